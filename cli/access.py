@@ -52,7 +52,7 @@ def access(
 
     Example: ncma access paper --output results/access
     """
-    from ncma_torch.cli.access_report import plot_access, print_access
+    from ncma_torch.cli.access_report import print_access
     from ncma_torch.experiments.access.config import AccessConfig
     from ncma_torch.experiments.access.running import simulate_access
     from ncma_torch.experiments.counting.results import SUFFIXES
@@ -79,8 +79,10 @@ def access(
     with progress_bar("Simulating groups") as progress:
         result = simulate_access(settings, progress=progress)
     if paths:
+        from ncma_torch.experiments.figures.canvas import save_figure
+
         result.save(paths[0], overwrite)
-        plot_access(result, paths[1])
+        save_figure(result.plot(), paths[1])
         note(f"Wrote {paths[0]} and {paths[1]}")
     if json:
         print_json(result.model_dump(mode="json"))

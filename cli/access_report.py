@@ -1,10 +1,9 @@
-"""The tables and the plot of ``ncma access``."""
+"""The tables of ``ncma access``."""
 
 from collections.abc import Iterable
-from pathlib import Path
 
 from ncma_torch.cli.output import print_table, say
-from ncma_torch.experiments.access.results import AccessResult
+from ncma_torch.experiments.access.results import PLANS, AccessResult
 
 _LABELS = {
     "first_round_collision": "Collided in the first round",
@@ -16,10 +15,6 @@ _LABELS = {
     "attempts": "Attempts",
     "snr_error_db": "SNR estimate's bias (dB)",
     "snr_absolute_error_db": "Its absolute error (dB)",
-    "grouped": "Grouped",
-    "tdma": "All TDMA",
-    "sic": "SIC only",
-    "mmse-sic": "MMSE-SIC only",
 }
 
 
@@ -69,36 +64,10 @@ def print_access(result: AccessResult) -> None:
         "The cell, where each user brings an equal share of time to its group",
         ["Plan", "Packets per slot", "Worst user"],
         (
-            [_LABELS[name], _figure(plan.throughput, plan.interval), f"{plan.worst_user:.2f}"]
+            [PLANS[name], _figure(plan.throughput, plan.interval), f"{plan.worst_user:.2f}"]
             for name, plan in result.plans.items()
         ),
     )
-
-
-def plot_access(result: AccessResult, path: Path) -> None:
-    """The first round's correlation, and the throughput of each plan."""
-    from ncma_torch.cli.figures import new_figure, save_figure
-
-    figure, axes = new_figure(1, 2)
-    left, right = axes[0]
-    example, spacing = result.example, result.config["spacing"]
-    left.semilogy(example.correlation, linewidth=0.8)
-    label = f"Threshold, false-alarm rate {result.config['false_alarm']:g}"
-    left.axhline(example.threshold, color="gray", linestyle="--", label=label)
-    if shared := example.rounds[0].collided:
-        power = example.correlation
-        lags = [max(range(s, s + spacing), key=power.__getitem__) for s in shared]
-        left.plot(lags, [power[lag] for lag in lags], "v", color="C3", label="Collision")
-    left.set(xlabel="Lag (samples)", ylabel="Power over noise", title="First round's correlation")
-    left.set_ylim(0.1, 100 * max(*example.correlation, example.threshold))
-    left.legend(loc="upper left")
-    for place, plan in enumerate(result.plans.values()):
-        margins = [[plan.throughput - plan.interval[0]], [plan.interval[1] - plan.throughput]]
-        right.bar(place, plan.throughput, yerr=margins, color="C7" if place else "C0", capsize=3)
-    names = [_LABELS[name].replace(" ", "\n") for name in result.plans]
-    right.set_xticks(range(len(names)), names)
-    right.set(ylabel="BPSK packets per slot", title="Cell throughput")
-    save_figure(figure, path)
 
 
 def _figure(value: float, interval: tuple[float, float] | None) -> str:

@@ -72,32 +72,19 @@ def decode(
         return
 
     from ncma_torch.cli.packet_list import PacketList
-    from ncma_torch.experiments.files import check_free, suffixed
+    from ncma_torch.experiments.counting.results import merged
     from ncma_torch.experiments.ranks import is_first_rank, joined
-    from ncma_torch.experiments.recordings.decoding import (
-        Decoding,
-        DecodingConfig,
-        Listener,
-        merged,
-    )
+    from ncma_torch.experiments.recordings.decoding import Decoding, DecodingConfig
 
     jobs = Decoding.of(recordings, DecodingConfig.load(settings.pop("config"), **settings))
 
     def run(job: Decoding) -> "Result":
-        listeners: list[Listener] = [functools.partial(packets.add, job)] if json else []
-        if figure is not None:
-            from ncma_torch.cli.diagnostics import Diagnostics
-
-            check_free(drawn := suffixed(job.place(figure), ".png"), overwrite)
-            listeners.append((diagnostics := Diagnostics(job.capture)).add)
+        listeners = [functools.partial(packets.add, job)] if json else []
         with progress_bar(job.name or "Decoding", is_first_rank()) as progress:
-            result = job.run(output, annotations, overwrite, listeners, progress)
-        if figure is not None:
-            diagnostics.save(drawn)
-        return result
+            return job.run(output, annotations, figure, overwrite, listeners, progress)
 
     with joined() as ranks, PacketList() as packets:
-        result = merged(ranks.share(jobs, run))
+        result = merged(ranks.share(jobs, run), jobs[0].described)
         if json:
             packets.print(result, ranks)
     if is_first_rank():

@@ -2,7 +2,7 @@
 
 import tempfile
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 from typer import Option
 
@@ -22,19 +22,10 @@ def demo(
     Example: ncma demo --output demo
     """
     from ncma_torch import active_kernels
-    from ncma_torch.cli.diagnostics import Diagnostics
     from ncma_torch.experiments.demo import SNR_DB, run_demo
-    from ncma_torch.experiments.files import check_free
 
-    folder, diagnostics = output or Path(tempfile.mkdtemp(prefix="ncma-demo-")), []
-    check_free(figure := folder / "diagnostics.png", overwrite)
-
-    def listen(capture: Any) -> Any:
-        diagnostics.append(Diagnostics(capture))
-        return diagnostics[0].add
-
-    results = run_demo(folder, overwrite, listen)
-    diagnostics[0].save(figure)
+    folder = output or Path(tempfile.mkdtemp(prefix="ncma-demo-"))
+    results = run_demo(folder, figure := folder / "diagnostics.png", overwrite)
     if json:
         dumps = {name: result.model_dump(mode="json") for name, result in results.items()}
         print_json({"kernels": active_kernels(), "figure": str(figure), "results": dumps})

@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Option
 
 from ncma_torch.cli import options
-from ncma_torch.cli.output import note, print_json, progress_bar, say
+from ncma_torch.cli.output import note, print_json, progress_bar, save_plot, say
 from ncma_torch.cli.tables import print_equations, print_signals, print_throughput
 
 
@@ -71,8 +71,6 @@ def evaluate(
         if equations or len(result.totals) == 1:
             print_equations(result.totals)
     if output is not None and result.points:
-        from ncma_torch.cli.plots import save_plot
-
         save_plot(result, output)
     for text in result.notes:
         note(text)

@@ -5,7 +5,8 @@ import json
 import sys
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from typing import Any
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 from rich import box
 from rich.console import Console
@@ -15,20 +16,30 @@ from rich.progress import Progress, TimeElapsedColumn
 from rich.table import Table
 from rich.text import Text
 
+from ncma_torch.errors import printable
+
+if TYPE_CHECKING:
+    from ncma_torch.experiments.counting.results import Result
+
 _WIDE = 200  # In a pipe or a log, no table is squeezed.
 
 
-def plain(text: object) -> str:
-    """Text in which nothing can act on a terminal."""
-    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in str(text))
-
-
 def note(text: object) -> None:
-    print(plain(text), file=sys.stderr)
+    print(printable(text), file=sys.stderr)
 
 
 def say(text: object) -> None:
-    print(plain(text))
+    print(printable(text))
+
+
+def save_plot(result: "Result", output: Path) -> None:
+    """Beside the JSON and the CSV."""
+    from ncma_torch.experiments.counting.results import SUFFIXES
+    from ncma_torch.experiments.figures.canvas import save_figure
+    from ncma_torch.experiments.files import suffixed
+
+    save_figure(result.plot(), suffixed(output, ".png", *SUFFIXES))
+    note(f"Wrote {suffixed(output, *SUFFIXES)}, .csv and .png")
 
 
 def print_json(value: Any) -> None:
@@ -38,9 +49,9 @@ def print_json(value: Any) -> None:
 def print_table(title: str, columns: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
     for column in columns:
-        table.add_column(Text(plain(column)), overflow="fold")
+        table.add_column(Text(printable(column)), overflow="fold")
     for row in rows:
-        table.add_row(*(Text(plain(cell)) for cell in row))
+        table.add_row(*(Text(printable(cell)) for cell in row))
     say(title)
     Console(width=None if sys.stdout.isatty() else _WIDE).print(table)
     print()
@@ -54,7 +65,7 @@ def progress_bar(label: str, shown: bool = True) -> Iterator[Callable[[int, int]
     with Progress(
         *columns, console=console, transient=True, disable=not (shown and console.is_terminal)
     ) as bar:
-        task, tenths = bar.add_task(escape(plain(label)), total=None), 0
+        task, tenths = bar.add_task(escape(printable(label)), total=None), 0
 
         def update(done: int, total: int) -> None:
             nonlocal tenths
@@ -85,7 +96,7 @@ def status_line() -> Iterator[Callable[[str], None]]:
         def show(text: str) -> None:
             nonlocal last
             if live is not None:
-                live.update(Text(plain(text)))
+                live.update(Text(printable(text)))
             elif time.monotonic() > last + 2:
                 last = time.monotonic()
                 note(text)

@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from ncma_torch.cli import options
-from ncma_torch.cli.output import print_json, progress_bar
+from ncma_torch.cli.output import print_json, progress_bar, save_plot
 from ncma_torch.cli.tables import print_equations, print_throughput
 from ncma_torch.errors import InputError
 
@@ -85,11 +85,10 @@ def simulate(
     sweeps = [Sweep(s, o, overwrite, **settings) for s, o in zip(sources, outputs, strict=True)]
     results = {}
     with joined() as ranks:
-        for sweep in sweeps:
-            ranks.first(sweep.resumed)
-        for name, sweep in zip(names, sweeps, strict=True):
+        earlier = [ranks.first(sweep.resumed) for sweep in sweeps]
+        for name, sweep, result in zip(names, sweeps, earlier, strict=True):
             with progress_bar(name or "Simulating", shown=is_first_rank()) as progress:
-                result = sweep.run(progress)
+                result = sweep.run(progress, result)
             if not is_first_rank():
                 continue
             results[name] = result.model_dump(mode="json")
@@ -98,8 +97,6 @@ def simulate(
             if equations and not json:
                 print_equations(result.points)
             if sweep.output is not None:
-                from ncma_torch.cli.plots import save_plot
-
                 save_plot(result, sweep.output)
     if json and results:
         print_json(results[names[0]] if len(names) == 1 else {"results": results})

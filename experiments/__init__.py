@@ -4,13 +4,14 @@ from ncma_torch.experiments.access.running import simulate_access
 from ncma_torch.experiments.counting.results import Point, Result
 from ncma_torch.experiments.radios.experiment import capture_experiment, transmit_experiment
 from ncma_torch.experiments.radios.on_air import capture, transmit_packets
-from ncma_torch.experiments.recordings.dataset import LabelledSlots, SlotDataset
+from ncma_torch.experiments.recordings.dataset import SlotDataset
 from ncma_torch.experiments.recordings.decoding import decode
 from ncma_torch.experiments.recordings.evaluation import evaluate
 from ncma_torch.experiments.recordings.synthesis import synthesize
 from ncma_torch.experiments.settings.channels import load_channel
 from ncma_torch.experiments.settings.layouts import load_layout
-from ncma_torch.experiments.settings.weights import load_demapper
+from ncma_torch.experiments.settings.weights import load_demapper, save_demapper
+from ncma_torch.experiments.sources.batch import LabelledSlots
 from ncma_torch.experiments.sweeps.simulation import simulate
 from ncma_torch.experiments.wifi import decode_wifi
 
@@ -27,6 +28,7 @@ __all__ = [
     "load_channel",
     "load_demapper",
     "load_layout",
+    "save_demapper",
     "simulate",
     "simulate_access",
     "synthesize",

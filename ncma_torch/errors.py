@@ -14,3 +14,8 @@ def unknown_choice(what: str, value: object, choices: Iterable[str]) -> InputErr
     nearest = difflib.get_close_matches(str(value).lower(), choices, n=1)
     hint = f"did you mean {nearest[0]!r}? " if nearest else ""
     return InputError(f"unknown {what} {value!r}: {hint}(choose from {', '.join(choices)})")
+
+
+def printable(text: object) -> str:
+    """Users' text, in which nothing can act on a terminal."""
+    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in str(text))

@@ -9,8 +9,8 @@ from torch.utils._python_dispatch import TorchDispatchMode
 
 import ncma_torch as nt
 from ncma_torch.experiments import bench, evaluate, load_demapper, simulate, synthesize
-from ncma_torch.experiments.recordings import scanning
 from ncma_torch.experiments.settings import devices
+from ncma_torch.experiments.sources import scanning
 from ncma_torch.hw import Recording, open_recording
 from ncma_torch.ofdm.detection import clean
 from ncma_torch.ofdm.front_end import observe_slots

@@ -6,10 +6,11 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from ncma_torch.errors import InputError
-from ncma_torch.experiments.recordings.captures import LabelledSettings
+from ncma_torch.experiments.settings.channels import Channel, ImpairmentsText
 from ncma_torch.experiments.settings.config import Section
-from ncma_torch.experiments.settings.values import Listed, Seed
-from ncma_torch.experiments.sweeps.link import ChannelSettings
+from ncma_torch.experiments.settings.values import Listed, Model, Seed
+from ncma_torch.experiments.sources.captures import LabelledSettings
+from ncma_torch.experiments.sources.simulated import ChannelSettings
 
 Name = Annotated[str, BeforeValidator(str)]
 
@@ -45,6 +46,8 @@ class TrainingConfig(Schedule, LabelledSettings):
     """Slots come from ``simulation``, from ``recordings``, or from both.
 
     Attributes:
+        model: a name, or a module, of which a copy is trained.
+        channel, impairments: in place of those of every kind in ``simulation``.
         weights: a trained model to start from, which then gives ``model``.
         recordings_share: of the batches, when there is simulation too.
         validation_share: of the recorded slots, which are never trained on.
@@ -52,11 +55,13 @@ class TrainingConfig(Schedule, LabelledSettings):
 
     folder: ClassVar[str] = "training"
 
-    model: str | None = None
+    model: Model | None = None
     model_settings: dict[str, Any] = {}  # noqa: RUF012
     weights: Name | None = None
     loss: Literal["llr", "decoded"] = "llr"
     simulation: Annotated[tuple[Simulated, ...], Listed] | None = None
+    channel: Channel | None = None
+    impairments: ImpairmentsText | None = None
     recordings: tuple[Name, ...] = ()
     recordings_share: Annotated[float, Field(gt=0, lt=1)] = 0.5
     validation_share: Annotated[float, Field(gt=0, lt=1)] = 0.1
@@ -77,10 +82,15 @@ class TrainingConfig(Schedule, LabelledSettings):
             raise InputError("there is nothing to train on; give simulation or recordings")
         if self.weights and self.model_settings:
             raise InputError("weights bring their own model_settings; leave one of them out")
+        if not self.simulated and (self.channel is not None or self.impairments):
+            raise InputError("channel and impairments are for simulated slots; give simulation too")
         return self
 
     @property
     def simulated(self) -> tuple[Simulated, ...]:
+        kinds = self.simulation or ()
         if self.simulation is None and not self.recordings:
-            return (Simulated(channel="multipath", impairments="harsh"),)
-        return self.simulation or ()
+            kinds = (Simulated(channel="multipath", impairments="harsh"),)
+        changes = {"channel": self.channel, "impairments": self.impairments}
+        changes = {key: value for key, value in changes.items() if value is not None}
+        return tuple(kind.model_copy(update=changes) for kind in kinds)

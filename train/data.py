@@ -7,38 +7,34 @@ import lightning
 import torch
 from torch.utils.data import DataLoader, Dataset
 
-from ncma_torch._constants import indices
 from ncma_torch.coding.packet_check import PACKET_BYTES
+from ncma_torch.coding.packets import equation_bits
 from ncma_torch.errors import InputError
-from ncma_torch.experiments.recordings.captures import LabelledSettings
-from ncma_torch.experiments.recordings.dataset import LabelledSlots, SlotDataset
+from ncma_torch.experiments.recordings.dataset import SlotDataset
 from ncma_torch.experiments.seeds import seeded
-from ncma_torch.experiments.sweeps.link import Link, LinkSettings
-from ncma_torch.modulation.scheme import Scheme
-from ncma_torch.modulation.streams import encode_streams, xor_streams
+from ncma_torch.experiments.settings.values import SR_NCMA
+from ncma_torch.experiments.sources.batch import LabelledSlots
+from ncma_torch.experiments.sources.captures import LabelledSettings
+from ncma_torch.experiments.sources.simulated import Link, LinkSettings
 from ncma_torch.train.config import Simulated, TrainingConfig
 
 _TRIES = 20
 
 
 class Simulator:
-    def __init__(self, kind: Simulated, scheme: Scheme, packet_bytes: int) -> None:
-        channel = kind.model_dump(exclude={"snr", "spread", "share"})
-        self.kind = kind
-        self.link = Link(LinkSettings(scheme=scheme.name, packet_bytes=packet_bytes, **channel))
+    def __init__(self, kind: Simulated, link: Link) -> None:
+        self.kind, self.link = kind, link
 
     def draw(self, slots: int, generator: torch.Generator) -> LabelledSlots:
         scheme, kind, device = self.link.scheme, self.kind, generator.device
         for _ in range(_TRIES):
             draws = torch.rand(slots, 1 + len(scheme.users), generator=generator, device=device)
             snr = kind.snr[0] + (kind.snr[-1] - kind.snr[0]) * draws[:, :1]
-            draw = self.link.draw(slots, snr + kind.spread * (2 * draws[:, 1:] - 1), generator)
-            if len(draw.found):
-                streams = encode_streams(draw.payload[draw.found], scheme)
-                bits = xor_streams(streams, indices(scheme.equations, device))
-                return LabelledSlots(
-                    draw.observation, bits, torch.ones_like(bits[..., 0, 0]).bool()
-                )
+            snr = snr + kind.spread * (2 * draws[:, 1:] - 1)
+            batch = self.link.draw(slots, snr, generator)(False)
+            if batch.payload is not None and len(batch.payload):
+                bits = equation_bits(batch.payload, scheme)
+                return LabelledSlots(batch.observation, bits, torch.ones_like(bits[..., 0, 0]) > 0)
         raise InputError(f"no slot can be found at snr {list(kind.snr)}; raise it")
 
 
@@ -73,18 +69,17 @@ class Batches(Dataset[LabelledSlots]):
 class SlotData(lightning.LightningDataModule):
     """An epoch is the steps up to the next validation."""
 
-    def __init__(self, config: TrainingConfig) -> None:
+    def __init__(self, config: TrainingConfig, device: torch.device | None = None) -> None:
         super().__init__()
-        self.config, settings = (
-            config,
-            config.model_dump(include=set(LabelledSettings.model_fields)),
-        )
+        self.config, settings = config, config.only(LabelledSettings)
         recorded = SlotDataset(config.recordings, **settings) if config.recordings else None
-        self.scheme = recorded.scheme if recorded else Scheme.named(config.scheme or "sr-ncma")
-        self.packet_bytes = (
-            recorded.packet_bytes if recorded else config.packet_bytes or PACKET_BYTES
-        )
-        simulators = [Simulator(kind, self.scheme, self.packet_bytes) for kind in config.simulated]
+        self.scheme = recorded.scheme if recorded else config.scheme or SR_NCMA
+        self.packet_bytes = (recorded or config).packet_bytes or PACKET_BYTES
+        sent = {"scheme": self.scheme, "packet_bytes": self.packet_bytes}
+        simulators = [
+            Simulator(kind, Link(LinkSettings(**sent, **kind.only(LinkSettings)), device))
+            for kind in config.simulated
+        ]
         shares = [kind.share for kind in config.simulated]
         sides: list[list[Simulator | Recorded]] = [[*simulators], [*simulators]]
         if recorded is not None:

@@ -11,7 +11,7 @@ from torch import Tensor
 
 from ncma_torch.coding.bcjr import bcjr_decode
 from ncma_torch.coding.viterbi import viterbi_decode
-from ncma_torch.experiments.recordings.dataset import LabelledSlots
+from ncma_torch.experiments.sources.batch import LabelledSlots
 from ncma_torch.kernels.packets.reference import codewords
 from ncma_torch.modulation.equations import codeword_places
 from ncma_torch.modulation.scheme import Scheme

@@ -10,7 +10,7 @@ from torch import Tensor, nn
 from ncma_torch._checks import check_tensor
 from ncma_torch.demapping.joint import JointDemapper
 from ncma_torch.errors import InputError
-from ncma_torch.experiments.recordings.dataset import LabelledSlots
+from ncma_torch.experiments.sources.batch import LabelledSlots
 from ncma_torch.modulation.scheme import Scheme
 from ncma_torch.train import losses
 from ncma_torch.train.config import TrainingConfig

@@ -1,6 +1,7 @@
 """A whole training, from its config to its files."""
 
 import contextlib
+import copy
 import logging
 import os
 import warnings
@@ -15,13 +16,15 @@ from lightning.pytorch.loggers import TensorBoardLogger
 from lightning.pytorch.plugins.environments import LightningEnvironment, TorchElasticEnvironment
 from torch import nn
 
+from ncma_torch.demapping.grid_network import GridDemapper
 from ncma_torch.errors import InputError
 from ncma_torch.experiments.files import check_free
 from ncma_torch.experiments.ranks import is_first_rank
-from ncma_torch.experiments.recordings.scanning import Progress
-from ncma_torch.experiments.settings import weights
+from ncma_torch.experiments.settings import models, weights
 from ncma_torch.experiments.settings.config import PathName
 from ncma_torch.experiments.settings.devices import open_device
+from ncma_torch.experiments.sources.scanning import Progress
+from ncma_torch.receivers.base import Receiver
 from ncma_torch.train.checkpoints import SafeCheckpoints
 from ncma_torch.train.config import TrainingConfig
 from ncma_torch.train.data import SlotData
@@ -60,7 +63,9 @@ def train(
     Args:
         config: a YAML file, or the name of a shipped one.
         output: a folder for the weights, the checkpoint and TensorBoard's logs.
-        settings: keys of the config, which go on top of the file's.
+        settings: keys of the config, which go on top of the file's. ``model``, ``scheme``,
+            ``channel``, ``impairments`` and ``layout`` may be objects. A ``model`` stays as it
+            is: the result holds a trained copy.
     """
     chosen, folder = TrainingConfig.load(config, **settings), Path(output)
     device, described = (
@@ -72,7 +77,7 @@ def train(
         checkpoints.load_checkpoint(checkpoint) if checkpoint.is_file() and not overwrite else None
     )
     check_free(folder / weights.MODEL_FILE, overwrite or resumed is not None)
-    data = SlotData(chosen)
+    data = SlotData(chosen, device)
     with torch.random.fork_rng(devices=[]), _quiet():
         torch.manual_seed(chosen.seed)  # A user's own module draws from the global generator.
         demapper, description = _model(chosen, data)
@@ -111,15 +116,21 @@ def train(
 
 
 def _model(config: TrainingConfig, data: SlotData) -> tuple[nn.Module, weights.Description]:
+    model = config.model
+    if isinstance(model, Receiver):  # Its demapper is what learns.
+        model = getattr(model, "demapper", model)
     if config.weights is not None:
-        demapper = weights.load_demapper(data.scheme, config.weights, config.model)
+        demapper = weights.load_demapper(data.scheme, config.weights, model)
         before = weights.read_weights(config.weights, data.scheme)[1]
         name, settings = before.model, before.model_settings
+    elif isinstance(model, nn.Module):
+        demapper, name = copy.deepcopy(model), models.name_of(model)
+        settings = models.settings_of(model) | config.model_settings
     else:
-        name, settings = config.model or "grid", config.model_settings
-        settings = {"seed": config.seed} | settings if name in weights.MODELS else settings
-        demapper = weights.build_model(name, data.scheme, settings)
-    if name == "grid" and any(kind.link == "ideal" for kind in config.simulated):
+        name, settings = model or "grid", config.model_settings
+        settings = {"seed": config.seed} | settings if name in models.MODELS else settings
+        demapper = models.build_model(name, data.scheme, settings)
+    if isinstance(demapper, GridDemapper) and any(k.link == "ideal" for k in config.simulated):
         raise InputError("grid learns nothing on the ideal link; give simulation the waveform link")
     if not any(parameter.requires_grad for parameter in demapper.parameters()):
         raise InputError(f"model {name} has no parameter to train")

@@ -1,12 +1,17 @@
 """What ``simulate_access`` returns, and its JSON file."""
 
 import json
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 from ncma_torch import __version__
 from ncma_torch.experiments.counting.results import SUFFIXES, ErrorRate, Record, Stored
 from ncma_torch.experiments.files import check_free, suffixed, write_text
 from ncma_torch.experiments.settings.config import PathName
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+PLANS = {"grouped": "Grouped", "tdma": "All TDMA", "sic": "SIC only", "mmse-sic": "MMSE-SIC only"}
 
 
 class Mean(Record):
@@ -78,6 +83,12 @@ class AccessResult(Stored):
     example: Example
     plans: dict[str, Plan]
     notes: list[str]
+
+    def plot(self) -> "Figure":
+        """The first round's correlation, and the throughput of each plan."""
+        from ncma_torch.experiments.figures.access import plot_access
+
+        return plot_access(self, [PLANS[name] for name in self.plans])
 
     def save(self, output: PathName, overwrite: bool = False) -> None:
         """Write ``OUTPUT.json``."""

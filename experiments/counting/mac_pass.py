@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from ncma_torch.experiments.counting.tally import Tally
-from ncma_torch.experiments.settings.receivers import ReceiverSettings
 from ncma_torch.mac.acknowledged import AcknowledgedUplink, Hindsight
+from ncma_torch.mac.mac_bridging import MacDecoder
 
 _BLOCK = 125  # Slots over which the MAC's progress counts as one independent measurement.
 
@@ -14,13 +14,8 @@ _BLOCK = 125  # Slots over which the MAC's progress counts as one independent me
 class MacPass:
     """Counts into ``tally`` the messages that users with acknowledgements would get through."""
 
-    def __init__(
-        self, tally: Tally, message_packets: Sequence[int] | None, settings: ReceiverSettings
-    ) -> None:
-        self.tally, self.slots = tally, 0
-        self.uplink = AcknowledgedUplink(
-            settings.mac_decoder(tally.scheme, message_packets), settings.window
-        )
+    def __init__(self, tally: Tally, decoder: MacDecoder, window: int) -> None:
+        self.tally, self.slots, self.uplink = tally, 0, AcknowledgedUplink(decoder, window)
         self._note()
 
     def add(

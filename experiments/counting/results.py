@@ -4,7 +4,7 @@ import csv
 import io
 import json
 from pathlib import Path
-from typing import Any, Literal, Self
+from typing import TYPE_CHECKING, Any, Literal, Self
 
 import pydantic
 
@@ -12,6 +12,9 @@ from ncma_torch import __version__
 from ncma_torch.errors import InputError
 from ncma_torch.experiments.files import check_free, suffixed, write_text
 from ncma_torch.experiments.settings.config import PathName, describe
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 SUFFIXES = (".json", ".csv", ".png")
 MAX_BYTES = 64 << 20
@@ -120,6 +123,8 @@ class Result(Stored):
 
     Attributes:
         inputs: the SHA-256 of each file that the config names.
+        left_as: a hash of the config as it would be described afterwards, if running changed an
+            object in it, as filling a cache does. With that object the sweep can resume too.
         complete: false if the run stopped before its last point.
         totals: of an evaluation: its points pooled over the choices of antennas.
         notes: what a reader of the figures must know.
@@ -130,6 +135,7 @@ class Result(Stored):
     version: str = __version__
     config: dict[str, Any]
     inputs: list[str] = []
+    left_as: str | None = None
     complete: bool = True
     points: list[Point]
     totals: list[Point] = []
@@ -145,6 +151,12 @@ class Result(Stored):
             names = " ".join(repr(label) for label in labels if label)
             lines.append(f"{names}: {rates} packets a slot, over {point.slots:,} slots")
         return "\n".join([*lines, *map(repr, self.notes)])
+
+    def plot(self, kind: str | None = None) -> "Figure":
+        """Throughput over SNR: ``"total"``, ``"users"`` or ``"stages"``; by default the config's."""
+        from ncma_torch.experiments.figures.throughput import plot_result
+
+        return plot_result(self, kind or self.config.get("plot", "total"))
 
     def save(self, output: PathName, overwrite: bool = False) -> None:
         """Write ``OUTPUT.json`` and ``OUTPUT.csv``."""
@@ -163,6 +175,12 @@ class Result(Stored):
         writer.writeheader()
         writer.writerows(rows)
         return text.getvalue()
+
+
+def merged(results: list[Result], config: dict[str, Any]) -> Result:
+    keys = "points", "totals", "files", "notes"
+    lists = {key: [item for result in results for item in getattr(result, key)] for key in keys}
+    return Result(config=config, **lists)
 
 
 def _flat(value: Any, name: str) -> dict[str, Any]:

@@ -25,8 +25,8 @@ _ENOUGH_BLOCKS = 8
 class Tally:
     """Sums for one :class:`Point`. Its memory does not grow with the slots."""
 
-    def __init__(self, scheme: Scheme, report: SignalReport | None = None) -> None:
-        self.scheme, self.report = scheme, report
+    def __init__(self, scheme: Scheme) -> None:
+        self.scheme = scheme
         self.slots = self.missed_slots = self.false_slots = 0
         self.seconds = 0.0
         self.wrong: int | None = None
@@ -42,10 +42,8 @@ class Tally:
         self._blocks = self._block_slots = 0
         self._progress, self._steps = np.zeros(columns), np.zeros(columns)
 
-    def add(
-        self, packets: Packets, sent: Tensor | None = None, active: Tensor | None = None
-    ) -> None:
-        """Count a batch.
+    def add(self, packets: Packets, sent: Tensor | None, slots: int, active: Tensor | None) -> None:
+        """Count so many ``slots``, of which ``packets`` holds those that were found.
 
         Args:
             sent: the true payloads. With them, a wrong packet counts as lost.
@@ -60,6 +58,7 @@ class Tally:
             sums += [counts.sum(0), (counts * counts).sum(0)]
         self._equations[1] += packets.decoded.numpy(force=True).sum(0)
         self._add_slots(len(right))
+        self.add_missed(slots - len(right))
         if active is not None:
             silent = ~active.numpy(force=True)[:, self.scheme.owners]
             self._equations[0] -= (
@@ -77,10 +76,11 @@ class Tally:
         self._equations[0] += slots
         self._offered += slots * len(self.scheme.streams)
 
-    def add_uncoded(self, wrong: Tensor) -> None:
+    def add_uncoded(self, wrong: Tensor, equations: Sequence[int]) -> None:
         """Count hard decisions, given bool ``[slots, equations, symbols, subcarriers]``."""
-        self._equations[2] += wrong[:, 0].numel()
-        self._equations[3] += wrong.sum((0, 2, 3)).numpy(force=True)
+        columns = list(map(self.scheme.equations.index, equations))
+        self._equations[2, columns] += wrong[:, 0].numel()
+        self._equations[3, columns] += wrong.sum((0, 2, 3)).numpy(force=True)
 
     def set_messages(
         self, slots: int, delivered: Sequence[int], held: Sequence[int] = (), block: bool = False
@@ -117,7 +117,7 @@ class Tally:
     def total(self) -> Throughput:
         return self._throughput(-1)
 
-    def point(self, xors: bool = True, **labels: Any) -> Point:
+    def point(self, xors: bool = True, report: SignalReport | None = None, **labels: Any) -> Point:
         """Leave ``xors`` out where they were decoded only if they could help."""
         equations = {
             name: EquationResult(
@@ -139,7 +139,7 @@ class Tally:
             users={
                 user: UserResult(
                     **dict(self._throughput(i)),
-                    signal=self.report.signal(i) if self.report else None,
+                    signal=report.signal(i) if report else None,
                 )
                 for i, user in enumerate(self.scheme.users)
             },

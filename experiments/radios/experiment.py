@@ -21,14 +21,13 @@ from ncma_torch.experiments.radios.on_air import (
 from ncma_torch.experiments.radios.rigs import CellSettings, Gain, Station
 from ncma_torch.experiments.radios.stations import base_radio
 from ncma_torch.experiments.radios.uplink import Transmission, random_payloads
-from ncma_torch.experiments.recordings import truth
-from ncma_torch.experiments.recordings.scanning import scan
 from ncma_torch.experiments.settings.config import PathName
 from ncma_torch.experiments.settings.values import Listed, WrittenFormat
+from ncma_torch.experiments.sources import truth
+from ncma_torch.experiments.sources.scanning import scan
 from ncma_torch.hw import open_recording
 from ncma_torch.hw.radio import RadioError, listen
 from ncma_torch.hw.recorder import Recorder
-from ncma_torch.ofdm.air_format import air_layout
 
 _SETTLING_CYCLES = 4  # For the users to find the beacon, and to change their gain.
 
@@ -118,16 +117,14 @@ def transmit_experiment(
     own = chosen.stations[user].model_dump(exclude={"gain"})
     if own["radio"] == "simulated":
         raise InputError("ncma capture --experiment runs simulated users by itself")
-    single = TransmitConfig(
-        **chosen.model_dump(include=set(CellSettings.model_fields)), **own, user=user
-    )
+    single = TransmitConfig(**chosen.only(CellSettings), **own, user=user)
     return run_user(single, chosen.gains()[sorted(chosen.stations).index(user)], None, watch)
 
 
 def _write_truth(station: BaseStation, recorder: Recorder) -> None:
     """Every slot of the schedule that was recorded whole, with what the seed puts in it."""
     schedule, cell, recording = station.schedule, station.cell, open_recording(recorder.meta)
-    layout, last = air_layout(cell.packet_bytes), recorder.first + recorder.samples + recorder.lost
+    layout, last = cell.layout(), recorder.first + recorder.samples + recorder.lost
     cycles = torch.arange(recorder.first // schedule.cycle, last // schedule.cycle + 1)
     due = (
         cycles[:, None] * schedule.cycle

@@ -1,21 +1,25 @@
 """Decoding a recording while it is being written."""
 
 import threading
+from collections.abc import Iterator
 from dataclasses import replace
 
+from ncma_torch.experiments import pipeline
 from ncma_torch.experiments.counting.results import Point
 from ncma_torch.experiments.counting.signal_report import SignalReport
-from ncma_torch.experiments.counting.tally import Tally
+from ncma_torch.experiments.pipeline import Counter
 from ncma_torch.experiments.radios.beacon import Acknowledgement, acknowledgement
 from ncma_torch.experiments.radios.rigs import CellSettings
-from ncma_torch.experiments.recordings.receiving import add_labelled
-from ncma_torch.experiments.recordings.scanning import scan
+from ncma_torch.experiments.settings.receivers import ReceiverSettings
+from ncma_torch.experiments.sources.batch import SlotBatch
+from ncma_torch.experiments.sources.scanning import scan
+from ncma_torch.experiments.transfer.receiving import add_labelled
 from ncma_torch.hw import open_recording
 from ncma_torch.hw.recorder import Recorder
 from ncma_torch.mac.labels import LABEL_BYTES
 from ncma_torch.mac.mac_bridging import MacDecoder
-from ncma_torch.ofdm.air_format import air_layout
-from ncma_torch.receivers.ncma import NcmaReceiver
+from ncma_torch.mac.phy_bridging import Packets
+from ncma_torch.ofdm.front_end import Slots
 
 _MOST_LAG = 1.0  # Seconds. What is older is skipped.
 
@@ -32,15 +36,10 @@ class LiveDecoder(threading.Thread):
     def __init__(self, recorder: Recorder, cell: CellSettings) -> None:
         super().__init__(daemon=True)
         self.recorder, (self.scheme, lengths) = recorder, cell.users()
-        self.layout, self.rate = air_layout(cell.packet_bytes), recorder.radio.tuning.sample_rate
-        self.receiver = NcmaReceiver(
-            self.scheme, packet_bytes=cell.packet_bytes, skip_resolved=True
-        )
-        self._report, self._mac = SignalReport(self.rate), MacDecoder(self.scheme, lengths)
-        self._tally, self._recovered = (
-            Tally(self.scheme, self._report),
-            [set[int]() for _ in lengths],
-        )
+        self.layout, self.rate = cell.layout(), recorder.radio.tuning.sample_rate
+        (system,) = ReceiverSettings().build(self.scheme, cell.packet_bytes, xors=False)
+        self._counter, self._report = Counter(system), SignalReport(self.rate)
+        self._mac, self._recovered = MacDecoder(self.scheme, lengths), [set[int]() for _ in lengths]
         self.point = self._point()
         self.acknowledged: list[Acknowledgement] = [(0, 0)] * len(lengths)
         self.skipped = self._done = 0
@@ -56,30 +55,32 @@ class LiveDecoder(threading.Thread):
         self.join()
 
     def _catch_up(self) -> None:
+        if self.recorder.samples > self._done:
+            pipeline.run(self._batches(), [self._counter], self._report, [self._read_messages])
+            self.point = self._point()
+            self.acknowledged = [
+                acknowledgement(recovered, first)
+                for recovered, (first, _) in zip(self._recovered, self.acknowledged, strict=True)
+            ]
+
+    def _batches(self) -> Iterator[SlotBatch]:
+        """The slots that have been written since the last look."""
         written, layout = self.recorder.samples, self.layout
-        if written <= self._done:
-            return
         begin = max(self._done, written - round(_MOST_LAG * self.rate))
         self.skipped, self._done = self.skipped + begin - self._done, written
         recording = replace(open_recording(self.recorder.meta), samples=written)
-        for found in scan(
-            recording, layout, len(self.scheme.users), begin=begin - layout.length - layout.fft_size
-        ):
+        begin -= layout.length + layout.fft_size
+        for found in scan(recording, layout, len(self.scheme.users), begin=begin):
             slots = found[found.whole & (found.start > self._last + layout.training_length)]
             if len(slots.start):
-                self._last, packets = int(slots.start[-1]), self.receiver(slots.observation)
-                self._report.add(slots)
-                self._tally.add(packets)
-                if packets.payload.shape[-1] > LABEL_BYTES * len(self.scheme.users):
-                    for message in add_labelled(self._mac, packets):
-                        self._recovered[message.user].add(message.number)
-        self.point = self._point()
-        self.acknowledged = [
-            acknowledgement(recovered, first)
-            for recovered, (first, _) in zip(self._recovered, self.acknowledged, strict=True)
-        ]
+                self._last = int(slots.start[-1])
+                yield SlotBatch.of(slots)
+
+    def _read_messages(self, slots: Slots, packets: Packets) -> None:
+        if packets.payload.shape[-1] > LABEL_BYTES * len(self.scheme.users):
+            for message in add_labelled(self._mac, packets):
+                self._recovered[message.user].add(message.number)
 
     def _point(self) -> Point:
-        return self._tally.point(
-            xors=False, system="ncma", receiver="ncma", recording=str(self.recorder.meta)
-        )
+        name = str(self.recorder.meta)
+        return self._counter.point(xors=False, report=self._report, recording=name)

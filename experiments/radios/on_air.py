@@ -14,10 +14,10 @@ from ncma_torch.experiments.radios.base_station import BaseStation, Recorded, Wa
 from ncma_torch.experiments.radios.rigs import CellSettings, Gain, Station
 from ncma_torch.experiments.radios.stations import base_radio, user_radio
 from ncma_torch.experiments.radios.uplink import Outbox, Transmission, Uplink
-from ncma_torch.experiments.recordings.sending import SentFile
-from ncma_torch.experiments.recordings.truth import SUFFIX
 from ncma_torch.experiments.settings.config import PathName
 from ncma_torch.experiments.settings.values import Redundancy, WrittenFormat
+from ncma_torch.experiments.sources.truth import SUFFIX
+from ncma_torch.experiments.transfer.sending import SentFile
 from ncma_torch.hw.formats import sample_bytes
 from ncma_torch.hw.radio import RadioError, Rig
 from ncma_torch.hw.sigmf_recording import DATA, META

@@ -7,11 +7,19 @@ from pydantic import Field
 
 from ncma_torch.coding.packet_check import PACKET_BYTES
 from ncma_torch.experiments.settings.config import Config, Section
-from ncma_torch.experiments.settings.values import Distinct, Listed, PacketBytes, SchemeName, Seed
+from ncma_torch.experiments.settings.values import (
+    SR_NCMA,
+    AnyScheme,
+    Distinct,
+    Listed,
+    PacketBytes,
+    Seed,
+)
 from ncma_torch.hw.radio import Rig
 from ncma_torch.mac.mac_bridging import message_lengths
 from ncma_torch.modulation.scheme import Scheme
 from ncma_torch.ofdm.air_format import air_layout, check_air_scheme
+from ncma_torch.ofdm.layout import FrameLayout
 
 Channels = Annotated[tuple[Annotated[int, Field(ge=0, lt=64)], ...], Listed, Distinct]
 Sources = Annotated[tuple[Literal["internal", "external", "gpsdo", "mimo"] | None, ...], Listed]
@@ -65,7 +73,7 @@ class CellSettings(Config):
         seed: of the random packets.
     """
 
-    scheme: SchemeName = "sr-ncma"
+    scheme: AnyScheme = SR_NCMA
     packet_bytes: PacketBytes = PACKET_BYTES
     message_packets: Annotated[tuple[int, ...], Listed] | None = None
     frequency: Frequency | None = None
@@ -75,8 +83,11 @@ class CellSettings(Config):
 
     def users(self) -> tuple[Scheme, tuple[int, ...]]:
         """The scheme, and each user's packets in a message."""
-        check_air_scheme(scheme := Scheme.named(self.scheme))
-        return scheme, message_lengths(scheme, self.message_packets)
+        check_air_scheme(self.scheme)
+        return self.scheme, message_lengths(self.scheme, self.message_packets)
+
+    def layout(self) -> FrameLayout:
+        return air_layout(self.packet_bytes, self.scheme.code)
 
 
 @dataclass(frozen=True)
@@ -89,7 +100,7 @@ class Schedule:
 
     @classmethod
     def of(cls, cell: CellSettings, sample_rate: float) -> "Schedule":
-        period = air_layout(cell.packet_bytes).length + _GUARD
+        period = cell.layout().length + _GUARD
         lead = air_layout().length + 1000 * round(cell.lead_seconds * sample_rate / 1000)
         return cls(lead, period, _BURST_SAMPLES // period)
 

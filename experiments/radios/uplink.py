@@ -18,11 +18,11 @@ from ncma_torch.experiments.radios.beacon import (
     find_beacon,
 )
 from ncma_torch.experiments.radios.rigs import CellSettings, Schedule
-from ncma_torch.experiments.recordings.sending import SentFile
 from ncma_torch.experiments.seeds import seeded
+from ncma_torch.experiments.transfer.sending import SentFile
 from ncma_torch.hw.radio import AMPLITUDE, Radio, RadioError, Rig, listen
 from ncma_torch.modulation.mapper import payload_symbols
-from ncma_torch.modulation.scheme import Scheme, first_streams
+from ncma_torch.modulation.scheme import first_streams
 from ncma_torch.ofdm.air_format import air_layout
 from ncma_torch.ofdm.frame import modulate_frame
 
@@ -32,7 +32,7 @@ _PATIENCE, _FIRST_PATIENCE = 30.0, 300.0  # Seconds to wait for a beacon, and fo
 
 def random_payloads(cell: CellSettings, cycle: int, slots: int) -> Tensor:
     """All users' packets in a cycle. The base station makes the same, as its truth."""
-    shape = (slots, len(Scheme.named(cell.scheme).streams), cell.packet_bytes - CHECK_BYTES)
+    shape = (slots, len(cell.scheme.streams), cell.packet_bytes - CHECK_BYTES)
     return torch.randint(256, shape, dtype=torch.uint8, generator=seeded(cell.seed, "cycle", cycle))
 
 
@@ -104,7 +104,7 @@ class Uplink:
         outbox: Outbox | None = None,
     ) -> None:
         self.radio, self.rig, self.cell, self.user = radio, rig, cell, user
-        self.gains, self.outbox, self.scheme = gains, outbox, Scheme.named(cell.scheme)
+        self.gains, self.outbox, self.scheme = gains, outbox, cell.scheme
         self.schedule = Schedule.of(cell, radio.tuning.sample_rate)
         self.report = Transmission(complete=None if outbox is None else False)
         self._gain, self._undelivered = gains[0], None
@@ -199,6 +199,7 @@ class Uplink:
         if delivery == "sent":
             self.report.slots, self._undelivered = self.report.slots + schedule.slots, None
 
+    @torch.no_grad()
     def _frames(self, payload: Tensor) -> np.ndarray:
         symbols = payload_symbols(payload, self.scheme)[:, self.user, None]
-        return modulate_frame(symbols, air_layout(self.cell.packet_bytes), self.user)[:, 0].numpy()
+        return modulate_frame(symbols, self.cell.layout(), self.user)[:, 0].numpy()

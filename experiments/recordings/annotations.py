@@ -8,8 +8,8 @@ import tempfile
 from typing import Any
 
 from ncma_torch.experiments.files import check_free, replacing, suffixed
-from ncma_torch.experiments.recordings.captures import Capture
 from ncma_torch.experiments.settings.config import PathName
+from ncma_torch.experiments.sources.captures import Capture
 from ncma_torch.hw.metadata import number
 from ncma_torch.hw.sigmf_recording import DATA, META
 from ncma_torch.hw.sigmf_writing import EXTENSION, sigmf_metadata

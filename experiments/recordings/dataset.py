@@ -10,12 +10,12 @@ import torch
 from torch import Tensor
 from torch.utils.data import Dataset
 
-from ncma_torch._batch import Batch
 from ncma_torch._checks import check_count
 from ncma_torch._constants import fixed_bytes, indices
 from ncma_torch.errors import InputError
-from ncma_torch.experiments.recordings.captures import LabelledSettings, Source, open_captures
-from ncma_torch.experiments.recordings.scanning import matched, scan
+from ncma_torch.experiments.sources.batch import LabelledSlots
+from ncma_torch.experiments.sources.captures import LabelledSettings, Source, open_captures
+from ncma_torch.experiments.sources.recorded import LabelledCapture, SlotIndex
 from ncma_torch.modulation.streams import encode_streams, xor_streams
 from ncma_torch.ofdm.detection import clean
 from ncma_torch.ofdm.front_end import observe_slots
@@ -24,26 +24,8 @@ from ncma_torch.receivers.ncma import NcmaReceiver
 
 
 @dataclass(frozen=True)
-class LabelledSlots(Batch):
-    """What a demapper is trained on.
-
-    Attributes:
-        bits: uint8 ``[slots, equations, symbols, subcarriers]``: each equation's bits on the air.
-        known: bool ``[slots, equations]``: which of those are known.
-    """
-
-    observation: Observation
-    bits: Tensor
-    known: Tensor
-
-
-@dataclass(frozen=True)
-class _Index(Batch):
+class _Index(SlotIndex):
     recording: Tensor
-    start: Tensor
-    common: Tensor
-    present: Tensor
-    number: Tensor  # In the truth or among the sent bits, or -1.
 
 
 class SlotDataset(Dataset[dict[str, Tensor]]):
@@ -65,30 +47,13 @@ class SlotDataset(Dataset[dict[str, Tensor]]):
         if len(kinds) != 1:
             raise InputError("the recordings must share one scheme, packet size and antenna count")
         self.scheme, self.layout, self.packet_bytes, self.antennas = kinds.pop()
-        self._bits = [capture.sent_bits(chosen.bits) for capture in self.captures]
-        self._truths = [capture.truth() for capture in self.captures]
-        parts = [part for number in range(len(self.captures)) for part in self._scanned(number)]
-        if not parts:
+        self._sources = [LabelledCapture(capture, chosen.bits) for capture in self.captures]
+        parts = enumerate(source.survey() for source in self._sources)
+        self._index = _Index.cat(
+            [_Index(**vars(part), recording=torch.full_like(part.start, n)) for n, part in parts]
+        )
+        if not len(self):
             raise InputError(f"no whole slot found in {recordings!r:.200}; check its layout")
-        self._index = _Index.cat(parts)
-
-    def _scanned(self, recording: int) -> list[_Index]:
-        capture, truth, parts, count = self.captures[recording], self._truths[recording], [], 0
-        if self._bits[recording] is None:
-            capture.check_coded()
-        for found in scan(capture.recording, self.layout, capture.users):
-            slots = found.only_whole()
-            number = count + torch.arange(len(slots.start))
-            if truth is not None:
-                true, numbers = matched(slots.start, truth.starts, self.layout)
-                number = torch.full_like(number, -1).masked_scatter(true, numbers)
-            which, count = torch.full_like(number, recording), count + len(number)
-            parts += [
-                _Index(which, slots.start, slots.common_offset, slots.present, number)
-            ] * bool(len(number))
-        if (bits := self._bits[recording]) is not None and bits.frames not in (None, count):
-            raise InputError(f"{bits.path} has {bits.frames} frames, but {count} were found")
-        return parts
 
     def __len__(self) -> int:
         return len(self._index.start)
@@ -124,13 +89,13 @@ class SlotDataset(Dataset[dict[str, Tensor]]):
         shape = (len(index.start), len(natives), *observation.y.shape[1:3])
         bits, basis = torch.zeros(shape, dtype=torch.uint8), natives.repeat(shape[0], 1)
         for recording in index.recording.unique().tolist():
-            rows, sent = index.recording == recording, self._bits[recording]
-            if sent is not None:
-                bits[rows] = sent.of(index.number[rows])
+            rows, source = index.recording == recording, self._sources[recording]
+            if source.bits is not None:
+                bits[rows] = source.bits.of(index.number[rows])
                 continue
-            if (truth := self._truths[recording]) is not None:
+            if source.truth is not None:
                 listed = rows & (index.number >= 0)
-                payload, on_air = truth.of(index.number[listed])
+                payload, on_air = source.truth.of(index.number[listed])
                 bits[listed], basis[listed] = encode_streams(payload, scheme), natives * on_air
                 rows &= ~listed
             if rows.any():

@@ -1,44 +1,40 @@
 """Decoding a recording as a stream, in flat memory."""
 
 import contextlib
-import time
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, ClassVar, Self
 
 from ncma_torch.coding.packet_check import CHECK_BYTES
 from ncma_torch.errors import InputError
-from ncma_torch.experiments.counting.results import Result
+from ncma_torch.experiments import pipeline
+from ncma_torch.experiments.counting.results import Result, merged
 from ncma_torch.experiments.counting.signal_report import SignalReport
-from ncma_torch.experiments.counting.tally import Tally
+from ncma_torch.experiments.files import check_free, suffixed
+from ncma_torch.experiments.pipeline import Counter, Listener
 from ncma_torch.experiments.ranks import joined
 from ncma_torch.experiments.recordings.annotations import Annotations
-from ncma_torch.experiments.recordings.captures import (
-    Capture,
-    CaptureSettings,
-    Source,
-    open_captures,
-)
-from ncma_torch.experiments.recordings.receiving import Inbox, add_labelled
-from ncma_torch.experiments.recordings.revisiting import Revisiting
-from ncma_torch.experiments.recordings.scanning import Progress, scan, scan_notes
 from ncma_torch.experiments.settings.config import PathName
 from ncma_torch.experiments.settings.devices import open_device
 from ncma_torch.experiments.settings.receivers import ReceiverSettings
+from ncma_torch.experiments.sources.batch import SlotBatch
+from ncma_torch.experiments.sources.captures import Capture, CaptureSettings, Source, open_captures
+from ncma_torch.experiments.sources.scanning import Progress
+from ncma_torch.experiments.transfer.receiving import Inbox
+from ncma_torch.experiments.transfer.revisiting import message_reader
 from ncma_torch.mac.labels import data_bytes
-from ncma_torch.mac.phy_bridging import Packets
-from ncma_torch.ofdm.front_end import Slots
-from ncma_torch.receivers.iterative import IterativeReceiver
-from ncma_torch.receivers.ncma import NcmaReceiver
-
-Listener = Callable[[Slots, Packets], object]
 
 
 class DecodingConfig(CaptureSettings, ReceiverSettings):
     folder: ClassVar[str] = "decodings"
 
-    receiver: str = "ncma"
     device: str = "cpu"
+
+    def described(self) -> dict[str, Any]:
+        """As JSON, in which a lone receiver stands by itself."""
+        values = self.model_dump(mode="json")
+        alone = isinstance(values["receiver"], list) and len(self.receiver) == 1
+        return values | {"receiver": values["receiver"][0]} if alone else values
 
 
 def decode(
@@ -47,6 +43,7 @@ def decode(
     *,
     output: PathName | None = None,
     annotations: PathName | None = None,
+    figure: PathName | None = None,
     overwrite: bool = False,
     on_slots: Listener | None = None,
     progress: Progress | None = None,
@@ -57,27 +54,17 @@ def decode(
     Args:
         recordings: files, folders of SigMF recordings, or open recordings.
         output: a folder for the users' files, as ``A.bin`` or ``A.incomplete``.
-        annotations: a SigMF metadata file to write, with an annotation for each slot. With several
-            recordings, this and ``output`` are folders with an entry for each.
+        annotations: a SigMF metadata file to write, with an annotation for each slot.
+        figure: a PNG file for diagnostics. With several recordings, all these three are folders
+            with an entry for each.
         on_slots: called with each batch of slots and their packets, in order.
-        settings: keys of the config, which go on top of the file's.
+        settings: keys of the config, which go on top of the file's. ``receiver``,
+            ``scheme`` and ``layout`` may be objects, as for :func:`simulate`.
     """
     jobs = Decoding.of(recordings, DecodingConfig.load(config, **settings))
-    listeners = [on_slots] if on_slots else []
+    options = output, annotations, figure, overwrite, [on_slots] if on_slots else [], progress
     with joined() as ranks:
-        return merged(
-            ranks.share(
-                jobs, lambda job: job.run(output, annotations, overwrite, listeners, progress)
-            )
-        )
-
-
-def merged(results: Sequence[Result]) -> Result:
-    lists = {
-        key: [item for r in results for item in getattr(r, key)]
-        for key in ("points", "files", "notes")
-    }
-    return results[0].model_copy(update=lists)
+        return merged(ranks.share(jobs, lambda job: job.run(*options)), jobs[0].described)
 
 
 class Decoding:
@@ -85,14 +72,10 @@ class Decoding:
 
     def __init__(self, capture: Capture, config: DecodingConfig, name: str | None = None) -> None:
         capture.check_coded()
-        config.check_used([config.receiver])
+        config.check_used()
         self.config, self.capture, self.name = config, capture, name
-        self.device = open_device(config.device)
-        self.receiver = config.build(
-            config.receiver, capture.scheme, capture.packet_bytes, device=self.device
-        )
-        if isinstance(self.receiver, NcmaReceiver):
-            self.receiver.skip_resolved = True
+        self.described, self.device = config.described(), open_device(config.device)
+        self.systems = config.build(capture.scheme, capture.packet_bytes, self.device, xors=False)
 
     @classmethod
     def of(cls, recordings: Source | Sequence[Source], config: DecodingConfig) -> list[Self]:
@@ -105,72 +88,51 @@ class Decoding:
             for c, n in zip(captures, names, strict=True)
         ]
 
-    def place(self, path: PathName) -> Path:
-        return Path(path) / (self.name or "")
-
     def run(
         self,
-        output: PathName | None,
-        annotations: PathName | None,
-        overwrite: bool,
-        listeners: Sequence[Listener],
-        progress: Progress | None,
+        output: PathName | None = None,
+        annotations: PathName | None = None,
+        figure: PathName | None = None,
+        overwrite: bool = False,
+        listeners: Sequence[Listener] = (),
+        progress: Progress | None = None,
     ) -> Result:
-        capture, scheme, name = self.capture, self.capture.scheme, self.config.receiver
-        report, cut = SignalReport(capture.sample_rate), 0
-        tally, decoder = (
-            Tally(self.receiver.scheme, report),
-            self.config.mac_decoder(scheme, capture.message_packets),
-        )
-        revisiting = None
-        if isinstance(self.receiver, IterativeReceiver) and self.config.window:
-            revisiting = Revisiting(self.receiver, decoder, self.config.window)
+        capture, scheme, config, name = self.capture, self.capture.scheme, self.config, self.name
+        if len(self.systems) > 1 and (output or annotations or figure or listeners):
+            raise InputError(
+                f"files, annotations, figures and packets come from one receiver, got "
+                f"{', '.join(config.receiver)}; compare several with evaluate"
+            )
+        counters, report = list(map(Counter, self.systems)), SignalReport(capture.sample_rate)
+        listeners, inbox, marks, diagnostics = list(listeners), None, None, None
         with contextlib.ExitStack() as stack:
-            inbox = marks = None
+            if figure is not None:
+                from ncma_torch.experiments.figures.diagnostics import Diagnostics
+
+                check_free(drawn := suffixed(Path(figure, name or ""), ".png"), overwrite)
+                listeners.append((diagnostics := Diagnostics(capture)).add)
+            if annotations is not None:
+                marks = Annotations(Path(annotations, name or ""), capture, overwrite)
+                listeners.append(stack.enter_context(marks).add)
             if output is not None:
                 data_bytes(scheme, capture.packet_bytes - CHECK_BYTES)
-                inbox = stack.enter_context(Inbox(self.place(output), scheme.users, overwrite))
-            if annotations is not None:
-                marks = stack.enter_context(
-                    Annotations(self.place(annotations), capture, overwrite)
-                )
-                listeners = [*listeners, marks.add]
-            for found in scan(
-                capture.recording,
-                capture.layout,
-                capture.users,
-                progress=progress,
-                device=self.device,
-            ):
-                slots = found.only_whole()
-                cut += len(found.start) - len(slots.start)
-                report.add(slots)
-                if name == "sic":  # It orders the users by their SNRs so far.
-                    snr_db = report.snr_db(capture.users)
-                    self.receiver = self.config.build(name, scheme, capture.packet_bytes, snr_db)
-                began = time.perf_counter()
-                packets = self.receiver(slots.observation)
-                tally.add(packets)
-                tally.seconds += time.perf_counter() - began
-                for listener in listeners:
-                    listener(slots, packets)
-                if inbox is not None:
-                    inbox.add(
-                        revisiting.add(slots.observation, packets)
-                        if revisiting
-                        else add_labelled(decoder, packets)
-                    )
-            files = inbox.finish() if inbox is not None and tally.slots else []
+                inbox = Inbox(Path(output, name or ""), scheme.users, overwrite)
+                keep = stack.enter_context(inbox).add
+                mac = config.mac_decoder(scheme, capture.message_packets)
+                read = message_reader(self.systems[0].receiver, mac, config.window)
+                listeners.append(lambda slots, packets: keep(read(slots.observation, packets)))
+            batches = map(SlotBatch.of, capture.slots(None, progress, self.device))
+            pipeline.run(batches, counters, report, listeners)
+            files = inbox.finish() if inbox is not None and counters[0].tally.slots else []
             if marks is not None:
                 marks.finish()
-        notes = scan_notes(capture.recording, tally.slots, cut)
-        if tally.slots and not tally.total().packets["phy"]:
+        if diagnostics is not None:
+            diagnostics.save(drawn)
+        labels = {"xors": False, "report": report, "recording": capture.recording.name}
+        points, notes = [counter.point(**labels) for counter in counters], capture.notes()
+        if points[0].slots and not any(point.packets["phy"] for point in points):
             notes.append(
                 f"No packet passed its check as {scheme.name} with {capture.packet_bytes} bytes; "
                 "check --scheme and --packet-bytes."
             )
-        point = tally.point(
-            xors=False, system=name, receiver=name, recording=capture.recording.name
-        )
-        config = self.config.model_dump(mode="json")
-        return Result(config=config, points=[point], files=files, notes=notes)
+        return Result(config=self.described, points=points, files=files, notes=notes)

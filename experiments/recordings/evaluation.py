@@ -1,40 +1,41 @@
 """Comparing receivers on the same recordings."""
 
-import functools
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Annotated, Any, ClassVar
 
 from pydantic import BeforeValidator, Field
 
 from ncma_torch.errors import InputError
-from ncma_torch.experiments.counting.results import SUFFIXES, Point, Result
-from ncma_torch.experiments.counting.tally import Tally
+from ncma_torch.experiments import pipeline
+from ncma_torch.experiments.counting.results import SUFFIXES, Result, merged
+from ncma_torch.experiments.counting.signal_report import SignalReport
 from ncma_torch.experiments.files import check_free, suffixed
+from ncma_torch.experiments.pipeline import Counter
 from ncma_torch.experiments.ranks import joined
-from ncma_torch.experiments.recordings import cover
-from ncma_torch.experiments.recordings.captures import (
-    Capture,
-    LabelledSettings,
-    Source,
-    open_captures,
-)
-from ncma_torch.experiments.recordings.scanning import Progress
-from ncma_torch.experiments.recordings.trial import Trial
 from ncma_torch.experiments.settings.config import PathName
 from ncma_torch.experiments.settings.devices import open_device
-from ncma_torch.experiments.settings.receivers import ReceiverSettings
+from ncma_torch.experiments.settings.receivers import ReceiverSettings, System
 from ncma_torch.experiments.settings.values import (
     MAX_POINTS,
     Antennas,
     Distinct,
     Listed,
-    Receivers,
     Seed,
     decibels,
     listed,
 )
+from ncma_torch.experiments.sources import cover
+from ncma_torch.experiments.sources.batch import SlotBatch
+from ncma_torch.experiments.sources.captures import (
+    Capture,
+    LabelledSettings,
+    Source,
+    open_captures,
+)
+from ncma_torch.experiments.sources.recorded import LabelledCapture
+from ncma_torch.experiments.sources.scanning import Progress
 
 
 def _levels(value: Any) -> list[float]:
@@ -44,7 +45,6 @@ def _levels(value: Any) -> list[float]:
 class EvaluationConfig(LabelledSettings, ReceiverSettings):
     folder: ClassVar[str] = "evaluations"
 
-    receiver: Receivers = ("ncma",)
     antennas: Antennas | None = None
     pick: Annotated[tuple[Annotated[int, Field(ge=0)], ...], Listed, Distinct] | None = None
     snr: Annotated[tuple[float, ...], BeforeValidator(_levels)] | None = None
@@ -69,59 +69,75 @@ def evaluate(
     Args:
         recordings: files, folders of SigMF recordings, or open recordings.
         output: write ``OUTPUT.json`` and ``OUTPUT.csv``.
-        settings: keys of the config, which go on top of the file's.
+        settings: keys of the config, which go on top of the file's. ``receiver``,
+            ``scheme`` and ``layout`` may be objects, as for :func:`simulate`.
     """
     chosen = EvaluationConfig.load(config, **settings)
-    chosen.check_used(chosen.receiver)
-    device = open_device(chosen.device)
-    captures = open_captures(recordings, chosen)
-    trials = [Trial(capture, chosen.receiver, chosen, chosen.bits, device) for capture in captures]
-    choices = [_choices(capture, chosen) for capture in captures]
+    chosen.check_used()
+    described, device = chosen.model_dump(mode="json"), open_device(chosen.device)
+    jobs = [
+        (
+            LabelledCapture(capture, chosen.bits),
+            chosen.build(capture.scheme, capture.packet_bytes, device),
+            _choices(capture, chosen),
+        )
+        for capture in open_captures(recordings, chosen)
+    ]
 
-    def report(number: int, done: int, total: int) -> None:
-        if progress is not None:
-            progress(1000 * number + 1000 * done // total, 1000 * len(trials))
+    def run(number: int) -> Result:
+        def report(done: int, total: int) -> None:
+            if progress is not None:
+                progress(1000 * number + 1000 * done // total, 1000 * len(jobs))
 
-    def run(number: int) -> tuple[list[Point], list[Point], list[str]]:
-        return _run(trials[number], choices[number], chosen, functools.partial(report, number))
+        return _run(*jobs[number], chosen, report)
 
     paths = [] if output is None else [suffixed(output, end, *SUFFIXES) for end in SUFFIXES]
     with joined() as ranks:
         ranks.first(lambda: list(map(check_free, paths, [overwrite] * len(paths))))
-        parts = ranks.share(range(len(trials)), run)
-        notes = [note for part in parts for note in part[2]]
-        result = Result(
-            config=chosen.model_dump(mode="json"),
-            points=[point for part in parts for point in part[0]],
-            totals=[point for part in parts for point in part[1]],
-            notes=notes + [cover.NOTE] * any(trial.bits is not None for trial in trials),
-        )
+        result = merged(ranks.share(range(len(jobs)), run), described)
+        result.notes.extend([cover.NOTE] * any(source.bits for source, *_ in jobs))
         if output is not None:
             ranks.first(lambda: result.save(output, overwrite))
     return result
 
 
 def _run(
-    trial: Trial, choices: list[tuple[int, ...]], config: EvaluationConfig, progress: Progress
-) -> tuple[list[Point], list[Point], list[str]]:
+    source: LabelledCapture,
+    systems: list[System],
+    choices: list[tuple[int, ...]],
+    config: EvaluationConfig,
+    progress: Progress,
+) -> Result:
     """One recording's points, their totals, and notes."""
-    notes, levels = trial.survey(), config.snr or (None,)
-    points, totals, passes = [], [], itertools.count()
+    capture, device, levels = source.capture, open_device(config.device), config.snr or (None,)
+    source.survey(device)
+    per_frame = cover.packets_per_frame(capture.layout, capture.scheme, capture.packet_bytes)
+    sent, points, totals = config.repeats * len(source.starts) * per_frame, [], []
+    notes, done = capture.notes(), 0
 
-    def report(number: int, done: int, total: int) -> None:
-        progress(number * total + done, len(levels) * len(choices) * total)
+    def reported(batches: Iterator[SlotBatch]) -> Iterator[SlotBatch]:
+        nonlocal done
+        for batch in batches:
+            yield batch
+            progress(done := done + batch.sent, len(levels) * len(choices) * sent)
 
-    for snr in levels if len(trial.starts) else ():
-        pooled = {name: Tally(receiver.scheme) for name, receiver in trial.receivers.items()}
-        snr_db = None if snr is None else [snr] * trial.capture.users
-        labels: dict[str, Any] = {"recording": trial.capture.recording.name, "snr_db": snr_db}
+    for snr in levels if sent else ():
+        pooled = [Counter(system) for system in systems]
+        snr_db = None if snr is None else [snr] * capture.users
+        labels: dict[str, Any] = {"recording": capture.recording.name, "snr_db": snr_db}
         for channels in choices:
-            shown = functools.partial(report, next(passes))
-            for name, tally in trial.run(channels, snr, config.repeats, config.seed, shown).items():
-                points.append(tally.point(system=name, receiver=name, channels=channels, **labels))
-                pooled[name].merge(tally)
-        totals += [t.point(system=name, receiver=name, **labels) for name, t in pooled.items()]
-    return points, totals, notes
+            report = SignalReport(capture.sample_rate)
+            macs = (config.mac_decoder(s.receiver.scheme, capture.message_packets) for s in systems)
+            counters = [Counter(*pair, config.window) for pair in zip(systems, macs, strict=True)]
+            generator = seeded(config.seed, snr, channels, device=device)
+            batches = source.batches(channels, snr, config.repeats, generator)
+            pipeline.run(reported(batches), counters, report, levels=source.report)
+            for counter, total in zip(counters, pooled, strict=True):
+                counter.miss(sent - counter.tally.slots)
+                points.append(counter.point(report=report, channels=channels, **labels))
+                total.tally.merge(counter.tally)
+        totals += [total.point(**labels) for total in pooled]
+    return Result(config={}, points=points, totals=totals, notes=notes)
 
 
 def _choices(capture: Capture, config: EvaluationConfig) -> list[tuple[int, ...]]:

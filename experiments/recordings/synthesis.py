@@ -13,9 +13,6 @@ from pydantic import Field
 from ncma_torch.coding.packet_check import CHECK_BYTES
 from ncma_torch.errors import InputError
 from ncma_torch.experiments.files import check_free, check_room, replacing, suffixed, write_text
-from ncma_torch.experiments.recordings import truth
-from ncma_torch.experiments.recordings.scanning import Progress
-from ncma_torch.experiments.recordings.sending import SentFile
 from ncma_torch.experiments.seeds import seeded
 from ncma_torch.experiments.settings.config import Config, PathName
 from ncma_torch.experiments.settings.values import (
@@ -26,12 +23,15 @@ from ncma_torch.experiments.settings.values import (
     WrittenFormat,
     snr_points,
 )
-from ncma_torch.experiments.sweeps.link import Link, LinkSettings
+from ncma_torch.experiments.sources import truth
+from ncma_torch.experiments.sources.scanning import Progress
+from ncma_torch.experiments.sources.simulated import Link, LinkSettings
+from ncma_torch.experiments.transfer.sending import SentFile
 from ncma_torch.hw.formats import sample_bytes
 from ncma_torch.hw.sigmf_recording import DATA, META
 from ncma_torch.hw.sigmf_writing import interleaved, sigmf_metadata
 from ncma_torch.mac.mac_bridging import message_lengths
-from ncma_torch.ofdm.air_format import AIR_VERSION, air_layout
+from ncma_torch.ofdm.air_format import AIR_VERSION
 
 _RMS = 0.05  # Of full scale, which leaves room for fading and for the peaks of OFDM.
 _SAMPLES_AT_ONCE = 1 << 19
@@ -76,8 +76,8 @@ def synthesize(
         settings: keys of the config, which go on top of the file's.
     """
     chosen = SynthesisConfig.load(config, **settings)
-    link, layout = Link(chosen), air_layout(chosen.packet_bytes)
-    scheme, payload_bytes = link.scheme, chosen.packet_bytes - CHECK_BYTES
+    link = Link(chosen)
+    layout, scheme, payload_bytes = link.layout, link.scheme, chosen.packet_bytes - CHECK_BYTES
     snr, *more = snr_points(chosen.snr, scheme)
     if more:
         raise InputError(f"snr {','.join(chosen.snr)} is a range; a recording has one SNR a user")

@@ -1,17 +1,37 @@
-"""Channels by name, or measured ones from a file."""
+"""Channels and impairments among the settings: by name, from a file, or as objects."""
 
 import os
 import zipfile
+from collections.abc import Mapping
+from dataclasses import fields
+from typing import Annotated, Any
 
 import numpy as np
 import torch
+from pydantic import BeforeValidator
 
 from ncma_torch.channel.fading import CHANNELS, Fading
+from ncma_torch.channel.impairments import Impairments
 from ncma_torch.channel.measured import MeasuredFading
 from ncma_torch.errors import InputError, unknown_choice
+from ncma_torch.experiments.settings.values import Model
 
 MAX_BYTES = 256 << 20
 _ARRAYS = {"h": np.complex64, "frequency_hz": np.float64, "location": np.int64}
+
+
+def _impairments(value: Any) -> str:
+    if isinstance(value, Impairments):
+        given = (each.name for each in fields(value) if getattr(value, each.name) != each.default)
+        value = {name: getattr(value, name) for name in given}
+    if isinstance(value, Mapping):
+        value = ",".join(f"{key}={limit}" for key, limit in value.items()) or "none"
+    Impairments.named(value)
+    return str(value)
+
+
+Channel = Model
+ImpairmentsText = Annotated[str, BeforeValidator(_impairments)]
 
 
 def load_channel(name: str, sample_rate: float = 5e6) -> Fading | MeasuredFading:

@@ -8,11 +8,14 @@ from importlib import resources
 from pathlib import Path
 from typing import Any, ClassVar, Self
 
+import numpy as np
 import pydantic
 import yaml
+from torch import Tensor
 
 from ncma_torch.channel.fading import CHANNELS
 from ncma_torch.errors import InputError, unknown_choice
+from ncma_torch.experiments.settings.parts import DESCRIPTION
 
 MAX_BYTES = 1 << 20
 _MAX_DEPTH = 16
@@ -34,19 +37,45 @@ class Section(pydantic.BaseModel):
     """Settings that are checked when they are made. A wrong one raises ``InputError``."""
 
     model_config = pydantic.ConfigDict(
-        extra="forbid", frozen=True, allow_inf_nan=False, protected_namespaces=()
+        extra="forbid",
+        frozen=True,
+        allow_inf_nan=False,
+        protected_namespaces=(),
+        arbitrary_types_allowed=True,
     )
 
     @pydantic.model_validator(mode="before")
     @classmethod
     def _known_keys(cls, values: Any) -> Any:
-        for key, value in values.items() if isinstance(values, Mapping) else ():
+        if not isinstance(values, Mapping):
+            return values
+        values = {key: _plain(key, value) for key, value in values.items()}
+        for key, value in values.items():
             if key not in cls.model_fields:
                 raise unknown_choice("key", key, cls.model_fields)
             kind = cls.model_fields[key].annotation
             if isinstance(value, bool) and bool not in (kind, *typing.get_args(kind)):
                 raise InputError(f"{key} cannot be {str(value).lower()}")
         return values
+
+    def only(self, kind: type["Section"]) -> dict[str, Any]:
+        """The settings that ``kind`` has too, with objects as they were given."""
+        return {key: value for key, value in self if key in kind.model_fields}
+
+
+def _plain(key: str, value: Any) -> Any:
+    """NumPy's and torch's real numbers and arrays as Python's."""
+    if isinstance(value, (np.generic, np.ndarray)) or (
+        isinstance(value, Tensor) and not value.is_complex()
+    ):
+        return value.tolist()
+    if type(value) in (list, tuple):
+        return type(value)(_plain(key, item) for item in value)
+    if type(value) is dict:
+        return {name: _plain(key, item) for name, item in value.items()}
+    if isinstance(value, str) and DESCRIPTION.fullmatch(value):
+        raise InputError(f"{key} holds {value:.80}, which only describes an object; give that")
+    return value
 
 
 def _unquoted(version: Any) -> Any:

@@ -2,12 +2,11 @@
 
 from typing import Annotated, Any, ClassVar, Self
 
-from pydantic import BeforeValidator, model_validator
+from pydantic import BeforeValidator, PlainValidator, model_validator
 
 from ncma_torch.errors import InputError, unknown_choice
 from ncma_torch.experiments.settings.config import Config, PathName, Section
-from ncma_torch.experiments.settings.values import SchemeName
-from ncma_torch.modulation.scheme import Scheme
+from ncma_torch.experiments.settings.values import AnyScheme, AsText
 from ncma_torch.ofdm import subcarriers
 from ncma_torch.ofdm.layout import FrameLayout, TrainingField
 
@@ -27,6 +26,11 @@ def _number(value: Any) -> Any:
 Values = Annotated[
     tuple[Annotated[complex, BeforeValidator(_number)], ...], BeforeValidator(_expand)
 ]
+AnyLayout = Annotated[
+    str | FrameLayout,
+    PlainValidator(lambda value: value if isinstance(value, FrameLayout) else str(value)),
+    AsText,
+]
 
 
 class FieldConfig(Section):
@@ -41,7 +45,7 @@ class LayoutConfig(Config):
 
     folder: ClassVar[str] = "layouts"
 
-    scheme: SchemeName
+    scheme: AnyScheme
     training: tuple[FieldConfig, ...]
     data_symbols: int
     pilots: dict[str, tuple[Values, ...]] = {}  # noqa: RUF012
@@ -57,7 +61,7 @@ class LayoutConfig(Config):
         return self
 
     def layout(self) -> FrameLayout:
-        users = Scheme.named(self.scheme).users
+        users = self.scheme.users
         for named in (set(self.pilots), *(set(field.users) for field in self.training)):
             if strangers := named - set(users):
                 raise unknown_choice("user", min(strangers), users)

@@ -1,18 +1,23 @@
-"""Receivers by the names that flags and configs use."""
+"""From what ``receiver`` holds, names or objects, to the systems that a job compares."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 import torch
-from pydantic import BeforeValidator, Field
+from pydantic import BeforeValidator, Field, PlainSerializer, PlainValidator
+from torch import nn
 
 from ncma_torch.demapping.joint import JointDemapper
 from ncma_torch.errors import InputError, unknown_choice
 from ncma_torch.experiments.settings.config import Section
+from ncma_torch.experiments.settings.parts import on_device
+from ncma_torch.experiments.settings.values import Model, as_text, listed, name_or_module
 from ncma_torch.experiments.settings.weights import load_demapper, weights_path
 from ncma_torch.mac.joint_decoding import JointMacDecoder
 from ncma_torch.mac.mac_bridging import MacDecoder
+from ncma_torch.modulation.mapper import checked_points
 from ncma_torch.modulation.scheme import Scheme
 from ncma_torch.receivers.base import Receiver
 from ncma_torch.receivers.iterative import ROUNDS, IterativeReceiver
@@ -23,57 +28,152 @@ RECEIVERS = ("ncma", "exact", "sic", "mmse-sic", "iterative", "learned", "untrai
 # These change what is known or what is sent, so they exist only in simulation.
 REFERENCES = ("perfect", "interference-free", "tdma")
 _LEARNED = ("learned", "untrained")
+_CPU = torch.device("cpu")
+
+Choices = dict[str, str | nn.Module]
+
+
+def _choices(value: Any) -> Choices:
+    if isinstance(value, Mapping):
+        pairs = [(str(key), name_or_module(each)) for key, each in value.items()]
+    else:
+        pairs = [(_kind(each), each) for each in map(name_or_module, listed(value))]
+    if not pairs or len(dict(pairs)) < len(pairs):
+        names = [name for name, _ in pairs]
+        raise InputError(f"give at least one, and none twice, or a dict to name them; got {names}")
+    return dict(pairs)
+
+
+def _kind(choice: str | nn.Module) -> str:
+    return choice if isinstance(choice, str) else type(choice).__name__
+
+
+def spelt(choices: Choices) -> list[str] | dict[str, str]:
+    """As in JSON: a list, unless the curves have names of their own."""
+    texts = {name: as_text(choice) for name, choice in choices.items()}
+    return [*texts.values()] if [*texts] == [*map(_kind, choices.values())] else texts
+
+
+Receivers = Annotated[Choices, PlainValidator(_choices), PlainSerializer(spelt)]
+
+
+@dataclass(frozen=True)
+class System:
+    """A receiver, and what the pipeline is to do for it.
+
+    Attributes:
+        name, kind: of its curve, and of the receiver or its class.
+        own: it is a user's object, or holds one.
+        ordered: it cancels users in the order of their long-term SNRs.
+        perfect: it is given the true channel.
+        told: it is told the other users' packets.
+        in_turns: the users send one at a time.
+        files: those that it was loaded from.
+    """
+
+    name: str
+    kind: str
+    receiver: Receiver
+    own: bool = False
+    ordered: bool = False
+    perfect: bool = False
+    told: bool = False
+    in_turns: bool = False
+    files: tuple[Path, ...] = ()
+
+    def at(self, snr_db: Sequence[float]) -> "System":
+        """The same, for users of these long-term SNRs."""
+        if not self.ordered:
+            return self
+        scheme, packet_bytes = self.receiver.scheme, self.receiver.packet_bytes
+        return replace(self, receiver=SicReceiver(scheme, snr_db, packet_bytes))
 
 
 class ReceiverSettings(Section):
-    """What some receivers take beyond their name.
+    """The receivers, and what some take beyond their name.
 
     Attributes:
         window: how many unresolved slots ``iterative`` keeps, to demap them again.
         bridging: how the MAC solves: step by step as in the paper, or all messages jointly.
     """
 
+    receiver: Receivers = {"ncma": "ncma"}  # noqa: RUF012
     weights: Annotated[str, BeforeValidator(str)] | None = None
-    model: str | None = None
+    model: Model | None = None
     rounds: Annotated[int, Field(ge=0, le=100)] = ROUNDS
     window: Annotated[int, Field(ge=0, le=4096)] = 256
     bridging: Literal["stepwise", "joint"] = "stepwise"
 
     def mac_decoder(self, scheme: Scheme, message_packets: Sequence[int] | None) -> MacDecoder:
-        return (JointMacDecoder if self.bridging == "joint" else MacDecoder)(
-            scheme, message_packets
-        )
+        kind = JointMacDecoder if self.bridging == "joint" else MacDecoder
+        return kind(scheme, message_packets)
 
-    def check_used(self, names: Sequence[str]) -> None:
-        if (self.weights or self.model) and not set(names) & set(_LEARNED):
+    def check_used(self, choices: Sequence[str | nn.Module] | None = None) -> None:
+        learned = any(choice in _LEARNED for choice in choices or self.receiver.values())
+        if (self.weights or self.model is not None) and not learned:
             raise InputError("weights and model are for --receiver learned; add that")
-
-    def files(self, name: str) -> list[Path]:
-        return [weights_path(self.weights)] if name in _LEARNED else []
 
     def build(
         self,
-        name: str,
         scheme: Scheme,
         packet_bytes: int,
-        snr_db: Sequence[float] | None = None,
+        device: torch.device = _CPU,
         simulated: bool = False,
-        device: torch.device | None = None,
-    ) -> Receiver:
-        """``snr_db`` is each user's long-term SNR, by which ``sic`` orders them."""
-        choices = RECEIVERS + REFERENCES * simulated
-        if name not in choices:
-            raise unknown_choice("receiver", name, choices)
-        if name == "sic":
-            return SicReceiver(scheme, snr_db, packet_bytes)
-        if name == "mmse-sic":
-            return MmseSicReceiver(scheme, packet_bytes)
-        if name == "iterative":
-            return IterativeReceiver(scheme, self.rounds, packet_bytes)
+        xors: bool = True,
+    ) -> list[System]:
+        """Without ``xors``, a receiver that is built here decodes one only where it can help."""
+        systems = []
+        for name, choice in self.receiver.items():
+            if isinstance(choice, str):
+                if choice not in (known := RECEIVERS + REFERENCES * simulated):
+                    raise unknown_choice("receiver", choice, known)
+                part, traits = self._named(choice, scheme, packet_bytes)
+            else:
+                part, traits = choice, {"own": True}
+            part = on_device(part, device)
+            if not isinstance(part, Receiver):
+                part = NcmaReceiver(scheme, part, packet_bytes, skip_resolved=not xors)
+            _check_fit(f"receiver {name!r}", part, scheme, packet_bytes)
+            systems.append(System(name, _kind(choice), part, **traits))
+        return systems
+
+    def _named(self, name: str, scheme: Scheme, size: int) -> tuple[nn.Module, dict[str, Any]]:
+        """The receiver or just its demapper, and what sets its :class:`System` apart."""
         if name in _LEARNED:
             demapper = load_demapper(scheme, self.weights, self.model, name == "learned")
-            return NcmaReceiver(scheme, demapper.to(device), packet_bytes)
-        if name in ("tdma", "interference-free"):
-            scheme = Scheme(scheme.modulations, scheme.natives)
-        method = "exact" if name in ("exact", "perfect") else "max-log"
-        return NcmaReceiver(scheme, JointDemapper(method), packet_bytes)
+            return demapper, {"files": (weights_path(self.weights),)}
+        natives = scheme.replace(equations=scheme.natives)
+        match name:
+            case "sic":
+                return SicReceiver(scheme, None, size), {"ordered": True}
+            case "mmse-sic":
+                return MmseSicReceiver(scheme, size), {}
+            case "iterative":
+                return IterativeReceiver(scheme, self.rounds, size), {}
+            case "tdma":
+                return NcmaReceiver(natives, None, size), {"in_turns": True}
+            case "interference-free":
+                return NcmaReceiver(natives, None, size), {"perfect": True, "told": True}
+        method = "max-log" if name == "ncma" else "exact"
+        return JointDemapper(method), {"perfect": name == "perfect"}
+
+
+def _check_fit(name: str, receiver: Receiver, scheme: Scheme, packet_bytes: int) -> None:
+    own = receiver.scheme
+    for what, its, sent in (
+        ("scheme", own.name, scheme.name),
+        ("code", own.code, scheme.code),
+        ("packet_bytes", receiver.packet_bytes, packet_bytes),
+    ):
+        if its != sent:
+            raise InputError(
+                f"{name} ({type(receiver).__name__}) is made for the {what} {its}, and the slots "
+                f"have {sent}; give it and the job the same"
+            )
+    if own.points is not None and own.points is not scheme.points:
+        its, sent = (checked_points(None, each, _CPU) for each in (own, scheme))
+        if not torch.allclose(its, sent):
+            raise InputError(
+                f"{name} ({type(receiver).__name__}) is made for other points than are sent; "
+                "give it and the job the same scheme"
+            )

@@ -4,22 +4,24 @@ import itertools
 import math
 from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, BeforeValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field, PlainSerializer, PlainValidator
+from torch import nn
 
 from ncma_torch.channel.ideal import MAX_ANTENNAS, MAX_SNR_DB
 from ncma_torch.coding.packet_check import MAX_PACKET_BYTES, MIN_PACKET_BYTES
 from ncma_torch.errors import InputError
+from ncma_torch.experiments.settings.parts import describe_part
 from ncma_torch.hw.formats import parse_format
 from ncma_torch.modulation.scheme import Scheme
 
 MAX_POINTS = 1000
+SR_NCMA = Scheme.named("sr-ncma")
 
 
 def listed(value: Any) -> Any:
     """``"a,b"`` and a lone value become lists."""
     if isinstance(value, str):
         return [part.strip() for part in value.strip("[] ").split(",")]
-    value = value.tolist() if hasattr(value, "tolist") else value
     return value if isinstance(value, (list, tuple, range)) else [value]
 
 
@@ -69,12 +71,25 @@ def _sweep(value: Any) -> list[str]:
     return [str(part).removesuffix(".0") for part in listed(value)]
 
 
-def _scheme_name(value: Any) -> Any:
-    if isinstance(value, (list, tuple)):
-        value = Scheme(value)
-    if isinstance(value, Scheme) and value != Scheme(value.modulations):
-        raise InputError("scheme must have its default equations here; pass others to a receiver")
-    return (value if isinstance(value, Scheme) else Scheme.named(value)).name
+def _scheme(value: Any) -> Scheme:
+    if isinstance(value, Scheme):
+        return value
+    return Scheme(value) if isinstance(value, (list, tuple)) else Scheme.named(value)
+
+
+def name_or_module(value: Any) -> str | nn.Module:
+    if isinstance(value, type):
+        raise InputError(f"got the class {value.__name__}; give an object, {value.__name__}(...)")
+    if callable(value) and not isinstance(value, nn.Module):
+        raise InputError(f"give a name or a torch.nn.Module, got a {type(value).__name__}")
+    return value if isinstance(value, nn.Module) else str(value)
+
+
+def as_text(value: object) -> str:
+    """In JSON: a name where there is one, or else a description."""
+    if isinstance(value, Scheme) and value == Scheme(value.modulations):
+        return value.name
+    return value if isinstance(value, str) else describe_part(value)
 
 
 def _distinct(values: tuple[Any, ...]) -> tuple[Any, ...]:
@@ -85,12 +100,13 @@ def _distinct(values: tuple[Any, ...]) -> tuple[Any, ...]:
 
 Listed = BeforeValidator(listed)
 Distinct = AfterValidator(_distinct)
-SchemeName = Annotated[str, BeforeValidator(_scheme_name)]
+AsText = PlainSerializer(as_text)
+AnyScheme = Annotated[Scheme, PlainValidator(_scheme), AsText]
+Model = Annotated[str | nn.Module, PlainValidator(name_or_module), AsText]
 Antennas = Annotated[int, Field(ge=1, le=MAX_ANTENNAS)]
 PacketBytes = Annotated[int, Field(ge=MIN_PACKET_BYTES, le=MAX_PACKET_BYTES)]
 Seed = Annotated[int, Field(ge=0, lt=1 << 63)]
 SnrSweep = Annotated[tuple[str, ...], BeforeValidator(_sweep)]
-Receivers = Annotated[tuple[str, ...], Listed, Distinct]
 Redundancy = Annotated[float, Field(ge=1, le=1000)]
 WrittenFormat = Annotated[
     Literal["cf32_le", "ci16_le"], BeforeValidator(lambda name: parse_format(name, "format"))

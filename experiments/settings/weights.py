@@ -1,10 +1,10 @@
-"""Learned demappers by name, and their weights as safetensors with a versioned description."""
+"""The weights of learned demappers, as safetensors with a versioned description."""
 
+import copy
 import hashlib
-import importlib
 import json
 import os
-import sys
+import warnings
 from importlib import resources
 from pathlib import Path
 from typing import Any, Literal
@@ -16,14 +16,12 @@ import torch
 from torch import Tensor, nn
 
 from ncma_torch import __version__
-from ncma_torch.demapping.grid_network import GridDemapper
-from ncma_torch.demapping.symbol_network import SymbolDemapper
-from ncma_torch.errors import InputError, unknown_choice
-from ncma_torch.experiments.files import replacing
+from ncma_torch.errors import InputError
+from ncma_torch.experiments.files import check_free, replacing
 from ncma_torch.experiments.settings.config import PathName, describe
+from ncma_torch.experiments.settings.models import MODELS, build_model, name_of, settings_of
 from ncma_torch.modulation.scheme import Scheme
 
-MODELS = {"grid": GridDemapper, "symbol": SymbolDemapper}
 MODEL_FILE = "model.safetensors"
 MAX_BYTES = 1 << 30
 _KEY = "ncma"
@@ -44,33 +42,6 @@ class Description(pydantic.BaseModel):
     model_config = pydantic.ConfigDict(protected_namespaces=())
 
 
-def build_model(name: str, scheme: Scheme, settings: dict[str, Any]) -> nn.Module:
-    """``grid``, ``symbol``, or a user's ``module:Class``, made as ``Class(scheme, **settings)``."""
-    kind = MODELS.get(name) or _imported(name)
-    try:
-        return kind(scheme, **settings)
-    except TypeError as error:
-        raise InputError(
-            f"model {name} cannot be made from (scheme, **{settings}): {error}"
-        ) from None
-
-
-def _imported(name: str) -> type[nn.Module]:
-    module, _, attribute = name.partition(":")
-    if not attribute or not all(part.isidentifier() for part in module.split(".")):
-        raise InputError(f"{unknown_choice('model', name, MODELS)}, or give module:Class")
-    sys.path.append(os.getcwd())  # A console script does not look there by itself.
-    try:
-        kind = getattr(importlib.import_module(module), attribute, None)
-    except ImportError as error:
-        raise InputError(f"cannot import model {name}: {error}") from None
-    finally:
-        sys.path.remove(os.getcwd())
-    if not (isinstance(kind, type) and issubclass(kind, nn.Module)):
-        raise InputError(f"model {name} is not a torch.nn.Module class in {module}")
-    return kind
-
-
 def weights_path(weights: PathName | None) -> Path:
     """A file, the output folder of a training, or by default the model that ships."""
     if weights is None or (str(weights) == "learned" and not os.path.exists(weights)):
@@ -83,6 +54,46 @@ def save_weights(model: nn.Module, description: Description, path: Path) -> None
         key: value.detach().cpu().clone().contiguous() for key, value in model.state_dict().items()
     }
     write_tensors(tensors, description.model_dump(), path)
+
+
+def save_demapper(
+    demapper: nn.Module,
+    scheme: Scheme | str,
+    path: PathName,
+    *,
+    settings: dict[str, Any] | None = None,
+    overwrite: bool = False,
+) -> str:
+    """Save a model for :func:`load_demapper`, and for ``--receiver learned --weights PATH``.
+
+    It is made again as ``Class(scheme, **settings)``, or without the scheme if it takes none.
+    A warning says so if that fails, and the weights are saved all the same.
+
+    Args:
+        settings: by default, each argument of the class is read from the attribute of its name.
+
+    Returns:
+        What to give as ``--model``: ``module:Class`` for a class of your own.
+    """
+    if not isinstance(demapper, nn.Module):
+        raise InputError(f"demapper must be a torch.nn.Module, got {demapper!r:.80}")
+    scheme = scheme if isinstance(scheme, Scheme) else Scheme.named(scheme)
+    settings = settings_of(demapper) if settings is None else settings
+    try:
+        json.dumps(settings)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"settings must be numbers, text and lists of them: {error}") from None
+    file = Path(path, MODEL_FILE) if os.path.isdir(path) else Path(path)
+    check_free(file, overwrite)
+    description = Description(scheme=scheme.name, model=name_of(demapper), model_settings=settings)
+    save_weights(demapper, description, file)
+    try:
+        with torch.random.fork_rng(devices=[]):
+            again = build_model(type(demapper), scheme, settings)
+        _fill(again, demapper.state_dict(), "the saved state", description)
+    except InputError as error:
+        warnings.warn(f"commands cannot load {file}: {error}; give settings=", stacklevel=2)
+    return description.model
 
 
 def write_tensors(tensors: dict[str, Tensor], description: dict[str, Any], path: Path) -> None:
@@ -125,32 +136,42 @@ def read_weights(weights: PathName | None, scheme: Scheme) -> tuple[dict[str, Te
 def load_demapper(
     scheme: Scheme | str,
     weights: PathName | None = None,
-    model: str | None = None,
+    model: str | nn.Module | None = None,
     trained: bool = True,
 ) -> nn.Module:
     """A learned demapper, ready for ``NcmaReceiver(scheme, demapper)``.
 
     Args:
         weights: a file or a training's folder; by default the SR-NCMA model that ships.
-        model: ``module:Class``, for weights of a user's own module. A file alone never makes
-            anything be imported.
+        model: ``module:Class``, for weights of a user's own module, or such a module, of which
+            a copy is filled. A file alone never makes anything be imported.
         trained: if false, the same model as it was before training.
     """
     scheme = scheme if isinstance(scheme, Scheme) else Scheme.named(scheme)
     tensors, description = read_weights(weights, scheme)
     path = weights_path(weights)
-    if model != description.model and (model or description.model not in MODELS):
+    name = name_of(model) if isinstance(model, nn.Module) else model or description.model
+    trusted = model is not None or name in MODELS
+    # A class may have moved to another module since, as from a notebook.
+    if not trusted or name.rpartition(":")[2] != description.model.rpartition(":")[2]:
         own = f"if you trust that code, give --model {description.model}"
         remedy = "leave --model out" if description.model in MODELS else own
         raise InputError(f"{path} is for the model {description.model}; {remedy}")
-    demapper = build_model(description.model, scheme, description.model_settings)
+    if isinstance(model, nn.Module):
+        demapper = copy.deepcopy(model)
+    else:
+        demapper = build_model(name, scheme, description.model_settings)
     if trained:
-        try:
-            demapper.load_state_dict(tensors)
-        except RuntimeError as error:
-            cause = str(error).splitlines()[-1].strip()
-            raise InputError(f"{path} does not fit {description.model}: {cause:.200}") from None
+        _fill(demapper, tensors, path, description)
     return demapper.eval()
+
+
+def _fill(model: nn.Module, tensors: Any, source: PathName, description: Description) -> None:
+    try:
+        model.load_state_dict(tensors)
+    except RuntimeError as error:
+        cause = str(error).splitlines()[-1].strip()
+        raise InputError(f"{source} does not fit {description.model}: {cause:.200}") from None
 
 
 def _digest(tensors: dict[str, Tensor]) -> str:

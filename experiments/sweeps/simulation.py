@@ -1,18 +1,22 @@
 """Throughput sweeps."""
 
-import functools
+import hashlib
+import json
 import os
+from pathlib import Path
 from typing import Any
 
+from ncma_torch.channel.fading import CHANNELS
 from ncma_torch.errors import InputError
-from ncma_torch.experiments.counting.results import SUFFIXES, Result
+from ncma_torch.experiments.counting.results import SUFFIXES, Point, Result
 from ncma_torch.experiments.files import check_free, digest, suffixed
 from ncma_torch.experiments.ranks import joined
-from ncma_torch.experiments.recordings.scanning import Progress
 from ncma_torch.experiments.settings.config import PathName
-from ncma_torch.experiments.sweeps.link import Link
+from ncma_torch.experiments.settings.devices import open_device
+from ncma_torch.experiments.sources.scanning import Progress
+from ncma_torch.experiments.sources.simulated import Link, LinkSettings
+from ncma_torch.experiments.sweeps.shared_slots import SharedSlots, Task
 from ncma_torch.experiments.sweeps.simulation_config import SimulationConfig
-from ncma_torch.experiments.sweeps.sweep_point import PointSimulation
 
 
 def simulate(
@@ -29,7 +33,9 @@ def simulate(
         config: a YAML file, or the name of a shipped one.
         output: ``OUTPUT.json`` and ``OUTPUT.csv`` are written after each point. If they hold
             the same sweep, its finished points are kept.
-        settings: keys of the config, which go on top of the file's.
+        settings: keys of the config, which go on top of the file's. ``scheme``, ``channel``,
+            ``impairments`` and ``points`` may be objects. ``receiver`` may be a demapper, a
+            :class:`Receiver`, or a list or a dict of those and names; a dict names the curves.
 
     >>> simulate(scheme="ncma-bpsk", snr=[20, 20, 20], slots=32).points[0].throughput
     {'mud': 3.0, 'phy': 3.0, 'mac': 3.0}
@@ -45,48 +51,84 @@ class Sweep:
     ) -> None:
         self.config = SimulationConfig.load(config, **settings)
         self.output, self.overwrite = output, overwrite
-        link = functools.cache(Link)
-        self.points = [PointSimulation(t, self.config, link(t.curve)) for t in self.config.tasks()]
+        self.device = open_device(self.config.device)
+        self.tasks: list[Task] = []
+        links: dict[str, Link] = {}
+        for series in self.config.series():
+            curve = series.curve
+            values = curve.only(LinkSettings).values()
+            key = repr([v if isinstance(v, (str, int, float)) else id(v) for v in values])
+            link = links[key] = links.get(key) or Link(curve, self.device)
+            systems = curve.build(curve.scheme, curve.packet_bytes, self.device, simulated=True)
+            self.tasks += [
+                Task(link, snr, system.at(snr), curve, name, series.case)
+                for system, name in zip(systems, series.names, strict=True)
+                for snr in series.snr_db
+            ]
 
-    def run(self, progress: Progress | None = None) -> Result:
-        slots = self.config.most_slots
+    def run(self, progress: Progress | None = None, result: Result | None = None) -> Result:
+        """``result`` is what :meth:`resumed` gave, if that has been called."""
         with joined() as ranks:
-            result = ranks.first(self.resumed)
+            first = result or ranks.first(self.resumed)
+            done = {(p.system, p.case, tuple(p.snr_db or ())): p for p in first.points}
 
-            def report(done: int) -> None:
-                if progress is not None:
-                    progress(len(result.points) * slots + done, len(self.points) * slots)
-
-            for simulation in self.points[len(result.points) :]:
-                points = [*result.points, simulation.run(ranks, report)]
-                complete = len(points) == len(self.points)
-                result = result.model_copy(update={"points": points, "complete": complete})
+            def finish(task: Task, point: Point) -> None:
+                done[task.key] = point
                 if self.output is not None:
-                    ranks.first(functools.partial(result.save, self.output, overwrite=True))
-        return result
+                    ranks.first(lambda: self._with(first, done).save(self.output or "", True))
+
+            def report(running: int) -> None:
+                if progress is not None:
+                    slots = self.config.most_slots
+                    progress(len(done) * slots + running, len(self.tasks) * slots)
+
+            groups: dict[object, list[Task]] = {}
+            for task in self.tasks:
+                if task.key not in done:
+                    groups.setdefault((task.link, task.snr, task.system.in_turns), []).append(task)
+            for tasks in groups.values():
+                SharedSlots(tasks, self.config, self.device).run(ranks, finish, report)
+        return self._with(first, done) if groups else first
+
+    def _with(self, result: Result, done: dict[Any, Point]) -> Result:
+        points = [done[task.key] for task in self.tasks if task.key in done]
+        changes = {"points": points, "complete": len(points) == len(self.tasks)}
+        now = self.config.described()
+        return result.model_copy(
+            update=changes | {"left_as": _digest(now) if _changed(result.config, now) else None}
+        )
 
     def resumed(self) -> Result:
         """What the output already holds of this sweep."""
-        files = sorted({file for point in self.points for file in point.task.files()})
-        inputs = [digest(file) for file in files]
-        fresh = Result(config=self.config.described(), inputs=inputs, points=[], complete=False)
+        files = {file for task in self.tasks for file in task.system.files}
+        channels = {task.curve.channel for task in self.tasks} - set(CHANNELS)
+        files |= {Path(name) for name in channels if isinstance(name, str)}
+        config, inputs = self.config.described(), [digest(file) for file in sorted(files)]
+        fresh = Result(config=config, inputs=inputs, points=[], complete=False)
         if self.output is None:
             return fresh
         path = suffixed(self.output, *SUFFIXES)
-        if os.path.isfile(path) and not self.overwrite:
-            try:
-                earlier = Result.load(path)
-                same = SimulationConfig(**earlier.config).described() == fresh.config
-                same = same and earlier.inputs == inputs
-            except InputError:
-                same = False
-            if not same:
-                raise InputError(
-                    f"{path} is not this sweep; choose another name, or give --overwrite"
-                )
-            if not os.path.lexists(suffixed(self.output, ".csv", *SUFFIXES)):
-                earlier.save(self.output, overwrite=True)
-            return earlier
-        for suffix in SUFFIXES:
-            check_free(suffixed(self.output, suffix, *SUFFIXES), self.overwrite)
-        return fresh
+        if self.overwrite or not os.path.isfile(path):
+            for suffix in SUFFIXES:
+                check_free(suffixed(self.output, suffix, *SUFFIXES), self.overwrite)
+            return fresh
+        remedy = "choose another name, or give --overwrite"
+        try:
+            earlier = Result.load(path)
+        except InputError:
+            raise InputError(f"{path} is not this sweep; {remedy}") from None
+        changed = [] if earlier.left_as == _digest(config) else _changed(earlier.config, config)
+        if changed := changed + ["input file"] * (earlier.inputs != inputs):
+            raise InputError(f"{path} is not this sweep: its {changed[0]} differs; {remedy}")
+        if not os.path.lexists(suffixed(self.output, ".csv", *SUFFIXES)):
+            earlier.save(self.output, overwrite=True)
+        return earlier
+
+
+def _changed(before: dict[str, Any], now: dict[str, Any]) -> list[str]:
+    before = SimulationConfig().described() | before  # Keys that came later have their defaults.
+    return [key for key in before if before[key] != now.get(key)]
+
+
+def _digest(config: dict[str, Any]) -> str:
+    return hashlib.sha256(json.dumps(config).encode()).hexdigest()

@@ -5,33 +5,36 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import Field, model_validator
+import torch
+from pydantic import Field, PlainValidator, model_validator
 
-from ncma_torch.channel.fading import CHANNELS
 from ncma_torch.errors import InputError
 from ncma_torch.experiments.settings.config import Config, Section
 from ncma_torch.experiments.settings.receivers import ReceiverSettings
 from ncma_torch.experiments.settings.values import (
     MAX_POINTS,
+    AsText,
     Listed,
-    Receivers,
     Seed,
     SnrSweep,
     listed,
     snr_points,
 )
-from ncma_torch.experiments.sweeps.link import LinkSettings
+from ncma_torch.experiments.sources.simulated import LinkSettings
 from ncma_torch.mac.mac_bridging import message_lengths
-from ncma_torch.modulation.scheme import Scheme
 
 MAX_SLOTS = 10**10
 _SLOTS, _SLOTS_WITH_A_RULE = 4000, 1_000_000
 
 
+def _points(value: Any) -> Any:
+    return torch.tensor(value, dtype=torch.complex64) if isinstance(value, (list, tuple)) else value
+
+
 class Curve(LinkSettings, ReceiverSettings):
     """The settings that ``systems`` and ``cases`` may change."""
 
-    receiver: Receivers = ("ncma",)
+    points: Annotated[Any, PlainValidator(_points), AsText] | None = None
     snr: SnrSweep | None = None
     message_packets: Annotated[tuple[int, ...], Listed] | None = None
 
@@ -43,18 +46,13 @@ class Change(Curve):
 
 
 @dataclass(frozen=True)
-class Task:
-    """One point to simulate."""
+class Series:
+    """The curves of one system in one case: a name for each receiver, and the points' SNRs."""
 
     curve: Curve
-    receiver: str
-    snr_db: tuple[float, ...]
-    system: str
+    names: list[str]
     case: str | None
-
-    def files(self) -> list[Path]:
-        measured = [] if self.curve.channel in CHANNELS else [Path(self.curve.channel)]
-        return measured + self.curve.files(self.receiver)
+    snr_db: list[tuple[float, ...]]
 
 
 class Stop(Section):
@@ -91,7 +89,7 @@ class SimulationConfig(Stop, Curve, Config):
 
     @model_validator(mode="after")
     def _possible(self) -> Self:
-        self.check_used([task.receiver for task in self.tasks()])
+        self.check_used([each for s in self.series() for each in s.curve.receiver.values()])
         return self
 
     @classmethod
@@ -105,27 +103,30 @@ class SimulationConfig(Stop, Curve, Config):
                     raise InputError(f"its {name} set {clash[0]}; change that in a copy of it")
         return super().merged(values, changes, folder)
 
-    def tasks(self) -> list[Task]:
-        base = {key: getattr(self, key) for key in Curve.model_fields}
-        tasks, curves = [], set()
+    def series(self) -> list[Series]:
+        series, curves, count = [], set(), 0
         for case, system in itertools.product(self.cases or [Change()], self.systems or [Change()]):
             if clash := sorted(_given(case).keys() & _given(system).keys()):
                 raise InputError(f"both systems and cases set {clash[0]}; leave it to one of them")
-            curve = Curve.model_construct(**base | _given(case) | _given(system))
-            scheme = Scheme.named(curve.scheme)
-            message_lengths(scheme, curve.message_packets)
+            values = self.only(Curve) | _given(case) | _given(system)
+            if values["points"] is not None:
+                values["scheme"] = values["scheme"].replace(points=values["points"])
+            curve = Curve.model_construct(**values)
+            message_lengths(curve.scheme, curve.message_packets)
             curve.check()
-            points = snr_points(curve.snr or ("all=0:8:2",), scheme)
+            points, names = snr_points(curve.snr or ("all=0:8:2",), curve.scheme), []
             for receiver in curve.receiver:
                 shown = receiver if len(curve.receiver) > 1 or not system.title else None
-                name, title = ", ".join(filter(None, [_title(system), shown])), _title(case) or None
-                if (name, title) in curves:
-                    raise InputError(f"two curves are called {name!r}; give each its own title")
-                curves.add((name, title))
-                tasks += [Task(curve, receiver, snr, name, title) for snr in points]
-                if len(tasks) > 10 * MAX_POINTS:
-                    raise InputError(f"there are over {10 * MAX_POINTS:,} points; split the sweep")
-        return tasks
+                names.append(", ".join(filter(None, [_title(system), shown])))
+                if (names[-1], _title(case)) in curves:
+                    raise InputError(
+                        f"two curves are called {names[-1]!r}; give each its own title"
+                    )
+                curves.add((names[-1], _title(case)))
+            series.append(Series(curve, names, _title(case) or None, points))
+            if (count := count + len(names) * len(points)) > 10 * MAX_POINTS:
+                raise InputError(f"there are over {10 * MAX_POINTS:,} points; split the sweep")
+        return series
 
     def described(self) -> dict[str, Any]:
         """As JSON, from which the same config can be made again."""
@@ -142,5 +143,6 @@ def _given(change: Change) -> dict[str, Any]:
 
 
 def _title(change: Change) -> str:
-    values = {key: listed(value) for key, value in _given(change).items() if key != "receiver"}
+    given = change.model_dump(mode="json", exclude_unset=True, exclude={"receiver", "title"})
+    values = {key: listed(value) for key, value in sorted(given.items())}
     return change.title or ", ".join(f"{k} {','.join(map(str, v))}" for k, v in values.items())

@@ -8,7 +8,7 @@ import pytest
 import scipy.io
 import sigmf
 
-from ncma_torch.experiments.recordings import scanning
+from ncma_torch.experiments.sources import scanning
 from ncma_torch.hw import open_recording
 
 RAW = (

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from ncma_torch.experiments import decode, synthesize
-from ncma_torch.experiments.recordings import sending
+from ncma_torch.experiments.transfer import sending
 from ncma_torch.mac import mac_bridging
 
 

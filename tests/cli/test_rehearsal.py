@@ -14,7 +14,7 @@ from ncma_torch.experiments.radios.base_station import BaseStation
 from ncma_torch.experiments.radios.beacon import Beacon, acknowledgement, find_beacon
 from ncma_torch.experiments.radios.rigs import CellSettings, Station
 from ncma_torch.experiments.radios.uplink import Outbox, Uplink
-from ncma_torch.experiments.recordings.sending import SentFile
+from ncma_torch.experiments.transfer.sending import SentFile
 from ncma_torch.hw.simulated_radio import Air, SimulatedRadio
 
 

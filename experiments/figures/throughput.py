@@ -1,29 +1,30 @@
 """Throughput curves."""
 
+from __future__ import annotations
+
 import itertools
-from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from ncma_torch.cli.figures import literal, new_figure, save_figure
-from ncma_torch.cli.output import note
-from ncma_torch.experiments.counting.results import SUFFIXES, Point, Result, Throughput
-from ncma_torch.experiments.files import suffixed
-from ncma_torch.experiments.settings.config import PathName
+from matplotlib.figure import Figure
 
+from ncma_torch.errors import InputError, unknown_choice
+from ncma_torch.experiments.figures.canvas import literal, new_figure
+
+if TYPE_CHECKING:
+    from ncma_torch.experiments.counting.results import Point, Result, Throughput
+
+_KINDS = ("total", "users", "stages")
 _MARKERS = "os^vDPX<>"
 _STAGES = {"mud": "decoded directly", "phy": "PHY bridging", "mac": "MAC bridging"}
 _MOST_PANELS = 8
 
 
-def save_plot(result: Result, output: PathName) -> None:
-    """Beside the JSON and the CSV."""
-    plot_result(result, suffixed(output, ".png", *SUFFIXES))
-    note(f"Wrote {suffixed(output, *SUFFIXES)}, .csv and .png")
-
-
-def plot_result(result: Result, path: Path) -> None:
-    """A column for each case. Its config's ``plot`` chooses between totals, users and stages."""
-    points, kind = result.totals or result.points, result.config.get("plot", "total")
+def plot_result(result: Result, kind: str) -> Figure:
+    """A column for each case."""
+    if kind not in _KINDS:
+        raise unknown_choice("plot", kind, _KINDS)
+    if not (points := result.totals or result.points):
+        raise InputError("the result has no point to plot")
     panels = "recording" if points[0].recording and points[0].snr_db else "case"
     cases = list(_grouped(points, panels).items())[:_MOST_PANELS]
     systems = list(_grouped(points, "system"))
@@ -58,7 +59,7 @@ def plot_result(result: Result, path: Path) -> None:
         for handle, label in zip(*panel.get_legend_handles_labels(), strict=True)
     }
     figure.legend(legend.values(), legend, loc="outside lower center", ncols=4, frameon=False)
-    save_figure(figure, path)
+    return figure
 
 
 def _grouped(points: list[Point], key: str) -> dict[Any, list[Point]]:

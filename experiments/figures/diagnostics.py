@@ -1,18 +1,20 @@
 """The diagnostic figure of a decoded recording."""
 
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import torch
 from matplotlib.colors import ListedColormap
 from matplotlib.patches import Patch
 
-from ncma_torch.cli.figures import literal, new_figure, save_figure
-from ncma_torch.experiments.recordings.captures import Capture
+from ncma_torch.experiments.figures.canvas import literal, new_figure, save_figure
 from ncma_torch.mac.phy_bridging import Packets
 from ncma_torch.modulation.mapper import modulate
 from ncma_torch.ofdm.front_end import Slots
+
+if TYPE_CHECKING:
+    from ncma_torch.experiments.sources.captures import Capture
 
 _MOST_SLOTS = 600
 _OUTCOMES = {"lost": "0.9", "in a lone XOR": "C1", "bridged": "C2", "direct": "C0"}
@@ -21,7 +23,7 @@ _OUTCOMES = {"lost": "0.9", "in a lone XOR": "C1", "bridged": "C2", "direct": "C
 class Diagnostics:
     """Keeps evenly spaced slots, ever fewer as more arrive, and the one with the highest SNR."""
 
-    def __init__(self, capture: Capture) -> None:
+    def __init__(self, capture: "Capture") -> None:
         self.capture, self.count, self.stride = capture, 0, 1
         self.rows = np.empty((0, 2 + capture.users + len(capture.scheme.streams)))
         self.example: Slots | None = None
@@ -115,7 +117,7 @@ class Diagnostics:
             torch.arange(1 << len(scheme.streams)) >> torch.arange(len(scheme.streams))[:, None]
         )
         gains = (h[:, middle] / h[:, middle, user, None]).mean(0)
-        points = gains @ modulate((labels & 1).to(torch.uint8), scheme)
+        points = gains @ modulate((labels & 1).to(torch.uint8), scheme).detach()
         panel.plot(received.real, received.imag, ".", label="received")
         panel.plot(points.real, points.imag, "k+", label="expected")
         subcarrier = self.capture.layout.data_subcarriers[middle]

@@ -1,65 +1,31 @@
 """Demapping old slots again, once the MAC knows more of their packets."""
 
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 
 import numpy as np
 import torch
-from torch import Tensor
 
-from ncma_torch._constants import indices
-from ncma_torch.experiments.recordings.receiving import add_labelled
-from ncma_torch.mac.acknowledged import Hindsight
+from ncma_torch.experiments.counting.hindsight import open_users
+from ncma_torch.experiments.settings.parts import evaluating
+from ncma_torch.experiments.transfer.receiving import add_labelled
 from ncma_torch.mac.labels import add_labels, read_labels
 from ncma_torch.mac.mac_bridging import Label, MacDecoder, Message
 from ncma_torch.mac.phy_bridging import Packets
-from ncma_torch.modulation.scheme import Scheme, first_streams
+from ncma_torch.modulation.scheme import first_streams
 from ncma_torch.ofdm.observation import Observation
 from ncma_torch.receivers.base import Receiver
 from ncma_torch.receivers.iterative import IterativeReceiver
 
-_MOST_USERS = 4  # With more, the sets of users whose messages may come first are too many.
-_JOBS_AT_ONCE = 256
 
-
-def hindsight(
-    receiver: Receiver,
-    observation: Observation,
-    packets: Packets,
-    payload: Tensor,
-    places: Sequence[int],
-) -> dict[int, Hindsight]:
-    """For each slot with several open users: its basis, for each set of them that may get known.
-
-    The MAC runs slot by slot, long after the PHY. Working this out beforehand keeps the PHY in
-    batches, on any rank. The keys are the slots' ``places``.
-    """
-    if not isinstance(receiver, IterativeReceiver):
-        return {}
-    scheme, device, users = receiver.scheme, payload.device, len(receiver.scheme.users)
-    owners = indices(scheme.owners, device)
-    sets = torch.arange(1, 1 << users, device=device)
-    sets = sets if users <= _MOST_USERS else 1 << torch.arange(users, device=device)
-    opened = _open_users(packets, scheme)[:, None]
-    slot, chosen = ((sets & opened == sets) & (sets != opened)).nonzero().unbind(1)
-    table: dict[int, Hindsight] = {}
-    for rows, known in zip(
-        slot.split(_JOBS_AT_ONCE), sets[chosen].split(_JOBS_AT_ONCE), strict=True
-    ):
-        streams = known[:, None] >> owners & 1 == 1
-        again = receiver.revisit(observation[rows], packets[rows], payload[rows], streams)
-        for row, key, basis in zip(
-            rows.tolist(), known.tolist(), again.basis.tolist(), strict=True
-        ):
-            table.setdefault(places[row], {})[key] = basis
-    return table
-
-
-def _open_users(packets: Packets, scheme: Scheme) -> Tensor:
-    """A bit for each user with a stream that is not known."""
-    users = (~part.all(1) for part in packets.valid.split(scheme.user_streams, 1))
-    return torch.stack([opened.long() << user for user, opened in enumerate(users)]).sum(0)
+def message_reader(
+    receiver: Receiver, decoder: MacDecoder, window: int
+) -> Callable[[Observation, Packets], Iterable[Message]]:
+    """A function that takes the next slots, and gives the messages that they complete."""
+    if isinstance(receiver, IterativeReceiver) and window:
+        return Revisiting(receiver, decoder, window).add
+    return lambda observation, packets: add_labelled(decoder, packets)
 
 
 @dataclass
@@ -71,7 +37,7 @@ class _Old:
 
 
 class Revisiting:
-    """The same on real bytes, for recordings. It keeps the last ``window`` unresolved slots.
+    """MAC bridging on real bytes that keeps the last ``window`` unresolved slots.
 
     A user who is in none of a slot's equations is taken to have gone on from its last label. If
     that is wrong, the slot only stays as it was.
@@ -90,7 +56,7 @@ class Revisiting:
         payload = packets.basis_payload.numpy(force=True)
         basis, labels = read_labels(packets.basis.numpy(force=True), payload, self.scheme)
         heard = np.bitwise_or.reduce(basis, 1).tolist()
-        for slot, opened in enumerate(_open_users(packets, self.scheme).tolist()):
+        for slot, opened in enumerate(open_users(packets, self.scheme).tolist()):
             for user, first in enumerate(self._firsts):
                 if heard[slot] >> first & (1 << counts[user]) - 1:
                     self._last[user] = labels[slot][first]
@@ -125,9 +91,9 @@ class Revisiting:
                 known[row, own] = True
                 old.told.add(user)
         told = (torch.from_numpy(array).to(packets.valid.device) for array in (payload, known))
-        again = self.receiver.revisit(
-            Observation.cat([old.observation for old in jobs]), packets, *told
-        )
+        with evaluating(self.receiver):
+            seen = Observation.cat([old.observation for old in jobs])
+            again = self.receiver.revisit(seen, packets, *told)
         for row, old in enumerate(jobs):
             old.packets = again[row : row + 1].map(torch.clone)
         return again

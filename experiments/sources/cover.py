@@ -13,7 +13,7 @@ from torch import Tensor
 
 from ncma_torch.coding.packet_check import CHECK_BYTES
 from ncma_torch.errors import InputError
-from ncma_torch.experiments.recordings.truth import map_array
+from ncma_torch.experiments.sources.truth import map_array
 from ncma_torch.modulation.scheme import Scheme
 from ncma_torch.modulation.streams import WIDTH, data_symbols, encode_streams
 from ncma_torch.ofdm.layout import FrameLayout
@@ -51,9 +51,9 @@ class SentBits:
         return torch.cat(streams, 1).expand(len(frames), -1, -1, -1)
 
 
-def packets_per_frame(layout: FrameLayout, packet_bytes: int) -> int:
+def packets_per_frame(layout: FrameLayout, scheme: Scheme, packet_bytes: int) -> int:
     cells = layout.data_symbols * len(layout.data_subcarriers)
-    needed = data_symbols(packet_bytes) * WIDTH
+    needed = data_symbols(packet_bytes, scheme.code) * WIDTH
     if cells < needed:
         raise InputError(
             f"a packet of {packet_bytes} bytes needs {needed} data cells, and a frame of this "
@@ -66,7 +66,7 @@ def covered(
     frames: Observation, sent: Tensor, scheme: Scheme, packet_bytes: int, generator: torch.Generator
 ) -> list[tuple[Observation, Tensor]]:
     """Cut frames into parts with one packet on each stream: each part's slots and payloads."""
-    symbols, parts = data_symbols(packet_bytes), []
+    symbols, parts = data_symbols(packet_bytes, scheme.code), []
 
     def cut(values: Tensor, first: int) -> Tensor:
         cells = values.expand(*frames.y.shape[:3], *values.shape[3:]).flatten(1, 2)

@@ -1,24 +1,27 @@
 """A recording together with what is known of its contents."""
 
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Annotated, Any
 
+import torch
 from pydantic import Field
+from torch import Tensor
 
 from ncma_torch.coding.packet_check import CHECK_BYTES, PACKET_BYTES
 from ncma_torch.errors import InputError
-from ncma_torch.experiments.recordings import truth
-from ncma_torch.experiments.recordings.cover import SentBits
 from ncma_torch.experiments.settings.config import Config, PathName
-from ncma_torch.experiments.settings.layouts import LayoutConfig
-from ncma_torch.experiments.settings.values import Listed, PacketBytes, SchemeName
+from ncma_torch.experiments.settings.layouts import AnyLayout, LayoutConfig
+from ncma_torch.experiments.settings.values import SR_NCMA, AnyScheme, Listed, PacketBytes
+from ncma_torch.experiments.sources import truth
+from ncma_torch.experiments.sources.cover import SentBits
+from ncma_torch.experiments.sources.scanning import Progress, scan, scan_notes
 from ncma_torch.hw import Recording, open_recording
 from ncma_torch.mac.mac_bridging import message_lengths
-from ncma_torch.modulation.scheme import Scheme
 from ncma_torch.modulation.streams import WIDTH, data_symbols
 from ncma_torch.ofdm.air_format import AIR_VERSION, air_layout, check_air_scheme
+from ncma_torch.ofdm.front_end import Slots
 
 Source = Recording | PathName
 _STORED = ("scheme", "packet_bytes", "message_packets")
@@ -29,10 +32,10 @@ _SAMPLE_RATE = 5e6
 class CaptureSettings(Config):
     """What a recording's metadata may leave unsaid."""
 
-    scheme: SchemeName | None = None
+    scheme: AnyScheme | None = None
     packet_bytes: PacketBytes | None = None
     message_packets: Annotated[tuple[int, ...], Listed] | None = None
-    layout: str | None = None
+    layout: AnyLayout | None = None
     format: str | None = None
     channels: int | None = None
     sample_rate: Annotated[float, Field(gt=0)] | None = None
@@ -52,20 +55,40 @@ class Capture:
         self.recording, self.sample_rate = recording, recording.sample_rate or _SAMPLE_RATE
         known = _described(recording, settings)
         self.packet_bytes = known.packet_bytes or PACKET_BYTES
-        if settings.layout is None:
-            self.scheme = Scheme.named(known.scheme or "sr-ncma")
+        scheme, layout = known.scheme, settings.layout
+        if isinstance(layout, str):
+            described = LayoutConfig.load(layout)
+            scheme, layout = scheme or described.scheme, described.layout()
+        self.scheme = scheme or SR_NCMA
+        if layout is None:
             check_air_scheme(self.scheme)
-            self.layout = air_layout(self.packet_bytes)
-        else:
-            described = LayoutConfig.load(settings.layout)
-            self.scheme, self.layout = (
-                Scheme.named(known.scheme or described.scheme),
-                described.layout(),
+        self.layout = layout or air_layout(self.packet_bytes, self.scheme.code)
+        self.users, self._whole, self._cut = len(self.scheme.users), 0, 0
+        if self.users > self.layout.users:
+            raise InputError(
+                f"--scheme {self.scheme.name} has more users than the layout, which has "
+                f"{self.layout.users}; give the scheme that was sent"
             )
-            if len(self.scheme.users) > self.layout.users:
-                raise InputError(f"--scheme {known.scheme} has more users than {settings.layout}")
         self.message_packets = message_lengths(self.scheme, known.message_packets)
-        self.users = len(self.scheme.users)
+
+    def slots(
+        self,
+        prepare: Callable[[Tensor], Tensor] | None = None,
+        progress: Progress | None = None,
+        device: torch.device | None = None,
+    ) -> Iterator[Slots]:
+        """The whole slots, block by block. The arguments are those of :func:`scan`."""
+        self._whole = self._cut = 0
+        for found in scan(self.recording, self.layout, self.users, prepare, progress, device):
+            slots = found.only_whole()
+            self._whole += len(slots.start)
+            self._cut += len(found.start) - len(slots.start)
+            if len(slots.start):
+                yield slots
+
+    def notes(self) -> list[str]:
+        """What a user should hear of the last pass over its slots."""
+        return scan_notes(self.recording, self._whole, self._cut)
 
     def beside(self, suffix: str) -> Path | None:
         path = self.recording.path.with_suffix(suffix)
@@ -81,7 +104,7 @@ class Capture:
         return None if path is None else truth.Truth(path, len(self.scheme.streams), size)
 
     def check_coded(self) -> None:
-        symbols, layout = data_symbols(self.packet_bytes), self.layout
+        symbols, layout = data_symbols(self.packet_bytes, self.scheme.code), self.layout
         if (layout.data_symbols, len(layout.data_subcarriers)) != (symbols, WIDTH):
             raise InputError(
                 f"packets of {self.packet_bytes} bytes fill {symbols} symbols of {WIDTH} "
@@ -102,14 +125,16 @@ def _described(recording: Recording, settings: CaptureSettings) -> CaptureSettin
         stored = CaptureSettings.load(**{key: fields.get(f"ncma:{key}") for key in _STORED})
     except InputError as error:
         raise InputError(f"{recording.name}: ncma:{error}") from None
+    unsaid = {key: getattr(stored, key) for key in _STORED if getattr(settings, key) is None}
     for key in _STORED:
-        own, given = getattr(stored, key), getattr(settings, key)
+        own, given = (getattr(each, key) for each in (stored, settings))
+        own, given = (getattr(each, "name", each) for each in (own, given))
         if None not in (own, given) and own != given:
             flag = "--" + key.replace("_", "-")
             raise InputError(
                 f"{flag} {given} contradicts {recording.name}, which has {own}; leave {flag} out"
             )
-    return settings.model_copy(update=stored.model_dump(include=set(_STORED), exclude_none=True))
+    return settings.model_copy(update=unsaid)
 
 
 def open_captures(sources: Source | Sequence[Source], settings: CaptureSettings) -> list[Capture]:

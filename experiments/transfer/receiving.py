@@ -9,7 +9,7 @@ from pathlib import Path
 
 from ncma_torch.experiments.counting.results import ReceivedFile
 from ncma_torch.experiments.files import check_free, nearest_folder, replacing
-from ncma_torch.experiments.recordings.sending import HEADER, MAGIC
+from ncma_torch.experiments.transfer.sending import HEADER, MAGIC
 from ncma_torch.mac.labels import data_bytes, read_labels
 from ncma_torch.mac.mac_bridging import MacDecoder, Message
 from ncma_torch.mac.phy_bridging import Packets

@@ -6,7 +6,7 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from ncma_torch.cli.output import plain
+from ncma_torch.errors import printable
 from ncma_torch.experiments.files import replacing
 
 
@@ -27,4 +27,4 @@ def save_figure(figure: Figure, path: Path) -> None:
 
 def literal(text: object) -> str:
     """Users' text, kept from being read as mathematics."""
-    return plain(text).replace("$", r"\$")
+    return printable(text).replace("$", r"\$")

@@ -1,0 +1,1 @@
+"""Figures of results and of recordings. Importing one of these imports matplotlib."""

@@ -1,0 +1,132 @@
+"""A researcher's own objects among the settings: described in results, and never changed."""
+
+import contextlib
+import copy
+import functools
+import hashlib
+import itertools
+import os
+import re
+import types
+from collections.abc import Iterator, Mapping
+from typing import Any, TypeVar
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+Part = TypeVar("Part", bound=nn.Module)
+
+DESCRIPTION = re.compile(r"<.* #[0-9a-f]{16}>", re.DOTALL)
+_PLAIN = (type(None), int, float, complex, str, bytes, range, os.PathLike, torch.dtype)
+_LIBRARIES = ("builtins", "abc", "typing", "torch", "numpy", "scipy", "ncma_torch")
+_MOST_DEPTH = 60
+
+
+def describe_part(part: object) -> str:
+    """Such as ``<Clipped(limit=4) #…>``. The hash is of its state, weights included, and code."""
+    digest = hashlib.sha256()
+    for piece in _pieces(part, {}, 0):
+        digest.update(piece if isinstance(piece, bytes) else piece.encode(errors="replace") + b",")
+    return f"<{_shown(part, 2):.200} #{digest.hexdigest()[:16]}>"
+
+
+def _shown(part: object, depth: int) -> str:
+    if not isinstance(part, nn.Module):
+        return re.sub(r" at 0x[0-9a-fA-F]+|\s+(?=\s)|\n", "", repr(part))
+    values = {k: repr(v) for k, v in _state(part).items() if isinstance(v, (int, float, str))}
+    if depth:
+        values |= {name: _shown(child, depth - 1) for name, child in part.named_children()}
+    listed = (f"{key}={value}" for key, value in values.items() if not key.startswith("_"))
+    return f"{type(part).__name__}({', '.join(listed)})"
+
+
+def _state(part: object) -> dict[str, Any]:
+    kind, values = type(part), dict(getattr(part, "__dict__", {}))
+    slots = (name for base in kind.__mro__ for name in vars(base).get("__slots__", ()))
+    values |= {name: getattr(part, name, None) for name in slots if not name.startswith("__")}
+    if isinstance(part, nn.Module):  # Hooks are filed under numbers that count up.
+        values = {k: [*v.values()] if k.endswith("_hooks") else v for k, v in values.items()}
+        del values["training"]
+    cached = functools.cached_property
+    return {k: v for k, v in values.items() if not isinstance(getattr(kind, k, None), cached)}
+
+
+def _pieces(value: Any, seen: dict[int, object], depth: int) -> Iterator[str | bytes]:
+    """All that an object is made of, in an order that is the same in every process."""
+    yield type(value).__qualname__
+    if isinstance(value, _PLAIN):
+        yield repr(value)
+        return
+    if id(value) in seen or depth > _MOST_DEPTH:
+        return
+    seen[id(value)] = value
+    inside: Any = ()
+    if isinstance(value, Tensor):
+        dense = value.detach().cpu().to_dense().resolve_conj().flatten().contiguous()
+        inside = value.dtype, *value.shape, dense.clone().view(torch.uint8).numpy()
+    elif isinstance(value, (np.ndarray, np.generic)) and not value.dtype.hasobject:
+        yield from (str(value.dtype), str(value.shape), value.tobytes())
+    elif isinstance(value, torch.Generator):
+        inside = (value.get_state(),)
+    elif isinstance(value, np.random.Generator):
+        inside = (value.bit_generator.state,)
+    elif isinstance(value, Mapping):
+        inside = itertools.chain(*value.items())
+    elif isinstance(value, (set, frozenset)):
+        inside = sorted(value, key=repr)
+    elif isinstance(value, (list, tuple, np.ndarray)):
+        inside = value
+    elif isinstance(value, types.CodeType):
+        inside = value.co_code, value.co_names, value.co_consts
+    elif isinstance(value, (types.MethodType, staticmethod, classmethod)):
+        inside = value.__func__, getattr(value, "__self__", None)
+    elif isinstance(value, (property, functools.partial)):
+        inside = [getattr(value, key, None) for key in ("fget", "func", "args", "keywords")]
+    elif isinstance(value, (type, types.FunctionType, types.BuiltinFunctionType, types.ModuleType)):
+        inside = value.__name__, *_definition(value)
+    else:
+        inside = type(value), _state(value)
+    for item in inside:
+        yield from _pieces(item, seen, depth + 1)
+
+
+def _definition(value: Any) -> list[Any]:
+    """What a user's class or function is defined by. A library's is known by its name."""
+    if (getattr(value, "__module__", None) or "builtins").partition(".")[0] in _LIBRARIES:
+        return []
+    if isinstance(value, type):
+        own = [v for k, v in vars(value).items() if callable(v) or not k.startswith(("__", "_abc"))]
+        return [*value.__bases__, *own]
+    if not isinstance(value, types.FunctionType):
+        return []
+    parts = [value.__code__, value.__defaults__, value.__kwdefaults__]
+    for cell in value.__closure__ or ():
+        with contextlib.suppress(ValueError):
+            parts.append(cell.cell_contents)
+    return parts + [value.__globals__.get(name) for name in _names(value.__code__)]
+
+
+def _names(code: types.CodeType) -> list[str]:
+    nested = (_names(inner) for inner in code.co_consts if isinstance(inner, types.CodeType))
+    return [*code.co_names, *itertools.chain(*nested)]
+
+
+def on_device(part: Part, device: torch.device) -> Part:
+    """The module itself, or a copy of it if it is elsewhere."""
+    tensors = itertools.chain(part.parameters(), part.buffers())
+    return part if all(t.device == device for t in tensors) else copy.deepcopy(part).to(device)
+
+
+@contextlib.contextmanager
+def evaluating(part: nn.Module) -> Iterator[None]:
+    """Without gradients and in ``eval()`` mode, which is undone afterwards."""
+    training = [module for module in part.modules() if module.training]
+    try:
+        for module in training:
+            module.training = False
+        with torch.no_grad():
+            yield
+    finally:
+        for module in training:
+            module.training = True

@@ -1,0 +1,1 @@
+"""Where batches of slots come from: a simulated link, or a recording."""

@@ -1,0 +1,110 @@
+"""A recording as a source, with whatever is known to have been sent in it."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import torch
+from torch import Tensor
+
+from ncma_torch._batch import Batch
+from ncma_torch.channel.noise import complex_normal
+from ncma_torch.errors import InputError
+from ncma_torch.experiments.counting.signal_report import SignalReport
+from ncma_torch.experiments.sources import cover
+from ncma_torch.experiments.sources.batch import SlotBatch
+from ncma_torch.experiments.sources.captures import Capture
+from ncma_torch.experiments.sources.scanning import matched
+from ncma_torch.modulation.scheme import first_streams
+from ncma_torch.modulation.streams import encode_streams
+from ncma_torch.ofdm.modulator import power
+
+
+@dataclass(frozen=True)
+class SlotIndex(Batch):
+    """Enough to read slots again. ``number`` is in the truth or among the sent bits, or -1."""
+
+    start: Tensor
+    common: Tensor
+    present: Tensor
+    number: Tensor
+
+
+class LabelledCapture:
+    """The slots that count are those of the truth, or else those that the survey finds."""
+
+    def __init__(self, capture: Capture, bits: Path | None) -> None:
+        self.capture, self.bits = capture, capture.sent_bits(bits)
+        self.truth = capture.truth() if self.bits is None else None
+        if self.bits is None:
+            capture.check_coded()
+        self.starts = torch.empty(0, dtype=torch.int64)
+        self.report = SignalReport(capture.sample_rate)
+        self._energy = torch.zeros(capture.recording.channels)
+
+    def survey(self, device: torch.device | None = None) -> SlotIndex:
+        """Find the slots and the users' levels on all channels, before any noise is added."""
+        capture, none = self.capture, self.starts
+        parts = [SlotIndex(none, none.float(), none.new_empty(0, capture.users).bool(), none)]
+        for slots in capture.slots(device=device):
+            found = SlotIndex(slots.start, slots.common_offset, slots.present, slots.start)
+            parts.append(found.to("cpu"))
+            self._energy += power(slots.observation.y).mean((1, 2)).sum(0).cpu()
+            self.report.add(slots)
+        index = SlotIndex.cat(parts)
+        self.starts, count = index.start, len(index.start)
+        self._energy /= max(count, 1) * capture.users
+        if self.bits is not None and self.bits.frames not in (None, count):
+            raise InputError(
+                f"{self.bits.path} has {self.bits.frames} frames, but {count} were found"
+            )
+        if self.truth is not None:
+            last = capture.recording.samples - capture.layout.length
+            self.starts = self.truth.starts[self.truth.starts <= last]
+        true, numbers = matched(index.start, self.starts, capture.layout)
+        return replace(index, number=torch.full_like(index.start, -1).masked_scatter(true, numbers))
+
+    def batches(
+        self, channels: Sequence[int], snr: float | None, repeats: int, generator: torch.Generator
+    ) -> Iterator[SlotBatch]:
+        """The slots on some channels, with noise added ``snr`` dB below the mean user."""
+        capture, level = self.capture, float(self._energy[list(channels)].mean())
+
+        def prepare(samples: Tensor) -> Tensor:
+            samples = samples[list(channels)]
+            if snr is None:
+                return samples
+            noise = complex_normal(samples.shape, generator, samples.device)
+            return samples + (level / 10 ** (snr / 10)) ** 0.5 * noise
+
+        done = 0
+        for first in range(0, repeats * len(self.starts), len(self.starts)):
+            for slots in capture.slots(prepare, device=generator.device):
+                true, numbers = matched(slots.start, self.starts, capture.layout)
+                places = numbers + (first - done)
+                sent = int(places[-1]) + 1 if len(places) else 0
+                batch = replace(SlotBatch.of(slots[true]), sent=sent, found=places)
+                batch = replace(batch, false_slots=len(true) - len(numbers))
+                yield from self._labelled(batch, numbers, generator) if sent else [batch]
+                done += sent
+
+    def _labelled(
+        self, batch: SlotBatch, numbers: Tensor, generator: torch.Generator
+    ) -> Iterator[SlotBatch]:
+        scheme, frames = self.capture.scheme, batch.observation
+        if self.bits is not None:
+            bits = self.bits.of(numbers)
+            batch = replace(batch, uncoded=(frames, bits))
+            for part, payload in cover.covered(
+                frames, bits, scheme, self.capture.packet_bytes, generator
+            ):
+                yield replace(batch, observation=part, payload=payload)
+                batch = replace(batch, slots=None, uncoded=None, false_slots=0)
+        elif self.truth is not None:
+            payload, on_air = self.truth.of(numbers)
+            active = on_air.new_ones(batch.sent, len(scheme.users))
+            active[batch.found] = on_air[:, list(first_streams(scheme))]
+            bits = encode_streams(payload, scheme)
+            yield replace(batch, payload=payload, active=active, uncoded=(frames, bits))
+        else:
+            yield batch

@@ -1,0 +1,88 @@
+"""The points of a sweep that meet the same slots, which are drawn and estimated once for all."""
+
+import functools
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import torch
+
+from ncma_torch.experiments.counting.results import Point
+from ncma_torch.experiments.counting.tally import Tally
+from ncma_torch.experiments.pipeline import Counter, Outcome
+from ncma_torch.experiments.ranks import Ranks
+from ncma_torch.experiments.seeds import seeded
+from ncma_torch.experiments.settings.devices import samples_at_once
+from ncma_torch.experiments.settings.receivers import System
+from ncma_torch.experiments.sources.simulated import Link
+from ncma_torch.experiments.sweeps.simulation_config import Curve, SimulationConfig
+
+_SAMPLES_AT_ONCE = 250 * 22 * 80 * 2  # On all antennas: 250 slots with the default settings.
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    """One point to simulate."""
+
+    link: Link
+    snr: tuple[float, ...]
+    system: System
+    curve: Curve
+    name: str
+    case: str | None
+
+    @property
+    def key(self) -> tuple[str, str | None, tuple[float, ...]]:
+        return self.name, self.case, self.snr
+
+
+class SharedSlots:
+    """The PHY runs in seeded batches on any rank, and all ranks count them in order."""
+
+    def __init__(self, tasks: list[Task], config: SimulationConfig, device: torch.device) -> None:
+        self.first, self.config, self.device = tasks[0], config, device
+        self.going: dict[Task, Counter] = {}
+        for task in tasks:
+            mac = task.curve.mac_decoder(task.system.receiver.scheme, task.curve.message_packets)
+            self.going[task] = Counter(task.system, mac, task.curve.window)
+        cost = 80 * self.first.link.layout.data_symbols * max(self.first.curve.antennas, 2)
+        self.batch = config.batch or max(1, samples_at_once(device, _SAMPLES_AT_ONCE) // cost)
+
+    def run(
+        self, ranks: Ranks, finish: Callable[[Task, Point], None], progress: Callable[[int], None]
+    ) -> None:
+        """The rule to stop is tried after each batch in order, so ranks do not change counts."""
+        number, self.batch = ranks.rank, min(ranks.gather(lambda: self.batch))
+        while self.going:
+            tasks = list(self.going)
+            for outcomes in ranks.gather(functools.partial(self._receive, number)):
+                for task, outcome in zip(tasks, outcomes, strict=False):
+                    if (counter := self.going.get(task)) is not None:
+                        counter.count(outcome)
+                        if self._enough(counter.tally):
+                            del self.going[task]
+                            labels = {"system": task.name, "case": task.case, "snr_db": task.snr}
+                            finish(task, counter.point(**labels))
+            number += ranks.count
+            progress(sum(counter.tally.slots for counter in self.going.values()))
+
+    def _receive(self, number: int) -> list[Outcome]:
+        first, device, active = number * self.batch, self.device, None
+        if (slots := min(self.batch, self.config.most_slots - first)) <= 0:
+            return []
+        snr = torch.tensor(self.first.snr, device=device)
+        if self.first.system.in_turns:
+            turn = torch.arange(first, first + slots, device=device) % len(snr)
+            active = turn[:, None] == torch.arange(len(snr), device=device)
+        # The seed ignores the SNR, so all points meet the same fading.
+        generator = seeded(self.config.seed, number, device=device)
+        batch = self.first.link.draw(slots, snr, generator, active)
+        return [each.receive(batch(each.system.perfect))[1] for each in self.going.values()]
+
+    def _enough(self, tally: Tally) -> bool:
+        stop = self.config
+        if tally.slots >= stop.most_slots or (stop.errors and tally.lost() >= stop.errors):
+            return True
+        if stop.interval is None:
+            return False
+        low, high = tally.total().interval["mac"]
+        return high - low <= stop.interval

@@ -1,0 +1,1 @@
+"""Files over the air: into labelled packets, and back."""
