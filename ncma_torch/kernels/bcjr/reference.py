@@ -10,8 +10,8 @@ from collections.abc import Iterator
 import torch
 from torch import Tensor
 
-from ncma_torch.coding.bits import parity
 from ncma_torch.errors import InputError
+from ncma_torch.kernels.bits import parity
 from ncma_torch.kernels.viterbi.reference import nan_error
 
 KNOWN = 1e30  # An LLR of this size is a known bit. No result is larger.

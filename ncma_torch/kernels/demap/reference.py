@@ -6,8 +6,8 @@ from collections.abc import Iterator
 import torch
 from torch import Tensor
 
-from ncma_torch.coding.bits import parity
 from ncma_torch.errors import InputError
+from ncma_torch.kernels.bits import parity
 
 HUGE_PRIOR = 1e30
 _VALUES_AT_ONCE = 1 << 21

@@ -3,7 +3,7 @@
 import torch
 from torch import Tensor
 
-from ncma_torch.coding.bits import pack_bits
+from ncma_torch.kernels.bits import pack_bits
 from ncma_torch.kernels.viterbi import viterbi
 
 

@@ -3,8 +3,8 @@
 import torch
 from torch import Tensor
 
-from ncma_torch.coding.bits import parity
 from ncma_torch.errors import InputError
+from ncma_torch.kernels.bits import parity
 
 _DECISIONS_AT_ONCE = 1 << 27
 _STEPS_AT_ONCE = 64
