@@ -7,12 +7,12 @@ from torch import Tensor
 
 from ncma_torch._constants import indices
 from ncma_torch.channel.waveform import Collision
+from ncma_torch.kernels.estimate.noise import estimate_noise
+from ncma_torch.kernels.frames.windows import read_grid
 from ncma_torch.ofdm.cells import cells_of
 from ncma_torch.ofdm.layout import FrameLayout
 from ncma_torch.ofdm.modulator import power, rotation
-from ncma_torch.ofdm.noise import estimate_noise
 from ncma_torch.ofdm.observation import Observation
-from ncma_torch.ofdm.windows import read_grid
 
 _EARLY = 4  # Samples of the prefix before each window; the paths trail behind the start.
 
@@ -27,7 +27,7 @@ def true_observation(collision: Collision, symbols: Tensor, layout: FrameLayout)
     cells, device = cells_of(layout, samples.dtype, samples.device), samples.device
     firsts = indices(layout.starts[-layout.data_symbols :], device) - _EARLY
     rows, still = torch.arange(len(samples), device=device), torch.zeros_like(collision.drift[:, 0])
-    y = read_grid(samples, rows, collision.start[:, None] + firsts, still, layout)[..., cells.data]
+    y = read_grid(samples, rows, collision.start[:, None] + firsts, still, cells)[..., cells.data]
 
     numbers = cells.subcarriers[cells.data]
     shift = collision.drift[..., None] * (firsts + (size - layout.length) / 2) - _EARLY

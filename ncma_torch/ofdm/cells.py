@@ -1,36 +1,13 @@
 """A frame layout as tensors."""
 
-from dataclasses import dataclass
+import math
 
 import torch
-from torch import Tensor
 
 from ncma_torch._constants import constant, indices
+from ncma_torch.kernels.frames.cells import Cells
+from ncma_torch.kernels.phasors import power, rotation
 from ncma_torch.ofdm.layout import FrameLayout
-
-
-@dataclass(frozen=True)
-class Cells:
-    """The known cells of a frame, and where all of its cells are.
-
-    Attributes:
-        training: complex ``[users, training symbols, used]``: what each user sends.
-        tones: complex ``[users, data symbols, pilots]``: the same on the pilot subcarriers.
-        times: ``[training and data symbols]``, in samples from the middle of the training.
-        subcarriers: ``[used]``, as floats.
-        data, pilots: the places of those subcarriers among the used ones.
-        repeats: the training symbols that the next one repeats.
-        shared: whether several users send on one pilot at once.
-    """
-
-    training: Tensor
-    tones: Tensor
-    times: Tensor
-    subcarriers: Tensor
-    data: Tensor
-    pilots: Tensor
-    repeats: Tensor
-    shared: bool
 
 
 @constant
@@ -45,19 +22,32 @@ def cells_of(layout: FrameLayout, dtype: torch.dtype, device: torch.device) -> C
     for field in layout.training:
         repeats += range(first, first + field.repeats - 1)
         first += field.repeats
-    shared = any(
-        sum(value != 0 for value in cell) > 1
-        for symbol in zip(*tones, strict=True)
-        for cell in zip(*symbol, strict=True)
-    )
-    real = dtype.to_real()
+    real, size = dtype.to_real(), layout.fft_size
+    sent = torch.tensor(training, dtype=dtype, device=device)
+    sends, owner = (sent != 0).max(0)
+    angles = torch.arange(size, dtype=torch.float64, device="cpu") * (-2 * math.pi / size)
     return Cells(
-        training=torch.tensor(training, dtype=dtype, device=device),
+        training=sent,
+        sent=sent.sum(0),
+        owner=owner.where(sends, -1).flatten(),
+        energy=power(sent).sum(1),
         tones=torch.tensor(tones, dtype=dtype, device=device),
+        starts=indices(layout.starts, device),
         times=torch.tensor([start - middle for start in layout.starts], dtype=real, device=device),
         subcarriers=torch.tensor(layout.used, dtype=real, device=device),
+        bins=indices(tuple(k % size for k in layout.used), device),
         data=indices(tuple(map(layout.used.index, layout.data_subcarriers)), device),
         pilots=indices(tuple(map(layout.used.index, layout.pilot_subcarriers)), device),
         repeats=indices(tuple(repeats), device),
-        shared=shared,
+        twiddles=rotation(angles).to(device, dtype),
+    )
+
+
+@constant
+def shares_pilots(layout: FrameLayout) -> bool:
+    """Whether several users send on one pilot at once."""
+    return any(
+        sum(value != 0 for value in cell) > 1
+        for t in range(layout.data_symbols)
+        for cell in zip(*(rows[t % len(rows)] for rows in layout.pilots), strict=True)
     )

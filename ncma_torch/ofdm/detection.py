@@ -9,11 +9,10 @@ from torch.nn import functional
 
 from ncma_torch._batch import Batch
 from ncma_torch._constants import constant
-from ncma_torch.kernels.detect.cpu import match_template
+from ncma_torch.kernels.detect import detect
+from ncma_torch.kernels.frames.windows import centre
 from ncma_torch.ofdm.layout import FrameLayout
-from ncma_torch.ofdm.modulator import TINY, power
 
-_LARGEST = 1e12  # Squares and their sums must stay finite.
 _THRESHOLD = 1.5  # In standard deviations of noise. It is low, since candidates are verified.
 _RIVALS = 2.5  # A peak this close to the highest nearby may be the true one.
 _DC_PROBES, _DC_SAMPLES = 33, 256
@@ -47,21 +46,14 @@ def dc_offset(samples: Tensor) -> Tensor:
 
 def clean(samples: Tensor) -> Tensor:
     """``[rows, antennas, samples]`` with zeros for values that are not finite, and without DC."""
-    centred = samples - dc_offset(samples)[..., None]
-    rails = torch.view_as_real(centred.contiguous()).nan_to_num_(0, 0, 0)
-    return torch.view_as_complex(rails.clamp_(-_LARGEST, _LARGEST))
+    return centre(samples, dc_offset(samples)[..., None])
 
 
-def find_candidates(
-    samples: Tensor, layout: FrameLayout, offset: Tensor | None = None
-) -> Candidates:
-    """Search clean ``[rows, antennas, samples]``, or natively raw ones with this DC ``offset``."""
+def find_candidates(samples: Tensor, offset: Tensor, layout: FrameLayout) -> Candidates:
+    """Search raw ``[rows, antennas, samples]``, whose DC is ``offset``."""
     size, hop = layout.fft_size, layout.fft_size // 4
     weights, noise = _template(layout, samples.dtype.to_real(), samples.device)
-    if offset is None:
-        level, similarity = _match_template(samples, weights, size)
-    else:
-        level, similarity = match_template(samples, offset, weights[:, 0], size, _LEAD)
+    level, similarity = detect(samples, offset, weights, size, _LEAD)
 
     if noise is None:  # Nothing repeats, so every place is a candidate.
         chosen = torch.zeros_like(similarity, dtype=torch.bool)
@@ -75,28 +67,6 @@ def find_candidates(
     row, block = chosen.nonzero().unbind(1)
     common = similarity[row, block].angle() / (2 * math.pi * size)
     return Candidates(row, (block - _LEAD) * hop, common, leading[row, block])
-
-
-def _match_template(samples: Tensor, weights: Tensor, size: int) -> tuple[Tensor, Tensor]:
-    """How far the repeats stand above their background, and their sum, as ``[rows, places]``."""
-    shares = _similarity(samples, size, size // 4).mean(1)
-    rails = functional.pad(torch.stack([shares.real, shares.imag]), (_LEAD, weights.shape[-1]))
-    rails = functional.conv1d(rails.flatten(0, 1)[:, None], weights)
-    shares = torch.complex(*rails.chunk(2))
-    sizes = power(shares).sqrt()
-    return (sizes[:, 1:].sum(1) - sizes[:, 0]).relu(), shares[:, 1:].sum(1)
-
-
-def _similarity(samples: Tensor, lag: int, hop: int) -> Tensor:
-    """Correlation at ``lag`` in each block of ``hop`` samples, over that block's own energy.
-
-    So a loud neighbour counts for no more than a weak frame.
-    """
-    blocks = (samples.shape[-1] - lag) // hop
-    pair = [samples[..., at : at + blocks * hop].unflatten(-1, (blocks, hop)) for at in (0, lag)]
-    norms = [torch.linalg.vector_norm(torch.view_as_real(x).flatten(-2), dim=-1) for x in pair]
-    energy = (norms[0].square() + norms[1].square()) / 2
-    return (pair[1] * pair[0].conj()).sum(-1) / (energy + TINY)
 
 
 def _running_max(values: Tensor, reach: int) -> Tensor:
@@ -135,4 +105,4 @@ def _template(
         for group in sorted({(), *senders})
     ]
     blocks = [[sum(row[i : i + hop]) / gain for i in range(0, len(row), hop)] for row in rows]
-    return torch.tensor(blocks, dtype=dtype, device=device)[:, None], noise
+    return torch.tensor(blocks, dtype=dtype, device=device), noise

@@ -7,17 +7,13 @@ from torch import Tensor, nn
 
 from ncma_torch._batch import Batch
 from ncma_torch._checks import check_count, check_tensor
-from ncma_torch._constants import indices
 from ncma_torch.errors import InputError
-from ncma_torch.kernels.estimate.cpu import can_estimate, estimate_slots
-from ncma_torch.kernels.native.frames import can_read, needs_gradient
-from ncma_torch.ofdm.detection import clean, dc_offset, find_candidates
-from ncma_torch.ofdm.estimation import estimate
+from ncma_torch.ofdm.detection import dc_offset, find_candidates
+from ncma_torch.ofdm.estimation import estimate_frames
 from ncma_torch.ofdm.layout import FrameLayout
 from ncma_torch.ofdm.modulator import power
 from ncma_torch.ofdm.observation import Observation
 from ncma_torch.ofdm.verification import confirm
-from ncma_torch.ofdm.windows import read_grid
 
 
 @dataclass(frozen=True)
@@ -73,24 +69,16 @@ def find_slots(samples: Tensor, layout: FrameLayout, users: int | None = None) -
     samples = samples.reshape(samples.shape[:-2].numel(), antennas, count)
     if count < layout.training_length + layout.fft_size or not len(samples):
         return _no_slots(samples, layout, users)
-    if can_read(samples, layout):  # The kernels clean what they read, which saves a copy.
-        samples = samples.resolve_conj().contiguous()
-        offset = dc_offset(samples.detach())
-    else:
-        samples, offset = clean(samples), None
-    with torch.no_grad():
-        candidates = find_candidates(samples, layout, offset)
-        found, present = confirm(samples, candidates, layout, users, offset)
+    samples = samples.resolve_conj().contiguous()
+    offset = dc_offset(samples)
+    signal = samples.detach(), offset.detach()  # The search has no gradient.
+    found, present = confirm(*signal, find_candidates(*signal, layout), layout, users)
     if not len(present):
         return _no_slots(samples, layout, users)
     row, start, common = found.row, found.start, found.common
-    whole = start + layout.length - _early(layout) <= count
-    if offset is not None and can_estimate(layout) and not needs_gradient(samples):
-        first = start - _early(layout)
-        observation = estimate_slots(samples, offset, row, first, common, present, layout)
-    else:
-        samples = samples if offset is None else clean(samples)
-        observation = observe_slots(samples, row, start, common, present, layout)
+    first = start - _early(layout)
+    whole = first <= count - layout.length
+    observation = estimate_frames(samples, offset, row, first, common, present, layout)
     return Slots(row, start, whole, present, common, observation)
 
 
@@ -103,15 +91,8 @@ def observe_slots(
     layout: FrameLayout,
 ) -> Observation:
     """The observation of slots that were found before, in clean samples."""
-    if (
-        can_read(samples, layout)
-        and can_estimate(layout)
-        and not (needs_gradient(samples) or needs_gradient(common))
-    ):
-        offset, first = samples.new_zeros(samples.shape[:2]), start - _early(layout)
-        return estimate_slots(samples, offset, row, first, common, present, layout)
-    firsts = start[:, None] + indices(layout.starts, samples.device) - _early(layout)
-    return estimate(read_grid(samples, row, firsts, common, layout), present, common, layout)
+    offset, first = samples.new_zeros(samples.shape[:2]), start - _early(layout)
+    return estimate_frames(samples, offset, row, first, common, present, layout)
 
 
 def _early(layout: FrameLayout) -> int:
@@ -120,10 +101,10 @@ def _early(layout: FrameLayout) -> int:
 
 
 def _no_slots(samples: Tensor, layout: FrameLayout, users: int) -> Slots:
-    grid = samples.new_zeros(1, samples.shape[1], len(layout.starts), len(layout.used))
+    silence = samples.new_zeros(1, samples.shape[1], layout.fft_size)
     present = torch.zeros(1, users, dtype=torch.bool, device=samples.device)
-    zero, common = present[:, 0].long(), grid.real[:, 0, 0, 0]
-    observation = estimate(grid, present, common, layout)
+    zero, common = present[:, 0].long(), silence.real[:, 0, 0]
+    observation = observe_slots(silence, zero, zero, common, present, layout)
     return Slots(zero, zero, present[:, 0], present, common, observation)[:0]
 
 

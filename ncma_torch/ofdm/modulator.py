@@ -10,8 +10,9 @@ import torch
 from torch import Tensor
 
 from ncma_torch._checks import check_tensor
+from ncma_torch.kernels.phasors import TINY, angle, power, rotation, unit
 
-TINY = 1e-24  # Keeps 0 / 0 finite, and lies far below the power of any real signal.
+__all__ = ["TINY", "angle", "cut", "ofdm_demodulate", "ofdm_modulate", "power", "rotation", "unit"]
 
 
 def ofdm_modulate(
@@ -46,23 +47,3 @@ def cut(samples: Tensor, starts: Tensor, length: int) -> Tensor:
     padded = torch.nn.functional.pad(samples, (length, length))
     rows = (starts + length).clamp(0, samples.shape[-1] + length)
     return padded.unfold(-1, length, 1)[..., rows, :]
-
-
-def rotation(phase: Tensor) -> Tensor:
-    """``exp(j phase)``, several times faster than ``torch.polar``."""
-    return torch.complex(phase.cos(), phase.sin())
-
-
-def power(values: Tensor) -> Tensor:
-    """``|values|²`` without the square root."""
-    return torch.addcmul(values.real.square(), values.imag, values.imag)
-
-
-def unit(values: Tensor) -> Tensor:
-    """``values / |values|``, and zero at zero."""
-    return values * (power(values) + TINY).rsqrt()
-
-
-def angle(values: Tensor) -> Tensor:
-    """The angle, with a finite gradient also at zero."""
-    return torch.where(values == 0, 1, values).angle()

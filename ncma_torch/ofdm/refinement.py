@@ -5,12 +5,13 @@ from dataclasses import replace
 import torch
 from torch import Tensor
 
-from ncma_torch.ofdm import tracking
+from ncma_torch.kernels.estimate import tracking
+from ncma_torch.kernels.estimate.noise import estimate_noise
+from ncma_torch.kernels.estimate.smoothing import smooth_channel
 from ncma_torch.ofdm.cells import cells_of
-from ncma_torch.ofdm.channel_smoothing import smooth_channel
 from ncma_torch.ofdm.estimation import observe
+from ncma_torch.ofdm.filters import filters_of
 from ncma_torch.ofdm.modulator import TINY, power
-from ncma_torch.ofdm.noise import estimate_noise
 from ncma_torch.ofdm.observation import Observation, Pilots
 
 
@@ -27,6 +28,7 @@ class WholeFrame:
         self.layout = layout = pilots.layout
         cells, users = cells_of(layout, y.dtype, y.device), pilots.channel.shape[1]
         self._cells, self._order = cells, torch.cat([cells.data, cells.pilots])
+        self._filters = filters_of(layout, y.dtype, y.device)
         self._ascending = self._order.argsort()
         self.subcarriers = layout.data_subcarriers + layout.pilot_subcarriers
         self.data = (..., slice(pilots.training.shape[-2], None), slice(y.shape[-2]))
@@ -50,7 +52,7 @@ class WholeFrame:
 
     def turn(self, pilots: Pilots) -> Tensor:
         """Each user's phase in each cell: ``[slots, users, symbols, used or 1]``."""
-        if not tracking.tracks_drift(self.layout):
+        if not self._filters.tracks_drift:
             return pilots.phase[..., None]
         times, numbers = self._cells.times, self._cells.subcarriers[self._order]
         drift = tracking.drift_turn(pilots.drift, times, numbers, self.layout.fft_size)
@@ -68,14 +70,17 @@ class WholeFrame:
         information = self.ascending(information) + TINY
         raw = pilots.channel + self.ascending(score) / information
         present = (pilots.channel != 0).any(-1, keepdim=True)
-        return smooth_channel(raw, information, self.layout.used, pilots.channel, 2) * present
+        tables = self._cells, self._filters
+        return smooth_channel(raw, information, *tables, pilots.channel, 2) * present
 
 
 def new_phase(pilots: Pilots, score: Tensor, information: Tensor) -> Pilots:
     """From each symbol's ``Im Σ conj(h x) residual / noise_var`` and ``Σ |h x|² / noise_var``."""
     measured = pilots.phase * torch.complex(information, score)
-    frequency = tracking.find_frequency(measured, pilots.frequency_offset, pilots.layout)
-    phase = tracking.smooth_phase(measured, frequency, pilots.layout)
+    kind = pilots.layout, measured.dtype, measured.device
+    tables = cells_of(*kind), filters_of(*kind)
+    frequency = tracking.find_frequency(measured, pilots.frequency_offset, *tables)
+    phase = tracking.smooth_phase(measured, frequency, *tables)
     return replace(pilots, phase=phase, frequency_offset=frequency)
 
 

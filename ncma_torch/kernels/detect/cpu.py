@@ -1,17 +1,18 @@
 """The native search, for single-precision CPU tensors."""
 
-import torch
 from torch import Tensor
 
 from ncma_torch.kernels import native
+from ncma_torch.kernels.detect import reference
+from ncma_torch.kernels.frames.cpu import can_read
 
 
-def match_template(
+def detect(
     samples: Tensor, offset: Tensor, weights: Tensor, size: int, lead: int
 ) -> tuple[Tensor, Tensor]:
-    """The level and the similarity ``[rows, places]``, for ``weights`` ``[rows, taps]``."""
-    shape = len(samples), (samples.shape[-1] - size) // (size // 4) + lead + 1
-    level, similarity = samples.new_empty(shape, dtype=torch.float32), samples.new_empty(shape)
+    if not can_read(samples, size):
+        return reference.detect(samples, offset, weights, size, lead)
+    outputs = reference.new_outputs(samples, size, lead)
     inputs = (tensor.contiguous() for tensor in (samples, offset, weights))
-    native.call("detect", samples.numel(), *inputs, size, lead, level, similarity)
-    return level, similarity
+    native.call("detect", samples.numel(), *inputs, size, lead, *outputs)
+    return outputs

@@ -1,4 +1,4 @@
-/* The search for repeats in training, straight from raw samples. Its twin is ofdm/detection.py. */
+/* The search for repeats in training, straight from raw samples. Its twin is reference.py. */
 
 #define DETECT_TILE (4 * LANES)
 

@@ -1,5 +1,5 @@
 /* From raw samples to the observation, with one slot to a vector lane. Its twin is
- * ofdm/estimation.py, for layouts with repeats in training, no shared pilots and no drift. */
+ * reference.py, for layouts with repeats in training, no shared pilots and no drift. */
 #include "estimator.h"
 #include "noise.h"
 #include "smoothing.h"

@@ -1,4 +1,4 @@
-/* Noise variance by antenna and subcarrier. The twins are ofdm/noise.py and ofdm/training.py. */
+/* Noise variance by antenna and subcarrier. The twins are noise.py and frames/training.py. */
 
 #define LOUD_EVIDENCE 9.0f
 

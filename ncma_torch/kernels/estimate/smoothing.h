@@ -1,4 +1,4 @@
-/* One user's channel across subcarriers. Its twin is ofdm/channel_smoothing.py. */
+/* One user's channel across subcarriers. Its twin is smoothing.py. */
 
 #define MOST_WEIGHT 1.3f
 

@@ -1,4 +1,4 @@
-/* One user's frequency offset and phase. The twins are ofdm/tracking.py and `measure_phase`. */
+/* One user's frequency offset and phase. The twins are tracking.py and measurement.py. */
 
 static void measure_phase(Estimator *e, const EstimateJob *job, int64_t user) {
     const Frames *f = &job->frames;

@@ -1,7 +1,7 @@
 /* What the front end's kernels share: frames read from raw samples, one to a vector lane, and the
- * first measurements on their training. The twins are ofdm/windows.py and ofdm/training.py. */
+ * first measurements on their training. The twins are frames/windows.py and frames/training.py. */
 
-#define LARGEST_SAMPLE 1e12f /* As in ofdm/detection.py. */
+#define LARGEST_SAMPLE 1e12f /* As in frames/windows.py. */
 #define EACH(i, count) for (int64_t i = 0; i < (count); i++)
 
 INLINE Floats cleaned(Floats raw, Floats offset) {

@@ -1,7 +1,7 @@
 /* Complex numbers, one to a vector lane. An array of them is laid out as `read_lanes` fills it. */
 
 #define PI 3.14159265f
-#define TINY 1e-24f /* As in ofdm/modulator.py. */
+#define TINY 1e-24f /* As in phasors.py. */
 
 typedef struct {
     Floats re, im;

@@ -1,32 +1,36 @@
 """The native verification, for single-precision CPU tensors."""
 
+from collections.abc import Sequence
+
+import torch
 from torch import Tensor
 
 from ncma_torch.kernels import native
-from ncma_torch.kernels.native.frames import frame_arguments
-from ncma_torch.ofdm.layout import FrameLayout
+from ncma_torch.kernels.frames.cells import Cells
+from ncma_torch.kernels.frames.cpu import can_read_frames, frame_arguments
+from ncma_torch.kernels.verify import reference
 
 
-def weigh(
+def verify(
     samples: Tensor,
     offset: Tensor,
     row: Tensor,
     start: Tensor,
     common: Tensor,
-    layout: FrameLayout,
+    cell_tables: Sequence[Tensor],
     users: int,
     reach: int,
+    prefix: int,
     needed: float,
 ) -> tuple[Tensor, Tensor]:
-    """The evidence ``[candidates, users]``, and the delay at the centre of each one's paths.
-
-    Args:
-        reach: a channel gathers within so many delays of its centre.
-        needed: the least evidence that counts.
-    """
-    starts = layout.training_starts
-    frames = frame_arguments(samples, offset, row, start, common, starts, layout, users)
-    evidence, centre = common.new_empty(len(row), users), common.new_empty(len(row))
-    work = len(row) * samples.shape[1] * layout.training_length
-    native.call("verify", work, *frames, reach, layout.prefix, needed, evidence, centre)
+    cells = Cells(*cell_tables)
+    frames = samples, offset, row, start, common, cells
+    if not can_read_frames(samples, cells):
+        return reference.verify(*frames, users, reach, prefix, needed)
+    count, symbols = row.shape[0], cells.training_symbols
+    evidence = samples.new_empty(count, users, dtype=torch.float32)
+    centre = evidence.new_empty(count)
+    work = count * samples.shape[1] * symbols * (cells.fft_size + prefix)
+    arguments = frame_arguments(*frames, symbols, users)
+    native.call("verify", work, *arguments, reach, prefix, needed, evidence, centre)
     return evidence, centre.long()

@@ -1,5 +1,5 @@
 /* The evidence for each user in a candidate, and the centre of its paths, with one candidate to a
- * vector lane. Its twin is ofdm/verification.py. */
+ * vector lane. Its twin is reference.py. */
 
 typedef struct {
     Group group;

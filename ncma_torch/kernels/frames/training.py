@@ -5,11 +5,11 @@ import math
 import torch
 from torch import Tensor
 
-from ncma_torch.ofdm.cells import Cells
-from ncma_torch.ofdm.modulator import TINY, angle, power, rotation
+from ncma_torch.kernels.frames.cells import Cells
+from ncma_torch.kernels.phasors import TINY, angle, power, rotation
 
 
-def repeat_frequency(training: Tensor, cells: Cells, common: Tensor, fft_size: int) -> Tensor:
+def repeat_frequency(training: Tensor, cells: Cells, common: Tensor) -> Tensor:
     """Each user's offset ``[frames, users]`` in cycles per sample, from the turn between repeats.
 
     Args:
@@ -24,13 +24,13 @@ def repeat_frequency(training: Tensor, cells: Cells, common: Tensor, fft_size: i
     weight = 1 / (torch.maximum(level, level.mean(-1, keepdim=True)) + TINY)
     turns = (second * first.conj() * weight).sum(1).flatten(1)
     turns = turns @ _owned(cells).T
-    return angle(turns) / (2 * math.pi * fft_size)
+    return angle(turns) / (2 * math.pi * cells.fft_size)
 
 
-def repeat_errors(training: Tensor, cells: Cells, frequency: Tensor, fft_size: int) -> Tensor:
+def repeat_errors(training: Tensor, cells: Cells, frequency: Tensor) -> Tensor:
     """Noise power ``[frames, antennas, used]``, from the differences between repeats."""
     first, second = training[:, :, cells.repeats], training[:, :, cells.repeats + 1]
-    turn = 1 + (rotation(2 * math.pi * fft_size * frequency) - 1) @ _owned(cells)
+    turn = 1 + (rotation(2 * math.pi * cells.fft_size * frequency) - 1) @ _owned(cells)
     return power(second - first * turn.view(len(first), 1, *first.shape[2:])).mean(-2) / 2
 
 

@@ -3,7 +3,7 @@
 import torch
 from torch import Tensor
 
-from ncma_torch.ofdm.modulator import TINY
+from ncma_torch.kernels.phasors import TINY
 
 _EVIDENCE = 9.0  # In nats, before a subcarrier counts as louder than the rest.
 

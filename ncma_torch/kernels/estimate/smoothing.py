@@ -1,22 +1,19 @@
 """Channel estimates across subcarriers, using a delay spread that is found from the data."""
 
-import math
-
-import torch
 from torch import Tensor
 
-from ncma_torch._constants import constant
-from ncma_torch.ofdm.modulator import TINY, angle, power, rotation
+from ncma_torch.kernels.estimate.filters import Filters
+from ncma_torch.kernels.frames.cells import Cells
+from ncma_torch.kernels.phasors import TINY, angle, power, rotation
 
-# RMS delay spreads to choose from, in 64ths of a symbol.
-_SPREADS = (0.02, 0.1, 0.2, 0.35, 0.55, 0.8, 1.2, 1.8, 2.7, 4.0, 8.0)
 _MOST_WEIGHT = 1.3
 
 
 def smooth_channel(
     raw: Tensor,
     precision: Tensor,
-    subcarriers: tuple[int, ...],
+    cells: Cells,
+    filters: Filters,
     guess: Tensor | None = None,
     rounds: int = 1,
 ) -> Tensor:
@@ -31,7 +28,7 @@ def smooth_channel(
         guess: an earlier estimate. Each round fills in what is not trusted from the one before;
             without a guess, such values are only turned down.
     """
-    basis, shapes, numbers = smoothing_tables(subcarriers, raw.dtype, raw.device)
+    basis, shapes, numbers = filters.basis, filters.shapes, cells.subcarriers
     weight = (precision / precision.mean(-1, keepdim=True)).clamp(max=_MOST_WEIGHT)
     if guess is None:
         snr = precision * (weight * power(raw)).mean(-1, keepdim=True) + TINY
@@ -56,21 +53,3 @@ def _wiener(energy: Tensor, shapes: Tensor) -> Tensor:
     expected = 1 + shapes * (ratio.mean(-1, keepdim=True) - 1).clamp(min=0.01)
     misfit = energy.shape[-2] * (ratio / expected + expected.log()).sum(-1, keepdim=True)
     return 1 - ((-misfit).softmax(-2) / expected).sum(-2, keepdim=True)
-
-
-@constant
-def smoothing_tables(
-    subcarriers: tuple[int, ...], dtype: torch.dtype, device: torch.device
-) -> tuple[Tensor, Tensor, Tensor]:
-    """The basis, and each spread's power in it, for two-sided exponential delay profiles."""
-    numbers = torch.tensor(subcarriers, dtype=torch.float64, device="cpu")
-    apart = (2 * math.pi / 64 * (numbers[:, None] - numbers)).square() / 2
-    basis = torch.ones_like(numbers)[:, None] / math.sqrt(len(numbers))
-    while basis.shape[1] < len(numbers):
-        higher = numbers * basis[:, -1]
-        for _ in range(2):  # Once is not enough in floating point.
-            higher = higher - basis @ (higher @ basis)
-        basis = torch.column_stack([basis, higher / higher.norm()])
-    shapes = torch.stack([(basis * (1 / (1 + apart * s**2) @ basis)).sum(0) for s in _SPREADS])
-    real = dtype.to_real()
-    return basis.to(device, dtype), shapes.clamp(min=0).to(device, real), numbers.to(device, real)
