@@ -21,15 +21,17 @@ def confirm(
     found, evidence = _verify(samples, offset, candidates[candidates.leading], layout, users)
     # A burst can outshine a frame beside it, so where a leader fails the others get their turn.
     period, reach = 2 * samples.shape[-1] + layout.length, layout.training_length + layout.fft_size
-    taken, places = (
-        (found.row * period + found.start).sort().values,
-        candidates.row * period + candidates.start,
-    )
-    clear = torch.searchsorted(taken, places - reach) == torch.searchsorted(taken, places + reach)
-    others, more = _verify(samples, offset, candidates[clear & ~candidates.leading], layout, users)
-    found, evidence = Candidates.cat([found, others]), torch.cat([evidence, more])
+    places, order = found.start.add(found.row, alpha=period).sort()
+    tried = candidates.start.add(candidates.row, alpha=period)
+    clear = torch.searchsorted(places, tried - reach) == torch.searchsorted(places, tried + reach)
+    rest = (clear & ~candidates.leading).nonzero()[:, 0]
+    if len(rest):
+        others, more = _verify(samples, offset, candidates[rest], layout, users)
+        found, evidence = Candidates.cat([found, others]), torch.cat([evidence, more])
+        places, order = found.start.add(found.row, alpha=period).sort()
+    if len(order) < 2:
+        return found, evidence > 0
 
-    places, order = (found.row * period + found.start).sort()
     total = evidence.sum(-1)[order]
     best = torch.ones_like(places, dtype=torch.bool)
     for apart in range(1, min(_RIVALS, len(places))):
@@ -59,6 +61,6 @@ def _verify(
     reach = min(max(3 * layout.prefix // 8, 2), size // 8)
     frames = row, start - early, common, cells_of(layout, samples.dtype, samples.device)
     evidence, centre = verify(samples, offset, *frames, users, reach, layout.prefix, _EVIDENCE)
-    start = start + (centre - early + size // 2) % size - size // 2
+    start = start + (centre + (size // 2 - early)) % size - size // 2
     held = evidence.any(-1).nonzero()[:, 0]
     return replace(candidates, start=start)[held], evidence[held]
