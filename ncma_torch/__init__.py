@@ -13,8 +13,10 @@ if TYPE_CHECKING:
 
 __all__ = [
     "BcjrDecoder",
+    "Code",
     "Collision",
     "ConvEncoder",
+    "ConvolutionalCode",
     "Fading",
     "FrameLayout",
     "FrontEnd",

@@ -6,13 +6,16 @@ from ncma_torch.channel.impairments import Impairments
 from ncma_torch.channel.measured import MeasuredFading
 from ncma_torch.channel.waveform import Collision, waveform_link
 from ncma_torch.coding.bcjr import BcjrDecoder, bcjr_decode, bcjr_extrinsic
+from ncma_torch.coding.code import Code
 from ncma_torch.coding.convolutional import ConvEncoder, conv_encode
+from ncma_torch.coding.convolutional_code import ConvolutionalCode
 from ncma_torch.coding.packet_check import (
     PacketCheck,
     append_check,
     check_packets,
     identify_packets,
 )
+from ncma_torch.coding.streams import encode_streams
 from ncma_torch.coding.viterbi import ViterbiDecoder, viterbi_decode
 from ncma_torch.demapping.grid_network import GridDemapper
 from ncma_torch.demapping.joint import JointDemapper, Prior, joint_llr
@@ -28,7 +31,6 @@ from ncma_torch.mac.preambles import Preambles, zadoff_chu
 from ncma_torch.mac.random_access import RandomAccess
 from ncma_torch.modulation.mapper import Mapper, modulate, scheme_points
 from ncma_torch.modulation.scheme import Scheme
-from ncma_torch.modulation.streams import encode_streams
 from ncma_torch.ofdm.air_format import air_layout
 from ncma_torch.ofdm.front_end import FrontEnd, Slots, find_slots
 from ncma_torch.ofdm.layout import FrameLayout, TrainingField

@@ -1,7 +1,9 @@
 """Argument checks shared by the building blocks."""
 
 from collections.abc import Sequence
+from typing import Any
 
+import numpy as np
 import torch
 from torch import Tensor
 
@@ -18,23 +20,38 @@ _DTYPES = {
 }
 
 
+def plain(value: Any) -> Any:
+    """NumPy's and torch's numbers as Python's, and their arrays as lists. All else is kept."""
+    if isinstance(value, (Tensor, np.ndarray, np.generic)):
+        return value.tolist()
+    if isinstance(value, (list, tuple)):
+        items = [plain(item) for item in value]
+        return items if isinstance(value, list) else tuple(items)
+    return value
+
+
+def described(value: object) -> str:
+    """For a message: a tensor's dtype and shape, or the type of anything else."""
+    if isinstance(value, Tensor):
+        return f"{value.dtype} of shape {list(value.shape)}"
+    return type(value).__name__
+
+
 def check_tensor(name: str, value: object, kind: str, *axes: str | int) -> None:
     """Require a tensor of shape ``[..., *axes]``: a number fixes an axis, a name leaves it free."""
-    if not isinstance(value, Tensor):
-        received = type(value).__name__
-    elif (
-        value.dtype in _DTYPES[kind]
+    if not (
+        isinstance(value, Tensor)
+        and value.dtype in _DTYPES[kind]
         and value.ndim >= len(axes)
         and all(
             isinstance(axis, str) or axis == size
             for axis, size in zip(axes, value.shape[value.ndim - len(axes) :], strict=True)
         )
     ):
-        return
-    else:
-        received = f"{value.dtype} of shape {list(value.shape)}"
-    wanted = ", ".join(["...", *map(str, axes)])
-    raise InputError(f"{name} must be a {kind} tensor of shape [{wanted}], got {received}")
+        wanted = ", ".join(["...", *map(str, axes)])
+        raise InputError(
+            f"{name} must be a {kind} tensor of shape [{wanted}], got {described(value)}"
+        )
 
 
 def check_broadcast(name: str, value: Tensor, shape: Sequence[int]) -> None:
@@ -46,10 +63,12 @@ def check_broadcast(name: str, value: Tensor, shape: Sequence[int]) -> None:
         raise InputError(f"{name} must broadcast to shape {list(shape)}, got {list(value.shape)}")
 
 
-def check_count(name: str, value: object, low: int, high: int) -> None:
-    """Require a whole number from ``low`` to ``high``."""
-    if isinstance(value, bool) or not hasattr(value, "__index__") or not low <= value <= high:  # type: ignore[operator]
-        raise InputError(f"{name} must be a whole number from {low} to {high:,}, got {value!r}")
+def check_count(name: str, value: object, low: int, high: int) -> int:
+    """Require a whole number from ``low`` to ``high``, and return it as Python's."""
+    count: int = value if isinstance(value, int) else plain(value)
+    if isinstance(count, bool) or not hasattr(count, "__index__") or not low <= count <= high:
+        raise InputError(f"{name} must be a whole number from {low} to {high:,}, got {count!r:.80}")
+    return count
 
 
 def readable(value: Tensor) -> bool:

@@ -5,6 +5,7 @@ import hashlib
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
+import numpy as np
 import torch
 from torch import Tensor
 
@@ -36,3 +37,10 @@ def indices(values: tuple[int, ...], device: torch.device) -> Tensor:
 def fixed_bytes(label: str, count: int) -> bytes:
     """Bytes that look random and that anyone can make again: SHAKE-128 of an ASCII label."""
     return hashlib.shake_128(label.encode("ascii")).digest(count)
+
+
+def fingerprint(values: Tensor | np.ndarray) -> str:
+    """For a repr: an array's shape, and a hash that tells its values from any others."""
+    listed = values.to_dense().tolist() if isinstance(values, Tensor) else values.tolist()
+    digest = hashlib.sha256(repr(listed).encode()).hexdigest()
+    return f"<{list(values.shape)} values, sha256 {digest[:12]}>"

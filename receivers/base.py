@@ -3,13 +3,13 @@
 import torch
 from torch import nn
 
-from ncma_torch._checks import check_count, check_tensor
-from ncma_torch.coding.packet_check import MAX_PACKET_BYTES, MIN_PACKET_BYTES, PACKET_BYTES
+from ncma_torch._checks import check_tensor
+from ncma_torch.coding.packet_check import PACKET_BYTES, checked_packet_bytes
+from ncma_torch.coding.streams import WIDTH, data_symbols
 from ncma_torch.demapping.joint import check_users
 from ncma_torch.errors import InputError
 from ncma_torch.mac.phy_bridging import Packets
 from ncma_torch.modulation.scheme import Scheme, check_scheme
-from ncma_torch.modulation.streams import WIDTH, data_symbols
 from ncma_torch.ofdm.observation import Observation, check_observation
 
 # LLRs in flight: few enough for a CPU's cache, and enough to fill any other device.
@@ -27,19 +27,18 @@ class Receiver(nn.Module):
     def __init__(self, scheme: Scheme, packet_bytes: int = PACKET_BYTES) -> None:
         super().__init__()
         check_scheme(scheme)
-        check_count("packet_bytes", packet_bytes, MIN_PACKET_BYTES, MAX_PACKET_BYTES)
         self.scheme = scheme
-        self.packet_bytes = packet_bytes
+        self.packet_bytes = checked_packet_bytes(packet_bytes)
 
     @torch.no_grad()
     def forward(self, observation: Observation) -> Packets:
         check_observation(observation)
         check_users(observation.h, self.scheme)
-        symbols, y = data_symbols(self.packet_bytes), observation.y
+        symbols, y = data_symbols(self.packet_bytes, self.scheme.code), observation.y
         if y.shape[-3:-1] != (symbols, WIDTH):
             raise InputError(
                 f"y must have shape [..., {symbols}, {WIDTH}, antennas] for packet_bytes="
-                f"{self.packet_bytes}, got {list(y.shape)}"
+                f"{self.packet_bytes} and {type(self.scheme.code).__name__}, got {list(y.shape)}"
             )
         if observation.cover is not None:
             streams = len(self.scheme.streams)

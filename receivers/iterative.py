@@ -8,13 +8,15 @@ from torch import Tensor
 from ncma_torch._batch import Batch
 from ncma_torch._checks import check_count, check_tensor
 from ncma_torch._constants import indices
+from ncma_torch.coding.code import defines, lacking
+from ncma_torch.coding.feedback import known_llr, stream_extrinsic
 from ncma_torch.coding.packet_check import PACKET_BYTES
+from ncma_torch.coding.packets import decode_packets
+from ncma_torch.coding.streams import xor_streams
 from ncma_torch.demapping.joint import JointDemapper, Prior
 from ncma_torch.mac.phy_bridging import Packets, phy_bridge
-from ncma_torch.modulation.equations import decode_equations
-from ncma_torch.modulation.feedback import known_llr, mean_symbols, stream_extrinsic
+from ncma_torch.modulation.feedback import mean_symbols
 from ncma_torch.modulation.scheme import Scheme, check_scheme
-from ncma_torch.modulation.streams import xor_streams
 from ncma_torch.ofdm.observation import Observation
 from ncma_torch.ofdm.refinement import estimate_again
 from ncma_torch.receivers.base import Receiver
@@ -41,9 +43,9 @@ class IterativeReceiver(Receiver):
     """The paper's receiver, and then further rounds on the slots that it leaves unresolved.
 
     In a round, each decoded equation rules out half of the joint constellation, each open stream's
-    BCJR output is a prior, and every equation that could add something is decoded. Where there are
-    pilots, channel, phase and noise are estimated again. It keeps all that it has ever decoded, so
-    it never delivers less than :class:`NcmaReceiver`.
+    extrinsic LLRs are a prior, and every equation that could add something is decoded. Where there
+    are pilots, channel, phase and noise are estimated again. It keeps all that it has ever decoded,
+    so it never delivers less than :class:`NcmaReceiver`.
 
     Args:
         rounds: the most rounds after the first pass.
@@ -53,17 +55,17 @@ class IterativeReceiver(Receiver):
         self, scheme: Scheme, rounds: int = ROUNDS, packet_bytes: int = PACKET_BYTES
     ) -> None:
         check_scheme(scheme)
-        check_count("rounds", rounds, 0, 100)
-        first = Scheme(scheme.modulations, {*scheme.natives, *scheme.equations})
+        rounds = check_count("rounds", rounds, 0, 100)
+        if rounds and not defines(scheme.code, "extrinsic"):
+            raise lacking(scheme.code, "extrinsic(llr)", "the iterative receiver")
+        first = scheme.replace(equations={*scheme.natives, *scheme.equations})
         every = first.with_all_equations() if len(scheme.streams) <= _MOST_STREAMS else first
         super().__init__(every, packet_bytes)
         self.rounds, self._first, self.demapper = rounds, first, JointDemapper()
 
     def receive(self, observation: Observation) -> Packets:
         first, llr = self._first, self.demapper(observation, self._first)
-        some, passed = decode_equations(
-            llr, first, first.equations, self.packet_bytes, observation.cover
-        )
+        some, passed = decode_packets(llr, first.codewords(), self.packet_bytes, observation.cover)
         rows = indices(tuple(map(self.scheme.equations.index, first.equations)), llr.device)
         shape = (len(llr), len(self.scheme.equations))
         payload = some.new_zeros(*shape, some.shape[-1]).index_copy_(1, rows, some)
@@ -133,8 +135,8 @@ class IterativeReceiver(Receiver):
             )
             llr = self.demapper(seen, scheme, prior)
             llr[:, :streams] -= feedback
-            more, passed = decode_equations(
-                llr, scheme, scheme.equations, self.packet_bytes, seen.cover, wanted
+            more, passed = decode_packets(
+                llr, scheme.codewords(), self.packet_bytes, seen.cover, wanted
             )
             going = tangled | passed.any(1) | (number < estimate_in)
             more = payload[left.slot] = torch.where(passed[..., None], more, payload[left.slot])
@@ -165,18 +167,17 @@ def _tangled(streams: Tensor, scheme: Scheme) -> Tensor:
 
 
 @torch.no_grad()
-def interference_free(observation: Observation, payload: Tensor, receiver: Receiver) -> Packets:
-    """A reference: each codeword with all others known, for a ``receiver`` of natives only."""
-    scheme, device = receiver.scheme, payload.device
-    natives = indices(scheme.natives, device).expand(len(payload), -1)
+def interference_free(
+    observation: Observation, payload: Tensor, scheme: Scheme, packet_bytes: int = PACKET_BYTES
+) -> Packets:
+    """A reference: each codeword with all others known. Its equations are ``scheme.natives``."""
+    scheme, device = scheme.replace(equations=scheme.natives), payload.device
+    natives, words = indices(scheme.natives, device).expand(len(payload), -1), scheme.codewords()
     known = known_llr(payload, natives, scheme, observation.cover)
-    singles, doubles = scheme.codewords(scheme.natives)
+    pairs = zip(words.doubles[::2], words.doubles[1::2], strict=True)
     llr = torch.empty_like(known)
-    for rows in [(row,) for row in singles] + list(zip(doubles[::2], doubles[1::2], strict=True)):
+    for rows in [*((row,) for row in words.singles), *pairs]:
         own = indices(rows, device)
         prior = Prior(known, natives.index_fill(1, own, 0))
         llr[:, own] = JointDemapper()(observation, scheme, prior)[:, own]
-    decoded = decode_equations(
-        llr, scheme, scheme.natives, receiver.packet_bytes, observation.cover
-    )
-    return phy_bridge(*decoded, scheme)
+    return phy_bridge(*decode_packets(llr, words, packet_bytes, observation.cover), scheme)

@@ -6,10 +6,10 @@ from torch import Tensor, nn
 from ncma_torch._checks import check_tensor
 from ncma_torch._constants import indices
 from ncma_torch.coding.packet_check import PACKET_BYTES
+from ncma_torch.coding.packets import decode_packets
 from ncma_torch.demapping.joint import JointDemapper
 from ncma_torch.errors import InputError
 from ncma_torch.mac.phy_bridging import Packets, phy_bridge
-from ncma_torch.modulation.equations import decode_equations
 from ncma_torch.modulation.scheme import Scheme
 from ncma_torch.ofdm.observation import Observation
 from ncma_torch.receivers.base import Receiver
@@ -41,10 +41,10 @@ class NcmaReceiver(Receiver):
         llr = self.demapper(observation, scheme)
         check_tensor("the demapper's output", llr, "float", slots, len(scheme.equations), *grid)
 
+        words = scheme.codewords()
+
         def decode(wanted: Tensor | None) -> tuple[Tensor, Tensor]:
-            return decode_equations(
-                llr, scheme, scheme.equations, self.packet_bytes, observation.cover, wanted
-            )
+            return decode_packets(llr, words, self.packet_bytes, observation.cover, wanted)
 
         if not self.skip_resolved:
             return phy_bridge(*decode(None), scheme)

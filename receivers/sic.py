@@ -8,13 +8,13 @@ from torch import Tensor
 
 from ncma_torch._constants import indices
 from ncma_torch.coding.packet_check import CHECK_BYTES, PACKET_BYTES
+from ncma_torch.coding.packets import decode_packets
+from ncma_torch.coding.streams import encode_streams
 from ncma_torch.demapping.joint import JointDemapper
 from ncma_torch.errors import InputError
 from ncma_torch.mac.phy_bridging import Packets, phy_bridge
-from ncma_torch.modulation.equations import decode_equations
 from ncma_torch.modulation.mapper import modulate
 from ncma_torch.modulation.scheme import Scheme, check_scheme, first_streams
-from ncma_torch.modulation.streams import encode_streams
 from ncma_torch.ofdm.modulator import power
 from ncma_torch.ofdm.observation import Observation
 from ncma_torch.receivers.base import Receiver
@@ -35,7 +35,7 @@ class _Remainder:
 class _Cancelling(Receiver):
     def __init__(self, scheme: Scheme, packet_bytes: int = PACKET_BYTES) -> None:
         check_scheme(scheme)
-        super().__init__(Scheme(scheme.modulations, scheme.natives), packet_bytes)
+        super().__init__(scheme.replace(equations=scheme.natives), packet_bytes)
         self.demapper = JointDemapper()
 
     def receive(self, observation: Observation) -> Packets:
@@ -67,9 +67,8 @@ class _Cancelling(Receiver):
         others = indices(tuple(u for u in range(h.shape[1]) if u != user), h.device)
         alone = self._suppress(rest.y[slots], h[:, user], h[:, others])
         single = Scheme([scheme.modulations[user]])
-        payload, passed = decode_equations(
-            self.demapper(alone, single), scheme, scheme.natives[streams], self.packet_bytes, cover
-        )
+        llr, words = self.demapper(alone, single), scheme.codewords(scheme.natives[streams])
+        payload, passed = decode_packets(llr, words, self.packet_bytes, cover)
         before = rest.payload[slots, streams]
         rest.payload[slots, streams] = torch.where(passed[..., None], payload, before)
         rest.valid[slots, streams] |= passed

@@ -9,13 +9,13 @@ from torch.utils.data import DataLoader, Dataset
 
 from ncma_torch._constants import indices
 from ncma_torch.coding.packet_check import PACKET_BYTES
+from ncma_torch.coding.streams import encode_streams, xor_streams
 from ncma_torch.errors import InputError
 from ncma_torch.experiments.recordings.captures import LabelledSettings
 from ncma_torch.experiments.recordings.dataset import LabelledSlots, SlotDataset
 from ncma_torch.experiments.seeds import seeded
 from ncma_torch.experiments.sweeps.link import Link, LinkSettings
 from ncma_torch.modulation.scheme import Scheme
-from ncma_torch.modulation.streams import encode_streams, xor_streams
 from ncma_torch.train.config import Simulated, TrainingConfig
 
 _TRIES = 20

@@ -10,12 +10,12 @@ import torch
 from torch import Tensor
 
 from ncma_torch.coding.bcjr import bcjr_decode
+from ncma_torch.coding.packets import codeword_places
+from ncma_torch.coding.streams import WIDTH, data_symbols
 from ncma_torch.coding.viterbi import viterbi_decode
 from ncma_torch.experiments.recordings.dataset import LabelledSlots
 from ncma_torch.kernels.packets.reference import codewords
-from ncma_torch.modulation.equations import codeword_places
 from ncma_torch.modulation.scheme import Scheme
-from ncma_torch.modulation.streams import WIDTH, data_symbols
 
 
 def towards_truth(llr: Tensor, slots: LabelledSlots) -> Tensor:
@@ -49,10 +49,10 @@ def _codewords(
     right: Tensor, known: Tensor, scheme: Scheme, packet_bytes: int
 ) -> tuple[list[Tensor], Tensor]:
     values = right[..., : data_symbols(packet_bytes) * WIDTH].flatten(1)
-    places = codeword_places(scheme, scheme.equations, packet_bytes, right.device)
-    singles, doubles = scheme.codewords(scheme.equations)
+    words = scheme.codewords()
+    places = codeword_places(words, packet_bytes, right.device)
     frames = [codewords(values, torch.where(p < 0, ~p, p)) for p in places]
-    return frames, known[:, [*singles, *doubles[::2]]]
+    return frames, known[:, [*words.singles, *words.doubles[::2]]]
 
 
 def _mean(values: Tensor, known: Tensor) -> Tensor:

@@ -8,6 +8,7 @@ from typing import Annotated, Any
 from pydantic import Field
 
 from ncma_torch.coding.packet_check import CHECK_BYTES, PACKET_BYTES
+from ncma_torch.coding.streams import WIDTH, data_symbols
 from ncma_torch.errors import InputError
 from ncma_torch.experiments.recordings import truth
 from ncma_torch.experiments.recordings.cover import SentBits
@@ -17,7 +18,6 @@ from ncma_torch.experiments.settings.values import Listed, PacketBytes, SchemeNa
 from ncma_torch.hw import Recording, open_recording
 from ncma_torch.mac.mac_bridging import message_lengths
 from ncma_torch.modulation.scheme import Scheme
-from ncma_torch.modulation.streams import WIDTH, data_symbols
 from ncma_torch.ofdm.air_format import AIR_VERSION, air_layout, check_air_scheme
 
 Source = Recording | PathName

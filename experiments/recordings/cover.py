@@ -12,10 +12,10 @@ import torch
 from torch import Tensor
 
 from ncma_torch.coding.packet_check import CHECK_BYTES
+from ncma_torch.coding.streams import WIDTH, data_symbols, encode_streams
 from ncma_torch.errors import InputError
 from ncma_torch.experiments.recordings.truth import map_array
 from ncma_torch.modulation.scheme import Scheme
-from ncma_torch.modulation.streams import WIDTH, data_symbols, encode_streams
 from ncma_torch.ofdm.layout import FrameLayout
 from ncma_torch.ofdm.observation import Observation, Pilots
 

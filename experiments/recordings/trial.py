@@ -11,6 +11,7 @@ from torch import Tensor
 
 from ncma_torch._constants import indices
 from ncma_torch.channel.noise import complex_normal
+from ncma_torch.coding.streams import encode_streams, xor_streams
 from ncma_torch.demapping.joint import JointDemapper
 from ncma_torch.errors import InputError
 from ncma_torch.experiments.counting.mac_pass import MacPass
@@ -24,7 +25,6 @@ from ncma_torch.experiments.seeds import seeded
 from ncma_torch.experiments.settings.receivers import ReceiverSettings
 from ncma_torch.mac.acknowledged import Hindsight
 from ncma_torch.modulation.scheme import first_streams
-from ncma_torch.modulation.streams import encode_streams, xor_streams
 from ncma_torch.ofdm.front_end import Slots
 from ncma_torch.ofdm.modulator import power
 from ncma_torch.ofdm.observation import Observation

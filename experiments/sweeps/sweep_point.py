@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 import torch
 
+from ncma_torch.coding.streams import data_symbols
 from ncma_torch.experiments.counting.mac_pass import MacPass
 from ncma_torch.experiments.counting.results import Point
 from ncma_torch.experiments.counting.tally import Tally
@@ -18,7 +19,6 @@ from ncma_torch.experiments.settings.devices import open_device, samples_at_once
 from ncma_torch.experiments.sweeps.link import Link
 from ncma_torch.experiments.sweeps.simulation_config import SimulationConfig, Task
 from ncma_torch.mac.acknowledged import Hindsight
-from ncma_torch.modulation.streams import data_symbols
 from ncma_torch.receivers.iterative import interference_free
 
 _SAMPLES_AT_ONCE = 250 * 22 * 80 * 2  # On all antennas: 250 slots with the default settings.
@@ -94,7 +94,8 @@ class PointSimulation:
         tally, began = Tally(self.receiver.scheme), time.perf_counter()
         seen, sent = draw.observation, draw.payload[draw.found]
         free = name == "interference-free"
-        found = interference_free(seen, sent, self.receiver) if free else self.receiver(seen)
+        settings = self.receiver.scheme, self.receiver.packet_bytes
+        found = interference_free(seen, sent, *settings) if free else self.receiver(seen)
         later = (
             hindsight(self.receiver, seen, found, sent, draw.found.tolist())
             if self.task.curve.window

@@ -1,1 +1,1 @@
-"""Channel coding: the convolutional code, puncturing, interleaving and the packet check."""
+"""Between bytes and coded bits or LLRs: codes, interleaving, whitening and the packet check."""

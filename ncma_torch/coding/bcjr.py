@@ -5,7 +5,13 @@ from collections.abc import Sequence
 from torch import Tensor
 
 from ncma_torch._checks import check_broadcast, check_device, check_tensor
-from ncma_torch.coding.convolutional import GENERATORS, CodeModule, code_memory, trellis_llr
+from ncma_torch.coding.convolutional import (
+    GENERATORS,
+    CodeModule,
+    checked_generators,
+    code_memory,
+    trellis_llr,
+)
 from ncma_torch.coding.puncturing import puncture
 from ncma_torch.errors import unknown_choice
 from ncma_torch.kernels.bcjr import bcjr
@@ -83,6 +89,7 @@ def _decode(
     prior: Tensor | None,
     extrinsic: bool,
 ) -> tuple[Tensor, Tensor]:
+    generators = checked_generators(generators, rate)
     frames = trellis_llr(llr, generators, rate)
     shape = (*llr.shape[:-1], frames.shape[1] // len(generators) - code_memory(generators))
     if prior is None:

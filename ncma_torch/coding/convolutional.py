@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import torch
 from torch import Tensor, nn
 
-from ncma_torch._checks import check_bits, check_tensor
+from ncma_torch._checks import check_bits, check_tensor, plain
 from ncma_torch.coding.puncturing import check_rate, depuncture, puncture
 from ncma_torch.errors import InputError
 
@@ -32,7 +32,8 @@ def conv_encode(
     """
     check_tensor("bits", bits, "uint8 or bool", "k")
     check_bits("bits", bits)
-    memory = code_memory(generators, rate)
+    generators = checked_generators(generators, rate)
+    memory = code_memory(generators)
     steps = bits.shape[-1] + memory
     padded = nn.functional.pad(bits.to(torch.uint8), (memory, memory))
     outputs = []
@@ -46,8 +47,14 @@ def conv_encode(
     return coded if rate is None else puncture(coded, rate)
 
 
-def code_memory(generators: Sequence[int], rate: str | None = None) -> int:
-    """The number of tail bits of a code, once its description has been checked."""
+def code_memory(generators: Sequence[int]) -> int:
+    """The number of tail bits of a code."""
+    return max(generators).bit_length() - 1
+
+
+def checked_generators(generators: Sequence[int], rate: str | None) -> tuple[int, ...]:
+    """Check a code's description."""
+    generators = plain(generators)
     if not (
         isinstance(generators, (tuple, list))
         and 2 <= len(generators) <= MAX_GENERATORS
@@ -62,13 +69,13 @@ def code_memory(generators: Sequence[int], rate: str | None = None) -> int:
         check_rate(rate)
     if rate is not None and len(generators) != 2:
         raise InputError(f"rate {rate!r} needs a code with 2 generators, got {len(generators)}")
-    return max(generators).bit_length() - 1
+    return tuple(generators)
 
 
 def trellis_llr(llr: Tensor, generators: Sequence[int], rate: str | None) -> Tensor:
     """Check a decoder's input, and return it as ``[frames, outputs * steps]``, unpunctured."""
     check_tensor("llr", llr, "float", "coded bits")
-    memory, outputs = code_memory(generators, rate), len(generators)
+    memory, outputs = code_memory(generators), len(generators)
     full = llr if rate is None else depuncture(llr, rate)
     if full.shape[-1] % outputs or full.shape[-1] < outputs * memory:
         raise InputError(
@@ -83,8 +90,7 @@ class CodeModule(nn.Module):
 
     def __init__(self, generators: Sequence[int] = GENERATORS, rate: str | None = None) -> None:
         super().__init__()
-        code_memory(generators, rate)
-        self.generators = tuple(generators)
+        self.generators = checked_generators(generators, rate)
         self.rate = rate
 
 

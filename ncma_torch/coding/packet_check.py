@@ -14,8 +14,8 @@ from ncma_torch._checks import check_broadcast, check_count, check_tensor
 from ncma_torch._constants import constant, fixed_bytes
 from ncma_torch.errors import InputError
 from ncma_torch.kernels.crc import crc
-from ncma_torch.modulation.scheme import MAX_STREAMS
 
+MAX_STREAMS = 12
 CHECK_BYTES = 4
 PACKET_BYTES = 64
 MIN_PACKET_BYTES, MAX_PACKET_BYTES = 16, 1500
@@ -49,11 +49,15 @@ def identify_packets(packets: Tensor, streams: int) -> Tensor:
     Each further stream doubles the chance that a bad packet passes, so a receiver that knows
     which equation it decoded uses :func:`check_packets`.
     """
-    check_count("streams", streams, 1, MAX_STREAMS)
+    streams = check_count("streams", streams, 1, MAX_STREAMS)
     remainder = _remainder(packets)
     constants, equations = _constants(packets.device)[: 1 << streams].sort()
     place = torch.searchsorted(constants, remainder).clamp(max=len(constants) - 1)
     return equations[place] * (constants[place] == remainder)
+
+
+def checked_packet_bytes(count: int) -> int:
+    return check_count("packet_bytes", count, MIN_PACKET_BYTES, MAX_PACKET_BYTES)
 
 
 def check_payload_bytes(count: int) -> None:
@@ -109,8 +113,7 @@ class PacketCheck(nn.Module):
 
     def __init__(self, streams: int) -> None:
         super().__init__()
-        check_count("streams", streams, 1, MAX_STREAMS)
-        self.streams = streams
+        self.streams = check_count("streams", streams, 1, MAX_STREAMS)
 
     def forward(self, packets: Tensor) -> Tensor:
         return identify_packets(packets, self.streams)

@@ -31,6 +31,13 @@ def depuncture(llr: Tensor, rate: str) -> Tensor:
     return full.index_copy(-1, _sent(length, rate, llr.device), llr)
 
 
+def punctured_length(length: int, rate: str) -> int:
+    """How many of ``length`` coded bits are sent."""
+    pattern = _pattern(rate)
+    periods, rest = divmod(length, len(pattern))
+    return periods * pattern.count("1") + pattern[:rest].count("1")
+
+
 def check_rate(rate: str) -> None:
     """Require one of the rates that have a pattern."""
     _pattern(rate)
@@ -53,5 +60,4 @@ def _sent(length: int, rate: str, device: torch.device) -> Tensor:
     pattern = _pattern(rate)
     offsets = torch.tensor([i for i, sent in enumerate(pattern) if sent == "1"], device=device)
     places = (torch.arange(0, length, len(pattern), device=device)[:, None] + offsets).flatten()
-    periods, rest = divmod(length, len(pattern))
-    return places[: periods * len(offsets) + pattern[:rest].count("1")]
+    return places[: punctured_length(length, rate)]

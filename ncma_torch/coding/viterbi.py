@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from torch import Tensor
 
-from ncma_torch.coding.convolutional import GENERATORS, CodeModule, trellis_llr
+from ncma_torch.coding.convolutional import GENERATORS, CodeModule, checked_generators, trellis_llr
 from ncma_torch.kernels.viterbi import viterbi
 
 
@@ -20,6 +20,7 @@ def viterbi_decode(
     Returns:
         uint8 ``[..., k]``.
     """
+    generators = checked_generators(generators, rate)
     frames = trellis_llr(llr, generators, rate)
     bits = viterbi(frames.detach() if frames.requires_grad else frames, list(generators))
     return bits if llr.ndim == 2 else bits.view(*llr.shape[:-1], bits.shape[-1])

@@ -8,8 +8,9 @@ from torch import Tensor, nn
 from ncma_torch._batch import Batch
 from ncma_torch._checks import check_tensor
 from ncma_torch._constants import indices
+from ncma_torch.coding.packet_check import MAX_STREAMS
 from ncma_torch.errors import InputError
-from ncma_torch.modulation.scheme import MAX_STREAMS, Scheme, check_scheme
+from ncma_torch.modulation.scheme import Scheme, check_scheme
 
 
 @dataclass(frozen=True)

@@ -5,10 +5,10 @@ from torch import Tensor, nn
 
 from ncma_torch._checks import check_bits, check_tensor
 from ncma_torch._constants import constant
+from ncma_torch.coding.streams import encode_streams
 from ncma_torch.errors import InputError
 from ncma_torch.modulation.constellations import constellation
 from ncma_torch.modulation.scheme import Scheme, check_scheme
-from ncma_torch.modulation.streams import encode_streams
 
 
 def modulate(bits: Tensor, scheme: Scheme, points: Tensor | None = None) -> Tensor:

@@ -4,10 +4,14 @@ import itertools
 import string
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from types import EllipsisType
 
+from ncma_torch._checks import plain
+from ncma_torch.coding.code import Code
+from ncma_torch.coding.codewords import Codewords, scheme_error
+from ncma_torch.coding.convolutional_code import checked_code, is_default
+from ncma_torch.coding.packet_check import MAX_STREAMS
 from ncma_torch.errors import InputError, unknown_choice
-
-MAX_STREAMS = 12
 
 # The endings of each modulation's stream names, from the lowest bit of a point's label.
 _STREAMS = {
@@ -25,7 +29,7 @@ NAMED = {
 }
 
 
-@dataclass(frozen=True, init=False)
+@dataclass(frozen=True, init=False, eq=False)
 class Scheme:
     """A mix of users. A stream gives one bit to each symbol; an equation is an XOR of streams.
 
@@ -34,6 +38,7 @@ class Scheme:
             packets to I and Q; or ``"split-qpsk"`` or ``"16qam"``, with a codeword on each stream.
         equations: those to decode, as masks in which bit i stands for stream i. By default, all
             decodable XORs that hold at most one stream of each user.
+        code: the :class:`Code` that all users share; by default ``ConvolutionalCode()``.
 
     Attributes:
         users: their names, from ``"A"`` on.
@@ -51,8 +56,15 @@ class Scheme:
     streams: tuple[str, ...]
     owners: tuple[int, ...]
     equations: tuple[int, ...]
+    code: Code
 
-    def __init__(self, modulations: Sequence[str], equations: Iterable[int] | None = None) -> None:
+    def __init__(
+        self,
+        modulations: Sequence[str],
+        equations: Iterable[int] | None = None,
+        *,
+        code: Code | None = None,
+    ) -> None:
         if not isinstance(modulations, (tuple, list)) or not modulations:
             raise InputError(
                 f"modulations must list one for each user, such as ['bpsk', 'split-qpsk'], "
@@ -76,14 +88,15 @@ class Scheme:
         )
         chosen = self._default_equations() if equations is None else self._checked(equations)
         vars(self).update(equations=tuple(sorted(chosen, key=lambda e: (e.bit_count(), e))))
+        vars(self).update(code=checked_code(code))
 
     @classmethod
-    def named(cls, name: str) -> "Scheme":
+    def named(cls, name: str, *, code: Code | None = None) -> "Scheme":
         """One of the paper's schemes, or modulations with commas: ``"bpsk,16qam"``."""
         if isinstance(name, str) and name in NAMED:
-            return cls(NAMED[name])
+            return cls(NAMED[name], code=code)
         if isinstance(name, str) and ("," in name or name in _STREAMS):
-            return cls([part.strip() for part in name.split(",")])
+            return cls([part.strip() for part in name.split(",")], code=code)
         error = unknown_choice("scheme", name, NAMED)
         raise InputError(f"{error}, or list modulations with commas from {', '.join(_STREAMS)}")
 
@@ -111,16 +124,31 @@ class Scheme:
             for equation in self.equations
         )
 
+    def replace(
+        self,
+        *,
+        equations: Iterable[int] | EllipsisType | None = ...,
+        code: Code | EllipsisType | None = ...,
+    ) -> "Scheme":
+        """The same users with other settings. What is left out stays, and None is the default.
+
+        >>> Scheme.named("ncma-two-user").replace(equations=[1, 3]).equation_names
+        ('A', 'A^B')
+        """
+        return Scheme(
+            self.modulations,
+            self.equations if isinstance(equations, EllipsisType) else equations,
+            code=self.code if isinstance(code, EllipsisType) else code,
+        )
+
     def with_all_equations(self) -> "Scheme":
         """The same users with every decodable XOR, also those within one user."""
-        return Scheme(self.modulations, self._decodable())
+        return self.replace(equations=self._decodable())
 
-    def codewords(self, equations: Sequence[int]) -> tuple[tuple[int, ...], tuple[int, ...]]:
-        """Places in ``equations``: of whole codewords, and of the I and Q halves of double ones."""
-        in_phase = self._in_phase()
-        halves = [(e, e << 1) for e in equations if e & in_phase]
-        doubles = tuple(equations.index(half) for pair in halves for half in pair)
-        return tuple(i for i in range(len(equations)) if i not in doubles), doubles
+    def codewords(self, equations: Sequence[int] | None = None) -> Codewords:
+        """The codewords of some equations; by default of its own."""
+        chosen = self.equations if equations is None else equations
+        return Codewords.of(self.code, len(self.streams), chosen, self._in_phase())
 
     def _in_phase(self) -> int:
         """The mask of the standard QPSK users' I streams."""
@@ -140,7 +168,7 @@ class Scheme:
         return {sum(choice) for choice in itertools.product(*choices)} & self._decodable()
 
     def _checked(self, equations: Iterable[int]) -> set[int]:
-        listed = list(equations) if isinstance(equations, Iterable) else []
+        listed = plain(list(equations)) if isinstance(plain(equations), Iterable) else []
         if not listed:
             raise InputError(f"equations must list at least one, got {equations!r}")
         decodable = self._decodable()
@@ -157,7 +185,18 @@ class Scheme:
         return set(listed)
 
     def __repr__(self) -> str:
-        return f"Scheme({list(self.modulations)}, equations={list(self.equations)})"
+        own = "" if is_default(self.code) else f", code={self.code!r}"
+        return f"Scheme({list(self.modulations)}, equations={list(self.equations)}{own})"
+
+    def __eq__(self, other: object) -> bool:
+        return (
+            isinstance(other, Scheme)
+            and (self.modulations, self.equations) == (other.modulations, other.equations)
+            and Code.__eq__(self.code, other.code)  # A dataclass's own cannot compare tensors.
+        )
+
+    def __hash__(self) -> int:
+        return hash((self.modulations, self.equations))
 
 
 def first_streams(scheme: Scheme) -> tuple[int, ...]:
@@ -167,4 +206,4 @@ def first_streams(scheme: Scheme) -> tuple[int, ...]:
 
 def check_scheme(scheme: object) -> None:
     if not isinstance(scheme, Scheme):
-        raise InputError(f"scheme must be a Scheme, as from Scheme.named(...), got {scheme!r:.80}")
+        raise scheme_error(scheme)

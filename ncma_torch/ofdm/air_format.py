@@ -2,13 +2,13 @@
 
 import functools
 
-from ncma_torch._checks import check_count
 from ncma_torch._constants import fixed_bytes
-from ncma_torch.coding.packet_check import MAX_PACKET_BYTES, MIN_PACKET_BYTES, PACKET_BYTES
+from ncma_torch.coding.code import Code
+from ncma_torch.coding.packet_check import PACKET_BYTES, checked_packet_bytes
+from ncma_torch.coding.streams import data_symbols
 from ncma_torch.errors import InputError
 from ncma_torch.modulation.scheme import Scheme, check_scheme
-from ncma_torch.modulation.streams import data_symbols
-from ncma_torch.ofdm.layout import FrameLayout, TrainingField
+from ncma_torch.ofdm.layout import MAX_SYMBOLS, FrameLayout, TrainingField
 from ncma_torch.ofdm.subcarriers import PILOTS, USED
 
 AIR_VERSION = 1
@@ -18,10 +18,23 @@ _PILOT_ROWS = 16
 _AMPLITUDE = 2  # A user has a quarter of the known cells, so each symbol has the energy 52.
 
 
-def air_layout(packet_bytes: int = PACKET_BYTES) -> FrameLayout:
-    """The layout of the frames that :class:`Transmitter` makes for packets of this size."""
-    check_count("packet_bytes", packet_bytes, MIN_PACKET_BYTES, MAX_PACKET_BYTES)
-    return _layout(data_symbols(packet_bytes))
+def air_layout(packet_bytes: int = PACKET_BYTES, code: Code | None = None) -> FrameLayout:
+    """The layout of the frames that :class:`Transmitter` makes.
+
+    Args:
+        packet_bytes: the size of a packet, with its check.
+        code: the scheme's; by default the convolutional code.
+
+    >>> air_layout().data_symbols, air_layout().length
+    (22, 2560)
+    """
+    symbols = data_symbols(checked_packet_bytes(packet_bytes), code)
+    if symbols > MAX_SYMBOLS:
+        raise InputError(
+            f"the code {type(code).__name__} spreads {packet_bytes} bytes over {symbols:,} "
+            f"symbols, and a frame has at most {MAX_SYMBOLS:,}; use smaller packets"
+        )
+    return _layout(symbols)
 
 
 def check_air_scheme(scheme: Scheme) -> None:

@@ -21,7 +21,7 @@ def transmit(payload: Tensor, scheme: Scheme, points: Tensor | None = None) -> T
     """
     check_air_scheme(scheme)
     symbols = payload_symbols(payload, scheme, points)
-    return modulate_frame(symbols, air_layout(payload.shape[-1] + CHECK_BYTES))
+    return modulate_frame(symbols, air_layout(payload.shape[-1] + CHECK_BYTES, scheme.code))
 
 
 class Transmitter(nn.Module):

@@ -3,7 +3,7 @@ import torch
 
 import ncma_torch as nt
 from ncma_torch.coding.bits import unpack_bits
-from ncma_torch.modulation.streams import whitening
+from ncma_torch.coding.streams import whitening
 from ncma_torch.ofdm import subcarriers
 from ncma_torch.ofdm.modulator import ofdm_modulate
 from support.signals import payloads
@@ -19,7 +19,7 @@ def test_streams_follow_the_definition(generator):
         for n, bit in enumerate(coded.tolist()):
             expected[stream, n // 48, 3 * (n % 16) + n % 48 // 16] = bit
     sent = nt.encode_streams(payload, scheme)
-    assert torch.equal(sent ^ whitening(scheme, 22, sent.device), expected)
+    assert torch.equal(sent ^ whitening(3, 22, sent.device), expected)
 
 
 def test_the_xor_of_streams_is_the_stream_of_the_xor(generator):

@@ -1,0 +1,68 @@
+"""The convolutional code as a :class:`Code`, which is the default."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from torch import Tensor
+
+from ncma_torch.coding.bcjr import bcjr_decode, bcjr_extrinsic
+from ncma_torch.coding.code import Code
+from ncma_torch.coding.convolutional import GENERATORS, checked_generators, code_memory, conv_encode
+from ncma_torch.coding.puncturing import punctured_length
+from ncma_torch.coding.viterbi import viterbi_decode
+from ncma_torch.errors import InputError
+
+
+@dataclass(frozen=True)
+class ConvolutionalCode(Code):
+    """A feed-forward code with a tail of zeros; by default 802.11's [133, 171] at rate 1/2.
+
+    It decodes by Viterbi. Its posterior is exact BCJR's, and its extrinsic LLRs are max-log BCJR's.
+
+    Args:
+        generators, rate: as for :func:`conv_encode`.
+
+    >>> ConvolutionalCode().length(512), ConvolutionalCode(rate="2/3").length(512)
+    (1036, 777)
+    """
+
+    generators: Sequence[int] = GENERATORS
+    rate: str | None = None
+
+    def __post_init__(self) -> None:
+        vars(self).update(generators=checked_generators(self.generators, self.rate))
+        if self.rate == "1/2":
+            vars(self).update(rate=None)
+
+    def length(self, k: int) -> int:
+        full = len(self.generators) * (k + code_memory(self.generators))
+        return full if self.rate is None else punctured_length(full, self.rate)
+
+    def encode(self, bits: Tensor) -> Tensor:
+        return conv_encode(bits, self.generators, self.rate)
+
+    def decode(self, llr: Tensor) -> Tensor:
+        return viterbi_decode(llr, self.generators, self.rate)
+
+    def posterior(self, llr: Tensor) -> Tensor:
+        return bcjr_decode(llr, self.generators, self.rate)
+
+    def extrinsic(self, llr: Tensor) -> Tensor:
+        return bcjr_extrinsic(llr, self.generators, self.rate, method="max-log")[1]
+
+
+_DEFAULT = ConvolutionalCode()
+
+
+def is_default(code: Code) -> bool:
+    """Whether this is the code of the fused kernels. A subclass may decode in its own way."""
+    return code is _DEFAULT or (type(code) is ConvolutionalCode and code == _DEFAULT)
+
+
+def checked_code(code: Code | None) -> Code:
+    if code is not None and not isinstance(code, Code):
+        raise InputError(
+            "code must be an instance of a subclass of Code, such as ConvolutionalCode(), "
+            f"got {code!r:.80}"
+        )
+    return _DEFAULT if code is None else code
