@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import torch
-from torch import Tensor
+from torch import Tensor, nn
 
 from ncma_torch._batch import Batch
 from ncma_torch._checks import check_count, check_tensor
@@ -13,7 +13,9 @@ from ncma_torch.coding.feedback import known_llr, stream_extrinsic
 from ncma_torch.coding.packet_check import PACKET_BYTES
 from ncma_torch.coding.packets import decode_packets
 from ncma_torch.coding.streams import xor_streams
+from ncma_torch.demapping.completing import demap_all
 from ncma_torch.demapping.joint import JointDemapper, Prior
+from ncma_torch.demapping.socket import checked_demapper
 from ncma_torch.mac.phy_bridging import Packets, phy_bridge
 from ncma_torch.modulation.feedback import mean_symbols
 from ncma_torch.modulation.scheme import Scheme, check_scheme
@@ -49,10 +51,18 @@ class IterativeReceiver(Receiver):
 
     Args:
         rounds: the most rounds after the first pass.
+        demapper: any module that fits :class:`Demapper`. It is asked for the equations of
+            ``scheme``, and the max-log joint demapper adds the other XORs. One that takes no prior
+            serves the first pass, and leaves the rounds to the joint demapper.
     """
 
     def __init__(
-        self, scheme: Scheme, rounds: int = ROUNDS, packet_bytes: int = PACKET_BYTES
+        self,
+        scheme: Scheme,
+        rounds: int = ROUNDS,
+        packet_bytes: int = PACKET_BYTES,
+        *,
+        demapper: nn.Module | None = None,
     ) -> None:
         check_scheme(scheme)
         rounds = check_count("rounds", rounds, 0, 100)
@@ -61,10 +71,12 @@ class IterativeReceiver(Receiver):
         first = scheme.replace(equations={*scheme.natives, *scheme.equations})
         every = first.with_all_equations() if len(scheme.streams) <= _MOST_STREAMS else first
         super().__init__(every, packet_bytes)
-        self.rounds, self._first, self.demapper = rounds, first, JointDemapper()
+        self.rounds, self._given, self._first = rounds, scheme, first
+        self.demapper = checked_demapper(demapper, scheme)
 
     def receive(self, observation: Observation) -> Packets:
-        first, llr = self._first, self.demapper(observation, self._first)
+        first = self._first
+        llr = demap_all(self.demapper, self._given, observation, first, None)
         some, passed = decode_packets(llr, first.codewords(), self.packet_bytes, observation.cover)
         rows = indices(tuple(map(self.scheme.equations.index, first.equations)), llr.device)
         shape = (len(llr), len(self.scheme.equations))
@@ -133,7 +145,7 @@ class IterativeReceiver(Receiver):
             prior = Prior(
                 torch.cat([known, feedback], 1), torch.cat([left.basis, natives * soft], 1)
             )
-            llr = self.demapper(seen, scheme, prior)
+            llr = demap_all(self.demapper, self._given, seen, scheme, prior)
             llr[:, :streams] -= feedback
             more, passed = decode_packets(
                 llr, scheme.codewords(), self.packet_bytes, seen.cover, wanted

@@ -3,12 +3,10 @@
 import torch
 from torch import Tensor, nn
 
-from ncma_torch._checks import check_tensor
 from ncma_torch._constants import indices
 from ncma_torch.coding.packet_check import PACKET_BYTES
 from ncma_torch.coding.packets import decode_packets
-from ncma_torch.demapping.joint import JointDemapper
-from ncma_torch.errors import InputError
+from ncma_torch.demapping.socket import checked_demapper, demap_with
 from ncma_torch.mac.phy_bridging import Packets, phy_bridge
 from ncma_torch.modulation.scheme import Scheme
 from ncma_torch.ofdm.observation import Observation
@@ -19,8 +17,7 @@ class NcmaReceiver(Receiver):
     """Multiuser decoding and physical-layer network coding, joined by PHY bridging.
 
     Args:
-        demapper: any module that takes ``(observation, scheme)`` and returns LLRs
-            ``[slots, equations, symbols, subcarriers]``; by default the max-log joint demapper.
+        demapper: any module that fits :class:`Demapper`; by default the max-log joint demapper.
         skip_resolved: decode an XOR only in slots where one of its streams failed by itself. The
             packets are the same, but ``decoded`` is false for the XORs that were skipped.
     """
@@ -33,15 +30,12 @@ class NcmaReceiver(Receiver):
         skip_resolved: bool = False,
     ) -> None:
         super().__init__(scheme, packet_bytes)
-        self.demapper = checked_demapper(demapper)
+        self.demapper = checked_demapper(demapper, scheme)
         self.skip_resolved = skip_resolved
 
     def receive(self, observation: Observation) -> Packets:
-        scheme, (slots, *grid, _) = self.scheme, observation.y.shape
-        llr = self.demapper(observation, scheme)
-        check_tensor("the demapper's output", llr, "float", slots, len(scheme.equations), *grid)
-
-        words = scheme.codewords()
+        scheme, slots = self.scheme, len(observation.y)
+        llr, words = demap_with(self.demapper, observation, scheme), scheme.codewords()
 
         def decode(wanted: Tensor | None) -> tuple[Tensor, Tensor]:
             return decode_packets(llr, words, self.packet_bytes, observation.cover, wanted)
@@ -54,11 +48,3 @@ class NcmaReceiver(Receiver):
         known = (equations * decoded).sum(-1, keepdim=True)
         xors, passed = decode(~single & (equations & ~known != 0))
         return phy_bridge(torch.where(single[:, None], payload, xors), decoded | passed, scheme)
-
-
-def checked_demapper(demapper: nn.Module | None) -> nn.Module:
-    if demapper is not None and not isinstance(demapper, nn.Module):
-        raise InputError(
-            f"demapper must be a module, such as JointDemapper('exact'), got {demapper!r:.80}"
-        )
-    return JointDemapper() if demapper is None else demapper

@@ -11,6 +11,7 @@ from ncma_torch.coding.packet_check import CHECK_BYTES, PACKET_BYTES
 from ncma_torch.coding.packets import decode_packets
 from ncma_torch.coding.streams import encode_streams
 from ncma_torch.demapping.joint import JointDemapper
+from ncma_torch.demapping.socket import demap_with
 from ncma_torch.errors import InputError
 from ncma_torch.mac.phy_bridging import Packets, phy_bridge
 from ncma_torch.modulation.mapper import modulate
@@ -67,7 +68,8 @@ class _Cancelling(Receiver):
         others = indices(tuple(u for u in range(h.shape[1]) if u != user), h.device)
         alone = self._suppress(rest.y[slots], h[:, user], h[:, others])
         single = Scheme([scheme.modulations[user]])
-        llr, words = self.demapper(alone, single), scheme.codewords(scheme.natives[streams])
+        llr = demap_with(self.demapper, alone, single)
+        words = scheme.codewords(scheme.natives[streams])
         payload, passed = decode_packets(llr, words, self.packet_bytes, cover)
         before = rest.payload[slots, streams]
         rest.payload[slots, streams] = torch.where(passed[..., None], payload, before)

@@ -61,7 +61,7 @@ def joint_llr(
 
 
 class JointDemapper(nn.Module):
-    """:func:`joint_llr` in the socket that every demapper fits."""
+    """:func:`joint_llr` as a :class:`Demapper`."""
 
     def __init__(self, method: str = "max-log") -> None:
         super().__init__()

@@ -30,8 +30,10 @@ class SymbolDemapper(nn.Module):
     def forward(
         self, observation: Observation, scheme: Scheme, prior: Prior | None = None
     ) -> Tensor:
-        if scheme != self.scheme:
-            raise InputError(f"this demapper is for {self.scheme!r}, got {scheme!r}")
+        check_scheme(scheme)
+        own = self.scheme
+        if (scheme.modulations, scheme.equations) != (own.modulations, own.equations):
+            raise InputError(f"this {type(self).__name__} is for {own!r}, got {scheme!r}")
         llr = self.analytic(observation, scheme, prior)
         flat = observation.flatten()
         gains = (power(flat.h) / flat.noise_var[..., None]).sum(-2).expand(*flat.y.shape[:3], -1)

@@ -1,0 +1,98 @@
+"""The socket that every demapper fits, and the one call through which it is used."""
+
+import inspect
+from typing import Protocol
+
+from torch import Tensor, nn
+
+from ncma_torch._checks import described, readable
+from ncma_torch.demapping.joint import JointDemapper, Prior
+from ncma_torch.errors import InputError
+from ncma_torch.modulation.scheme import Scheme
+from ncma_torch.ofdm.observation import Observation
+
+
+class Demapper(Protocol):
+    """An ``nn.Module`` with this ``forward``. It may leave ``prior`` out."""
+
+    def forward(
+        self, observation: Observation, scheme: Scheme, prior: Prior | None = None
+    ) -> Tensor:
+        """Posterior LLRs of the bits on the air; positive favours 0.
+
+        Args:
+            observation: with one batch axis.
+            scheme: the equations that are asked for, and the users' points.
+            prior: what is known already. The result includes it.
+
+        Returns:
+            float ``[slots, equations, symbols, subcarriers]``, without NaN. It is only read.
+        """
+
+
+def demap_with(
+    demapper: nn.Module, observation: Observation, scheme: Scheme, prior: Prior | None = None
+) -> Tensor:
+    """Call a :class:`Demapper` on an observation of any batch shape, and check what it returns."""
+    if type(demapper) is JointDemapper:
+        llr: Tensor = demapper(observation, scheme, prior)
+        return llr
+    flat, part = observation.flatten(), _name(checked_demapper(demapper, scheme))
+    if takes_prior(demapper):
+        llr = demapper(flat, scheme, prior=prior)
+    elif prior is None:
+        llr = demapper(flat, scheme)
+    else:
+        raise InputError(f"{part} takes no prior; add prior=None to the arguments of its forward")
+    shape = [len(flat.y), len(scheme.equations), *flat.y.shape[1:3]]
+    if not (isinstance(llr, Tensor) and llr.is_floating_point() and list(llr.shape) == shape):
+        raise InputError(
+            f"the demapper's output must be float LLRs [slots, equations, symbols, subcarriers], "
+            f"here {shape}, but {part} gave {described(llr)}"
+        )
+    if llr.device != flat.y.device:
+        raise InputError(f"{part} gave LLRs on {llr.device} for an observation on {flat.y.device}")
+    if readable(llr) and llr.detach().amax().isnan():
+        given = any(t.isnan().any() for t in (flat.y, flat.h, flat.noise_var))
+        cause = "as the observation holds NaN" if given else "use 0 where nothing is known"
+        raise InputError(f"{part} gave NaN in {int(llr.isnan().sum()):,} of its LLRs; {cause}")
+    return llr if flat is observation else llr.reshape(*observation.batch_shape, *shape[1:])
+
+
+def checked_demapper(demapper: nn.Module | None, scheme: Scheme) -> nn.Module:
+    """A module that can serve these users; by default the max-log joint demapper."""
+    if demapper is None:
+        return JointDemapper()
+    if not isinstance(demapper, nn.Module):
+        raise InputError(
+            f"demapper must be a module, such as JointDemapper('exact'), got {demapper!r:.80}"
+        )
+    own = getattr(demapper, "scheme", None)
+    if isinstance(own, Scheme) and own.modulations != scheme.modulations:
+        raise InputError(f"this {_name(demapper)} is for {own.name}, not for {scheme.name}")
+    signature = _signature(demapper)
+    try:
+        signature.bind(None, scheme, **({"prior": None} if "prior" in signature.parameters else {}))
+    except TypeError:
+        raise InputError(
+            "a demapper's forward takes (observation, scheme) or (observation, scheme, prior), "
+            f"but that of {_name(demapper)} takes ({', '.join(signature.parameters)})"
+        ) from None
+    return demapper
+
+
+def takes_prior(demapper: nn.Module) -> bool:
+    """Whether its ``forward`` has an argument of that name."""
+    return "prior" in _signature(demapper).parameters
+
+
+def _signature(demapper: nn.Module) -> inspect.Signature:
+    return inspect.signature(_uncompiled(demapper).forward)
+
+
+def _name(demapper: nn.Module) -> str:
+    return type(_uncompiled(demapper)).__name__
+
+
+def _uncompiled(demapper: nn.Module) -> nn.Module:
+    return getattr(demapper, "_orig_mod", demapper)
