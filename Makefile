@@ -2,25 +2,31 @@ PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 MAPPED := receivers hw experiments train cli configs
-NATIVE := $(wildcard ncma_torch/kernels/*/*.[ch])
 LINKS := build/links/ncma_torch
+NATIVE := $(wildcard ncma_torch/kernels/*/*.[ch])
 
-.PHONY: soak install-check uhd-check demo test lint bench figures reference clean
+.PHONY: soak install-check uhd-check demo test lint links bench figures reference clean
 
-demo: .venv/installed
+demo: .venv/installed links
 	$(BIN)/ncma demo --output results/demo --overwrite
 
 test: lint
 	$(BIN)/pytest --numprocesses 2 --dist loadgroup --quiet
 
-# mypy and import-linter cannot follow setuptools' folder mapping, so they read a tree of links.
-lint: .venv/installed-dev
+lint: .venv/installed-dev links
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	rm -rf $(LINKS) && mkdir -p $(LINKS)
-	for path in ncma_torch/* $(MAPPED); do ln -s ../../../$$path $(LINKS)/; done
 	cd build/links && ../../$(BIN)/mypy --config-file ../../pyproject.toml --package ncma_torch
 	cd build/links && ../../$(BIN)/lint-imports ../../pyproject.toml --no-cache
+
+# Type checkers and import-linter cannot follow setuptools' folder mapping, so they read a tree of
+# links. The .pth file shows it to them from any folder.
+links: .venv/torch
+	@mkdir -p $(LINKS) && find -L $(LINKS) -maxdepth 1 -type l -exec rm {} +
+	@for path in ncma_torch/* $(MAPPED); do \
+		test -e $(LINKS)/$${path##*/} || ln -s ../../../$$path $(LINKS)/; done
+	@echo "$(CURDIR)/$(dir $(LINKS))" > "$$($(BIN)/python -c \
+		'import sysconfig; print(sysconfig.get_path("purelib"))')/ncma_torch_links.pth"
 
 bench: .venv/installed-dev
 	$(BIN)/python benchmarks/peers.py

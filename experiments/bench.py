@@ -10,6 +10,7 @@ from importlib.util import find_spec
 import torch
 from torch import Tensor
 
+from ncma_torch._checks import plain
 from ncma_torch.coding.bcjr import bcjr_decode, bcjr_extrinsic
 from ncma_torch.coding.convolutional import conv_encode
 from ncma_torch.coding.viterbi import viterbi_decode
@@ -61,7 +62,7 @@ def run_bench(seconds: float = 0.5, device: str = "cpu") -> BenchReport:
 
     On any device but the CPU, all results are first checked against the CPU's.
     """
-    if not isinstance(seconds, (int, float)) or not 0 <= seconds <= MOST_SECONDS:
+    if not isinstance(seconds := plain(seconds), (int, float)) or not 0 <= seconds <= MOST_SECONDS:
         raise InputError(f"seconds must be a number from 0 to {MOST_SECONDS}, got {seconds!r}")
     chosen, kernels = open_device(device), active_kernels()
     if chosen.type != "cpu":

@@ -9,6 +9,7 @@ import numpy as np
 import torch
 
 from ncma_torch._constants import indices
+from ncma_torch.coding.streams import xor_streams
 from ncma_torch.experiments.counting.hindsight import hindsight
 from ncma_torch.experiments.counting.mac_pass import MacPass
 from ncma_torch.experiments.counting.results import Point
@@ -20,7 +21,6 @@ from ncma_torch.experiments.sources.batch import SlotBatch
 from ncma_torch.mac.acknowledged import Hindsight
 from ncma_torch.mac.mac_bridging import MacDecoder
 from ncma_torch.mac.phy_bridging import Packets
-from ncma_torch.modulation.streams import xor_streams
 from ncma_torch.ofdm.front_end import Slots
 from ncma_torch.ofdm.observation import Observation
 from ncma_torch.receivers.iterative import interference_free
@@ -39,7 +39,7 @@ class Outcome:
 
 
 class Counter:
-    """One system's counts. Any rank may :meth:`receive` a batch; :meth:`count` takes them in order.
+    """One system's counts. Any rank may :meth:`receive` batches; :meth:`count` is in order.
 
     Args:
         mac: with it, messages are counted too, and ``window`` old slots are kept for them.
@@ -65,9 +65,9 @@ class Counter:
             tally.seconds = batch.seconds + time.perf_counter() - began
             if batch.uncoded is not None:
                 frames, bits = batch.uncoded
-                llr, equations = receiver.demap(self._shown(frames))
-                right = xor_streams(bits, indices(equations, bits.device))
-                tally.add_uncoded((llr < 0) != right, equations)
+                if (llr := receiver._first_llr(self._shown(frames))) is not None:
+                    right = xor_streams(bits, indices(receiver.scheme.equations, bits.device))
+                    tally.add_uncoded((llr < 0) != right)
         tally.add(packets, sent, batch.sent, batch.active)
         tally.false_slots, active = batch.false_slots, batch.active
         senders = (
@@ -87,7 +87,8 @@ class Counter:
         self.count(Outcome(tally, np.zeros((slots, len(tally.scheme.streams)), np.int16), None, {}))
 
     def point(self, **labels: Any) -> Point:
-        return self.tally.point(**{"system": self.system.name} | labels, receiver=self.system.kind)
+        labels.setdefault("system", self.system.name)
+        return self.tally.point(**labels, receiver=self.system.kind)
 
     def _shown(self, observation: Observation) -> Observation:
         """All systems share a batch, so a user's part gets a copy, which it may write to."""

@@ -9,6 +9,7 @@ from ncma_torch.coding.bcjr import BcjrDecoder, bcjr_decode, bcjr_extrinsic
 from ncma_torch.coding.code import Code
 from ncma_torch.coding.convolutional import ConvEncoder, conv_encode
 from ncma_torch.coding.convolutional_code import ConvolutionalCode
+from ncma_torch.coding.equations import decode_equations, equation_bits
 from ncma_torch.coding.packet_check import (
     PacketCheck,
     append_check,
@@ -19,6 +20,7 @@ from ncma_torch.coding.streams import encode_streams
 from ncma_torch.coding.viterbi import ViterbiDecoder, viterbi_decode
 from ncma_torch.demapping.grid_network import GridDemapper
 from ncma_torch.demapping.joint import JointDemapper, Prior, joint_llr
+from ncma_torch.demapping.socket import Demapper
 from ncma_torch.demapping.symbol_network import SymbolDemapper
 from ncma_torch.errors import InputError
 from ncma_torch.kernels.native import active_kernels
@@ -31,6 +33,7 @@ from ncma_torch.mac.preambles import Preambles, zadoff_chu
 from ncma_torch.mac.random_access import RandomAccess
 from ncma_torch.modulation.mapper import Mapper, modulate, scheme_points
 from ncma_torch.modulation.scheme import Scheme
+from ncma_torch.modulation.trainable import Constellation
 from ncma_torch.ofdm.air_format import air_layout
 from ncma_torch.ofdm.front_end import FrontEnd, Slots, find_slots
 from ncma_torch.ofdm.layout import FrameLayout, TrainingField

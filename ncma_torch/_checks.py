@@ -30,6 +30,15 @@ def plain(value: Any) -> Any:
     return value
 
 
+def make_plain(settings: object) -> None:
+    """:func:`plain` for each field of a frozen dataclass, with tuples for arrays."""
+    vars(settings).update({name: _frozen(plain(value)) for name, value in vars(settings).items()})
+
+
+def _frozen(value: Any) -> Any:
+    return tuple(map(_frozen, value)) if type(value) in (list, tuple) else value
+
+
 def described(value: object) -> str:
     """For a message: a tensor's dtype and shape, or the type of anything else."""
     if isinstance(value, Tensor):

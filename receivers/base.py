@@ -1,15 +1,16 @@
 """The interface of every NCMA receiver: an observation in, packets out."""
 
 import torch
-from torch import nn
+from torch import Tensor, nn
 
-from ncma_torch._checks import check_tensor
-from ncma_torch.coding.packet_check import PACKET_BYTES, checked_packet_bytes
+from ncma_torch._checks import check_tensor, described
+from ncma_torch.coding.packet_check import CHECK_BYTES, PACKET_BYTES, checked_packet_bytes
 from ncma_torch.coding.streams import WIDTH, data_symbols
 from ncma_torch.demapping.joint import check_users
 from ncma_torch.errors import InputError
 from ncma_torch.mac.phy_bridging import Packets
-from ncma_torch.modulation.scheme import Scheme, check_scheme
+from ncma_torch.modulation.points import Points
+from ncma_torch.modulation.scheme import Scheme, with_points
 from ncma_torch.ofdm.observation import Observation, check_observation
 
 # LLRs in flight: few enough for a CPU's cache, and enough to fill any other device.
@@ -20,14 +21,19 @@ _LLRS_ELSEWHERE = 1 << 26
 class Receiver(nn.Module):
     """Checks a batch of any shape and size, and gives it to :meth:`receive` in bounded parts.
 
+    Args:
+        packet_bytes: the size of a packet, with its check.
+        points: other constellations, in place of the scheme's.
+
     Attributes:
         scheme: its equations are those that ``Packets.decoded`` refers to.
     """
 
-    def __init__(self, scheme: Scheme, packet_bytes: int = PACKET_BYTES) -> None:
+    def __init__(
+        self, scheme: Scheme, packet_bytes: int = PACKET_BYTES, *, points: Points | None = None
+    ) -> None:
         super().__init__()
-        check_scheme(scheme)
-        self.scheme = scheme
+        self.scheme = with_points(scheme, points)
         self.packet_bytes = checked_packet_bytes(packet_bytes)
 
     @torch.no_grad()
@@ -46,9 +52,28 @@ class Receiver(nn.Module):
         slots, batch = observation.flatten(), observation.batch_shape
         room = _LLRS_AT_ONCE.get(y.device.type, _LLRS_ELSEWHERE)
         step = max(1, room // (symbols * WIDTH * len(self.scheme.equations)))
-        parts = [self.receive(slots[i : i + step]) for i in range(0, len(slots.y) or 1, step)]
+        parts = [self._checked(slots[i : i + step]) for i in range(0, len(slots.y) or 1, step)]
         return Packets.cat(parts).map(lambda t: t.reshape((*batch, *t.shape[1:])))
 
     def receive(self, observation: Observation) -> Packets:
         """Decode a checked observation with one batch axis."""
         raise NotImplementedError
+
+    def _checked(self, observation: Observation) -> Packets:
+        packets, scheme = self.receive(observation), self.scheme
+        slots, size = len(observation.y), self.packet_bytes - CHECK_BYTES
+        shapes = [slots, len(scheme.streams), size], [slots, len(scheme.equations)]
+        if not isinstance(packets, Packets):
+            found = described(packets)
+        elif (given := (list(packets.payload.shape), list(packets.decoded.shape))) != shapes:
+            found = "{} and {}".format(*given)
+        else:
+            return packets
+        raise InputError(
+            f"{type(self).__name__}.receive must return Packets, as from phy_bridge, with payload "
+            f"{shapes[0]} and decoded {shapes[1]}, but it gave {found}"
+        )
+
+    def _first_llr(self, observation: Observation) -> Tensor | None:
+        """Its LLRs of the scheme's equations before any decoding, if it has such."""
+        return None

@@ -18,7 +18,8 @@ from ncma_torch.demapping.joint import JointDemapper, Prior
 from ncma_torch.demapping.socket import checked_demapper
 from ncma_torch.mac.phy_bridging import Packets, phy_bridge
 from ncma_torch.modulation.feedback import mean_symbols
-from ncma_torch.modulation.scheme import Scheme, check_scheme
+from ncma_torch.modulation.points import Points
+from ncma_torch.modulation.scheme import Scheme, with_points
 from ncma_torch.ofdm.observation import Observation
 from ncma_torch.ofdm.refinement import estimate_again
 from ncma_torch.receivers.base import Receiver
@@ -63,8 +64,9 @@ class IterativeReceiver(Receiver):
         packet_bytes: int = PACKET_BYTES,
         *,
         demapper: nn.Module | None = None,
+        points: Points | None = None,
     ) -> None:
-        check_scheme(scheme)
+        scheme = with_points(scheme, points)
         rounds = check_count("rounds", rounds, 0, 100)
         if rounds and not defines(scheme.code, "extrinsic"):
             raise lacking(scheme.code, "extrinsic(llr)", "the iterative receiver")
@@ -108,6 +110,9 @@ class IterativeReceiver(Receiver):
         return self._iterate(
             observation, sums, decoded, blank, min(self.rounds, _REVISITING_ROUNDS), False
         )
+
+    def _first_llr(self, observation: Observation) -> Tensor:
+        return demap_all(self.demapper, self._given, observation, self.scheme, None)
 
     def _iterate(
         self,
@@ -171,10 +176,11 @@ def _informative(basis: Tensor, scheme: Scheme) -> Tensor:
 def _tangled(streams: Tensor, scheme: Scheme) -> Tensor:
     """Whether a slot's open ``streams`` interfere, so that soft feedback can help.
 
-    One stream by itself does not, nor do the two rails of one QPSK user.
+    One stream by itself does not, nor do the two rails of one user's standard QPSK points.
     """
     counts = torch.stack([part.sum(1) for part in streams.split(scheme.user_streams, 1)], 1)
     orthogonal = indices(scheme.user_streams, streams.device) == 2
+    orthogonal = orthogonal & (scheme.points is None)
     return torch.where(orthogonal, counts.clamp(max=1), counts).sum(1) > 1
 
 

@@ -8,6 +8,7 @@ from ncma_torch.coding.packet_check import PACKET_BYTES
 from ncma_torch.coding.packets import decode_packets
 from ncma_torch.demapping.socket import checked_demapper, demap_with
 from ncma_torch.mac.phy_bridging import Packets, phy_bridge
+from ncma_torch.modulation.points import Points
 from ncma_torch.modulation.scheme import Scheme
 from ncma_torch.ofdm.observation import Observation
 from ncma_torch.receivers.base import Receiver
@@ -28,14 +29,16 @@ class NcmaReceiver(Receiver):
         demapper: nn.Module | None = None,
         packet_bytes: int = PACKET_BYTES,
         skip_resolved: bool = False,
+        *,
+        points: Points | None = None,
     ) -> None:
-        super().__init__(scheme, packet_bytes)
+        super().__init__(scheme, packet_bytes, points=points)
         self.demapper = checked_demapper(demapper, scheme)
         self.skip_resolved = skip_resolved
 
     def receive(self, observation: Observation) -> Packets:
         scheme, slots = self.scheme, len(observation.y)
-        llr, words = demap_with(self.demapper, observation, scheme), scheme.codewords()
+        llr, words = self._first_llr(observation), scheme.codewords()
 
         def decode(wanted: Tensor | None) -> tuple[Tensor, Tensor]:
             return decode_packets(llr, words, self.packet_bytes, observation.cover, wanted)
@@ -48,3 +51,6 @@ class NcmaReceiver(Receiver):
         known = (equations * decoded).sum(-1, keepdim=True)
         xors, passed = decode(~single & (equations & ~known != 0))
         return phy_bridge(torch.where(single[:, None], payload, xors), decoded | passed, scheme)
+
+    def _first_llr(self, observation: Observation) -> Tensor:
+        return demap_with(self.demapper, observation, self.scheme)

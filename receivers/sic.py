@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor
 
+from ncma_torch._checks import plain
 from ncma_torch._constants import indices
 from ncma_torch.coding.packet_check import CHECK_BYTES, PACKET_BYTES
 from ncma_torch.coding.packets import decode_packets
@@ -14,8 +15,9 @@ from ncma_torch.demapping.joint import JointDemapper
 from ncma_torch.demapping.socket import demap_with
 from ncma_torch.errors import InputError
 from ncma_torch.mac.phy_bridging import Packets, phy_bridge
-from ncma_torch.modulation.mapper import modulate
-from ncma_torch.modulation.scheme import Scheme, check_scheme, first_streams
+from ncma_torch.modulation.mapper import modulate, user_alone
+from ncma_torch.modulation.points import Points
+from ncma_torch.modulation.scheme import Scheme, first_streams, with_points
 from ncma_torch.ofdm.modulator import power
 from ncma_torch.ofdm.observation import Observation
 from ncma_torch.receivers.base import Receiver
@@ -34,8 +36,10 @@ class _Remainder:
 
 
 class _Cancelling(Receiver):
-    def __init__(self, scheme: Scheme, packet_bytes: int = PACKET_BYTES) -> None:
-        check_scheme(scheme)
+    def __init__(
+        self, scheme: Scheme, packet_bytes: int = PACKET_BYTES, *, points: Points | None = None
+    ) -> None:
+        scheme = with_points(scheme, points)
         super().__init__(scheme.replace(equations=scheme.natives), packet_bytes)
         self.demapper = JointDemapper()
 
@@ -52,6 +56,9 @@ class _Cancelling(Receiver):
         self._cancel(rest)
         return phy_bridge(rest.payload, rest.valid, self.scheme)
 
+    def _first_llr(self, observation: Observation) -> Tensor:
+        return demap_with(self.demapper, observation, self.scheme)
+
     def _cancel(self, rest: _Remainder) -> None:
         raise NotImplementedError
 
@@ -67,7 +74,7 @@ class _Cancelling(Receiver):
         h, cover = rest.h[slots], None if rest.cover is None else rest.cover[slots]
         others = indices(tuple(u for u in range(h.shape[1]) if u != user), h.device)
         alone = self._suppress(rest.y[slots], h[:, user], h[:, others])
-        single = Scheme([scheme.modulations[user]])
+        single = user_alone(scheme, user, h.device)
         llr = demap_with(self.demapper, alone, single)
         words = scheme.codewords(scheme.natives[streams])
         payload, passed = decode_packets(llr, words, self.packet_bytes, cover)
@@ -100,10 +107,12 @@ class SicReceiver(_Cancelling):
         scheme: Scheme,
         snr_db: Sequence[float] | None = None,
         packet_bytes: int = PACKET_BYTES,
+        *,
+        points: Points | None = None,
     ) -> None:
-        super().__init__(scheme, packet_bytes)
+        super().__init__(scheme, packet_bytes, points=points)
         users = len(scheme.users)
-        levels = [0.0] * users if snr_db is None else snr_db
+        levels = [0.0] * users if snr_db is None else plain(snr_db)
         if not isinstance(levels, Sequence) or len(levels) != users:
             raise InputError(f"snr_db must list one for each of {users} users, got {snr_db!r}")
         self.order = tuple(sorted(range(users), key=lambda user: (levels[user], user))[::-1])

@@ -7,8 +7,8 @@ import lightning
 import torch
 from torch.utils.data import DataLoader, Dataset
 
+from ncma_torch.coding.equations import equation_bits
 from ncma_torch.coding.packet_check import PACKET_BYTES
-from ncma_torch.coding.packets import equation_bits
 from ncma_torch.errors import InputError
 from ncma_torch.experiments.recordings.dataset import SlotDataset
 from ncma_torch.experiments.seeds import seeded
@@ -75,7 +75,7 @@ class SlotData(lightning.LightningDataModule):
         recorded = SlotDataset(config.recordings, **settings) if config.recordings else None
         self.scheme = recorded.scheme if recorded else config.scheme or SR_NCMA
         self.packet_bytes = (recorded or config).packet_bytes or PACKET_BYTES
-        sent = {"scheme": self.scheme, "packet_bytes": self.packet_bytes}
+        sent: dict[str, Any] = {"scheme": self.scheme, "packet_bytes": self.packet_bytes}
         simulators = [
             Simulator(kind, Link(LinkSettings(**sent, **kind.only(LinkSettings)), device))
             for kind in config.simulated

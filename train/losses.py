@@ -9,12 +9,10 @@ import math
 import torch
 from torch import Tensor
 
-from ncma_torch.coding.bcjr import bcjr_decode
-from ncma_torch.coding.packets import codeword_places
-from ncma_torch.coding.streams import WIDTH, data_symbols
-from ncma_torch.coding.viterbi import viterbi_decode
+from ncma_torch.coding.equations import decode_equations
+from ncma_torch.coding.packets import uncover
+from ncma_torch.coding.streams import WIDTH, data_symbols, whitening
 from ncma_torch.experiments.sources.batch import LabelledSlots
-from ncma_torch.kernels.packets.reference import codewords
 from ncma_torch.modulation.scheme import Scheme
 
 
@@ -32,27 +30,22 @@ def decoded_cross_entropy(
     right: Tensor, known: Tensor, scheme: Scheme, packet_bytes: int
 ) -> Tensor:
     """The same of the information bits, through exact BCJR decoding."""
-    frames, rows = _codewords(right, known, scheme, packet_bytes)
-    losses = [torch.nn.functional.softplus(-bcjr_decode(part)).mean(-1) for part in frames]
-    return _mean(torch.cat(losses, 1), rows) / math.log(2)
+    llr = decode_equations(_of_zeros(right, scheme, packet_bytes), scheme, packet_bytes, soft=True)
+    return cross_entropy(llr, known)
 
 
 def packet_error_rate(right: Tensor, known: Tensor, scheme: Scheme, packet_bytes: int) -> Tensor:
     """Over the known equations, before bridging."""
-    frames, rows = _codewords(right, known, scheme, packet_bytes)
-    # Viterbi settles a tie towards zeros, so a codeword about which nothing is known would pass.
-    failed = [viterbi_decode(part).any(-1).bool() | (part.sum(-1) <= 0) for part in frames]
-    return _mean(torch.cat(failed, 1).float(), rows)
+    bits = decode_equations(_of_zeros(right, scheme, packet_bytes), scheme, packet_bytes)
+    # A decoder settles a tie towards zeros, so a codeword about which nothing is known would pass.
+    return _mean((bits.bool().any(-1) | (right.sum(-1) <= 0)).float(), known)
 
 
-def _codewords(
-    right: Tensor, known: Tensor, scheme: Scheme, packet_bytes: int
-) -> tuple[list[Tensor], Tensor]:
-    values = right[..., : data_symbols(packet_bytes) * WIDTH].flatten(1)
-    words = scheme.codewords()
-    places = codeword_places(words, packet_bytes, right.device)
-    frames = [codewords(values, torch.where(p < 0, ~p, p)) for p in places]
-    return frames, known[:, [*words.singles, *words.doubles[::2]]]
+def _of_zeros(right: Tensor, scheme: Scheme, packet_bytes: int) -> Tensor:
+    """The LLRs on the air, had the codewords been zeros."""
+    symbols = data_symbols(packet_bytes, scheme.code)
+    llr = right[..., : symbols * WIDTH].unflatten(-1, (symbols, WIDTH))
+    return uncover(llr, scheme.equations, whitening(len(scheme.streams), symbols, right.device))
 
 
 def _mean(values: Tensor, known: Tensor) -> Tensor:

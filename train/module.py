@@ -7,8 +7,8 @@ import lightning
 import torch
 from torch import Tensor, nn
 
-from ncma_torch._checks import check_tensor
 from ncma_torch.demapping.joint import JointDemapper
+from ncma_torch.demapping.socket import demap_with
 from ncma_torch.errors import InputError
 from ncma_torch.experiments.sources.batch import LabelledSlots
 from ncma_torch.modulation.scheme import Scheme
@@ -55,8 +55,7 @@ class DemapperModule(lightning.LightningModule):
                 parameter.grad.nan_to_num_(0, 0, 0)
 
     def _compare(self, slots: LabelledSlots, stage: str) -> Tensor:
-        llr = self.demapper(slots.observation, self.scheme)
-        check_tensor("the demapper's output", llr, "float", *slots.bits.shape)
+        llr = demap_with(self.demapper, slots.observation, self.scheme)
         learned = self._measure(llr, slots)
         with torch.no_grad():
             analytic = self._measure(self.analytic(slots.observation, self.scheme), slots)

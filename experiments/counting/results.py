@@ -153,7 +153,7 @@ class Result(Stored):
         return "\n".join([*lines, *map(repr, self.notes)])
 
     def plot(self, kind: str | None = None) -> "Figure":
-        """Throughput over SNR: ``"total"``, ``"users"`` or ``"stages"``; by default the config's."""
+        """Throughput over SNR: ``"total"``, ``"users"`` or ``"stages"``, or as configured."""
         from ncma_torch.experiments.figures.throughput import plot_result
 
         return plot_result(self, kind or self.config.get("plot", "total"))
@@ -179,7 +179,9 @@ class Result(Stored):
 
 def merged(results: list[Result], config: dict[str, Any]) -> Result:
     keys = "points", "totals", "files", "notes"
-    lists = {key: [item for result in results for item in getattr(result, key)] for key in keys}
+    lists: dict[str, Any] = {
+        key: [item for result in results for item in getattr(result, key)] for key in keys
+    }
     return Result(config=config, **lists)
 
 

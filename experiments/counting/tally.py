@@ -76,11 +76,10 @@ class Tally:
         self._equations[0] += slots
         self._offered += slots * len(self.scheme.streams)
 
-    def add_uncoded(self, wrong: Tensor, equations: Sequence[int]) -> None:
+    def add_uncoded(self, wrong: Tensor) -> None:
         """Count hard decisions, given bool ``[slots, equations, symbols, subcarriers]``."""
-        columns = list(map(self.scheme.equations.index, equations))
-        self._equations[2, columns] += wrong[:, 0].numel()
-        self._equations[3, columns] += wrong.sum((0, 2, 3)).numpy(force=True)
+        self._equations[2] += wrong[:, 0].numel()
+        self._equations[3] += wrong.sum((0, 2, 3)).numpy(force=True)
 
     def set_messages(
         self, slots: int, delivered: Sequence[int], held: Sequence[int] = (), block: bool = False

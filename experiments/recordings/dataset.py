@@ -12,11 +12,11 @@ from torch.utils.data import Dataset
 
 from ncma_torch._checks import check_count
 from ncma_torch._constants import fixed_bytes, indices
+from ncma_torch.coding.streams import encode_streams, xor_streams
 from ncma_torch.errors import InputError
 from ncma_torch.experiments.sources.batch import LabelledSlots
 from ncma_torch.experiments.sources.captures import LabelledSettings, Source, open_captures
 from ncma_torch.experiments.sources.recorded import LabelledCapture, SlotIndex
-from ncma_torch.modulation.streams import encode_streams, xor_streams
 from ncma_torch.ofdm.detection import clean
 from ncma_torch.ofdm.front_end import observe_slots
 from ncma_torch.ofdm.observation import Observation

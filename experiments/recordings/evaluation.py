@@ -14,6 +14,7 @@ from ncma_torch.experiments.counting.signal_report import SignalReport
 from ncma_torch.experiments.files import check_free, suffixed
 from ncma_torch.experiments.pipeline import Counter
 from ncma_torch.experiments.ranks import joined
+from ncma_torch.experiments.seeds import seeded
 from ncma_torch.experiments.settings.config import PathName
 from ncma_torch.experiments.settings.devices import open_device
 from ncma_torch.experiments.settings.receivers import ReceiverSettings, System

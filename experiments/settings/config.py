@@ -8,11 +8,11 @@ from importlib import resources
 from pathlib import Path
 from typing import Any, ClassVar, Self
 
-import numpy as np
 import pydantic
 import yaml
 from torch import Tensor
 
+from ncma_torch._checks import plain
 from ncma_torch.channel.fading import CHANNELS
 from ncma_torch.errors import InputError, unknown_choice
 from ncma_torch.experiments.settings.parts import DESCRIPTION
@@ -65,17 +65,15 @@ class Section(pydantic.BaseModel):
 
 def _plain(key: str, value: Any) -> Any:
     """NumPy's and torch's real numbers and arrays as Python's."""
-    if isinstance(value, (np.generic, np.ndarray)) or (
-        isinstance(value, Tensor) and not value.is_complex()
-    ):
-        return value.tolist()
+    if isinstance(value, Tensor) and value.is_complex():
+        return value
     if type(value) in (list, tuple):
         return type(value)(_plain(key, item) for item in value)
     if type(value) is dict:
         return {name: _plain(key, item) for name, item in value.items()}
     if isinstance(value, str) and DESCRIPTION.fullmatch(value):
         raise InputError(f"{key} holds {value:.80}, which only describes an object; give that")
-    return value
+    return value if isinstance(value, tuple) else plain(value)
 
 
 def _unquoted(version: Any) -> Any:

@@ -17,7 +17,7 @@ from ncma_torch.experiments.settings.values import Model, as_text, listed, name_
 from ncma_torch.experiments.settings.weights import load_demapper, weights_path
 from ncma_torch.mac.joint_decoding import JointMacDecoder
 from ncma_torch.mac.mac_bridging import MacDecoder
-from ncma_torch.modulation.mapper import checked_points
+from ncma_torch.modulation.mapper import scheme_points
 from ncma_torch.modulation.scheme import Scheme
 from ncma_torch.receivers.base import Receiver
 from ncma_torch.receivers.iterative import ROUNDS, IterativeReceiver
@@ -170,10 +170,8 @@ def _check_fit(name: str, receiver: Receiver, scheme: Scheme, packet_bytes: int)
                 f"{name} ({type(receiver).__name__}) is made for the {what} {its}, and the slots "
                 f"have {sent}; give it and the job the same"
             )
-    if own.points is not None and own.points is not scheme.points:
-        its, sent = (checked_points(None, each, _CPU) for each in (own, scheme))
-        if not torch.allclose(its, sent):
-            raise InputError(
-                f"{name} ({type(receiver).__name__}) is made for other points than are sent; "
-                "give it and the job the same scheme"
-            )
+    if not torch.allclose(scheme_points(own), scheme_points(scheme)):
+        raise InputError(
+            f"{name} ({type(receiver).__name__}) is made for other points than are sent; "
+            "give it and the job the same scheme or points"
+        )

@@ -10,6 +10,7 @@ from pydantic import Field
 from torch import Tensor
 
 from ncma_torch.coding.packet_check import CHECK_BYTES, PACKET_BYTES
+from ncma_torch.coding.streams import WIDTH, data_symbols
 from ncma_torch.errors import InputError
 from ncma_torch.experiments.settings.config import Config, PathName
 from ncma_torch.experiments.settings.layouts import AnyLayout, LayoutConfig
@@ -19,7 +20,6 @@ from ncma_torch.experiments.sources.cover import SentBits
 from ncma_torch.experiments.sources.scanning import Progress, scan, scan_notes
 from ncma_torch.hw import Recording, open_recording
 from ncma_torch.mac.mac_bridging import message_lengths
-from ncma_torch.modulation.streams import WIDTH, data_symbols
 from ncma_torch.ofdm.air_format import AIR_VERSION, air_layout, check_air_scheme
 from ncma_torch.ofdm.front_end import Slots
 

@@ -9,6 +9,7 @@ from torch import Tensor
 
 from ncma_torch._batch import Batch
 from ncma_torch.channel.noise import complex_normal
+from ncma_torch.coding.streams import encode_streams
 from ncma_torch.errors import InputError
 from ncma_torch.experiments.counting.signal_report import SignalReport
 from ncma_torch.experiments.sources import cover
@@ -16,7 +17,6 @@ from ncma_torch.experiments.sources.batch import SlotBatch
 from ncma_torch.experiments.sources.captures import Capture
 from ncma_torch.experiments.sources.scanning import matched
 from ncma_torch.modulation.scheme import first_streams
-from ncma_torch.modulation.streams import encode_streams
 from ncma_torch.ofdm.modulator import power
 
 

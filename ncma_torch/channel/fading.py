@@ -1,12 +1,14 @@
 """Fading channels, drawn anew for each slot, user and antenna."""
 
+import inspect
 import math
 
 import torch
 from torch import Tensor, nn
 
+from ncma_torch._checks import described, readable
 from ncma_torch.channel.noise import complex_normal
-from ncma_torch.errors import unknown_choice
+from ncma_torch.errors import InputError, unknown_choice
 from ncma_torch.ofdm.modulator import power, rotation
 
 CHANNELS = ("balanced", "rayleigh", "multipath")
@@ -45,3 +47,29 @@ class Fading(nn.Module):
             return gains
         delays = torch.arange(taps).to(frequencies)[:, None]
         return gains @ ((-delays).softmax(0).sqrt() * rotation(-2 * math.pi * delays * frequencies))
+
+
+def draw_channel(
+    channel: nn.Module | str,
+    shape: tuple[int, int, int],
+    frequencies: Tensor,
+    generator: torch.Generator,
+) -> Tensor:
+    """Call a channel for ``shape``'s slots, antennas and users, and check what it returns."""
+    fading = channel if isinstance(channel, nn.Module) else Fading(channel)
+    name, arguments = type(fading).__name__, (*shape, frequencies, generator)
+    try:
+        inspect.signature(fading.forward).bind(*arguments)
+    except TypeError:
+        raise InputError(
+            f"the channel {name} must have forward(slots, antennas, users, frequencies, generator)"
+        ) from None
+    h, count = fading(*arguments), len(frequencies)
+    if not isinstance(h, Tensor) or h.shape not in ((*shape, count), (*shape, 1)):
+        raise InputError(
+            f"the channel {name} must return [slots, antennas, users, frequencies or 1], here "
+            f"{[*shape, count]} or {[*shape, 1]}, but it gave {described(h)}"
+        )
+    if not isinstance(fading, Fading) and readable(h) and not h.detach().sum().isfinite():
+        raise InputError(f"the channel {name} gave values that are not finite")
+    return h.to(frequencies.device, frequencies.dtype.to_complex())

@@ -5,11 +5,12 @@ from collections.abc import Sequence
 import torch
 from torch import Tensor, nn
 
-from ncma_torch._checks import check_count, check_tensor
-from ncma_torch.channel.fading import Fading
+from ncma_torch._checks import check_count, plain
+from ncma_torch.channel.fading import draw_channel
 from ncma_torch.channel.noise import complex_normal
 from ncma_torch.errors import InputError
 from ncma_torch.modulation.mapper import payload_symbols
+from ncma_torch.modulation.points import Points
 from ncma_torch.modulation.scheme import Scheme
 from ncma_torch.ofdm import subcarriers
 from ncma_torch.ofdm.observation import Observation
@@ -28,7 +29,7 @@ def ideal_link(
     generator: torch.Generator,
     channel: nn.Module | str = "balanced",
     antennas: int = 2,
-    points: Tensor | None = None,
+    points: Points | None = None,
 ) -> Observation:
     """Send all users' packets at once, through fading and noise of unit variance.
 
@@ -38,13 +39,12 @@ def ideal_link(
             variance: one number, one for each user, or a tensor ``[slots, users]``.
         points: other constellations, as for :func:`modulate`.
     """
-    check_count("antennas", antennas, 1, MAX_ANTENNAS)
+    antennas = check_count("antennas", antennas, 1, MAX_ANTENNAS)
     x = payload_symbols(payload, scheme, points)
     batch, users = payload.shape[:-2], len(scheme.users)
     x = x.view(batch.numel(), 1, *x.shape[-3:])
-    fading = channel if isinstance(channel, nn.Module) else Fading(channel)
     frequencies = torch.tensor(subcarriers.DATA).to(x.real) / subcarriers.FFT_SIZE
-    h = fading(len(x), antennas, users, frequencies, generator)
+    h = draw_channel(channel, (len(x), antennas, users), frequencies, generator)
     h = (h * amplitudes(snr_db, len(x), users, frequencies)[:, None, :, None])[..., None, :]
     y = complex_normal((len(x), antennas, *x.shape[-2:]), generator, x.device, x.dtype)
     for user in range(users):
@@ -55,12 +55,11 @@ def ideal_link(
 
 def amplitudes(snr_db: Snr, slots: int, users: int, like: Tensor) -> Tensor:
     """``[slots, users]`` gains that give these SNRs over unit noise. At -inf a user is silent."""
-    if isinstance(snr_db, Tensor):
-        check_tensor("snr_db", snr_db, "float")
+    if isinstance(snr_db, Tensor) and snr_db.is_floating_point():
         snr = snr_db
     else:
         try:
-            snr = torch.tensor(snr_db, dtype=torch.float64, device="cpu")
+            snr = torch.tensor(plain(snr_db), dtype=torch.float64, device="cpu")
         except (TypeError, ValueError, RuntimeError):
             raise InputError(f"snr_db must be numbers, got {snr_db!r:.80}") from None
     if snr.device.type == "cpu" and not (snr <= MAX_SNR_DB).all():

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
+from ncma_torch._checks import make_plain
 from ncma_torch.errors import InputError, unknown_choice
 
 
@@ -40,6 +41,7 @@ class Impairments:
     interferer: float = _limited(0, 1)
 
     def __post_init__(self) -> None:
+        make_plain(self)
         for each in fields(self):
             value, (low, high) = getattr(self, each.name), each.metadata["range"]
             if value != each.default and not (

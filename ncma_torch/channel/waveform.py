@@ -7,9 +7,9 @@ import torch
 from torch import Tensor, nn
 
 from ncma_torch._batch import Batch
-from ncma_torch._checks import check_count, check_tensor
+from ncma_torch._checks import check_count, check_tensor, plain
 from ncma_torch.channel import radios
-from ncma_torch.channel.fading import Fading
+from ncma_torch.channel.fading import draw_channel
 from ncma_torch.channel.ideal import MAX_ANTENNAS, Snr, amplitudes
 from ncma_torch.channel.impairments import Impairments
 from ncma_torch.channel.noise import check_generator, complex_normal
@@ -61,13 +61,13 @@ def waveform_link(
     check_tensor("waveforms", waveforms, "complex", "slots", "users", "samples")
     if waveforms.ndim != 3 or not waveforms.numel():
         raise InputError(f"waveforms must be [slots, users, samples], got {list(waveforms.shape)}")
-    check_count("antennas", antennas, 1, MAX_ANTENNAS)
-    check_count("gap", gap or 0, 0, 1 << 20)
+    antennas = check_count("antennas", antennas, 1, MAX_ANTENNAS)
+    gap = None if gap is None else check_count("gap", gap, 0, 1 << 20)
+    sample_rate = plain(sample_rate)
     check_generator(generator)
     if not isinstance(sample_rate, (int, float)) or not 0 < sample_rate < math.inf:
         raise InputError(f"sample_rate must be positive, such as 5e6, got {sample_rate!r}")
     limits = impairments if isinstance(impairments, Impairments) else Impairments.named(impairments)
-    fading = channel if isinstance(channel, nn.Module) else Fading(channel)
     (slots, users, length), device = waveforms.shape, waveforms.device
     count = _fft_length(length + 2 * MARGIN + (gap or 0))
     before = (count - length) // 2
@@ -85,7 +85,7 @@ def waveform_link(
     delay = radios.uniform(0, limits.delay_samples, x, generator)
     gains = amplitudes(snr_db, slots, users, frequencies)
     path = gains[..., None] * rotation(-2 * math.pi * delay * frequencies)
-    response = fading(slots, antennas, users, frequencies, generator)
+    response = draw_channel(channel, (slots, antennas, users), frequencies, generator)
     spectra = torch.fft.fft(x * carrier, norm="ortho") * path
     spectrum = response[:, :, 0] * spectra[:, None, 0]
     for user in range(1, users):

@@ -30,22 +30,34 @@ def decode_packets(
     Returns:
         The payloads, uint8 ``[slots, equations, bytes]``, and which of them passed.
     """
-    device, values = llr.device, uncover(llr.detach(), words.equations, cover).flatten(1)
-    if wanted is None:
-        wanted = torch.ones(llr.shape[:2], dtype=torch.bool, device=device)
-    singles, doubles = codeword_places(words, packet_bytes, device)
-    chosen = wanted[:, indices(words.singles, device)]
-    packets = _decode(words.code, values, singles, chosen, packet_bytes)
-    if words.doubles:
-        chosen = wanted[:, indices(words.doubles[::2], device)]
-        halves = _decode(words.code, values, doubles, chosen, 2 * packet_bytes)
-        packets = in_order(packets, halves.view(len(llr), len(words.doubles), packet_bytes), words)
+    packets, device = decode_bytes(llr, words, packet_bytes, cover, wanted), llr.device
     passed = check_packets(packets, indices(words.equations, device))
     if words.doubles:  # A double codeword stands or falls as one.
         partner = {row: words.doubles[i ^ 1] for i, row in enumerate(words.doubles)}
         partners = tuple(partner.get(row, row) for row in range(len(words.equations)))
         passed = passed & passed[:, indices(partners, device)]
     return packets[..., :-CHECK_BYTES], passed
+
+
+def decode_bytes(
+    llr: Tensor,
+    words: Codewords,
+    packet_bytes: int,
+    cover: Tensor | None = None,
+    wanted: Tensor | None = None,
+) -> Tensor:
+    """The decoder's best guess at each packet, with its check: ``[slots, equations, bytes]``."""
+    device, values = llr.device, uncover(llr.detach(), words.equations, cover).flatten(1)
+    if wanted is None:
+        wanted = torch.ones(llr.shape[:2], dtype=torch.bool, device=device)
+    singles, doubles = codeword_places(words, packet_bytes, device)
+    chosen = wanted[:, indices(words.singles, device)]
+    packets = _decode(words.code, values, singles, chosen, packet_bytes)
+    if not words.doubles:
+        return packets
+    chosen = wanted[:, indices(words.doubles[::2], device)]
+    halves = _decode(words.code, values, doubles, chosen, 2 * packet_bytes)
+    return in_order(packets, halves.view(len(llr), len(words.doubles), packet_bytes), words)
 
 
 def decode_softly(

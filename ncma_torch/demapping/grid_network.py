@@ -3,7 +3,7 @@
 import torch
 from torch import Tensor, nn
 
-from ncma_torch._checks import check_count
+from ncma_torch._checks import check_count, plain
 from ncma_torch.demapping.grid_round import Belief, Round
 from ncma_torch.demapping.interference import Noise
 from ncma_torch.demapping.joint import JointDemapper, Prior, check_users
@@ -25,11 +25,12 @@ class GridDemapper(nn.Module):
     def __init__(self, scheme: Scheme, rounds: int = 3, width: int = 16, seed: int = 0) -> None:
         super().__init__()
         check_scheme(scheme)
-        check_count("rounds", rounds, 1, 16)
-        check_count("width", width, 1, 256)
+        rounds, width = check_count("rounds", rounds, 1, 16), check_count("width", width, 1, 256)
+        seed = plain(seed)
         generator = torch.Generator().manual_seed(seed)
         self.rounds = nn.ModuleList(Round(width, generator) for _ in range(rounds))
         self.analytic = JointDemapper("exact")
+        self._settings = {"rounds": rounds, "width": width, "seed": seed}
         self.register_buffer("highest_snr", torch.zeros(()))
 
     def forward(

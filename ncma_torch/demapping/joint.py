@@ -10,6 +10,7 @@ from ncma_torch._checks import check_below, check_tensor
 from ncma_torch.errors import InputError, unknown_choice
 from ncma_torch.kernels.demap import demap
 from ncma_torch.modulation.mapper import checked_points
+from ncma_torch.modulation.points import Points
 from ncma_torch.modulation.scheme import Scheme, check_scheme
 from ncma_torch.ofdm.observation import Observation, align, check_observation
 
@@ -36,7 +37,7 @@ def joint_llr(
     noise_var: Tensor | float = 1.0,
     method: str = "max-log",
     *,
-    points: Tensor | None = None,
+    points: Points | None = None,
 ) -> Tensor:
     """The LLR of each of the scheme's equations; positive favours 0. Differentiable.
 
@@ -61,12 +62,12 @@ def joint_llr(
 
 
 class JointDemapper(nn.Module):
-    """:func:`joint_llr` as a :class:`Demapper`."""
+    """:func:`joint_llr` as a :class:`Demapper`. Without ``points`` it takes the scheme's."""
 
-    def __init__(self, method: str = "max-log") -> None:
+    def __init__(self, method: str = "max-log", *, points: Points | None = None) -> None:
         super().__init__()
         _is_exact(method)
-        self.method = method
+        self.method, self.points = method, points
 
     def forward(
         self, observation: Observation, scheme: Scheme, prior: Prior | None = None
@@ -74,15 +75,18 @@ class JointDemapper(nn.Module):
         """Posterior LLRs ``[..., equations, symbols, subcarriers]`` of the bits on the air."""
         check_observation(observation)
         flat = observation.flatten()
-        llr = _demap(flat.y, flat.h, flat.noise_var, scheme, self.method, prior, None)
+        llr = _demap(flat.y, flat.h, flat.noise_var, scheme, self.method, prior, self.points)
         return llr.view(*observation.batch_shape, *llr.shape[1:])
 
 
 def check_users(h: Tensor, scheme: Scheme) -> None:
     check_scheme(scheme)
     if h.shape[-1] != len(scheme.users):
+        users = len(scheme.users)
+        remedy = f"; if it is from find_slots or FrontEnd, give that users={users}"
         raise InputError(
-            f"h must end in an axis of the scheme's {len(scheme.users)} users, got {h.shape[-1]}"
+            f"h must end in an axis of the scheme's {users} users, got {h.shape[-1]}"
+            + remedy * (h.shape[-1] > users)
         )
 
 
@@ -93,7 +97,7 @@ def _demap(
     scheme: Scheme,
     method: str,
     prior: Prior | None,
-    points: Tensor | None,
+    points: Points | None,
 ) -> Tensor:
     check_users(h, scheme)
     if prior is None:

@@ -22,7 +22,8 @@ def soft_symbols(matched: Tensor, gram: Tensor, scheme: Scheme) -> tuple[Tensor,
         ``E[x_u]`` and ``E[conj(x_u) x_v] − conj(E[x_u]) E[x_v]``, shaped as the arguments.
     """
     slots, users, *grid = matched.shape
-    weights, values = _tables(scheme, matched.dtype, matched.device)
+    tables = _standard_tables if scheme.points is None else _tables
+    weights, values = tables(scheme, matched.dtype, matched.device)
     gram = gram.expand(-1, -1, -1, *grid).flatten(1, 2)
     features = torch.cat([matched.real, gram.real, matched.imag, gram.imag], 1).flatten(2)
     moments = []
@@ -36,7 +37,6 @@ def soft_symbols(matched: Tensor, gram: Tensor, scheme: Scheme) -> tuple[Tensor,
     return mean, second - mean.conj()[:, :, None] * mean[:, None]
 
 
-@constant
 def _tables(scheme: Scheme, dtype: torch.dtype, device: torch.device) -> tuple[Tensor, Tensor]:
     """Each point's log-likelihood as a sum of the features, and its part in each moment."""
     streams = torch.arange(len(scheme.streams), device=device)[:, None]
@@ -45,3 +45,6 @@ def _tables(scheme: Scheme, dtype: torch.dtype, device: torch.device) -> tuple[T
     pairs = (x.conj()[:, None] * x).flatten(0, 1)
     weights = torch.cat([2 * x.real, -pairs.real, 2 * x.imag, pairs.imag])
     return weights.T.contiguous(), torch.cat([x.real, pairs.real, x.imag, pairs.imag])
+
+
+_standard_tables = constant(_tables)

@@ -3,7 +3,7 @@
 import torch
 from torch import Tensor, nn
 
-from ncma_torch._checks import check_count
+from ncma_torch._checks import check_count, plain
 from ncma_torch.demapping.joint import JointDemapper, Prior
 from ncma_torch.demapping.layers import Filter, squash
 from ncma_torch.errors import InputError
@@ -22,7 +22,8 @@ class SymbolDemapper(nn.Module):
     def __init__(self, scheme: Scheme, width: int = 32, seed: int = 0) -> None:
         super().__init__()
         check_scheme(scheme)
-        check_count("width", width, 1, 1024)
+        width, seed = check_count("width", width, 1, 1024), plain(seed)
+        self._settings = {"width": width, "seed": seed}
         self.scheme, self.analytic = scheme, JointDemapper("exact")
         count, generator = len(scheme.equations), torch.Generator().manual_seed(seed)
         self.network = Filter([count + len(scheme.users) + 1, width, width, count], 1, generator)

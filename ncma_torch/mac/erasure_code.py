@@ -10,7 +10,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ncma_torch._checks import check_count, check_tensor
+from ncma_torch._checks import check_count, check_tensor, plain
 from ncma_torch.errors import InputError
 from ncma_torch.mac import galois
 
@@ -44,7 +44,7 @@ def interpolation(known: Sequence[int], wanted: Sequence[int]) -> np.ndarray:
 
 
 def _checked(indices: Sequence[int]) -> list[int]:
-    values = indices.tolist() if isinstance(indices, (Tensor, np.ndarray)) else indices
+    values = plain(indices)
     if not isinstance(values, Sequence) or not all(isinstance(i, int) and i >= 0 for i in values):
         raise InputError(f"indices must list whole numbers from 0 on, got {indices!r:.80}")
     return [index % DISTINCT_PACKETS for index in values]

@@ -8,6 +8,7 @@ from typing import overload
 import torch
 from torch import Tensor
 
+from ncma_torch._checks import make_plain
 from ncma_torch.errors import InputError
 
 MODULATIONS = ("bpsk", "split-qpsk", "16qam")
@@ -47,6 +48,7 @@ class Thresholds:
     group_qam16: float = 7.0
 
     def __post_init__(self) -> None:
+        make_plain(self)
         for low, high in (("weak", "strong"), ("qpsk", "qam16"), ("group_qpsk", "group_qam16")):
             a, b = getattr(self, low), getattr(self, high)
             if not a <= b:

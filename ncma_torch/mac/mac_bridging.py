@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ncma_torch._checks import check_count
+from ncma_torch._checks import check_count, plain
 from ncma_torch.errors import InputError
 from ncma_torch.mac import galois
 from ncma_torch.mac.erasure_code import DISTINCT_PACKETS, interpolation
@@ -49,6 +49,7 @@ def message_lengths(scheme: Scheme, message_packets: Sequence[int] | None) -> tu
     users = len(scheme.users)
     if message_packets is None:
         return (8, 16, *range(32, 32 + 8 * users, 8))[:users]
+    message_packets = plain(message_packets)
     if not isinstance(message_packets, Sequence) or len(message_packets) != users:
         raise InputError(
             f"message_packets must have one value for each of the {users} users of "
@@ -72,7 +73,7 @@ class MacDecoder:
         self, scheme: Scheme, message_packets: Sequence[int] | None = None, window: int = WINDOW
     ) -> None:
         check_scheme(scheme)
-        check_count("window", window, 1, 1 << 20)
+        window = check_count("window", window, 1, 1 << 20)
         self.scheme = scheme
         self.message_packets = message_lengths(scheme, message_packets)
         self._window = window

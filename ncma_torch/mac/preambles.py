@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor
 
-from ncma_torch._checks import check_count, check_tensor
+from ncma_torch._checks import check_count, check_tensor, make_plain
 from ncma_torch.errors import InputError
 from ncma_torch.ofdm.modulator import power, rotation
 
@@ -15,8 +15,8 @@ MAX_LENGTH = 2048
 
 def zadoff_chu(length: int = 257, root: int = 1) -> Tensor:
     """``exp(-jπ root m (m+1) / length)`` as complex64 ``[length]``, for an odd length."""
-    check_count("length", length, 3, MAX_LENGTH)
-    check_count("root", root, 1, length - 1)
+    length = check_count("length", length, 3, MAX_LENGTH)
+    root = check_count("root", root, 1, length - 1)
     if length % 2 == 0:
         raise InputError(f"length must be odd, such as 257 or 839, got {length}")
     if math.gcd(root, length) > 1:
@@ -54,6 +54,7 @@ class Preambles:
     spacing: int = 20
 
     def __post_init__(self) -> None:
+        make_plain(self)
         zadoff_chu(self.length, self.root)
         check_count("spacing", self.spacing, 1, self.length)
 

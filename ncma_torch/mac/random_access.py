@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import torch
 from torch import Tensor
 
-from ncma_torch._checks import check_count, check_tensor
+from ncma_torch._checks import check_count, check_tensor, make_plain
 from ncma_torch.channel.fading import Fading
 from ncma_torch.channel.ideal import MAX_ANTENNAS, amplitudes
 from ncma_torch.channel.noise import check_generator, complex_normal
@@ -81,6 +81,7 @@ class RandomAccess:
     max_rounds: int = 20
 
     def __post_init__(self) -> None:
+        make_plain(self)
         Fading(self.channel)
         check_count("antennas", self.antennas, 1, MAX_ANTENNAS)
         check_count("max_rounds", self.max_rounds, 1, MAX_ROUNDS)

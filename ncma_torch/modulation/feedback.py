@@ -10,6 +10,7 @@ from ncma_torch.modulation.scheme import Scheme
 def mean_symbols(llr: Tensor, scheme: Scheme) -> tuple[Tensor, Tensor]:
     """Each user's mean symbols ``[slots, users, symbols, 48]``, and their variance."""
     points = checked_points(None, scheme, llr.device, llr.dtype.to_complex())
+    points = points.to(llr.dtype.to_complex())
     tables = points.split([1 << count for count in scheme.user_streams])
     means, variances = [], []
     for table, chances in zip(

@@ -4,14 +4,12 @@ import torch
 from torch import Tensor, nn
 
 from ncma_torch._checks import check_bits, check_tensor
-from ncma_torch._constants import constant
 from ncma_torch.coding.streams import encode_streams
-from ncma_torch.errors import InputError
-from ncma_torch.modulation.constellations import constellation
-from ncma_torch.modulation.scheme import Scheme, check_scheme
+from ncma_torch.modulation.points import Points, current_points, standard_points
+from ncma_torch.modulation.scheme import Scheme, check_scheme, with_points
 
 
-def modulate(bits: Tensor, scheme: Scheme, points: Tensor | None = None) -> Tensor:
+def modulate(bits: Tensor, scheme: Scheme, points: Points | None = None) -> Tensor:
     """Map uint8 ``[..., streams, symbols]`` to complex ``[..., users, symbols]``; bit 0 is +1.
 
     Args:
@@ -32,7 +30,7 @@ def modulate(bits: Tensor, scheme: Scheme, points: Tensor | None = None) -> Tens
     return points.index_select(0, stacked.flatten().int()).view(stacked.shape)
 
 
-def payload_symbols(payload: Tensor, scheme: Scheme, points: Tensor | None = None) -> Tensor:
+def payload_symbols(payload: Tensor, scheme: Scheme, points: Points | None = None) -> Tensor:
     """From uint8 ``[..., streams, bytes]`` to complex ``[..., users, symbols, 48]``."""
     bits = encode_streams(payload, scheme)
     return modulate(bits.flatten(-2), scheme, points).unflatten(-1, bits.shape[-2:])
@@ -40,36 +38,39 @@ def payload_symbols(payload: Tensor, scheme: Scheme, points: Tensor | None = Non
 
 def scheme_points(scheme: Scheme, dtype: torch.dtype = torch.complex64) -> Tensor:
     """Each user's constellation in turn, indexed by the label that its streams' bits spell."""
-    return _points(scheme, dtype, torch.device("cpu")).clone()
+    check_scheme(scheme)
+    return checked_points(None, scheme, torch.device("cpu"), dtype).to(dtype, copy=True)
 
 
 def checked_points(
-    points: Tensor | None,
+    points: Points | None,
     scheme: Scheme,
     device: torch.device,
     dtype: torch.dtype = torch.complex64,
 ) -> Tensor:
+    """Those given, or else the scheme's. ``dtype`` is that of standard points."""
+    points = scheme.points if points is None else points
     if points is None:
-        return _points(scheme, dtype, device)
-    check_tensor("points", points, "complex", sum([1 << n for n in scheme.user_streams]))
-    if points.ndim != 1:
-        raise InputError(f"points must have one axis, got shape {list(points.shape)}")
-    return points.to(device)
+        return standard_points(scheme.user_streams, dtype, device)
+    return current_points(points, scheme.user_streams).to(device)
 
 
-@constant
-def _points(scheme: Scheme, dtype: torch.dtype, device: torch.device) -> Tensor:
-    points = [point for bits in scheme.user_streams for point in constellation(bits)]
-    return torch.tensor(points, dtype=dtype, device=device)
+def user_alone(scheme: Scheme, user: int, device: torch.device) -> Scheme:
+    """The scheme of one of its users."""
+    points = None
+    if scheme.points is not None:
+        counts = [1 << bits for bits in scheme.user_streams]
+        points = checked_points(None, scheme, device).split(counts)[user]
+    return Scheme([scheme.modulations[user]], code=scheme.code, points=points)
 
 
 class Mapper(nn.Module):
-    """:func:`modulate` with its scheme."""
+    """:func:`modulate` with its scheme and points."""
 
-    def __init__(self, scheme: Scheme) -> None:
+    def __init__(self, scheme: Scheme, points: Points | None = None) -> None:
         super().__init__()
-        check_scheme(scheme)
-        self.scheme = scheme
+        self.scheme = with_points(scheme, points)
+        self.points = self.scheme.points  # As an attribute, its parameters are this module's.
 
     def forward(self, bits: Tensor) -> Tensor:
-        return modulate(bits, self.scheme)
+        return modulate(bits, self.scheme, self.points)

@@ -6,12 +6,16 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from types import EllipsisType
 
+from torch import Tensor
+
 from ncma_torch._checks import plain
+from ncma_torch._constants import fingerprint
 from ncma_torch.coding.code import Code
 from ncma_torch.coding.codewords import Codewords, scheme_error
 from ncma_torch.coding.convolutional_code import checked_code, is_default
 from ncma_torch.coding.packet_check import MAX_STREAMS
 from ncma_torch.errors import InputError, unknown_choice
+from ncma_torch.modulation.points import Points, current_points
 
 # The endings of each modulation's stream names, from the lowest bit of a point's label.
 _STREAMS = {
@@ -39,6 +43,8 @@ class Scheme:
         equations: those to decode, as masks in which bit i stands for stream i. By default, all
             decodable XORs that hold at most one stream of each user.
         code: the :class:`Code` that all users share; by default ``ConvolutionalCode()``.
+        points: other constellations, for the transmitter and every receiver: a
+            :class:`Constellation`, or a tensor laid out as by :func:`scheme_points`.
 
     Attributes:
         users: their names, from ``"A"`` on.
@@ -57,6 +63,7 @@ class Scheme:
     owners: tuple[int, ...]
     equations: tuple[int, ...]
     code: Code
+    points: Points | None
 
     def __init__(
         self,
@@ -64,6 +71,7 @@ class Scheme:
         equations: Iterable[int] | None = None,
         *,
         code: Code | None = None,
+        points: Points | None = None,
     ) -> None:
         if not isinstance(modulations, (tuple, list)) or not modulations:
             raise InputError(
@@ -88,15 +96,19 @@ class Scheme:
         )
         chosen = self._default_equations() if equations is None else self._checked(equations)
         vars(self).update(equations=tuple(sorted(chosen, key=lambda e: (e.bit_count(), e))))
-        vars(self).update(code=checked_code(code))
+        vars(self).update(code=checked_code(code), points=points)
+        if points is not None:
+            current_points(points, self.user_streams)
 
     @classmethod
-    def named(cls, name: str, *, code: Code | None = None) -> "Scheme":
+    def named(
+        cls, name: str, *, code: Code | None = None, points: Points | None = None
+    ) -> "Scheme":
         """One of the paper's schemes, or modulations with commas: ``"bpsk,16qam"``."""
         if isinstance(name, str) and name in NAMED:
-            return cls(NAMED[name], code=code)
+            return cls(NAMED[name], code=code, points=points)
         if isinstance(name, str) and ("," in name or name in _STREAMS):
-            return cls([part.strip() for part in name.split(",")], code=code)
+            return cls([part.strip() for part in name.split(",")], code=code, points=points)
         error = unknown_choice("scheme", name, NAMED)
         raise InputError(f"{error}, or list modulations with commas from {', '.join(_STREAMS)}")
 
@@ -129,6 +141,7 @@ class Scheme:
         *,
         equations: Iterable[int] | EllipsisType | None = ...,
         code: Code | EllipsisType | None = ...,
+        points: Points | EllipsisType | None = ...,
     ) -> "Scheme":
         """The same users with other settings. What is left out stays, and None is the default.
 
@@ -139,6 +152,7 @@ class Scheme:
             self.modulations,
             self.equations if isinstance(equations, EllipsisType) else equations,
             code=self.code if isinstance(code, EllipsisType) else code,
+            points=self.points if isinstance(points, EllipsisType) else points,
         )
 
     def with_all_equations(self) -> "Scheme":
@@ -184,8 +198,16 @@ class Scheme:
                 raise InputError(f"equations holds {equation}, half a codeword; add {other}")
         return set(listed)
 
+    def _shown_points(self) -> str:
+        values = (
+            self.points if self.points is None or isinstance(self.points, Tensor) else self.points()
+        )
+        return "standard" if values is None else fingerprint(values)
+
     def __repr__(self) -> str:
         own = "" if is_default(self.code) else f", code={self.code!r}"
+        if self.points is not None:
+            own += f", points={self._shown_points()}"
         return f"Scheme({list(self.modulations)}, equations={list(self.equations)}{own})"
 
     def __eq__(self, other: object) -> bool:
@@ -193,6 +215,7 @@ class Scheme:
             isinstance(other, Scheme)
             and (self.modulations, self.equations) == (other.modulations, other.equations)
             and Code.__eq__(self.code, other.code)  # A dataclass's own cannot compare tensors.
+            and (self.points is other.points or self._shown_points() == other._shown_points())
         )
 
     def __hash__(self) -> int:
@@ -202,6 +225,12 @@ class Scheme:
 def first_streams(scheme: Scheme) -> tuple[int, ...]:
     """The place of each user's first stream."""
     return tuple(map(scheme.owners.index, range(len(scheme.users))))
+
+
+def with_points(scheme: Scheme, points: Points | None) -> Scheme:
+    """A checked scheme, with other points if some are given."""
+    check_scheme(scheme)
+    return scheme if points is None else scheme.replace(points=points)
 
 
 def check_scheme(scheme: object) -> None:

@@ -111,9 +111,7 @@ def _no_slots(samples: Tensor, layout: FrameLayout, users: int) -> Slots:
 def _checked_users(layout: FrameLayout, users: int | None) -> int:
     if not isinstance(layout, FrameLayout):
         raise InputError(f"layout must be a FrameLayout, got {layout!r:.80}")
-    users = layout.users if users is None else users
-    check_count("users", users, 1, layout.users)
-    return users
+    return layout.users if users is None else check_count("users", users, 1, layout.users)
 
 
 class FrontEnd(nn.Module):

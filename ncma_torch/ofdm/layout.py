@@ -4,7 +4,7 @@ import cmath
 import functools
 from dataclasses import astuple, dataclass
 
-from ncma_torch._checks import check_count
+from ncma_torch._checks import check_count, make_plain
 from ncma_torch.errors import InputError
 from ncma_torch.ofdm import subcarriers
 
@@ -28,6 +28,9 @@ class TrainingField:
     repeats: int = 2
     gap: int = 0
 
+    def __post_init__(self) -> None:
+        make_plain(self)
+
 
 @dataclass(frozen=True)
 class FrameLayout:
@@ -49,6 +52,7 @@ class FrameLayout:
     gap: int = 0
 
     def __post_init__(self) -> None:
+        make_plain(self)
         check_count("fft_size", self.fft_size, 32, MAX_FFT_SIZE)
         check_count("prefix", self.prefix, 2, self.fft_size // 2)
         check_count("gap", self.gap, 0, 2 * MAX_SYMBOLS * self.fft_size)

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from numbers import Real
 
+import numpy as np
 import torch
 from torch import Tensor
 
@@ -95,7 +96,11 @@ def align(y: Tensor, h: Tensor, noise_var: Tensor | float, axes: int) -> tuple[T
     check_broadcast("h", h, (*y.shape, h.shape[-1]))
     check_device("h", h, "y", y)
     real = torch.float64 if y.dtype == torch.complex128 else torch.float32
+    if isinstance(noise_var, np.ndarray) and noise_var.dtype.kind in "iuf":
+        noise_var = torch.tensor(noise_var.copy())
     if isinstance(noise_var, Tensor):
+        if noise_var.dtype in (torch.int32, torch.int64):
+            noise_var = noise_var.to(real)
         check_tensor("noise_var", noise_var, "float")
         check_broadcast("noise_var", noise_var, y.shape)
         noise = noise_var.to(y.device, real)

@@ -4,12 +4,13 @@ from torch import Tensor, nn
 
 from ncma_torch.coding.packet_check import CHECK_BYTES
 from ncma_torch.modulation.mapper import payload_symbols
-from ncma_torch.modulation.scheme import Scheme
+from ncma_torch.modulation.points import Points
+from ncma_torch.modulation.scheme import Scheme, with_points
 from ncma_torch.ofdm.air_format import air_layout, check_air_scheme
 from ncma_torch.ofdm.frame import modulate_frame
 
 
-def transmit(payload: Tensor, scheme: Scheme, points: Tensor | None = None) -> Tensor:
+def transmit(payload: Tensor, scheme: Scheme, points: Points | None = None) -> Tensor:
     """Each user's own waveform, which ends with its last data symbol.
 
     Args:
@@ -25,12 +26,13 @@ def transmit(payload: Tensor, scheme: Scheme, points: Tensor | None = None) -> T
 
 
 class Transmitter(nn.Module):
-    """:func:`transmit` with its scheme."""
+    """:func:`transmit` with its scheme and points."""
 
-    def __init__(self, scheme: Scheme) -> None:
+    def __init__(self, scheme: Scheme, points: Points | None = None) -> None:
         super().__init__()
         check_air_scheme(scheme)
-        self.scheme = scheme
+        self.scheme = with_points(scheme, points)
+        self.points = self.scheme.points  # As an attribute, its parameters are this module's.
 
     def forward(self, payload: Tensor) -> Tensor:
-        return transmit(payload, self.scheme)
+        return transmit(payload, self.scheme, self.points)

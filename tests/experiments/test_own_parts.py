@@ -4,7 +4,6 @@ import copy
 import json
 import subprocess
 import sys
-from dataclasses import dataclass
 
 import numpy as np
 import pytest
@@ -25,6 +24,7 @@ from ncma_torch.experiments import (
 from ncma_torch.experiments.settings.parts import describe_part
 from ncma_torch.experiments.sources import simulated
 from ncma_torch.train import train
+from support.codes import Repetition
 
 SR = nt.Scheme.named("sr-ncma")
 SMALL = {"snr": "all=1", "slots": 24}
@@ -60,20 +60,6 @@ class Counted(nn.Module):
         return nt.Fading("rayleigh")(*arguments)
 
 
-@dataclass
-class Repetition(nt.Code):
-    times: int = 3
-
-    def length(self, k):
-        return self.times * k
-
-    def encode(self, bits):
-        return bits.repeat(*[1] * (bits.ndim - 1), self.times)
-
-    def decode(self, llr, k):
-        return (llr.unflatten(-1, (self.times, -1)).sum(-2) < 0).to(torch.uint8)
-
-
 def packets(result):
     return [point.packets for point in result.points]
 
@@ -87,10 +73,19 @@ def test_objects_count_as_their_names_do():
     }
     harsh = nt.Impairments.named("harsh")
     mine = simulate(
-        scheme=SR, receiver=own, link="waveform", channel=nt.Fading("multipath"), impairments=harsh, **SMALL
+        scheme=SR,
+        receiver=own,
+        link="waveform",
+        channel=nt.Fading("multipath"),
+        impairments=harsh,
+        **SMALL,
     )
     named = simulate(
-        receiver="ncma,exact,iterative,mmse-sic", link="waveform", channel="multipath", impairments="harsh", **SMALL
+        receiver="ncma,exact,iterative,mmse-sic",
+        link="waveform",
+        channel="multipath",
+        impairments="harsh",
+        **SMALL,
     )
     assert packets(mine) == packets(named) and [p.system for p in mine.points] == list(own)
     assert [p.receiver for p in mine.points][::3] == ["NcmaReceiver", "mmse-sic"]
@@ -141,7 +136,11 @@ def test_a_sweep_resumes_only_with_the_objects_that_made_it(tmp_path):
     first = sweep()
     assert "Mixing(depth=1" in first.config["receiver"]["mine"]
     assert sweep(receiver={"mine": Mixing(SR)}) == first == Result.load(tmp_path / "r")
-    for other in {"receiver": {"mine": Clipped()}}, {"channel": nt.Fading()}, {"points": nt.Constellation(SR)}:
+    for other in (
+        {"receiver": {"mine": Clipped()}},
+        {"channel": nt.Fading()},
+        {"points": nt.Constellation(SR)},
+    ):
         with pytest.raises(nt.InputError, match=f"not this sweep: its {next(iter(other))}"):
             sweep(**other)
     model.layers[0].bias.data[3] = 1e-3
@@ -153,7 +152,9 @@ def test_a_sweep_resumes_only_with_the_objects_that_made_it(tmp_path):
 
 def test_an_object_that_running_changes_still_resumes(tmp_path):
     channel = Counted()
-    results = [simulate(channel=c, output=tmp_path / "r", **SMALL) for c in (channel, channel, Counted())]
+    results = [
+        simulate(channel=c, output=tmp_path / "r", **SMALL) for c in (channel, channel, Counted())
+    ]
     assert channel.calls == 1 and results[0] == results[1] == results[2]
 
 
@@ -171,31 +172,46 @@ def test_a_description_sees_settings_code_closures_and_globals():
 
 
 def test_recordings_take_receivers_a_scheme_and_a_layout(take, tmp_path):
-    own = {"paper": "ncma", "loop": nt.IterativeReceiver(SR, demapper=Mixing(SR)), "mine": Clipped()}
+    own = {
+        "paper": "ncma",
+        "loop": nt.IterativeReceiver(SR, demapper=Mixing(SR)),
+        "mine": Clipped(),
+    }
     for job in evaluate, decode:
         result = job(take.recording, receiver=own, scheme=SR, layout=nt.air_layout())
         assert [(p.system, p.throughput["phy"]) for p in result.points] == [(n, 4) for n in own]
         assert "FrameLayout" in result.config["layout"] and json.dumps(result.config)
-    files = decode(take.recording, receiver=own["loop"], output=tmp_path, figure=tmp_path / "f").files
+    files = decode(
+        take.recording, receiver=own["loop"], output=tmp_path, figure=tmp_path / "f"
+    ).files
     assert [file.complete for file in files] == [True] * 3 and (tmp_path / "f.png").exists()
     with pytest.raises(nt.InputError, match="from one receiver"):
         decode(take.recording, receiver=own, output=tmp_path / "other")
 
 
 def test_a_layout_as_an_object_on_a_real_capture(real_data):
-    scheme, layout = nt.Scheme.named("qpsk,qpsk"), load_layout("renew-two-users")
+    layout = load_layout("renew-two-users")
     named = evaluate(real_data / "collision", layout="renew-two-users")
     scheme = nt.Scheme.named(named.points[0].scheme)
-    assert packets(evaluate(real_data / "collision", scheme=scheme, layout=layout)) == packets(named)
+    assert packets(evaluate(real_data / "collision", scheme=scheme, layout=layout)) == packets(
+        named
+    )
 
 
 @pytest.mark.parametrize("link", ["ideal", "waveform"])
 @pytest.mark.parametrize("name", ["sr-ncma", "dr-ncma"])
 def test_an_own_code_runs_on_both_links(link, name):
     scheme = nt.Scheme.named(name, code=Repetition())
-    settings = {"link": link, "slots": 16, "receiver": "ncma,sic,mmse-sic,tdma,perfect", "antennas": 4}
+    settings = {
+        "link": link,
+        "slots": 16,
+        "receiver": "ncma,sic,mmse-sic,tdma,perfect",
+        "antennas": 4,
+    }
     result = simulate(scheme=scheme, snr="all=25", **settings)
-    assert result.points[0].throughput["phy"] == 4 and "Repetition(times=3)" in result.config["scheme"]
+    assert (
+        result.points[0].throughput["phy"] == 4 and "Repetition(times=3)" in result.config["scheme"]
+    )
     assert all(p.wrong_packets == 0 < p.packets["phy"] for p in result.points)
     weak, strong = (simulate(scheme=s, snr="all=0", **settings).points[0] for s in (scheme, name))
     assert weak.packets["phy"] < strong.packets["phy"] / 2
@@ -214,12 +230,19 @@ def test_points_reach_the_transmitter_and_every_receiver(link):
     settings = {"link": link, "snr": "all=20", "slots": 8, "antennas": 4}
     result = simulate(points=points, receiver="ncma,exact,mmse-sic,iterative,perfect", **settings)
     assert [p.throughput["phy"] for p in result.points] == [4] * 5
-    assert simulate(points=points, receiver=nt.NcmaReceiver(SR), **settings).points[0].packets["phy"] < 8
+    with pytest.raises(nt.InputError, match=r"NcmaReceiver.*other points"):
+        simulate(points=points, receiver=nt.NcmaReceiver(SR), **settings)
+    wrong = nt.JointDemapper(points=nt.scheme_points(SR))
+    assert simulate(points=points, receiver=wrong, **settings).points[0].packets["phy"] < 8
 
 
 def test_a_scheme_keeps_its_equations():
     (point,) = simulate(scheme=nt.Scheme(["bpsk", "bpsk"], [1, 3]), snr="all=20", slots=8).points
-    assert list(point.equations) == ["A", "A^B"] and point.packets == {"mud": 8, "phy": 16, "mac": 8}
+    assert list(point.equations) == ["A", "A^B"] and point.packets == {
+        "mud": 8,
+        "phy": 16,
+        "mac": 8,
+    }
 
 
 class Flat(nn.Module):
@@ -240,7 +263,10 @@ class Silent(nt.Receiver):
 @pytest.mark.parametrize(
     ("settings", "message"),
     [
-        ({"channel": Flat()}, r"Flat.*\[24, 2, 3.*\[24, 3, 2, 1\]|Flat.*\[24, 3, 2, 1\].*\[24, 2, 3"),
+        (
+            {"channel": Flat()},
+            r"Flat.*\[24, 2, 3.*\[24, 3, 2, 1\]|Flat.*\[24, 3, 2, 1\].*\[24, 2, 3",
+        ),
         ({"receiver": Short()}, r"Short.*\[24, 4, 22, 48\]"),
         ({"receiver": Silent(SR)}, "Silent.*Packets.*Tensor"),
         ({"receiver": {"x": nt.NcmaReceiver(nt.Scheme.named("dr-ncma"))}}, "'x'.*dr-ncma.*sr-ncma"),
@@ -261,7 +287,11 @@ def test_numpy_and_torch_numbers_are_numbers(take):
     for kind in np.int64, torch.tensor:
         result = simulate(snr=kind(3), slots=kind(8), seed=kind(1), antennas=kind(3))
         assert (packets(result), result.config) == (packets(plain), plain.config)
-    assert simulate(snr=[np.float32(1), torch.tensor(2.0), 3], slots=1).points[0].snr_db == [1, 2, 3]
+    assert simulate(snr=[np.float32(1), torch.tensor(2.0), 3], slots=1).points[0].snr_db == [
+        1,
+        2,
+        3,
+    ]
     (point,) = evaluate(take.recording, snr=np.array([20.0]), pick=torch.tensor([1])).points
     assert (point.snr_db[0], point.channels) == (20, [1])
 
@@ -288,7 +318,9 @@ if __name__ == "__main__":
 def test_a_model_from_a_script_loads_in_the_commands(tmp_path, ncma, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "own_script.py").write_text(SCRIPT)
-    name = subprocess.check_output([sys.executable, "-W", "error::UserWarning", "own_script.py"], text=True).strip()
+    name = subprocess.check_output(
+        [sys.executable, "-W", "error::UserWarning", "own_script.py"], text=True
+    ).strip()
     flags = "--weights=mine.safetensors", f"--model={name}", "--snr=all=20", "--slots=4", "--json"
     done = ncma("simulate", "--receiver=learned,untrained", *flags)
     assert name == "own_script:Scaled"

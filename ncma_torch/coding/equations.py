@@ -1,0 +1,63 @@
+"""For a training loop of one's own: each equation's bits as labels, and LLRs decoded to bits."""
+
+from torch import Tensor
+
+from ncma_torch._checks import check_tensor
+from ncma_torch._constants import indices
+from ncma_torch.coding.bits import unpack_bits
+from ncma_torch.coding.codewords import CodedScheme, check_coded_scheme
+from ncma_torch.coding.packet_check import PACKET_BYTES, append_check, checked_packet_bytes
+from ncma_torch.coding.packets import decode_bytes, decode_softly
+from ncma_torch.coding.streams import WIDTH, data_symbols, encode_streams, xor_streams
+
+
+def equation_bits(payload: Tensor, scheme: CodedScheme, *, coded: bool = True) -> Tensor:
+    """The true bits of each of the scheme's equations.
+
+    Args:
+        payload: uint8 ``[..., streams, bytes]``.
+        coded: the bits on the air, uint8 ``[..., equations, symbols, 48]``, which label a
+            demapper's LLRs. If false, those of the packets with their check,
+            ``[..., equations, bits]``, which label the result of :func:`decode_equations`.
+
+    >>> import torch, ncma_torch as nt
+    >>> payload = torch.zeros(5, 4, 60, dtype=torch.uint8)
+    >>> equation_bits(payload, nt.Scheme.named("sr-ncma")).shape
+    torch.Size([5, 11, 22, 48])
+    """
+    check_coded_scheme(scheme)
+    check_tensor("payload", payload, "uint8", len(scheme.natives), "bytes")
+    equations = indices(scheme.codewords().equations, payload.device)
+    if coded:
+        return xor_streams(encode_streams(payload, scheme), equations)
+    packets = append_check(payload, indices(scheme.natives, payload.device))
+    return xor_streams(unpack_bits(packets)[..., None], equations)[..., 0]
+
+
+def decode_equations(
+    llr: Tensor, scheme: CodedScheme, packet_bytes: int = PACKET_BYTES, *, soft: bool = False
+) -> Tensor:
+    """Undo whitening and interleaving, and decode each equation with the scheme's code.
+
+    Args:
+        llr: a demapper's ``[..., equations, symbols, 48]``.
+        packet_bytes: the size of a packet, with its check.
+        soft: return the bits' posterior LLRs, through which gradients pass.
+
+    Returns:
+        ``[..., equations, 8 packet_bytes]``: uint8 bits, or their LLRs.
+
+    >>> import torch, ncma_torch as nt
+    >>> scheme, payload = nt.Scheme.named("sr-ncma"), torch.ones(4, 60, dtype=torch.uint8)
+    >>> llr = 1 - 2.0 * equation_bits(payload, scheme)
+    >>> decode_equations(llr, scheme).equal(equation_bits(payload, scheme, coded=False))
+    True
+    """
+    check_coded_scheme(scheme)
+    words, size = scheme.codewords(), checked_packet_bytes(packet_bytes)
+    check_tensor("llr", llr, "float", len(words.equations), data_symbols(size, words.code), WIDTH)
+    flat = llr.reshape(-1, *llr.shape[-3:])
+    bits = (
+        decode_softly(flat, words, size) if soft else unpack_bits(decode_bytes(flat, words, size))
+    )
+    return bits.view(*llr.shape[:-2], 8 * size)

@@ -1,0 +1,40 @@
+"""A constellation that can be trained without gaining energy."""
+
+import torch
+from torch import Tensor, nn
+
+from ncma_torch._checks import check_tensor
+from ncma_torch.errors import InputError
+from ncma_torch.modulation.mapper import scheme_points
+from ncma_torch.modulation.points import user_energy
+from ncma_torch.modulation.scheme import Scheme
+
+
+class Constellation(nn.Module):
+    """Trainable points. Calling it returns them, with each user's scaled to unit mean energy.
+
+    ``x = p / sqrt(mean |p|²)``, so a training cannot raise the SNR by sending louder. Give it
+    wherever ``points`` go; in a :class:`Scheme`, it reaches both ends of the link.
+
+    Args:
+        scheme: its users.
+        points: complex, to start from, at any scale; by default ``scheme_points(scheme)``.
+
+    >>> scheme = Scheme.named("bpsk")
+    >>> Constellation(scheme, torch.tensor([3j, -3j]))().tolist()
+    [1j, -1j]
+    """
+
+    def __init__(self, scheme: Scheme, points: Tensor | None = None) -> None:
+        super().__init__()
+        standard, self.sizes = scheme_points(scheme), scheme.user_streams
+        start = standard if points is None else points
+        check_tensor("points", start, "complex", len(standard))
+        if start.ndim != 1 or not user_energy(start, self.sizes).log().isfinite().all():
+            raise InputError("points must have one axis, be finite, and give each user some energy")
+        self.rails = nn.Parameter(torch.view_as_real(start.detach().resolve_conj()).clone())
+
+    def forward(self) -> Tensor:
+        rails = self.rails.to(torch.promote_types(self.rails.dtype, torch.float32))
+        points = torch.view_as_complex(rails)
+        return points * user_energy(points, self.sizes).rsqrt()
