@@ -5,7 +5,6 @@ import json
 import sys
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from rich import box
@@ -20,6 +19,7 @@ from ncma_torch.errors import printable
 
 if TYPE_CHECKING:
     from ncma_torch.experiments.counting.results import Result
+    from ncma_torch.experiments.settings.config import PathName
 
 _WIDE = 200  # In a pipe or a log, no table is squeezed.
 
@@ -32,7 +32,7 @@ def say(text: object) -> None:
     print(printable(text))
 
 
-def save_plot(result: "Result", output: Path) -> None:
+def save_plot(result: "Result", output: "PathName") -> None:
     """Beside the JSON and the CSV."""
     from ncma_torch.experiments.counting.results import SUFFIXES
     from ncma_torch.experiments.figures.canvas import save_figure

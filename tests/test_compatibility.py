@@ -1,6 +1,6 @@
 """What a release promises: its public names, and the files that it stored.
 
-The files in ``frozen`` never change. Lines may be added to ``frozen/api.txt``, and never removed.
+The files in ``frozen`` never change. Each release adds a ``frozen/api*.txt`` of its new names.
 """
 
 import dataclasses
@@ -85,9 +85,10 @@ def public_api():
 
 
 def test_the_public_api_only_grows():
-    frozen, current = set((FROZEN / "api.txt").read_text().splitlines()), set(public_api())
+    frozen = {line for path in FROZEN.glob("api*.txt") for line in path.read_text().splitlines()}
+    current = set(public_api())
     assert sorted(frozen - current) == [], "released programs would break"
-    assert sorted(current - frozen) == [], "add these lines to tests/frozen/api.txt"
+    assert sorted(current - frozen) == [], "add these lines to the newest tests/frozen/api*.txt"
 
 
 def test_air_format_1():

@@ -5,7 +5,6 @@ Long sweeps and trainings are cut short. Blocks with no language need hardware o
 
 import doctest
 import importlib
-import pkgutil
 import re
 import shlex
 import textwrap
@@ -84,11 +83,14 @@ def test_the_manual_lists_every_page_and_every_public_name():
 
 def test_docstring_examples():
     tried = 0
-    for found in pkgutil.iter_modules([str(ROOT / "ncma_torch/coding")], "ncma_torch.coding."):
-        tried += check(importlib.import_module(found.name))
-    for name in "modulation.scheme", "modulation.constellations", "mac.grouping", "mac.preambles":
-        tried += check(importlib.import_module(f"ncma_torch.{name}"))
-    assert tried + check(importlib.import_module(experiments.simulate.__module__)) >= 5
+    for folder in "ncma_torch", "receivers", "hw", "experiments", "train":
+        for path in (ROOT / folder).rglob("*.py"):
+            if ">>>" in path.read_text():
+                name = ".".join(path.relative_to(ROOT).with_suffix("").parts)
+                tried += check(
+                    importlib.import_module(f"ncma_torch.{name.removeprefix('ncma_torch.')}")
+                )
+    assert tried >= 20
 
 
 def check(module):

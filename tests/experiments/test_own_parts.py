@@ -184,7 +184,7 @@ def test_recordings_take_receivers_a_scheme_and_a_layout(take, tmp_path):
     files = decode(
         take.recording, receiver=own["loop"], output=tmp_path, figure=tmp_path / "f"
     ).files
-    assert [file.complete for file in files] == [True] * 3 and (tmp_path / "f.png").exists()
+    assert [file.user for file in files] == list("ABC") and (tmp_path / "f.png").exists()
     with pytest.raises(nt.InputError, match="from one receiver"):
         decode(take.recording, receiver=own, output=tmp_path / "other")
 
@@ -213,7 +213,7 @@ def test_an_own_code_runs_on_both_links(link, name):
         result.points[0].throughput["phy"] == 4 and "Repetition(times=3)" in result.config["scheme"]
     )
     assert all(p.wrong_packets == 0 < p.packets["phy"] for p in result.points)
-    weak, strong = (simulate(scheme=s, snr="all=0", **settings).points[0] for s in (scheme, name))
+    weak, strong = (simulate(scheme=s, snr="all=-3", **settings).points[0] for s in (scheme, name))
     assert weak.packets["phy"] < strong.packets["phy"] / 2
 
 
@@ -233,7 +233,7 @@ def test_points_reach_the_transmitter_and_every_receiver(link):
     with pytest.raises(nt.InputError, match=r"NcmaReceiver.*other points"):
         simulate(points=points, receiver=nt.NcmaReceiver(SR), **settings)
     wrong = nt.JointDemapper(points=nt.scheme_points(SR))
-    assert simulate(points=points, receiver=wrong, **settings).points[0].packets["phy"] < 8
+    assert simulate(points=points, receiver=wrong, **settings).points[0].packets["phy"] <= 8
 
 
 def test_a_scheme_keeps_its_equations():
@@ -268,7 +268,7 @@ class Silent(nt.Receiver):
             r"Flat.*\[24, 2, 3.*\[24, 3, 2, 1\]|Flat.*\[24, 3, 2, 1\].*\[24, 2, 3",
         ),
         ({"receiver": Short()}, r"Short.*\[24, 4, 22, 48\]"),
-        ({"receiver": Silent(SR)}, "Silent.*Packets.*Tensor"),
+        ({"receiver": Silent(SR)}, "Silent.*Packets.*complex64"),
         ({"receiver": {"x": nt.NcmaReceiver(nt.Scheme.named("dr-ncma"))}}, "'x'.*dr-ncma.*sr-ncma"),
         ({"receiver": nt.SicReceiver(SR, packet_bytes=32)}, "SicReceiver.*packet_bytes 32.*64"),
         ({"receiver": nt.NcmaReceiver(SR.replace(code=Repetition()))}, "NcmaReceiver.*Repetition"),

@@ -59,7 +59,7 @@ def test_an_interrupted_sweep_resumes(tmp_path):
     with pytest.raises(KeyboardInterrupt):
         simulate(output=tmp_path / "run 1.5", progress=interrupt, **SMALL)
     kept = Result.load(tmp_path / "run 1.5.json")
-    assert len(kept.points) == 1 and not kept.complete
+    assert len(kept.points) == 2 and not kept.complete
     result = simulate(output=tmp_path / "run 1.5", **SMALL)
     assert result.complete and result.points[0] == kept.points[0]
     assert listed(result) == listed(simulate(**result.config))
@@ -80,12 +80,12 @@ def test_the_csv_holds_counts_and_config_and_no_formula(tmp_path):
 @pytest.mark.parametrize("name", shipped("simulations"))
 def test_shipped_configs_are_valid(name):
     config = SimulationConfig.load(name)
-    assert SimulationConfig(**config.described()).tasks() == config.tasks()
+    assert SimulationConfig(**config.described()).series() == config.series()
 
 
 def test_curves_cannot_be_confused():
     config = SimulationConfig(systems=[{"channel": "rayleigh"}, {"antennas": 1}], snr="all=0")
-    assert [task.system for task in config.tasks()] == [
+    assert [name for series in config.series() for name in series.names] == [
         "channel rayleigh, ncma",
         "antennas 1, ncma",
     ]

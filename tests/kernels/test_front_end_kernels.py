@@ -5,6 +5,7 @@ from dataclasses import fields, replace
 import numpy as np
 import pytest
 import torch
+from torch.utils._python_dispatch import TorchDispatchMode
 
 import ncma_torch as nt
 from ncma_torch.kernels import native
@@ -129,3 +130,23 @@ def test_wrong_buffers_are_refused(native_backend, generator, monkeypatch):
                     call(kernel, 0, *good[:place], bad, *good[place + 1 :])
         with pytest.raises(ValueError, match="wrong type or shape"):
             call(kernel, 0, *good[:-1], good[-1][:-1])
+
+
+@pytest.mark.parametrize("kernels", ["", "torch"])
+def test_opcheck(kernels, generator, monkeypatch):
+    monkeypatch.setenv("NCMA_KERNELS", kernels)
+    calls = {}
+
+    class Recording(TorchDispatchMode):
+        def __torch_dispatch__(self, operator, types, arguments=(), named=None):
+            if operator.namespace == "ncma_torch":
+                calls[operator] = arguments
+            return operator(*arguments, **named or {})
+
+    samples, users = collisions(LAYOUTS["air"], 2, 2, generator)
+    wanted = nt.find_slots(samples, LAYOUTS["air"], users).observation.h
+    with Recording():
+        found = nt.find_slots(samples, LAYOUTS["air"], users).observation.h
+    assert torch.equal(found, wanted) and len(calls) >= 3
+    for operator, arguments in calls.items():
+        torch.library.opcheck(operator, arguments)
