@@ -2,12 +2,17 @@
 
 import contextlib
 import copy
+import dis
 import functools
 import hashlib
 import itertools
+import logging
 import os
+import random
 import re
+import sys
 import types
+from collections import deque
 from collections.abc import Iterator, Mapping
 from typing import Any, TypeVar
 
@@ -18,7 +23,19 @@ from torch import Tensor, nn
 Part = TypeVar("Part", bound=nn.Module)
 
 DESCRIPTION = re.compile(r"<.* #[0-9a-f]{16}>", re.DOTALL)
-_PLAIN = (type(None), int, float, complex, str, bytes, range, os.PathLike, torch.dtype)
+_PLAIN = (
+    type(None),
+    int,
+    float,
+    complex,
+    str,
+    bytes,
+    bytearray,
+    range,
+    slice,
+    os.PathLike,
+    torch.dtype,
+)
 _LIBRARIES = ("builtins", "abc", "typing", "torch", "numpy", "scipy", "ncma_torch")
 _MOST_DEPTH = 60
 
@@ -52,15 +69,20 @@ def _state(part: object) -> dict[str, Any]:
     return {k: v for k, v in values.items() if not isinstance(getattr(kind, k, None), cached)}
 
 
-def _pieces(value: Any, seen: dict[int, object], depth: int) -> Iterator[str | bytes]:
+def _pieces(value: Any, seen: dict[int, tuple[int, object]], depth: int) -> Iterator[str | bytes]:
     """All that an object is made of, in an order that is the same in every process."""
     yield type(value).__qualname__
     if isinstance(value, _PLAIN):
         yield repr(value)
         return
-    if id(value) in seen or depth > _MOST_DEPTH:
+    if depth > _MOST_DEPTH or isinstance(value, logging.Logger):  # One leads to all loggers.
         return
-    seen[id(value)] = value
+    if id(value) in seen:
+        yield str(seen[id(value)][0])
+        return
+    # Whether equal constants are one object depends on how the code was loaded.
+    if not isinstance(value, (tuple, frozenset, types.CodeType)):
+        seen[id(value)] = len(seen), value
     inside: Any = ()
     if isinstance(value, Tensor):
         dense = value.detach().cpu().to_dense().resolve_conj().flatten().contiguous()
@@ -71,11 +93,15 @@ def _pieces(value: Any, seen: dict[int, object], depth: int) -> Iterator[str | b
         inside = (value.get_state(),)
     elif isinstance(value, np.random.Generator):
         inside = (value.bit_generator.state,)
+    elif isinstance(value, np.random.RandomState):
+        inside = (value.get_state(legacy=False),)
+    elif isinstance(value, random.Random) and not isinstance(value, random.SystemRandom):
+        inside = value.getstate()
     elif isinstance(value, Mapping):
         inside = itertools.chain(*value.items())
     elif isinstance(value, (set, frozenset)):
         inside = sorted(value, key=repr)
-    elif isinstance(value, (list, tuple, np.ndarray)):
+    elif isinstance(value, (list, tuple, deque, np.ndarray)):
         inside = value
     elif isinstance(value, types.CodeType):
         inside = value.co_code, value.co_names, value.co_consts
@@ -104,12 +130,29 @@ def _definition(value: Any) -> list[Any]:
     for cell in value.__closure__ or ():
         with contextlib.suppress(ValueError):
             parts.append(cell.cell_contents)
-    return parts + [value.__globals__.get(name) for name in _names(value.__code__)]
+    return [*parts, *_globals(value.__code__, value.__globals__)]
 
 
-def _names(code: types.CodeType) -> list[str]:
-    nested = (_names(inner) for inner in code.co_consts if isinstance(inner, types.CodeType))
-    return [*code.co_names, *itertools.chain(*nested)]
+def _globals(code: types.CodeType, space: dict[str, Any]) -> Iterator[object]:
+    """The global values that code reads, also as attributes of a user's own modules."""
+    last = None
+    for step in dis.get_instructions(code):
+        if step.opname in ("LOAD_GLOBAL", "LOAD_NAME"):
+            yield (last := space.get(step.argval))
+        elif step.opname in ("LOAD_ATTR", "LOAD_METHOD") and _is_own_module(last):
+            yield (last := vars(last).get(step.argval))
+        elif step.opname != "EXTENDED_ARG":
+            last = None
+        if isinstance(step.argval, types.CodeType):
+            yield from _globals(step.argval, space)
+
+
+def _is_own_module(value: object) -> bool:
+    if not isinstance(value, types.ModuleType) or "site-packages" in str(
+        vars(value).get("__file__")
+    ):
+        return False
+    return value.__name__.partition(".")[0] not in (*_LIBRARIES, *sys.stdlib_module_names)
 
 
 def on_device(part: Part, device: torch.device) -> Part:

@@ -1,9 +1,13 @@
 """Objects wherever a name goes."""
 
+import collections
 import copy
 import json
+import logging
+import random
 import subprocess
 import sys
+import types
 
 import numpy as np
 import pytest
@@ -169,6 +173,48 @@ def test_a_description_sees_settings_code_closures_and_globals():
     variants = [made("x * SCALE"), made("x + SCALE"), made("x * SCALE", 2), made("x * SCALE", 1, 5)]
     assert len(set(variants)) == 4 and made("x * SCALE") == variants[0]
     assert describe_part(Clipped(1)) != describe_part(Clipped(2))
+
+
+def described_with(body, **names):
+    space = {"nn": nn, "__name__": "mine"} | names
+    exec(f"class M(nn.Module):\n def forward(self, x): return {body}", space)
+    return describe_part(space["M"]())
+
+
+def test_a_description_leaves_out_what_the_part_does_not_depend_on():
+    assert described_with("x.h", h=1) == described_with("x.h", h=2) == described_with("x.h")
+    before = described_with("log.debug(x)", log=logging.getLogger("mine"))
+    logging.getLogger("mine.later").debug("nothing")
+    assert described_with("log.debug(x)", log=logging.getLogger("mine")) == before
+
+
+def test_a_description_follows_names_into_a_users_modules():
+    def made(source):
+        helpers = types.ModuleType("helpers")
+        exec(source, vars(helpers))
+        return described_with("helpers.clip(x)", helpers=helpers)
+
+    source = "LIMIT = 4\ndef clip(x): return x.clamp(max=LIMIT)\nunused = 1"
+    assert made(source) == made(source.replace("1", "2"))
+    assert (
+        len({made(source), made(source.replace("4", "5")), made(source.replace("max", "min"))}) == 3
+    )
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        slice,
+        lambda n: collections.deque([n]),
+        lambda n: bytearray([n]),
+        random.Random,
+        np.random.RandomState,
+        lambda n: [*(pair := [torch.zeros(1), torch.ones(1)]), pair[n]],
+    ],
+)
+def test_a_description_sees_values_that_have_no_attributes(make):
+    first, same, other = (described_with("value", value=make(n)) for n in (0, 0, 1))
+    assert first == same != other
 
 
 def test_recordings_take_receivers_a_scheme_and_a_layout(take, tmp_path):
