@@ -16,6 +16,7 @@ from ncma_torch.experiments.settings.values import SR_NCMA
 from ncma_torch.experiments.sources.batch import LabelledSlots
 from ncma_torch.experiments.sources.captures import LabelledSettings
 from ncma_torch.experiments.sources.simulated import Link, LinkSettings
+from ncma_torch.modulation.mapper import scheme_points
 from ncma_torch.train.config import Simulated, TrainingConfig
 
 _TRIES = 20
@@ -74,6 +75,8 @@ class SlotData(lightning.LightningDataModule):
         self.config, settings = config, config.only(LabelledSettings)
         recorded = SlotDataset(config.recordings, **settings) if config.recordings else None
         self.scheme = recorded.scheme if recorded else config.scheme or SR_NCMA
+        if self.scheme.points is not None:  # Only the demapper learns.
+            self.scheme = self.scheme.replace(points=scheme_points(self.scheme).detach())
         self.packet_bytes = (recorded or config).packet_bytes or PACKET_BYTES
         sent: dict[str, Any] = {"scheme": self.scheme, "packet_bytes": self.packet_bytes}
         simulators = [

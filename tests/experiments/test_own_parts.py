@@ -132,6 +132,12 @@ def test_no_job_changes_an_object(take, tmp_path):
     torch.testing.assert_close(loaded.state_dict(), done.demapper.state_dict())
 
 
+def test_training_leaves_no_gradient_in_a_schemes_points(tmp_path):
+    points = nt.Constellation(SR)
+    train(model=Mixing(SR), scheme=SR.replace(points=points), output=tmp_path, **BRIEF)
+    assert points.rails.grad is None
+
+
 def test_a_sweep_resumes_only_with_the_objects_that_made_it(tmp_path):
     def sweep(**settings):
         return simulate(output=tmp_path / "r", **{"receiver": {"mine": model}} | SMALL | settings)
