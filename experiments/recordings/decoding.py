@@ -133,6 +133,6 @@ class Decoding:
         if points[0].slots and not any(point.packets["phy"] for point in points):
             notes.append(
                 f"No packet passed its check as {scheme.name} with {capture.packet_bytes} bytes; "
-                "check --scheme and --packet-bytes."
+                "check --scheme and --packet-bytes, and give any own code or points in the scheme."
             )
         return Result(config=self.described, points=points, files=files, notes=notes)
