@@ -28,6 +28,7 @@ __all__ = [
     "IterativeReceiver",
     "JointDemapper",
     "JointMacDecoder",
+    "LinearReceiver",
     "MacDecoder",
     "Mapper",
     "MeasuredFading",

@@ -41,5 +41,6 @@ from ncma_torch.ofdm.observation import Observation, Pilots
 from ncma_torch.ofdm.transmitter import Transmitter, transmit
 from ncma_torch.receivers.base import Receiver
 from ncma_torch.receivers.iterative import IterativeReceiver
+from ncma_torch.receivers.linear import LinearReceiver
 from ncma_torch.receivers.ncma import NcmaReceiver
 from ncma_torch.receivers.sic import MmseSicReceiver, SicReceiver

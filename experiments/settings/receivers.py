@@ -21,10 +21,11 @@ from ncma_torch.modulation.mapper import scheme_points
 from ncma_torch.modulation.scheme import Scheme
 from ncma_torch.receivers.base import Receiver
 from ncma_torch.receivers.iterative import ROUNDS, IterativeReceiver
+from ncma_torch.receivers.linear import LinearReceiver
 from ncma_torch.receivers.ncma import NcmaReceiver
 from ncma_torch.receivers.sic import MmseSicReceiver, SicReceiver
 
-RECEIVERS = ("ncma", "exact", "sic", "mmse-sic", "iterative", "learned", "untrained")
+RECEIVERS = ("ncma", "exact", "sic", "mmse-sic", "zf", "lmmse", "iterative", "learned", "untrained")
 # These change what is known or what is sent, so they exist only in simulation.
 REFERENCES = ("perfect", "interference-free", "tdma")
 _LEARNED = ("learned", "untrained")
@@ -148,6 +149,8 @@ class ReceiverSettings(Section):
                 return SicReceiver(scheme, None, size), {"ordered": True}
             case "mmse-sic":
                 return MmseSicReceiver(scheme, size), {}
+            case "zf" | "lmmse":
+                return LinearReceiver(scheme, name, size), {}
             case "iterative":
                 return IterativeReceiver(scheme, self.rounds, size), {}
             case "tdma":

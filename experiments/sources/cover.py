@@ -79,7 +79,10 @@ def covered(
         y, h, noise_var = (cut(values, first) for values in (frames.y, frames.h, frames.noise_var))
         pilots = frames.pilots if frames.y.shape[2] == WIDTH else None
         pilots = None if pilots is None else _some_symbols(pilots, first, symbols)
-        parts.append((Observation(y, h, noise_var, pilots, cover), payload))
+        shaped = frames.distortion and replace(
+            frames.distortion, rest=cut(frames.distortion.rest, first)
+        )
+        parts.append((Observation(y, h, noise_var, pilots, cover, shaped), payload))
     return parts
 
 

@@ -52,7 +52,9 @@ class GridDemapper(nn.Module):
         channel = belief.noise.whiten(frame.columns(belief.pilots.channel).transpose(1, 2))
         h = channel[..., None, : y.shape[-1]] * frame.turn(belief.pilots)[frame.data][:, None]
         spread = belief.spread[:, frame.data[1], None, None]
-        refined = Observation(y.permute(0, 2, 3, 1), h.permute(0, 3, 4, 1, 2), spread)
+        refined = Observation(
+            y.permute(0, 2, 3, 1), h.permute(0, 3, 4, 1, 2), spread, distortion=flat.distortion
+        )
         llr = self.analytic(refined, scheme, prior)
         snr = (power(flat.pilots.channel).sum(1) / flat.pilots.noise_var).detach().mean((1, 2))
         if self.training and torch.is_grad_enabled():

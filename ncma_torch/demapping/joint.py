@@ -6,7 +6,7 @@ import torch
 from torch import Tensor, nn
 
 from ncma_torch._batch import Batch
-from ncma_torch._checks import check_below, check_tensor
+from ncma_torch._checks import check_below, check_tensor, readable
 from ncma_torch.errors import InputError, unknown_choice
 from ncma_torch.kernels.demap import demap
 from ncma_torch.modulation.mapper import checked_points
@@ -75,8 +75,18 @@ class JointDemapper(nn.Module):
         """Posterior LLRs ``[..., equations, symbols, subcarriers]`` of the bits on the air."""
         check_observation(observation)
         flat = observation.flatten()
-        llr = _demap(flat.y, flat.h, flat.noise_var, scheme, self.method, prior, self.points)
+        found = None if flat.distortion is None else flat.distortion.found()
+        if found is not None and readable(found) and 2 * found.sum() <= len(found):
+            llr, rows = self._plain(flat, scheme, prior), found.nonzero()[:, 0]
+            if len(rows):  # Whitening costs as much as demapping, so the others are spared it.
+                some = None if prior is None else prior[rows]
+                llr[rows] = self._plain(flat[rows].whitened(), scheme, some)
+        else:
+            llr = self._plain(flat if found is None else flat.whitened(), scheme, prior)
         return llr.view(*observation.batch_shape, *llr.shape[1:])
+
+    def _plain(self, flat: Observation, scheme: Scheme, prior: Prior | None) -> Tensor:
+        return _demap(flat.y, flat.h, flat.noise_var, scheme, self.method, prior, self.points)
 
 
 def check_users(h: Tensor, scheme: Scheme) -> None:

@@ -2,13 +2,16 @@
 
 from torch import Tensor
 
+from ncma_torch.kernels.distortion import distortion
 from ncma_torch.kernels.estimate import estimate
 from ncma_torch.kernels.estimate.reference import data_channel
+from ncma_torch.kernels.estimate.tracking import drift_turn
+from ncma_torch.kernels.frames.cells import Cells
 from ncma_torch.kernels.frames.windows import columns
 from ncma_torch.ofdm.cells import cells_of, shares_pilots
 from ncma_torch.ofdm.filters import filters_of
 from ncma_torch.ofdm.layout import FrameLayout
-from ncma_torch.ofdm.observation import Observation, Pilots
+from ncma_torch.ofdm.observation import Distortion, Observation, Pilots
 
 
 def estimate_frames(
@@ -31,7 +34,7 @@ def estimate_frames(
     cells = cells_of(*kind)
     tables = cells, filters_of(*kind), shares_pilots(layout)
     y, h, *known = estimate(samples, offset, row, start, common, present, *tables)
-    return _observation(y.permute(0, 2, 3, 1), h, Pilots(layout, *known), cells.data)
+    return _observation(y.permute(0, 2, 3, 1), h, Pilots(layout, *known), cells)
 
 
 def observe(y: Tensor, pilots: Pilots, cover: Tensor | None = None) -> Observation:
@@ -39,11 +42,25 @@ def observe(y: Tensor, pilots: Pilots, cover: Tensor | None = None) -> Observati
     kind = pilots.layout, y.dtype, y.device
     cells = cells_of(*kind)
     h = data_channel(pilots.channel, pilots.phase, pilots.drift, cells, filters_of(*kind))
-    return _observation(y, h, pilots, cells.data, cover)
+    return _observation(y, h, pilots, cells, cover)
 
 
 def _observation(
-    y: Tensor, h: Tensor, pilots: Pilots, data: Tensor, cover: Tensor | None = None
+    y: Tensor, h: Tensor, pilots: Pilots, cells: Cells, cover: Tensor | None = None
 ) -> Observation:
-    noise = columns(pilots.noise_var, data).mT[:, None]
-    return Observation(y, h.permute(0, 3, 4, 2, 1), noise, pilots, cover)
+    noise = columns(pilots.noise_var, cells.data).mT[:, None]
+    return Observation(y, h.permute(0, 3, 4, 2, 1), noise, pilots, cover, _fit(pilots, cells))
+
+
+def _fit(pilots: Pilots, cells: Cells) -> Distortion | None:
+    """The pilots lie among the data, so they meet the same distortion and the same bursts."""
+    if not len(cells.pilots):
+        return None
+    later, users = slice(cells.training_symbols, None), pilots.channel.shape[1]
+    sent = cells.tones[:users] * pilots.phase[..., later, None]
+    if filters_of(pilots.layout, sent.dtype, sent.device).tracks_drift:
+        numbers = cells.subcarriers[cells.pilots]
+        sent = sent * drift_turn(pilots.drift, cells.times[later], numbers, cells.fft_size)
+    known = (columns(values, cells.pilots) for values in (pilots.channel, pilots.noise_var))
+    gain, level, rest = distortion(pilots.tones, sent, *known)
+    return Distortion(gain, level, rest.mT[:, :, None])

@@ -10,6 +10,8 @@ from torch import Tensor
 from ncma_torch._batch import Batch
 from ncma_torch._checks import check_broadcast, check_device, check_tensor
 from ncma_torch.errors import InputError
+from ncma_torch.kernels.demap.reference import check_noise
+from ncma_torch.kernels.whiten import whiten
 from ncma_torch.ofdm.layout import FrameLayout
 
 
@@ -37,6 +39,27 @@ class Pilots(Batch):
     noise_var: Tensor
 
 
+@dataclass(frozen=True)
+class Distortion(Batch):
+    """How the noise departs from white: ``y = Σ h (gain x + e) + n``, with ``E|e|² = level``.
+
+    Where nothing shows that it does, ``gain`` and ``rest`` are 1 and ``level`` is 0.
+
+    Attributes:
+        gain: ``[..., users]``: on the data, against the training. An amplifier lowers it.
+        level: ``[..., users]``: what a transmitter adds to its own signal; its EVM, squared.
+        rest: ``[..., symbols, 1, antennas]``: the variance of ``n``, over ``noise_var``.
+    """
+
+    gain: Tensor
+    level: Tensor
+    rest: Tensor
+
+    def found(self) -> Tensor:
+        """bool ``[...]``: the slots in which it makes a difference."""
+        return (self.rest != 1).flatten(-3).any(-1) | ((self.level > 0) | (self.gain != 1)).any(-1)
+
+
 @dataclass(frozen=True, init=False)
 class Observation(Batch):
     """``y = h x + noise`` on the data subcarriers. Index it to take some of its slots.
@@ -49,6 +72,7 @@ class Observation(Batch):
         pilots: present if the observation comes from samples.
         cover: uint8 ``[..., streams, symbols, subcarriers]``, if the sent bits are the streams'
             XOR these. That lets an uncoded capture test a coded receiver.
+        distortion: the front end's finer account of ``noise_var``; see :meth:`whitened`.
     """
 
     y: Tensor
@@ -56,6 +80,7 @@ class Observation(Batch):
     noise_var: Tensor
     pilots: Pilots | None
     cover: Tensor | None
+    distortion: Distortion | None
 
     def __init__(
         self,
@@ -64,6 +89,7 @@ class Observation(Batch):
         noise_var: Tensor | float = 1.0,
         pilots: Pilots | None = None,
         cover: Tensor | None = None,
+        distortion: Distortion | None = None,
     ) -> None:
         check_tensor("y", y, "complex", "symbols", "subcarriers", "antennas")
         h, noise_var = align(y, h, noise_var, 3)
@@ -72,8 +98,8 @@ class Observation(Batch):
             shape = (*y.shape[:-3], *cover.shape[-3:])
             check_broadcast("cover", cover, shape)
             cover = cover.expand(shape)
-        for name, value in zip(_FIELDS, (y, h, noise_var, pilots, cover), strict=True):
-            object.__setattr__(self, name, value)
+        vars(self).update(y=y, h=h, noise_var=noise_var, pilots=pilots, cover=cover)
+        vars(self).update(distortion=_fitting(distortion, y, h))
 
     @property
     def batch_shape(self) -> torch.Size:
@@ -84,8 +110,33 @@ class Observation(Batch):
         axes, slots = len(self.batch_shape), self.batch_shape.numel()
         return self if axes == 1 else self.map(lambda t: t.reshape(slots, *t.shape[axes:]))
 
+    def whitened(self) -> "Observation":
+        """The same slots with ``y`` and ``h`` filtered so that the noise is white, of variance 1.
 
-_FIELDS = ("y", "h", "noise_var", "pilots", "cover")
+        The covariance over the antennas is ``diag(rest noise_var) + Σ level h hᴴ``. The package's
+        demappers and receivers allow for it by themselves; one of your own can start from this.
+        The result has no pilots, since they are not filtered.
+        """
+        flat = self.flatten()
+        gain = torch.ones_like(flat.h.real[:, 0, 0, 0])
+        level, noise = 0 * gain, flat.noise_var
+        check_noise(noise)
+        if (shape := flat.distortion) is not None:
+            gain, level, noise = shape.gain, shape.level, noise * shape.rest
+        y, h = whiten(flat.y, flat.h, noise, level, gain)
+        white = Observation(y, h, 1.0, None, flat.cover)
+        return white.map(lambda t: t.reshape(*self.batch_shape, *t.shape[1:]))
+
+
+def _fitting(distortion: Distortion | None, y: Tensor, h: Tensor) -> Distortion | None:
+    """After ``replace`` with other antennas, users or symbols, the old account no longer holds."""
+    if distortion is None:
+        return None
+    sizes = zip(distortion.rest.shape, y.shape, strict=False)
+    cells = distortion.rest.shape[-1] == y.shape[-1] and all(a in (1, b) for a, b in sizes)
+    if not cells or distortion.level.shape != (*y.shape[:-3], h.shape[-1]):
+        return None
+    return distortion.map(lambda t: t.to(y.device, y.dtype.to_real()))
 
 
 def align(y: Tensor, h: Tensor, noise_var: Tensor | float, axes: int) -> tuple[Tensor, Tensor]:

@@ -27,9 +27,7 @@ def demap(
     native.call(
         "demap",
         llr.numel(),
-        y,
-        h.resolve_conj().expand(*y.shape, -1),
-        noise_var.expand(y.shape),
+        *native.cells(y, h, noise_var),
         points.contiguous(),
         torch.tensor(user_streams, device="cpu"),
         torch.tensor(equations, device="cpu"),

@@ -6,16 +6,12 @@
 #define HUGE_PRIOR 1e30f
 
 typedef struct {
-    Floats re, im;
-} Complex;
-
-typedef struct {
     Floats zero, one;
 } Halves;
 
 typedef struct {
-    Complex *faded;    /* [antennas, each user's points]: channel times point */
-    Complex *residual; /* [joint points] */
+    Phasors *faded;    /* [antennas, each user's points]: channel times point */
+    Phasors *residual; /* [joint points] */
     Floats *distance;  /* [joint points] */
     Halves *least;     /* [XORs]: the least distance where the XOR is 0, and where it is 1 */
     Halves *total;     /* [XORs]: likewise the sum of e^-distance, relative to the nearest point */
@@ -27,74 +23,40 @@ typedef struct {
     const int64_t *user_streams;
 } Mix;
 
-INLINE Floats gather_floats(const char *source, int64_t stride, int count) {
-    if (stride == 0) return splat(*(const float *)source);
-    Floats v;
-    if (count == LANES) {
-        UNROLL for (int i = 0; i < LANES; i++) v[i] = *(const float *)(source + i * stride);
-    } else {
-        float values[LANES];
-        for (int i = 0; i < LANES; i++)
-            values[i] = *(const float *)(source + (i < count ? i : 0) * stride);
-        v = load(values);
-    }
-    return v;
-}
-
-INLINE Complex gather_complex(const char *source, int64_t stride, int count) {
-    if (count < LANES)
-        return (Complex){gather_floats(source, stride, count),
-                         gather_floats(source + 4, stride, count)};
-    typedef double Pairs __attribute__((vector_size(WIDTH)));
-    typedef double Pair __attribute__((aligned(4), may_alias));
-    Pairs low, high;
-    UNROLL for (int i = 0; i < LANES / 2; i++) {
-        low[i] = *(const Pair *)(source + (i / 2 * 4 + i % 2) * stride);
-        high[i] = *(const Pair *)(source + (i / 2 * 4 + i % 2 + 2) * stride);
-    }
-    return (Complex){unzip_floats((Floats)low, (Floats)high, 0),
-                     unzip_floats((Floats)low, (Floats)high, 1)};
-}
-
-INLINE const char *cell(const Strided *array, int64_t slot, int64_t symbol, int64_t subcarrier) {
-    return array->data + slot * array->stride[0] + symbol * array->stride[1] +
-           subcarrier * array->stride[2];
-}
-
 INLINE void fade_points(const DemapJob *job, Mix mix, const char *h, int count,
-                        Complex *restrict faded) {
-    const int64_t *stride = job->h.stride;
-    for (int64_t antenna = 0; antenna < job->antennas; antenna++, h += stride[3]) {
+                        Phasors *restrict faded) {
+    const int64_t *stride = job->cells.h.stride;
+    for (int64_t antenna = 0; antenna < job->cells.antennas; antenna++, h += stride[3]) {
         const float *x = job->points;
         UNROLL_4 for (int user = 0; user < mix.users; user++) {
-            const Complex g = gather_complex(h + user * stride[4], stride[2], count);
+            const Phasors g = gather_complex(h + user * stride[4], stride[2], count);
             const int points = 1 << mix.user_streams[user];
             UNROLL_4 for (int m = 0; m < points; m++, x += 2)
-                *faded++ = (Complex){g.re * x[0] - g.im * x[1], g.re * x[1] + g.im * x[0]};
+                *faded++ = (Phasors){g.re * x[0] - g.im * x[1], g.re * x[1] + g.im * x[0]};
         }
     }
 }
 
 /* Adds one antenna's distances, and returns the faded points of the next. It subtracts one user
  * after another, so that joint points share their partial sums. */
-INLINE const Complex *add_distances(Mix mix, Complex y, Floats precision, const Complex *faded,
-                                    int first, Complex *restrict residual,
+INLINE const Phasors *add_distances(Mix mix, Phasors y, Floats precision, const Phasors *faded,
+                                    int first, Phasors *restrict residual,
                                     Floats *restrict distance) {
     int size = 1;
     residual[0] = y;
     UNROLL_4 for (int user = 0; user < mix.users - 1; user++) {
         const int points = 1 << mix.user_streams[user];
         UNROLL_4 for (int m = points - 1; m >= 0; m--) {
-            const Complex x = faded[m];
+            const Phasors x = faded[m];
             UNROLL_4 for (int i = 0; i < size; i++)
-                residual[m * size + i] = (Complex){residual[i].re - x.re, residual[i].im - x.im};
+                residual[m * size + i] = (Phasors){residual[i].re - x.re, residual[i].im - x.im};
         }
         faded += points;
         size *= points;
     }
     const int points = 1 << mix.user_streams[mix.users - 1];
     UNROLL_4 for (int m = 0; m < points; m++) {
-        const Complex x = *faded++;
+        const Phasors x = *faded++;
         UNROLL_4 for (int i = 0; i < size; i++) {
             Floats re = residual[i].re - x.re, im = residual[i].im - x.im;
             Floats term = (re * re + im * im) * precision;
@@ -106,11 +68,11 @@ INLINE const Complex *add_distances(Mix mix, Complex y, Floats precision, const 
 
 INLINE void measure_distances(const DemapJob *job, Mix mix, const char *y, const char *noise,
                               int count, DemapMemory memory) {
-    const Complex *faded = memory.faded;
-    for (int64_t antenna = 0; antenna < job->antennas; antenna++) {
-        Complex value = gather_complex(y + antenna * job->y.stride[3], job->y.stride[2], count);
+    const Phasors *faded = memory.faded;
+    for (int64_t antenna = 0; antenna < job->cells.antennas; antenna++) {
+        Phasors value = gather_complex(y + antenna * job->cells.y.stride[3], job->cells.y.stride[2], count);
         Floats precision =
-            1 / gather_floats(noise + antenna * job->noise.stride[3], job->noise.stride[2], count);
+            1 / gather_floats(noise + antenna * job->cells.noise.stride[3], job->cells.noise.stride[2], count);
         if (antenna == 0)
             faded = add_distances(mix, value, precision, faded, 1, memory.residual,
                                   memory.distance);
@@ -126,7 +88,7 @@ INLINE void add_priors(const DemapJob *job, int64_t slot, int64_t place, int cou
     for (int64_t row = slot * job->prior_rows; row < (slot + 1) * job->prior_rows; row++) {
         const unsigned mask = (unsigned)job->prior_masks[row];
         if (!mask) continue;
-        const float *source = job->prior + row * job->symbols * job->subcarriers + place;
+        const float *source = job->prior + row * job->cells.symbols * job->cells.subcarriers + place;
         Floats prior =
             count == LANES ? load(source) : gather_floats((const char *)source, 4, count);
         prior = max_floats(splat(-HUGE_PRIOR), min_floats(splat(HUGE_PRIOR), prior));
@@ -177,16 +139,9 @@ INLINE Floats exact_llr(DemapMemory memory, int points, unsigned mask) {
     return max_log + log_floats(zero / one);
 }
 
-INLINE void store_floats(float *target, Floats v, int count) {
-    if (count == LANES)
-        memcpy(target, &v, WIDTH);
-    else
-        for (int i = 0; i < count; i++) target[i] = v[i];
-}
-
 INLINE void write_llrs(const DemapJob *job, int streams, DemapMemory memory, int count,
                        float *out) {
-    const int64_t pitch = job->symbols * job->subcarriers, *mask = job->masks;
+    const int64_t pitch = job->cells.symbols * job->cells.subcarriers, *mask = job->masks;
     const int64_t *const end = mask + job->equations;
     const int points = 1 << streams;
     UNROLL for (int p = 0; p < points; p++) memory.least[p].zero = memory.distance[p];
@@ -206,17 +161,17 @@ INLINE void write_llrs(const DemapJob *job, int streams, DemapMemory memory, int
 /* Demaps one span of subcarriers of a slot, in the order of memory. */
 INLINE void demap_span(const DemapJob *job, Mix mix, DemapMemory memory, int64_t faded_size,
                        int64_t slot, int64_t start) {
-    const int64_t width = job->subcarriers;
+    const int64_t width = job->cells.subcarriers;
     const int64_t stop = start + DEMAP_SPAN < width ? start + DEMAP_SPAN : width;
-    float *const out = job->llr + slot * job->equations * job->symbols * width;
-    Complex *const faded = memory.faded;
-    for (int64_t t = 0; t < job->symbols; t++) {
+    float *const out = job->llr + slot * job->equations * job->cells.symbols * width;
+    Phasors *const faded = memory.faded;
+    for (int64_t t = 0; t < job->cells.symbols; t++) {
         memory.faded = faded;
         for (int64_t k = start; k < stop; k += LANES, memory.faded += faded_size) {
             const int count = stop - k < LANES ? (int)(stop - k) : LANES;
-            if (t == 0 || job->h.stride[1])
-                fade_points(job, mix, cell(&job->h, slot, t, k), count, memory.faded);
-            measure_distances(job, mix, cell(&job->y, slot, t, k), cell(&job->noise, slot, t, k),
+            if (t == 0 || job->cells.h.stride[1])
+                fade_points(job, mix, cell(&job->cells.h, slot, t, k), count, memory.faded);
+            measure_distances(job, mix, cell(&job->cells.y, slot, t, k), cell(&job->cells.noise, slot, t, k),
                               count, memory);
             add_priors(job, slot, t * width + k, count, 1 << mix.streams, memory.distance);
             write_llrs(job, mix.streams, memory, count, out + t * width + k);
@@ -225,17 +180,17 @@ INLINE void demap_span(const DemapJob *job, Mix mix, DemapMemory memory, int64_t
 }
 
 INLINE void demap_items(DemapJob *job, Mix mix, DemapMemory memory, int64_t faded_size) {
-    const int64_t spans = (job->subcarriers + DEMAP_SPAN - 1) / DEMAP_SPAN;
+    const int64_t spans = (job->cells.subcarriers + DEMAP_SPAN - 1) / DEMAP_SPAN;
     int64_t first, count;
-    while ((count = claim(&job->queue, 1 + 64 / job->symbols, &first)))
+    while ((count = claim(&job->queue, 1 + 64 / job->cells.symbols, &first)))
         for (int64_t item = first; item < first + count; item++)
             demap_span(job, mix, memory, faded_size, item / spans, item % spans * DEMAP_SPAN);
 }
 
 /* Two BPSK users and a QPSK user get their own unrolled copy. */
-static void demap_two_and_one(DemapJob *job, Complex *faded, int64_t faded_size) {
+static void demap_two_and_one(DemapJob *job, Phasors *faded, int64_t faded_size) {
     static const int64_t user_streams[] = {1, 1, 2};
-    Complex residual[4];
+    Phasors residual[4];
     Floats distance[16];
     Halves least[16], total[16];
     const DemapMemory memory = {faded, residual, distance, least, total};
@@ -246,8 +201,8 @@ static void demap_worker(void *argument) {
     DemapJob *job = argument;
     const int64_t points = 1 << job->streams;
     int64_t faded_size = 0;
-    for (int64_t user = 0; user < job->users; user++)
-        faded_size += job->antennas << job->user_streams[user];
+    for (int64_t user = 0; user < job->cells.users; user++)
+        faded_size += job->cells.antennas << job->user_streams[user];
     const int64_t faded = DEMAP_SPAN / LANES * faded_size;
     DemapMemory memory = {scratch(&job->queue, (size_t)(2 * faded + 7 * points) * WIDTH)};
     if (!memory.faded) return;
@@ -255,10 +210,10 @@ static void demap_worker(void *argument) {
     memory.distance = (Floats *)(memory.residual + points);
     memory.least = (Halves *)(memory.distance + points);
     memory.total = memory.least + points;
-    if (job->users == 3 && job->streams == 4 && job->user_streams[2] == 2)
+    if (job->cells.users == 3 && job->streams == 4 && job->user_streams[2] == 2)
         demap_two_and_one(job, memory.faded, faded_size);
     else
-        demap_items(job, (Mix){(int)job->users, (int)job->streams, job->user_streams}, memory,
+        demap_items(job, (Mix){(int)job->cells.users, (int)job->streams, job->user_streams}, memory,
                     faded_size);
     free(memory.faded);
 }

@@ -13,8 +13,8 @@ from typing import Any
 
 import torch
 from torch import Tensor
-from torch.autograd import forward_ad
 
+from ncma_torch.kernels.derivatives import differentiate_by_twin
 from ncma_torch.kernels.estimate import cpu, reference
 from ncma_torch.kernels.frames.cells import Cells
 
@@ -27,7 +27,7 @@ torch.library.define(
 )
 torch.library.impl(_NAME, "default", reference.estimate)
 torch.library.impl(_NAME, "cpu", cpu.estimate)
-torch.library.impl(_NAME, "FuncTorchBatchedDecomposition", reference.estimate)  # For vmap.
+differentiate_by_twin(_NAME, reference.estimate)
 
 
 @torch.library.register_fake(_NAME)
@@ -35,20 +35,5 @@ def _shapes(samples: Tensor, *others: Any) -> tuple[Tensor, ...]:
     present, cells = others[4:6]
     return reference.new_outputs(samples, present, Cells(*cells))
 
-
-def _differentiable(*arguments: Any) -> tuple[Tensor, ...]:
-    samples, offset, _, _, common = arguments[:5]
-    if any(map(_needs_gradient, (samples, offset, common))):
-        return reference.estimate(*arguments)
-    with torch._C._AutoDispatchBelowAutograd():
-        return estimate(*arguments)
-
-
-def _needs_gradient(tensor: Tensor) -> bool:
-    backward = tensor.requires_grad and torch.is_grad_enabled()
-    return backward or forward_ad.unpack_dual(tensor).tangent is not None
-
-
-torch.library.impl(_NAME, "Autograd", _differentiable)
 
 estimate = torch.ops.ncma_torch.estimate.default

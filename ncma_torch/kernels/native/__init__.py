@@ -54,6 +54,11 @@ def call(kernel: str, work: int, *arguments: object) -> Any:
     return getattr(_module(), kernel)(active_kernels(), threads, *buffers)
 
 
+def cells(y: Tensor, h: Tensor, noise_var: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+    """An observation as the kernels take it: every axis in full, with any strides."""
+    return y, h.resolve_conj().expand(*y.shape, -1), noise_var.expand(y.shape)
+
+
 def _buffer(tensor: Tensor) -> Any:
     # Forcing takes several operations, which show in the time of a single frame.
     return tensor.numpy(force=tensor.requires_grad or tensor.is_conj() or tensor.is_neg())

@@ -47,6 +47,29 @@ static inline Strided strided(const Py_buffer *view) {
     return array;
 }
 
+/* Borrows `count` integers, each from `low` to below `high`. */
+static inline const Py_buffer *borrow_places(Arrays *arrays, PyObject *object, const char *name,
+                                             Py_ssize_t count, int64_t low, int64_t high) {
+    const Py_buffer *view = borrow(arrays, object, name, INPUT, "q", 1, SHAPE(count));
+    const int64_t *places = view->buf;
+    for (Py_ssize_t i = 0; i < view->shape[0]; i++)
+        if (places[i] < low || places[i] >= high) {
+            PyErr_Format(PyExc_ValueError, "%s is out of range", name);
+            break;
+        }
+    return view;
+}
+
+static inline Cells borrow_cells(Arrays *arrays, PyObject *y, PyObject *h, PyObject *noise) {
+    const Py_buffer *view = borrow(arrays, h, "h", STRIDED, "Zf", 5, SHAPE(ANY, ANY, ANY, ANY, ANY));
+    const Py_ssize_t *shape = view->shape;
+    const Strided received = strided(borrow(arrays, y, "y", STRIDED, "Zf", 4, shape));
+    const Strided variance = strided(borrow(arrays, noise, "noise", STRIDED, "f", 4, shape));
+    require(shape[3] && shape[4], "there must be a user and an antenna");
+    return (Cells){received, strided(view), variance, shape[0], shape[1], shape[2], shape[3],
+                   shape[4]};
+}
+
 static inline const Kernels *kernels_named(const char *name) {
     const Kernels *found[3];
     for (int i = supported_kernels(found); i--;)
@@ -73,3 +96,8 @@ static inline int run(Worker worker, Queue *job, int threads, Arrays *arrays) {
 PyObject *detect(PyObject *self, PyObject *args);
 PyObject *verify(PyObject *self, PyObject *args);
 PyObject *estimate(PyObject *self, PyObject *args);
+
+/* In noise.c. */
+PyObject *whiten(PyObject *self, PyObject *args);
+PyObject *equalise(PyObject *self, PyObject *args);
+PyObject *distortion(PyObject *self, PyObject *args);

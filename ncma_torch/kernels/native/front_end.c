@@ -3,19 +3,6 @@
 
 #define LARGEST_PLACE ((int64_t)1 << 60)
 
-/* Borrows `count` integers, each from `low` to below `high`. */
-static const Py_buffer *borrow_places(Arrays *arrays, PyObject *object, const char *name,
-                                      Py_ssize_t count, int64_t low, int64_t high) {
-    const Py_buffer *view = borrow(arrays, object, name, INPUT, "q", 1, SHAPE(count));
-    const int64_t *places = view->buf;
-    for (Py_ssize_t i = 0; i < view->shape[0]; i++)
-        if (places[i] < low || places[i] >= high) {
-            PyErr_Format(PyExc_ValueError, "%s is out of range", name);
-            break;
-        }
-    return view;
-}
-
 static Signal borrow_signal(Arrays *arrays, PyObject *samples, PyObject *offset) {
     const Py_buffer *view =
         borrow(arrays, samples, "samples", INPUT, "Zf", 3, SHAPE(ANY, ANY, ANY));

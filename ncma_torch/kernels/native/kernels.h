@@ -73,12 +73,18 @@ typedef struct {
     int64_t stride[5];
 } Strided;
 
+/* An observation. */
+typedef struct {
+    Strided y, h, noise; /* [slots, symbols, subcarriers, antennas], and users for h */
+    int64_t slots, symbols, subcarriers, antennas, users;
+} Cells;
+
 #define DEMAP_SPAN 48 /* An item is this many subcarriers of one slot, over all its symbols. */
 
 typedef struct {
     Queue queue;
-    Strided y, h, noise; /* [slots, symbols, subcarriers, antennas], and users for h */
-    int64_t symbols, subcarriers, antennas, users, streams, equations, prior_rows;
+    Cells cells;
+    int64_t streams, equations, prior_rows;
     const float *points;         /* complex: each user's constellation in turn */
     const int64_t *user_streams; /* [users] */
     const int64_t *masks;        /* [equations] */
@@ -107,12 +113,14 @@ typedef struct {
 } BcjrJob;
 
 #include "front_end_jobs.h"
+#include "noise_jobs.h"
 
 typedef void (*Worker)(void *job);
 
 typedef struct {
     const char *name;
     Worker viterbi, packets, demap, bcjr, detect, verify, estimate, crc;
+    Worker whiten, equalise, distortion;
 } Kernels;
 
 extern const Kernels kernels_avx512, kernels_avx2, kernels_neon, kernels_generic;

@@ -84,28 +84,21 @@ static PyObject *demap(PyObject *self, PyObject *args) {
     if (!kernels) return NULL;
     Arrays arrays = {0};
 
-    const Py_buffer *view = BORROW(h, STRIDED, "Zf", ANY, ANY, ANY, ANY, ANY);
-    const Py_ssize_t slots = view->shape[0], symbols = view->shape[1], width = view->shape[2];
-    job.h = strided(view);
-    job.symbols = symbols;
-    job.subcarriers = width;
-    job.antennas = view->shape[3];
-    job.users = view->shape[4];
-    job.y = strided(BORROW(y, STRIDED, "Zf", slots, symbols, width, job.antennas));
-    job.noise = strided(BORROW(noise, STRIDED, "f", slots, symbols, width, job.antennas));
-    job.user_streams = BORROW(user_streams, INPUT, "q", job.users)->buf;
+    job.cells = borrow_cells(&arrays, y, h, noise);
+    const Py_ssize_t slots = job.cells.slots, symbols = job.cells.symbols;
+    const Py_ssize_t width = job.cells.subcarriers, users = job.cells.users;
+    job.user_streams = BORROW(user_streams, INPUT, "q", users)->buf;
     Py_ssize_t user_points = 0;
-    for (int64_t user = 0; user < job.users && !PyErr_Occurred(); user++) {
+    for (int64_t user = 0; user < users && !PyErr_Occurred(); user++) {
         int64_t streams = job.user_streams[user];
         require(streams >= 1 && streams <= MAX_STREAMS - job.streams, "too many streams");
         if (PyErr_Occurred()) break;
         job.streams += streams;
         user_points += 1 << streams;
     }
-    require(job.users && job.antennas, "there must be a user and an antenna");
     job.points = BORROW(points, INPUT, "Zf", user_points)->buf;
 
-    view = BORROW(masks, INPUT, "q", ANY);
+    const Py_buffer *view = BORROW(masks, INPUT, "q", ANY);
     job.masks = view->buf;
     job.equations = view->shape[0];
     for (int64_t e = 0; e < job.equations; e++)
@@ -168,6 +161,9 @@ static PyMethodDef methods[] = {
     {"packets", packets, METH_VARARGS, "Collects codewords, and decodes them into bytes."},
     {"crc", crc, METH_VARARGS, "Writes the XOR of one table entry for each byte."},
     {"demap", demap, METH_VARARGS, "Writes the LLRs of each equation."},
+    {"whiten", whiten, METH_VARARGS, "Writes y and h as they would be in white noise."},
+    {"equalise", equalise, METH_VARARGS, "Writes a linear filter's output and gain."},
+    {"distortion", distortion, METH_VARARGS, "Writes the make-up of each frame's noise."},
     {"bcjr", bcjr, METH_VARARGS, "Writes posterior and extrinsic LLRs."},
     {"bcjr_backward", bcjr_backward, METH_VARARGS, "Writes the gradients of bcjr's inputs."},
     {"detect", detect, METH_VARARGS, "Writes how much each place looks like a frame's start."},

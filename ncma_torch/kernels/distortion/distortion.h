@@ -1,0 +1,210 @@
+/* The make-up of the noise, with one frame to a vector lane. Its twin is reference.py. */
+
+#define FIT_ROUNDS 8
+#define GAIN_PRIOR 50.0f
+#define LEAST_WHITE 1e-4f
+#define DISTORTED 8.0f
+#define BURST 10.0f
+
+typedef struct {
+    Phasors *tones, *sent, *channel; /* As given. */
+    Floats *noise;
+    Phasors *first;             /* [pilots, symbols, antennas]: the residual */
+    Phasors *h;                 /* [pilots, users, antennas] */
+    Phasors *parts;             /* [users, antennas], of one pilot */
+    Phasors *residual, *solved; /* [antennas] */
+    Floats *errors;             /* [antennas, symbols] */
+    Floats *weight, *misfit;    /* [symbols] */
+    Floats *flat, *white, *precision, *grown, *diagonal; /* [antennas] */
+    Floats *level, *change, *along, *expected, *score, *information, *form; /* [users] */
+} Fit;
+
+static void lay_out_fit(Fit *f, const DistortionJob *job, Arena *arena) {
+    const int64_t users = job->users, antennas = job->antennas, cells = job->symbols * job->pilots;
+    TAKE(f->tones, antennas * cells), TAKE(f->first, antennas * cells);
+    TAKE(f->sent, users * cells), TAKE(f->noise, antennas * job->pilots);
+    TAKE(f->channel, users * antennas * job->pilots), TAKE(f->h, users * antennas * job->pilots);
+    TAKE(f->parts, users * antennas), TAKE(f->residual, antennas), TAKE(f->solved, antennas);
+    TAKE(f->errors, antennas * job->symbols);
+    TAKE(f->weight, job->symbols), TAKE(f->misfit, job->symbols);
+    TAKE(f->flat, antennas), TAKE(f->white, antennas), TAKE(f->precision, antennas);
+    TAKE(f->grown, antennas), TAKE(f->diagonal, antennas);
+    TAKE(f->level, users), TAKE(f->change, users), TAKE(f->along, users), TAKE(f->expected, users);
+    TAKE(f->score, users), TAKE(f->information, users), TAKE(f->form, users);
+}
+
+INLINE Floats clamped(Floats v, Floats low, Floats high) {
+    return min_floats(max_floats(v, low), high);
+}
+
+INLINE Floats trust_of(Floats evidence, float needed) {
+    return clamped(evidence / needed - 1, splat(0), splat(1));
+}
+
+/* Applies the inverse with its first `parts` parts. Returns the real part of v^H times that. */
+INLINE Floats solve(const Fit *f, const Phasors *v, int64_t parts, int64_t antennas,
+                    Phasors *restrict solved) {
+    UNROLL_4 EACH(a, antennas) solved[a] = scaled(v[a], f->precision[a]);
+    UNROLL_4 EACH(u, parts) {
+        const Phasors *part = f->parts + u * antennas, along = inner(part, v, antennas);
+        UNROLL_4 EACH(a, antennas) solved[a] = minus(solved[a], times(part[a], along));
+    }
+    return inner(v, solved, antennas).re;
+}
+
+/* Sets the residual, the weights and the first guess. Returns the sum of the weights. */
+static Floats begin_fit(Fit *f, const DistortionJob *job) {
+    const int64_t users = job->users, antennas = job->antennas;
+    const int64_t symbols = job->symbols, pilots = job->pilots;
+    Floats gains = {0}, logs = {0}, count = {0}, whites = {0};
+    EACH(i, antennas * symbols) f->errors[i] = splat(1e-12f);
+    EACH(a, antennas) EACH(p, pilots) {
+        const Floats scale = 1 / sqrt_floats(f->noise[a * pilots + p]);
+        Phasors *h = f->h + p * users * antennas + a;
+        EACH(u, users) {
+            h[u * antennas] = scaled(f->channel[(u * antennas + a) * pilots + p], scale);
+            gains += power(h[u * antennas]) / (float)pilots;
+        }
+        EACH(t, symbols) {
+            Phasors r = scaled(f->tones[(a * symbols + t) * pilots + p], scale);
+            EACH(u, users)
+                r = minus(r, times(h[u * antennas], f->sent[(u * symbols + t) * pilots + p]));
+            f->first[(p * symbols + t) * antennas + a] = r;
+            f->errors[a * symbols + t] += power(r) * (1.0f / (float)pilots);
+        }
+    }
+    EACH(t, symbols) {
+        Floats total = {0};
+        EACH(a, antennas) total += f->errors[a * symbols + t];
+        logs += log_floats(f->weight[t] = total / (float)antennas);
+    }
+    const Floats usual = 3 * exp_floats(logs / (float)symbols);
+    EACH(t, symbols) {
+        const Floats share = min_floats(usual / f->weight[t], splat(1));
+        count += f->weight[t] = share * share;
+    }
+    EACH(a, antennas) {
+        Floats sum = {0};
+        EACH(t, symbols) sum += f->errors[a * symbols + t] * f->weight[t];
+        whites += f->white[a] = (f->flat[a] = sum / count) / 2;
+    }
+    EACH(u, users) f->level[u] = whites / (gains + TINY), f->change[u] = splat(0);
+    return count;
+}
+
+/* Gathers the sums of one round. Returns the log of what the levels add to the determinants. */
+INLINE Floats measure_fit(Fit *f, const DistortionJob *job, int64_t users, int64_t antennas,
+                          Phasors *restrict residual, Phasors *restrict solved) {
+    const int64_t symbols = job->symbols, pilots = job->pilots;
+    Floats spread = {0};
+    EACH(a, antennas) {
+        f->precision[a] = 1 / f->white[a];
+        f->grown[a] = splat(0), f->diagonal[a] = f->precision[a] * (float)pilots;
+    }
+    EACH(u, users) f->along[u] = f->expected[u] = f->score[u] = f->information[u] = splat(0);
+    EACH(t, symbols) f->misfit[t] = splat(0);
+    EACH(p, pilots) {
+        const Phasors *h = f->h + p * users * antennas;
+        EACH(u, users) {
+            const Floats form = max_floats(solve(f, h + u * antennas, u, antennas, solved), splat(0));
+            const Floats growth = 1 + f->level[u] * form;
+            const Floats size = sqrt_floats(f->level[u] / growth + 1e-36f);
+            spread += log_floats(growth);
+            EACH(a, antennas)
+                f->diagonal[a] -= power(f->parts[u * antennas + a] = scaled(solved[a], size));
+        }
+        EACH(u, users) {
+            f->form[u] = max_floats(solve(f, h + u * antennas, users, antennas, solved), splat(0));
+            f->expected[u] += f->form[u];
+        }
+        EACH(t, symbols) {
+            const Phasors *sent = f->sent + t * pilots + p;
+            const Floats weight = f->weight[t];
+            UNROLL_4 EACH(a, antennas) residual[a] = f->first[(p * symbols + t) * antennas + a];
+            UNROLL_4 EACH(u, users) {
+                const Phasors x = scaled(sent[u * symbols * pilots], f->change[u]);
+                UNROLL_4 EACH(a, antennas)
+                    residual[a] = minus(residual[a], times(h[u * antennas + a], x));
+            }
+            f->misfit[t] += solve(f, residual, users, antennas, solved);
+            UNROLL_4 EACH(a, antennas) f->grown[a] += power(solved[a]) * weight;
+            UNROLL_4 EACH(u, users) {
+                const Phasors x = sent[u * symbols * pilots];
+                const Phasors seen = inner(h + u * antennas, solved, antennas);
+                f->along[u] += power(seen) * weight;
+                f->score[u] += times_conjugate(seen, x).re * weight;
+                f->information[u] += power(x) * f->form[u] * weight;
+            }
+        }
+    }
+    return spread;
+}
+
+static void improve_fit(Fit *f, const DistortionJob *job, Floats count) {
+    const float step = job->users > 1 ? 1.5f / (float)job->users : 1;
+    EACH(u, job->users) {
+        const Floats score = f->score[u] - GAIN_PRIOR * f->change[u];
+        const Floats change = f->change[u] + step * score / (f->information[u] + GAIN_PRIOR);
+        f->change[u] = clamped(change, splat(-0.5f), splat(0.5f));
+        f->level[u] *= f->along[u] / (count * f->expected[u] + TINY);
+        f->level[u] = choose(f->level[u] > TINY, f->level[u], splat(0));
+    }
+    EACH(a, job->antennas) {
+        const Floats grown = f->grown[a] / (count * max_floats(f->diagonal[a], splat(TINY)));
+        f->white[a] = clamped(f->white[a] * grown, LEAST_WHITE * f->flat[a], 2 * f->flat[a]);
+    }
+}
+
+/* Leaves the gains in `change`, and the rest in `errors`. */
+static void fit_group(Fit *f, const DistortionJob *job) {
+    const int64_t users = job->users, antennas = job->antennas, symbols = job->symbols;
+    const Floats count = begin_fit(f, job);
+    Floats spread = {0}, logs = splat((float)antennas);
+    Phasors residual[2], solved[2];
+    EACH(number, FIT_ROUNDS + 1) {
+        if (number) improve_fit(f, job, count);
+        spread = users == 3 && antennas == 2 /* The usual size gets its own unrolled copy. */
+                     ? measure_fit(f, job, 3, 2, residual, solved)
+                     : measure_fit(f, job, users, antennas, f->residual, f->solved);
+    }
+    EACH(a, antennas) logs += log_floats(f->flat[a] / f->white[a]);
+    Floats evidence = count * ((float)job->pilots * logs - spread);
+    EACH(t, symbols) evidence -= f->misfit[t] * f->weight[t];
+    const Floats trust = trust_of(evidence, DISTORTED);
+    EACH(u, users) f->change[u] = 1 + trust * f->change[u], f->level[u] *= trust;
+    const float cells = (float)(antennas * job->pilots);
+    EACH(t, symbols) {
+        const Floats ratio = max_floats(f->misfit[t] / cells, splat(1));
+        const Floats loud = trust_of(cells * (ratio - 1 - log_floats(ratio)), BURST);
+        EACH(a, antennas) {
+            Floats *error = f->errors + a * symbols + t;
+            *error = 1 + trust * (f->white[a] - 1) + loud * max_floats(*error - f->flat[a], splat(0));
+        }
+    }
+}
+
+static void distortion_worker(void *argument) {
+    DistortionJob *job = argument;
+    const int64_t users = job->users, antennas = job->antennas, cells = job->symbols * job->pilots;
+    Fit f;
+    Arena arena = {0};
+    lay_out_fit(&f, job, &arena);
+    arena = (Arena){scratch(&job->queue, arena.used), 0};
+    if (!arena.memory) return;
+    lay_out_fit(&f, job, &arena);
+    int64_t first, count;
+#define MOVE(way, matrix, width, vectors) \
+    way((Rows){matrix + first * (width), width, count}, 0, width, (Floats *)vectors)
+    while ((count = claim(&job->queue, LANES, &first))) {
+        MOVE(read_lanes, job->tones, 2 * antennas * cells, f.tones);
+        MOVE(read_lanes, job->sent, 2 * users * cells, f.sent);
+        MOVE(read_lanes, job->channel, 2 * users * antennas * job->pilots, f.channel);
+        MOVE(read_lanes, job->noise, antennas * job->pilots, f.noise);
+        fit_group(&f, job);
+        MOVE(write_lanes, job->gain, users, f.change);
+        MOVE(write_lanes, job->level, users, f.level);
+        MOVE(write_lanes, job->rest, antennas * job->symbols, f.errors);
+    }
+#undef MOVE
+    free(arena.memory);
+}
