@@ -22,7 +22,7 @@ Format = Annotated[str | None, Option(help="Such as cf32_le or ci16_le.", rich_h
 Channels = Annotated[int | None, Option(help="Interleaved antennas.", rich_help_panel=_RAW)]
 SampleRate = Annotated[float | None, Option(help="Such as 5e6.", rich_help_panel=_RAW)]
 
-RECEIVERS = "ncma, exact, sic, mmse-sic, iterative, learned, untrained"
+RECEIVERS = "ncma, exact, sic, mmse-sic, zf, lmmse, iterative, learned, untrained"
 Scheme = Annotated[
     str | None,
     Option(

@@ -8,6 +8,7 @@ import torch
 from torch.utils._python_dispatch import TorchDispatchMode
 
 import ncma_torch as nt
+from ncma_torch.demapping.linear import linear_llr
 from ncma_torch.kernels import native
 from ncma_torch.ofdm.frame import modulate_frame
 from ncma_torch.ofdm.layout import FrameLayout, TrainingField
@@ -117,8 +118,10 @@ def test_wrong_buffers_are_refused(native_backend, generator, monkeypatch):
 
     monkeypatch.setattr(native, "call", record)
     samples, users = collisions(LAYOUTS["air"], 2, 3, generator)
-    nt.find_slots(samples, LAYOUTS["air"], users)
-    assert set(calls) == {"detect", "verify", "estimate"}
+    seen = nt.find_slots(samples, LAYOUTS["air"], users).observation
+    nt.LinearReceiver(nt.Scheme.named("sr-ncma"))(seen.whitened())
+    del calls["demap"], calls["packets"], calls["crc"]
+    assert set(calls) == {"detect", "verify", "estimate", "distortion", "whiten", "equalise"}
     for kernel, good in calls.items():
         for place, value in enumerate(good):
             if not isinstance(value, np.ndarray):
@@ -146,7 +149,8 @@ def test_opcheck(kernels, generator, monkeypatch):
     samples, users = collisions(LAYOUTS["air"], 2, 2, generator)
     wanted = nt.find_slots(samples, LAYOUTS["air"], users).observation.h
     with Recording():
-        found = nt.find_slots(samples, LAYOUTS["air"], users).observation.h
-    assert torch.equal(found, wanted) and len(calls) >= 3
+        seen = nt.find_slots(samples, LAYOUTS["air"], users).observation
+        linear_llr(seen.whitened(), nt.Scheme.named("sr-ncma"), "zf")
+    assert torch.equal(seen.h, wanted) and len(calls) >= 7
     for operator, arguments in calls.items():
         torch.library.opcheck(operator, arguments)

@@ -129,6 +129,7 @@ def workload(generator):
         receiver = nt.IterativeReceiver(scheme, packet_bytes=size + 4)
         packets = receiver(found.observation)
         assert torch.equal(packets.payload, payload)
+        nt.LinearReceiver(scheme, "zf", size + 4)(found.observation.whitened())
         known = nt.Prior(
             torch.ones(slots, 1, *found.observation.y.shape[1:3]), torch.ones(slots, 1).long()
         )

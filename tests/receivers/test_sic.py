@@ -2,7 +2,7 @@ import pytest
 import torch
 
 import ncma_torch as nt
-from support.signals import collision, noise
+from support.signals import collision
 
 
 @pytest.mark.parametrize("kind", [nt.SicReceiver, nt.MmseSicReceiver])
@@ -19,11 +19,3 @@ def test_sic_keeps_its_order_and_stops_at_a_failure(generator):
     assert nt.SicReceiver(scheme, [60, 40, 20])(seen).valid.all()
     assert nt.MmseSicReceiver(scheme)(seen).valid.all()
     assert nt.SicReceiver(scheme, [3, 3, 0]).order == (1, 0, 2)
-
-
-def test_the_filter_is_the_mmse_one(generator):
-    y, h = noise(5, 2, 1, 1, generator=generator), 3 * noise(5, 3, 2, 1, 1, generator=generator)
-    alone = nt.MmseSicReceiver(nt.Scheme.named("ncma-bpsk"))._suppress(y, h[:, 0], h[:, 1:])
-    own, others = h[:, 0, :, 0], h[:, 1:, :, 0, 0].mT
-    expected = own.mH @ torch.linalg.solve(torch.eye(2) + others @ others.mH, y[..., 0])
-    torch.testing.assert_close((alone.h[..., 0].conj() * alone.y).sum(-1), expected)

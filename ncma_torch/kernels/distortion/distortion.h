@@ -4,7 +4,7 @@
 #define GAIN_PRIOR 50.0f
 #define LEAST_WHITE 1e-4f
 #define DISTORTED 8.0f
-#define BURST 10.0f
+#define BURST 15.0f
 
 typedef struct {
     Phasors *tones, *sent, *channel; /* As given. */
@@ -176,9 +176,11 @@ static void fit_group(Fit *f, const DistortionJob *job) {
     EACH(t, symbols) {
         const Floats ratio = max_floats(f->misfit[t] / cells, splat(1));
         const Floats loud = trust_of(cells * (ratio - 1 - log_floats(ratio)), BURST);
+        Floats *share = f->errors + t, mean = {0};
+        EACH(a, antennas) mean += (share[a * symbols] /= f->flat[a]) / (float)antennas;
         EACH(a, antennas) {
-            Floats *error = f->errors + a * symbols + t;
-            *error = 1 + trust * (f->white[a] - 1) + loud * max_floats(*error - f->flat[a], splat(0));
+            const Floats burst = loud * (ratio - 1) * share[a * symbols] / mean;
+            share[a * symbols] = (1 + trust * (f->white[a] - 1)) * (1 + burst);
         }
     }
 }

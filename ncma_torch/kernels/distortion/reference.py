@@ -13,7 +13,7 @@ from ncma_torch.kernels.phasors import TINY, power
 _ROUNDS = 8
 _GAIN_PRIOR = 50.0  # A gain is expected within 10% of the training's.
 _LEAST_WHITE = 1e-4  # Of the whole, which single precision can bear.
-_DISTORTED, _BURST = 8.0, 10.0  # In nats: where a finding begins to count. At twice that, in full.
+_DISTORTED, _BURST = 8.0, 15.0  # In nats: where a finding begins to count. At twice that, in full.
 
 
 def new_outputs(tones: Tensor, sent: Tensor) -> tuple[Tensor, ...]:
@@ -60,8 +60,9 @@ def distortion(
     trust = _trust(evidence - (misfit * weight).sum(-1, keepdim=True), _DISTORTED)
     ratio = (misfit / (antennas * pilots)).clamp(min=1)
     loud = _trust(antennas * pilots * (ratio - 1 - ratio.log()), _BURST)
-    burst = loud[:, None] * (errors - flat[..., None]).relu()
-    return 1 + trust * change, trust * level, (1 + trust * (white - 1))[..., None] + burst
+    share = errors / flat[..., None]
+    burst = (loud * (ratio - 1))[:, None] * share / share.mean(1, keepdim=True)
+    return 1 + trust * change, trust * level, (1 + trust * (white - 1))[..., None] * (1 + burst)
 
 
 def _inverse(h: Tensor, white: Tensor, level: Tensor) -> tuple[list[Tensor], Tensor]:
