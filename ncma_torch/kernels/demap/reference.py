@@ -18,7 +18,7 @@ Block = tuple[slice, ...]
 def check_noise(noise_var: Tensor) -> None:
     if noise_var.is_meta or not noise_var.numel():
         return
-    if not (least := float(noise_var.amin())) > 0:
+    if not (least := float(noise_var.detach().amin())) > 0:
         raise InputError(f"noise_var must be positive, got {least}")
 
 
