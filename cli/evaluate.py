@@ -1,6 +1,5 @@
 """``ncma evaluate``."""
 
-from pathlib import Path
 from typing import Annotated
 
 from typer import Option
@@ -34,7 +33,11 @@ def evaluate(
     message_packets: options.MessagePackets = None,
     layout: options.Layout = None,
     bits: Annotated[
-        Path | None, Option(help="The bits of an uncoded capture.", show_default="NAME.bits.npy")
+        str | None,
+        Option(
+            help="The bits of an uncoded capture: a .npy file, or 'decided' from all its channels.",
+            show_default="NAME.bits.npy",
+        ),
     ] = None,
     format: options.Format = None,
     channels: options.Channels = None,

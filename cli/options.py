@@ -76,7 +76,7 @@ Bridging = Annotated[
 ]
 Device = Annotated[str | None, Option(help="cpu, cuda, cuda:1 and so on.", show_default="cpu")]
 Recordings = Annotated[
-    list[str], Argument(help="SigMF, raw, .npy or .mat recordings, or folders of SigMF ones.")
+    list[str], Argument(help="SigMF, WAV, GNU Radio, raw, .npy or .mat; or folders of SigMF.")
 ]
 PerAntenna = Annotated[
     bool | None,

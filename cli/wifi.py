@@ -1,7 +1,7 @@
 """``ncma decode --phy wifi``."""
 
 from ncma_torch.cli.output import note, print_json, print_table, progress_bar
-from ncma_torch.experiments.wifi import decode_wifi
+from ncma_torch.experiments.wifi import WifiScan, likely_rate, scan_wifi
 from ncma_torch.hw import Recording, suggest_format
 
 
@@ -9,13 +9,15 @@ def print_wifi(recording: Recording, json: bool) -> None:
     for warning in recording.warnings:
         note(f"warning: {warning}")
     with progress_bar("Decoding") as progress:
-        frames = decode_wifi(recording, lambda done: progress(done, recording.samples))
-    if not frames:
-        note(f"No frame found in {recording.name}. {suggest_format(recording) or ''}".strip())
+        scan = scan_wifi(recording, lambda done: progress(done, recording.samples))
+    frames, notes = scan.frames, _notes(recording, scan)
+    for text in notes:
+        note(text)
     if json:
         keys = ("start", "rate_mbps", "length", "sha256", "snr_db", "frequency_offset_hz")
         listed = [{key: getattr(frame, key) for key in keys} for frame in frames]
-        print_json({"frames": listed, "warnings": recording.warnings})
+        facts = {"failed_frames": scan.failed, "sample_rate": scan.sample_rate, "notes": notes}
+        print_json({"frames": listed, "warnings": recording.warnings} | facts)
     elif frames:
         print_table(
             f"{len(frames)} frames whose check holds",
@@ -32,3 +34,26 @@ def print_wifi(recording: Recording, json: bool) -> None:
                 for f in frames
             ),
         )
+
+
+def _notes(recording: Recording, scan: WifiScan) -> list[str]:
+    notes = []
+    if scan.failed:
+        notes.append(
+            f"{scan.failed:,} frame(s) in {recording.name} have a valid header but failed their "
+            "check sequence (FCS): they are too weak or distorted, or are 802.11n or later."
+        )
+    if scan.frames:
+        return notes
+    if not scan.failed:
+        notes.append(f"No frame found in {recording.name}.")
+    hint, rate = suggest_format(recording), f"{scan.sample_rate / 1e6:g} MS/s"
+    if not hint and (other := likely_rate(recording, scan.sample_rate)):
+        hint = f"Frames decode at {other / 1e6:g} MS/s, as with --sample-rate {other / 1e6:g}e6."
+    if recording.sample_rate is None:
+        notes.append(
+            f"It states no sample rate, so {rate} was assumed; --sample-rate sets another."
+        )
+    else:
+        notes.append(f"Its sample rate was taken to be {rate}, as stated.")
+    return [*notes, hint] if hint else notes

@@ -1,8 +1,9 @@
 """Decoding the 802.11a/g frames in a recording."""
 
+import bisect
 import hashlib
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 
 import torch
@@ -10,11 +11,13 @@ from torch import Tensor
 
 from ncma_torch.errors import InputError
 from ncma_torch.hw import Recording
-from ncma_torch.receivers.wifi import LONGEST_FRAME, receive_wifi
+from ncma_torch.receivers.wifi import LONGEST_FRAME
+from ncma_torch.receivers.wifi.receiver import attempt_frames
 
 __all__ = ["WifiFrame", "decode_wifi"]
 
 _CHIP_RATES = (20e6, 10e6, 5e6)
+_COMMON_RATES = (20e6, 25e6, 30e6, 30.72e6, 40e6, 50e6, 56e6, 60e6, 61.44e6, 80e6, 100e6)
 _MAX_SAMPLE_RATE = 250e6
 _RATE_TOLERANCE = 50e-6  # The receiver takes what is left for clock drift.
 _BLOCK = 1 << 20  # Samples of the file.
@@ -45,6 +48,15 @@ class WifiFrame:
         return hashlib.sha256(self.data).hexdigest()
 
 
+@dataclass(frozen=True)
+class WifiScan:
+    """``failed`` counts the frames with a valid header whose FCS does not hold."""
+
+    frames: list[WifiFrame]
+    failed: int
+    sample_rate: float
+
+
 def decode_wifi(
     recording: Recording, progress: Callable[[int], object] | None = None
 ) -> list[WifiFrame]:
@@ -55,10 +67,16 @@ def decode_wifi(
             channel. Without a stated rate it is taken for 20 MS/s. Its channels are antennas.
         progress: called after each block with the number of samples done so far.
     """
+    return scan_wifi(recording, progress).frames
+
+
+def scan_wifi(recording: Recording, progress: Callable[[int], object] | None = None) -> WifiScan:
+    """As :func:`decode_wifi`, with what failed and the sample rate that was taken."""
     sample_rate = recording.sample_rate or _CHIP_RATES[0]
     step = _samples_per_chip(recording.name, sample_rate)
     margin, reach = round(_MARGIN * step), round((LONGEST_FRAME + 2 * _MARGIN) * step)
     frames: list[WifiFrame] = []
+    tried: list[int] = []
     for begin, end in recording.segments:
         resume = begin - margin  # Frames that start before this are already dealt with.
         for block in range(begin, end, _BLOCK):
@@ -66,7 +84,9 @@ def decode_wifi(
             first = max(block - margin, begin)
             chips = _resample(recording.read(first, min(done + reach, end) - first), step)
             starts = range(round((resume - first) / step), round((done + margin - first) / step))
-            for found in receive_wifi(chips, starts):
+            received, headers = attempt_frames(chips, starts)
+            tried += (first + round(start * step) for start in headers)
+            for found in received:
                 start = first + round(found.start * step)
                 data = found.data.cpu().numpy().tobytes()
                 offset = found.frequency_offset * sample_rate / float(step)
@@ -79,7 +99,24 @@ def decode_wifi(
             resume = max(resume, done)
             if progress is not None:
                 progress(done)
-    return frames
+    return WifiScan(frames, _failed(tried, frames, margin), sample_rate)
+
+
+def _failed(tried: list[int], frames: list[WifiFrame], margin: int) -> int:
+    """A frame may be tried twice, from places less than ``margin`` apart."""
+    good, count, last = [frame.start for frame in frames], 0, -2 * margin
+    for start in sorted(tried):
+        decoded = bisect.bisect(good, start + margin) > bisect.bisect(good, start - margin)
+        if not decoded and start >= last + margin:
+            count, last = count + 1, start
+    return count
+
+
+def likely_rate(recording: Recording, failed_at: float) -> float | None:
+    """Another common sample rate, at which a frame at the start of the recording decodes."""
+    excerpt = replace(recording, samples=min(recording.samples, _BLOCK // 2), gaps=())
+    rates = (rate for rate in _COMMON_RATES if rate != failed_at)
+    return next((r for r in rates if decode_wifi(replace(excerpt, sample_rate=r))), None)
 
 
 def _samples_per_chip(name: str, sample_rate: float) -> Fraction:

@@ -1,4 +1,4 @@
-"""Recordings of IQ samples: SigMF, raw, NumPy and MATLAB files behind one reader."""
+"""IQ recordings: SigMF, WAV, GNU Radio, raw, NumPy and MATLAB files behind one reader."""
 
 from ncma_torch.hw.opening import open_recording
 from ncma_torch.hw.recording import Recording

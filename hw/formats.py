@@ -13,6 +13,9 @@ COMPONENTS: dict[str, np.dtype] = {
     for kind, bits in (("f", 32), ("i", 16), ("f", 64), ("i", 32), ("u", 16), ("u", 32))
 } | {"ci8": np.dtype("i1"), "cu8": np.dtype("u1")}
 
+# WAV's three-byte integers, which SigMF lacks, and the format that each is widened to.
+PACKED = {"ci24_le": "ci32_le", "ci24_be": "ci32_be"}
+
 # What UHD, GNU Radio, SoapySDR and NumPy call them.
 ALIASES = {
     **dict.fromkeys(("cf32", "fc32", "cfile", "gr_complex", "complex64"), "cf32_le"),
@@ -45,7 +48,15 @@ def parse_format(value: object, what: str) -> str:
 
 
 def sample_bytes(format: str) -> int:
-    return 2 * COMPONENTS[format].itemsize
+    return 6 if format in PACKED else 2 * COMPONENTS[format].itemsize
+
+
+def widened(packed: np.ndarray, format: str) -> np.ndarray:
+    """The bytes of a ``PACKED`` format as integers of the same full scale."""
+    wide = np.zeros((packed.size // 3, 4), np.uint8)
+    for byte in range(3):
+        wide[:, byte + format.endswith("_le")] = packed[byte::3]
+    return wide.view(COMPONENTS[PACKED[format]])[:, 0]
 
 
 def to_float(components: np.ndarray, out: np.ndarray) -> None:

@@ -2,23 +2,29 @@
 
 import math
 import os
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 from numbers import Integral, Real
 from pathlib import Path
 
 from ncma_torch.errors import InputError
+from ncma_torch.hw import gnuradio_headers, wav
 from ncma_torch.hw.arrays import open_npy
+from ncma_torch.hw.containers import HEAD_BYTES, foreign
 from ncma_torch.hw.formats import known_format, parse_format
+from ncma_torch.hw.gnuradio import HEADERS, open_gnuradio
 from ncma_torch.hw.matlab import open_mat
+from ncma_torch.hw.neighbours import namesakes
 from ncma_torch.hw.recording import Recording, stack
 from ncma_torch.hw.sigmf_files import ARCHIVE, COLLECTION, open_archive, open_collection, open_meta
-from ncma_torch.hw.sigmf_recording import DATA, META, describes
+from ncma_torch.hw.sigmf_recording import DATA, META, claims
 from ncma_torch.hw.sources import MAX_CHANNELS, Extent, Interleaved, count_samples
 
 PathName = str | os.PathLike[str]
 
-PACKED = (".gz", ".xz", ".bz2", ".zst", ".zip", ".npz")
+# The date and time, the frequency and the sample rate; "fc" stands for complex floats.
+_GQRX = re.compile(r"gqrx_\d{8}_\d{6}_(\d{1,13})_(\d{1,13})_fc(?![a-z0-9])", re.I)
 
 
 def open_recording(
@@ -28,7 +34,7 @@ def open_recording(
     channels: int | None = None,
     sample_rate: float | None = None,
 ) -> Recording:
-    """Open a SigMF, raw, ``.npy`` or ``.mat`` recording, or one such file per antenna.
+    """Open a SigMF, WAV, GNU Radio, raw, ``.npy`` or ``.mat`` file, or one per antenna.
 
     The options supply what the files do not say. To contradict a file is an error.
 
@@ -51,6 +57,7 @@ def open_recording(
         raise InputError(f"--sample-rate must be positive, such as 5e6; got {sample_rate!r}")
 
     parts = [_open(each, format, channels if len(paths) == 1 else None) for each in paths]
+    parts = [_named_by_gqrx(part, sample_rate) for part in parts]
     for part in parts:
         if format not in (None, part.format):
             raise _contradiction(part, "--format", format, part.format)
@@ -91,6 +98,8 @@ def _open(path: Path, format: str | None, channels: int | None) -> Recording:
                 return _open(Path(f"{path}{ending}"), format, channels)
         file, _, variable = str(path).rpartition(":")
         if file.lower().endswith(".mat"):
+            if refusal := foreign(Extent.of(Path(file))):
+                raise InputError(refusal)
             return open_mat(Path(file), variable, channels)
     data = Extent.of(path)
 
@@ -101,16 +110,64 @@ def _open(path: Path, format: str | None, channels: int | None) -> Recording:
         return open_collection(path)
     if suffix == ARCHIVE:
         return open_archive(path)
-    if suffix == ".npy":
+    metas = (path.with_suffix(META), Path(f"{path}{META}"))
+    if suffix not in (".npy", ".mat"):
+        for meta in filter(os.path.isfile, metas):
+            if suffix == DATA or claims(meta, path):
+                return open_meta(meta, path)
+    return _open_by_content(path, data, format, channels)
+
+
+def _open_by_content(
+    path: Path, data: Extent, format: str | None, channels: int | None
+) -> Recording:
+    head, suffix = data.read(0, HEAD_BYTES), path.suffix.lower()
+    if wav.MAGIC.match(head):
+        return wav.open_wav(data)
+    if gnuradio_headers.MAGIC.match(head):
+        if suffix == HEADERS:
+            return open_gnuradio(Extent.of(_described_by(path)), data, format)
+        return open_gnuradio(data, None, format)
+    if refusal := foreign(data):
+        raise InputError(refusal)
+    if suffix == ".npy" or head.startswith(b"\x93NUMPY"):
         return open_npy(path, channels)
-    if suffix == ".mat":
+    if suffix == ".mat" or head.startswith((b"MATLAB 5.0", b"MATLAB 7.3")):
         return open_mat(path, None, channels)
-    if suffix in PACKED:
-        raise InputError(f"{path} is a {suffix} file, which cannot be read in place; unpack it")
-    for meta in (path.with_suffix(META), Path(f"{path}{META}")):
-        if os.path.isfile(meta) and (suffix == DATA or describes(meta, path)):
-            return open_meta(meta)
-    return _open_raw(data, format or known_format(suffix[1:]), channels or 1)
+    for beside in filter(os.path.isfile, (Path(f"{path}{HEADERS}"), path.with_suffix(HEADERS))):
+        headers, owner = Extent.of(beside), beside.with_suffix("")
+        ours = owner == path or not os.path.isfile(owner)
+        if ours and gnuradio_headers.MAGIC.match(headers.read(0, HEAD_BYTES)):
+            return open_gnuradio(data, headers, format)
+    if suffix in (".wav", HEADERS) and data.size and format is None:
+        raise InputError(
+            f"{path} does not begin like a {'GNU Radio header' if suffix == HEADERS else 'WAV'} "
+            "file; copy it again or, if it holds raw samples, give --format"
+        )
+    named = known_format(suffix[1:]) or ("cf32_le" if _GQRX.search(path.name) else None)
+    return _open_raw(data, format or named, channels or 1)
+
+
+def _described_by(headers: Path) -> Path:
+    data = headers.with_suffix("")
+    found = [data] if os.path.isfile(data) else namesakes(headers)
+    if len(found) != 1:
+        raise InputError(
+            f"{headers} holds GNU Radio's detached headers, and their data file {data.name!r} is "
+            "not beside it; put it there, or name it"
+        )
+    return found[0]
+
+
+def _named_by_gqrx(recording: Recording, sample_rate: float | None) -> Recording:
+    """Like an extension, the name gives way to an option."""
+    if not recording.raw or not (named := _GQRX.search(recording.path.name)):
+        return recording
+    frequency, rate = (float(digits) or None for digits in named.groups())
+    if sample_rate and rate and not math.isclose(sample_rate, rate, rel_tol=1e-6):
+        warning = f"{recording.name} is named for {rate:.10g} samples a second; --sample-rate holds"
+        recording, rate = replace(recording, warnings=(*recording.warnings, warning)), None
+    return replace(recording, sample_rate=rate, frequency=frequency)
 
 
 def _open_raw(data: Extent, format: str | None, channels: int) -> Recording:

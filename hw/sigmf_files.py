@@ -2,10 +2,12 @@
 
 import os
 import tarfile
+from collections.abc import Callable
 from pathlib import Path, PurePath, PurePosixPath
 
 from ncma_torch.errors import InputError
 from ncma_torch.hw.metadata import load_metadata, section
+from ncma_torch.hw.neighbours import namesakes
 from ncma_torch.hw.recording import Recording, stack
 from ncma_torch.hw.sigmf_recording import META, Finder, read_recording, sibling
 from ncma_torch.hw.sources import MAX_CHANNELS, Extent, opened
@@ -14,12 +16,13 @@ COLLECTION, ARCHIVE = ".sigmf-collection", ".sigmf"
 MAX_MEMBERS = 10_000
 
 
-def open_meta(path: Path) -> Recording:
-    return read_recording(path, Extent.of(path), _on_disk)
+def open_meta(path: Path, data: Path | None = None) -> Recording:
+    """``data`` is the file by which the user named the recording."""
+    return _read_on_disk(path, Extent.of(path), _on_disk, data)
 
 
 def open_collection(path: Path) -> Recording:
-    return _read_collection(path, Extent.of(path), _on_disk)
+    return _read_collection(path, Extent.of(path), _on_disk, _read_on_disk)
 
 
 def open_archive(path: Path) -> Recording:
@@ -39,12 +42,29 @@ def open_archive(path: Path) -> Recording:
     raise InputError(f"{path} holds no {META} file; name a SigMF archive")
 
 
+def _read_on_disk(
+    where: PurePath, meta: Extent, find: Finder, data: Path | None = None
+) -> Recording:
+    return read_recording(where, meta, find, lambda: [data] if data else namesakes(Path(where)))
+
+
 def _on_disk(where: PurePath) -> Extent | None:
     return Extent.of(Path(where)) if os.path.isfile(where) else None
 
 
-def _read_collection(where: PurePath, file: Extent, find: Finder) -> Recording:
-    streams = section(load_metadata(file), "collection", file.name).get("core:streams")
+def _read_collection(
+    where: PurePath,
+    file: Extent,
+    find: Finder,
+    read: Callable[[PurePath, Extent, Finder], Recording] = read_recording,
+) -> Recording:
+    metadata = load_metadata(file)
+    if "collection" not in metadata and "global" in metadata:
+        raise InputError(
+            f"{file.name} describes one recording, and is no collection; "
+            f"rename it to {where.stem}{META}"
+        )
+    streams = section(metadata, "collection", file.name).get("core:streams")
     if not isinstance(streams, list) or not 1 <= len(streams) <= MAX_CHANNELS:
         raise InputError(
             f"{file.name}: core:streams is {streams!r:.40}; list 1 to {MAX_CHANNELS} recordings"
@@ -59,7 +79,7 @@ def _read_collection(where: PurePath, file: Extent, find: Finder) -> Recording:
         # Archives keep each recording in a folder of its own.
         for place in (where.parent / (stem + META), where.parent / stem / (stem + META)):
             if stem.strip(".") and (meta := find(place)):
-                parts.append(read_recording(place, meta, find))
+                parts.append(read(place, meta, find))
                 break
         else:
             raise InputError(f"{file.name}: {stem + META!r} is not beside it; put it there")

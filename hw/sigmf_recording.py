@@ -1,12 +1,14 @@
 """One SigMF recording: what its metadata says about the bytes of its dataset."""
 
-from collections.abc import Callable
+import os
+from collections.abc import Callable, Sequence
 from pathlib import Path, PurePath
 from typing import Any
 
 from ncma_torch.errors import InputError
 from ncma_torch.hw.formats import parse_format, sample_bytes
 from ncma_torch.hw.metadata import load_metadata, number, section, whole
+from ncma_torch.hw.neighbours import namesakes
 from ncma_torch.hw.recording import Recording
 from ncma_torch.hw.sources import MAX_CHANNELS, Extent, Interleaved, count_samples
 
@@ -16,9 +18,19 @@ Finder = Callable[[PurePath], Extent | None]  # Looks a file up, on disk or in a
 Captures = list[tuple[int, dict[str, Any]]]  # Each with its index in the file, ascending.
 
 
-def read_recording(where: PurePath, meta: Extent, find: Finder) -> Recording:
-    """The recording of the metadata file ``meta``, which ``find`` knows as ``where``."""
+def read_recording(
+    where: PurePath, meta: Extent, find: Finder, others: Callable[[], Sequence[PurePath]] = list
+) -> Recording:
+    """The recording of the metadata file ``meta``, which ``find`` knows as ``where``.
+
+    ``others`` lists files that may be its data, should that not be where SigMF puts it.
+    """
     name, metadata = meta.name, load_metadata(meta)
+    if "global" not in metadata and "collection" in metadata:
+        raise InputError(
+            f"{name} is a SigMF collection, saved under a recording's ending; "
+            f"rename it to {where.stem}.sigmf-collection"
+        )
     fields = section(metadata, "global", name)
     if fields.get("core:datatype") is None:
         raise InputError(f"{name} has no core:datatype; add one to 'global', such as cf32_le")
@@ -27,7 +39,7 @@ def read_recording(where: PurePath, meta: Extent, find: Finder) -> Recording:
     if not 1 <= channels <= MAX_CHANNELS:
         raise InputError(f"{name}: core:num_channels is {channels}; set it to 1 to {MAX_CHANNELS}")
 
-    data = _dataset(where, fields, name, find)
+    data, guessed = _dataset(where, fields, name, find, others)
     size = data.size - whole(fields, "core:trailing_bytes", name)
     captures = _captures(metadata, name)
     runs, size = _runs(captures, data.offset, size, channels * sample_bytes(format), name)
@@ -38,7 +50,7 @@ def read_recording(where: PurePath, meta: Extent, find: Finder) -> Recording:
         )
     samples, cut = count_samples(data.name, size, format, channels)
 
-    warnings = list(cut)
+    warnings = [*guessed, *cut]
     if data.cut:
         warnings.append(f"{data.name} is cut short: the archive ends after {samples} samples")
     if captures and captures[-1][0] >= samples:
@@ -74,20 +86,37 @@ def sibling(where: PurePath, stated: str) -> PurePath:
     return where.parent / stated.replace("\\", "/").rpartition("/")[2]
 
 
-def describes(meta: Path, data: Path) -> bool:
-    """Whether a metadata file claims a foreign data file as its dataset."""
-    fields = section(load_metadata(Extent.of(meta)), "global", str(meta))
-    return sibling(meta, str(fields.get("core:dataset"))) == data
+def claims(meta: Path, data: Path) -> bool:
+    """Whether a foreign data file is the dataset: as stated, or for want of any other."""
+    fields = load_metadata(Extent.of(meta)).get("global")
+    if not isinstance(fields, dict):
+        return False
+    if stated := fields.get("core:dataset"):
+        return sibling(meta, str(stated)) == data
+    lacks_data = not fields.get("core:metadata_only") and not os.path.isfile(meta.with_suffix(DATA))
+    return lacks_data and data in namesakes(meta)
 
 
-def _dataset(where: PurePath, fields: dict[str, Any], name: str, find: Finder) -> Extent:
+def _dataset(
+    where: PurePath,
+    fields: dict[str, Any],
+    name: str,
+    find: Finder,
+    others: Callable[[], Sequence[PurePath]],
+) -> tuple[Extent, list[str]]:
+    """The data, and a warning if that is a guess."""
     stated = fields.get("core:dataset")
     wanted = sibling(where, str(stated)) if stated else where.with_suffix(DATA)
     if data := find(wanted):
-        return data
+        return data, []
     if fields.get("core:metadata_only") is True:
         raise InputError(f"{name} is core:metadata_only; name a recording that has samples")
+    found = others()
+    if not stated and len(found) == 1 and (data := find(found[0])):
+        return data, [f"{name} has no core:dataset and no {DATA} file, so {found[0].name} is read"]
     remedy = "put it there, or correct core:dataset" if stated else "put it there"
+    if found:
+        remedy = f"if it is {' or '.join(p.name for p in found[:4])}, set core:dataset to that"
     raise InputError(f"{name}: its data file {wanted.name!r} is not beside it; {remedy}")
 
 

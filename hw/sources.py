@@ -11,7 +11,7 @@ from typing import BinaryIO, Protocol
 import numpy as np
 
 from ncma_torch.errors import InputError
-from ncma_torch.hw.formats import COMPONENTS, sample_bytes, to_float
+from ncma_torch.hw.formats import COMPONENTS, PACKED, sample_bytes, to_float, widened
 
 MAX_CHANNELS = 1024
 BLOCK_BYTES = 1 << 18  # Converted at a time, so that the scratch arrays stay in cache.
@@ -62,7 +62,7 @@ class Extent:
     def read(self, start: int, count: int) -> bytes:
         with opened(self.path) as file:
             file.seek(self.offset + start)
-            return file.read(min(count, self.size - start))
+            return file.read(max(min(count, self.size - start), 0))
 
 
 @dataclass(frozen=True)
@@ -94,12 +94,16 @@ class Interleaved:
     def _read_block(self, file: BinaryIO, out: np.ndarray) -> None:
         frames = out[0] if self.channels == 1 else np.empty(out.size, np.complex64)
         floats = frames.view(np.float32)
-        stored = COMPONENTS[self.format]
-        components = floats if stored == floats.dtype else np.empty(floats.size, stored)
+        components: np.ndarray
+        if packed := self.format in PACKED:
+            components = np.empty(3 * floats.size, np.uint8)
+        else:
+            stored = COMPONENTS[self.format]
+            components = floats if stored == floats.dtype else np.empty(floats.size, stored)
         if file.readinto(components) != components.nbytes:  # type: ignore[attr-defined]
             raise InputError(f"{self.path} has shrunk since it was opened; open it again")
         if components is not floats:
-            to_float(components, floats)
+            to_float(widened(components, self.format) if packed else components, floats)
         if self.channels > 1:
             out[:] = frames.reshape(-1, self.channels).T
 

@@ -15,6 +15,7 @@ import pytest
 import ncma_torch as nt
 from ncma_torch import experiments, hw, train
 from ncma_torch.experiments.settings.layouts import LayoutConfig
+from support.public_files import save_renew_mat
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -25,7 +26,8 @@ SHORTER = {
     "evaluate": "--repeats 1",
     "bench": "--seconds 0",
 }
-REAL = {"two-users": "collision/two-users", "wifi.dat": "wifi/cable-36.ci16"}
+RENEW = "rx_mimo_data_08_02.mat"
+REAL = {"wifi.dat": "wifi/cable-36.ci16"}
 
 
 def commands(block):
@@ -42,8 +44,10 @@ def test_examples(page, ncma, tmp_path, monkeypatch, request):
         Path(name).write_text(f"This is {name}.\n" * 20)
     for before, language, block in re.findall(r"([^\n]*)\n\n *```(\w+)\n(.*?)```", text, re.S):
         block = textwrap.dedent(block)
+        if RENEW in block:
+            save_renew_mat(request.getfixturevalue("real_data"), RENEW)
         for name, source in REAL.items():
-            if name in block.replace("renew-two-users", ""):
+            if name in block:
                 for path in request.getfixturevalue("real_data").glob(f"{source}*"):
                     link = Path(name if "." in name else path.name)
                     link.exists() or link.symlink_to(path)

@@ -2,6 +2,7 @@
 
 import copy
 import operator
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Self
@@ -37,7 +38,8 @@ class SlotDataset(Dataset[dict[str, Tensor]]):
     An item holds ``y``, ``h``, ``noise_var``, ``bits``, ``known``, ``recording`` and ``start``.
 
     Args:
-        settings: as for ``decode``, where the recordings' metadata leaves something unsaid.
+        settings: as for ``decode``, where the recordings' metadata leaves something unsaid;
+            and ``bits``, as for ``evaluate``.
     """
 
     def __init__(self, recordings: Source | Sequence[Source], **settings: Any) -> None:
@@ -52,6 +54,9 @@ class SlotDataset(Dataset[dict[str, Tensor]]):
         self._index = _Index.cat(
             [_Index(**vars(part), recording=torch.full_like(part.start, n)) for n, part in parts]
         )
+        for source in self._sources:
+            for text in (*source.capture.recording.warnings, *source.notes()):
+                warnings.warn(text, stacklevel=2)
         if not len(self):
             raise InputError(f"no whole slot found in {recordings!r:.200}; check its layout")
 

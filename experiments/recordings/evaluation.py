@@ -114,7 +114,7 @@ def _run(
     source.survey(device)
     per_frame = cover.packets_per_frame(capture.layout, capture.scheme, capture.packet_bytes)
     sent, points, totals = config.repeats * len(source.starts) * per_frame, [], []
-    notes, done = capture.notes(), 0
+    notes, done = capture.notes() + source.notes(), 0
 
     def reported(batches: Iterator[SlotBatch]) -> Iterator[SlotBatch]:
         nonlocal done

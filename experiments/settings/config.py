@@ -26,7 +26,7 @@ _PATHS = {
     "weights": (),
     "recordings": (),
     "layout": (),
-    "bits": (),
+    "bits": ("decided",),
     "radio": (),
 }
 

@@ -2,8 +2,9 @@
 
 import os
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import torch
 from pydantic import Field
@@ -17,6 +18,8 @@ from ncma_torch.experiments.settings.layouts import AnyLayout, LayoutConfig
 from ncma_torch.experiments.settings.values import SR_NCMA, AnyScheme, Listed, PacketBytes
 from ncma_torch.experiments.sources import truth
 from ncma_torch.experiments.sources.cover import SentBits
+from ncma_torch.experiments.sources.decided import DecidedBits
+from ncma_torch.experiments.sources.folders import usable_in
 from ncma_torch.experiments.sources.scanning import Progress, scan, scan_notes
 from ncma_torch.hw import Recording, open_recording
 from ncma_torch.mac.mac_bridging import message_lengths
@@ -25,7 +28,6 @@ from ncma_torch.ofdm.front_end import Slots
 
 Source = Recording | PathName
 _STORED = ("scheme", "packet_bytes", "message_packets")
-_ENDINGS = (".sigmf-meta", ".sigmf-collection", ".sigmf")
 _SAMPLE_RATE = 5e6
 
 
@@ -43,9 +45,9 @@ class CaptureSettings(Config):
 
 
 class LabelledSettings(CaptureSettings):
-    """With the file of an uncoded capture's bits."""
+    """With the file of an uncoded capture's bits, or ``"decided"`` if they are unknown."""
 
-    bits: Path | None = None
+    bits: Literal["decided"] | Path | None = None
 
 
 class Capture:
@@ -94,8 +96,10 @@ class Capture:
         path = self.recording.path.with_suffix(suffix)
         return path if os.path.isfile(path) else None
 
-    def sent_bits(self, path: Path | None) -> SentBits | None:
-        """The bits of an uncoded capture: those in ``path``, or in ``NAME.bits.npy``."""
+    def sent_bits(self, path: Path | Literal["decided"] | None) -> SentBits | DecidedBits | None:
+        """The bits of an uncoded capture: decided, or those in ``path`` or ``NAME.bits.npy``."""
+        if path == "decided":
+            return DecidedBits(self.scheme, self.layout)
         path = path or self.beside(".bits.npy")
         return None if path is None else SentBits(path, self.scheme, self.layout)
 
@@ -110,7 +114,7 @@ class Capture:
                 f"packets of {self.packet_bytes} bytes fill {symbols} symbols of {WIDTH} "
                 f"subcarriers, and this layout has {layout.data_symbols} of "
                 f"{len(layout.data_subcarriers)}; change --packet-bytes, or evaluate an uncoded "
-                "capture with its --bits"
+                "capture with its --bits FILE or with --bits decided"
             )
 
 
@@ -140,7 +144,8 @@ def _described(recording: Recording, settings: CaptureSettings) -> CaptureSettin
 def open_captures(sources: Source | Sequence[Source], settings: CaptureSettings) -> list[Capture]:
     """Files of one channel each, with no metadata, are by default the antennas of one recording."""
     options = settings.model_dump(include={"format", "channels", "sample_rate"})
-    listed = list(_recordings_in(sources))
+    skipped: list[str] = []
+    listed = list(_recordings_in(sources, settings, skipped))
     if not listed:
         raise InputError("name at least one recording")
     paths = [source for source in listed if not isinstance(source, Recording)]
@@ -151,28 +156,32 @@ def open_captures(sources: Source | Sequence[Source], settings: CaptureSettings)
             part.channels == 1 and not part.metadata for part in parts
         )
     if together:
-        return [Capture(open_recording(paths, **options), settings)]
-    recordings = (s if isinstance(s, Recording) else open_recording(s, **options) for s in listed)
+        recordings = [open_recording(paths, **options)]
+    else:
+        recordings = [
+            s if isinstance(s, Recording) else open_recording(s, **options) for s in listed
+        ]
+    if skipped:
+        recordings[0] = replace(recordings[0], warnings=(*skipped, *recordings[0].warnings))
     return [Capture(recording, settings) for recording in recordings]
 
 
-def _recordings_in(sources: Source | Sequence[Source]) -> Iterator[Source]:
-    """Each source, with every folder replaced by the SigMF recordings in it, in order."""
+def _recordings_in(
+    sources: Source | Sequence[Source], settings: CaptureSettings, skipped: list[str]
+) -> Iterator[Source]:
+    """Each source, with every folder replaced by the usable SigMF recordings in it, in order."""
+    stated = {"format", "sample_rate"} | (set() if settings.per_antenna else {"channels"})
+
+    def checked(path: Path) -> Recording:
+        recording = open_recording(path, **settings.model_dump(include=stated))
+        _described(recording, settings)
+        return recording
+
     many = isinstance(sources, Sequence) and not isinstance(sources, str)
     for source in sources if many else [sources]:  # type: ignore[union-attr]
         if not isinstance(source, (str, os.PathLike)) or not os.path.isdir(source):
             yield source  # type: ignore[misc]
             continue
-        files = sorted(
-            p for p in Path(source).iterdir() if p.suffix in _ENDINGS and p.name[0] != "."
-        )
-        collections = [open_recording(p) for p in files if p.suffix == ".sigmf-collection"]
-        members = {part.path for whole in collections for part in whole.sources}
-        files = [
-            p
-            for p in files
-            if p.suffix != ".sigmf-meta" or p.with_suffix(".sigmf-data") not in members
-        ]
-        if not files:
-            raise InputError(f"{source} holds no SigMF recording; name other files one by one")
+        files, notes = usable_in(Path(source), checked)
+        skipped += notes
         yield from files

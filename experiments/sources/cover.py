@@ -4,6 +4,7 @@ Any bits that were sent equal a codeword XOR some cover sequence. So choose pack
 cover, and have the receiver flip its LLRs by it: noise and channel are real, and the code is not.
 """
 
+import os
 from dataclasses import replace
 from pathlib import Path
 
@@ -31,11 +32,17 @@ class SentBits:
     def __init__(self, path: Path, scheme: Scheme, layout: FrameLayout) -> None:
         shape = [len(scheme.users), layout.data_symbols, len(layout.data_subcarriers)]
         shape.append(max(scheme.user_streams))
+        if not os.path.exists(path):
+            raise InputError(
+                f"cannot read the sent bits from {path}: there is no such file; "
+                "give --bits a .npy file, or 'decided'"
+            )
         array = map_array(path, "the sent bits")
         if array.ndim > 5 or list(array.shape[-4:]) != shape or array.dtype.kind not in "buif":
             raise InputError(
                 f"{path} must hold bits of shape {shape} for this layout, or one such for each "
-                f"frame, got {array.dtype} of shape {list(array.shape)}"
+                f"frame, got {array.dtype} of shape {list(array.shape)}; if the capture has "
+                "another frame or other users, give its --layout and --scheme"
             )
         self.path, self.scheme = path, scheme
         self.frames = len(array) if array.ndim == 5 else None

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Literal
 
 import torch
 from torch import Tensor
@@ -15,6 +16,7 @@ from ncma_torch.experiments.counting.signal_report import SignalReport
 from ncma_torch.experiments.sources import cover
 from ncma_torch.experiments.sources.batch import SlotBatch
 from ncma_torch.experiments.sources.captures import Capture
+from ncma_torch.experiments.sources.decided import DecidedBits
 from ncma_torch.experiments.sources.scanning import matched
 from ncma_torch.modulation.scheme import first_streams
 from ncma_torch.ofdm.modulator import power
@@ -33,7 +35,7 @@ class SlotIndex(Batch):
 class LabelledCapture:
     """The slots that count are those of the truth, or else those that the survey finds."""
 
-    def __init__(self, capture: Capture, bits: Path | None) -> None:
+    def __init__(self, capture: Capture, bits: Path | Literal["decided"] | None) -> None:
         self.capture, self.bits = capture, capture.sent_bits(bits)
         self.truth = capture.truth() if self.bits is None else None
         if self.bits is None:
@@ -51,10 +53,12 @@ class LabelledCapture:
             parts.append(found.to("cpu"))
             self._energy += power(slots.observation.y).mean((1, 2)).sum(0).cpu()
             self.report.add(slots)
+            if isinstance(self.bits, DecidedBits):
+                self.bits.add(slots.observation)
         index = SlotIndex.cat(parts)
         self.starts, count = index.start, len(index.start)
         self._energy /= max(count, 1) * capture.users
-        if self.bits is not None and self.bits.frames not in (None, count):
+        if isinstance(self.bits, cover.SentBits) and self.bits.frames not in (None, count):
             raise InputError(
                 f"{self.bits.path} has {self.bits.frames} frames, but {count} were found"
             )
@@ -63,6 +67,13 @@ class LabelledCapture:
             self.starts = self.truth.starts[self.truth.starts <= last]
         true, numbers = matched(index.start, self.starts, capture.layout)
         return replace(index, number=torch.full_like(index.start, -1).masked_scatter(true, numbers))
+
+    def notes(self) -> list[str]:
+        """What a user should hear of the labels, after the survey."""
+        recording = self.capture.recording
+        if isinstance(self.bits, DecidedBits):
+            return [self.bits.note(recording.name, recording.channels)]
+        return []
 
     def batches(
         self, channels: Sequence[int], snr: float | None, repeats: int, generator: torch.Generator

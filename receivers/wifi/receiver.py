@@ -46,7 +46,6 @@ class WifiReception:
     frequency_offset: float
 
 
-@torch.no_grad()
 def receive_wifi(samples: Tensor, starts: range | None = None) -> list[WifiReception]:
     """Every 802.11a/g frame whose check sequence holds, in order.
 
@@ -58,6 +57,14 @@ def receive_wifi(samples: Tensor, starts: range | None = None) -> list[WifiRecep
     >>> receive_wifi(torch.zeros(1000, dtype=torch.complex64))
     []
     """
+    return attempt_frames(samples, starts)[0]
+
+
+@torch.no_grad()
+def attempt_frames(
+    samples: Tensor, starts: range | None = None
+) -> tuple[list[WifiReception], list[int]]:
+    """As :func:`receive_wifi`, and the start of each whole frame with a valid header."""
     check_tensor("samples", samples, "complex", "samples")
     if samples.ndim > 2 or 0 in samples.shape[:-1]:
         raise InputError(
@@ -69,23 +76,25 @@ def receive_wifi(samples: Tensor, starts: range | None = None) -> list[WifiRecep
     if starts is not None:
         found = found[(found.start >= starts.start) & (found.start < starts.stop)]
     if not len(found.start):
-        return []
+        return [], []
 
     everything = torch.arange(len(found.start), device=samples.device)
     headers = [_read_headers(samples, found[part]) for part in everything.split(_FRAMES_AT_ONCE)]
     field, length = map(torch.cat, zip(*headers, strict=True))
     frames: list[WifiReception] = []
+    tried: list[int] = []
     for rate in RATES:
         rows = HEADER_ROWS + rate.symbols(length)
         whole = found.window + (rows - 1) * SYMBOL < samples.shape[-1]
         for batch in _batches(everything[(field == rate.field) & whole], rows):
             frames += _read_frames(samples, found[batch], rate, length[batch])
+            tried += found.start[batch].tolist()
 
     distinct: list[WifiReception] = []
     for frame in sorted(frames, key=lambda frame: frame.start):
         if not distinct or frame.start >= distinct[-1].start + SYMBOL:
             distinct.append(frame)
-    return distinct
+    return distinct, sorted(tried)
 
 
 def _read_headers(samples: Tensor, found: Detections) -> tuple[Tensor, Tensor]:

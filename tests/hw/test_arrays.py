@@ -1,8 +1,12 @@
 import pickle
+import struct
 import sys
+import zlib
+from pathlib import Path
 
 import numpy as np
 import pytest
+import scipy.io
 from numpy.testing import assert_array_equal
 from scipy.io import savemat
 
@@ -105,3 +109,48 @@ def test_mat_refusals(iq, tmp_path, monkeypatch):
         path.write_bytes(content)
         with pytest.raises(InputError, match=message):
             open_recording(path)
+
+
+def element(kind, body):
+    return struct.pack("<II", kind, len(body)) + body + bytes(-len(body) % 8)
+
+
+@pytest.mark.parametrize("compressed", [False, True])
+def test_mat_that_also_holds_objects(iq, tmp_path, compressed):
+    """An object has class 17 and no dimensions, and its contents lie in a nameless variable."""
+
+    def array(kind, size, name):
+        parts = (6, struct.pack("<II", kind, 0)), (5, struct.pack("<ii", size, 1)), (1, name)
+        return element(14, b"".join(element(*part) for part in (*parts, (2, bytes(size)))))
+
+    names = b"".join(element(1, text) for text in (b"when", b"MCOS", b"datetime"))
+    thing = element(14, element(6, struct.pack("<II", 17, 0)) + names + array(13, 6, b""))
+    if compressed:
+        thing = struct.pack("<II", 15, len(packed := zlib.compress(thing))) + packed
+    savemat(path := tmp_path / "a.mat", {"rx": iq}, do_compression=compressed)
+    content = path.read_bytes()
+    path.write_bytes(content[:128] + thing + content[128:] + thing + array(9, 16, b""))
+    assert_array_equal(open_recording(path).read(), iq)
+
+
+@pytest.mark.parametrize("version", ["7", "7.3"])
+def test_mat_with_the_samples_in_a_struct(iq, tmp_path, version):
+    path = tmp_path / "a.mat"
+    if version == "7":
+        savemat(path, {"take": {"note": "hi", "radio": {"rx": iq, "fs": 5e6}}})
+    else:
+        save_v73(path, **{"take/radio/rx": (iq.real, iq.imag), "#refs#/a": (iq.imag, iq.real)})
+    for named in path, f"{path}:take.radio.rx":
+        assert_array_equal(open_recording(named).read(), iq)
+
+
+def test_files_that_matlab_itself_wrote():
+    """SciPy ships them, from MATLAB 4 to 7 and in both byte orders."""
+    folder = Path(scipy.io.__file__).parent / "matlab/tests/data"
+    paths = [*folder.glob("testcomplex_*.mat"), *folder.glob("teststruct_*.mat")]
+    if not paths:
+        pytest.skip("this SciPy comes without its test data")
+    for path in paths:
+        value = scipy.io.loadmat(path, simplify_cells=True)[path.name.partition("_")[0]]
+        expected = value["complexfield"] if isinstance(value, dict) else value
+        assert_array_equal(open_recording(path).read()[0], expected.astype(np.complex64))

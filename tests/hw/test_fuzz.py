@@ -2,10 +2,13 @@
 
 import json
 import random
+import shutil
 import tarfile
+from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy.io import savemat, wavfile
 
 from ncma_torch.errors import InputError
 from ncma_torch.hw import open_recording, suggest_format
@@ -77,6 +80,24 @@ def test_damaged_bytes(files, suffix):
         for _ in range(rng.randrange(4)):
             content[rng.randrange(len(content))] = rng.choice([rng.randrange(256), *b"09-,"])
         path.write_bytes(content[: rng.choice([None, rng.randrange(len(content))])])
+        check(path)
+
+
+@pytest.mark.parametrize(
+    "name", ["a.wav", "inline.dat", "detached.dat.hdr", "shorts.dat", "a.mat", "b.mat"]
+)
+def test_damaged_headers(iq, tmp_path, name):
+    folder = shutil.copytree(Path(__file__).with_name("gnuradio"), tmp_path / "files")
+    wavfile.write(folder / "a.wav", 5_000_000, iq[0, :4, None].view(np.float32))
+    savemat(folder / "a.mat", {"fs": 5e6, "rx": iq[:, :3]})
+    savemat(folder / "b.mat", {"take": {"rx": iq[:, :3]}}, do_compression=True)
+    rng, path = random.Random(1), folder / name
+    original = path.read_bytes()
+    for _ in range(150):
+        content = bytearray(original)
+        for _ in range(rng.randrange(5)):
+            content[rng.randrange(len(content))] = rng.choice([rng.randrange(256), 0, 1, 127, 255])
+        path.write_bytes(content[: rng.choice([None, None, rng.randrange(len(content))])])
         check(path)
 
 
