@@ -76,7 +76,7 @@ def scan_wifi(recording: Recording, progress: Callable[[int], object] | None = N
     step = _samples_per_chip(recording.name, sample_rate)
     margin, reach = round(_MARGIN * step), round((LONGEST_FRAME + 2 * _MARGIN) * step)
     frames: list[WifiFrame] = []
-    tried: list[int] = []
+    tried: list[tuple[int, int]] = []
     for begin, end in recording.segments:
         resume = begin - margin  # Frames that start before this are already dealt with.
         for block in range(begin, end, _BLOCK):
@@ -85,7 +85,7 @@ def scan_wifi(recording: Recording, progress: Callable[[int], object] | None = N
             chips = _resample(recording.read(first, min(done + reach, end) - first), step)
             starts = range(round((resume - first) / step), round((done + margin - first) / step))
             received, headers = attempt_frames(chips, starts)
-            tried += (first + round(start * step) for start in headers)
+            tried += ((first + round(a * step), first + round(b * step)) for a, b in headers)
             for found in received:
                 start = first + round(found.start * step)
                 data = found.data.cpu().numpy().tobytes()
@@ -102,13 +102,14 @@ def scan_wifi(recording: Recording, progress: Callable[[int], object] | None = N
     return WifiScan(frames, _failed(tried, frames, margin), sample_rate)
 
 
-def _failed(tried: list[int], frames: list[WifiFrame], margin: int) -> int:
-    """A frame may be tried twice, from places less than ``margin`` apart."""
-    good, count, last = [frame.start for frame in frames], 0, -2 * margin
-    for start in sorted(tried):
-        decoded = bisect.bisect(good, start + margin) > bisect.bisect(good, start - margin)
-        if not decoded and start >= last + margin:
-            count, last = count + 1, start
+def _failed(tried: list[tuple[int, int]], frames: list[WifiFrame], margin: int) -> int:
+    """A frame may be tried twice, and data can look like a header: neither is another frame."""
+    good, count, busy = [frame.start for frame in frames], 0, -margin
+    for start, end in sorted(tried):
+        if bisect.bisect(good, start + margin) > bisect.bisect(good, start - margin):
+            busy = end
+        elif start >= busy:
+            count, busy = count + 1, end
     return count
 
 

@@ -63,8 +63,8 @@ def receive_wifi(samples: Tensor, starts: range | None = None) -> list[WifiRecep
 @torch.no_grad()
 def attempt_frames(
     samples: Tensor, starts: range | None = None
-) -> tuple[list[WifiReception], list[int]]:
-    """As :func:`receive_wifi`, and the start of each whole frame with a valid header."""
+) -> tuple[list[WifiReception], list[tuple[int, int]]]:
+    """As :func:`receive_wifi`, and the start and end of each whole frame with a valid header."""
     check_tensor("samples", samples, "complex", "samples")
     if samples.ndim > 2 or 0 in samples.shape[:-1]:
         raise InputError(
@@ -82,13 +82,14 @@ def attempt_frames(
     headers = [_read_headers(samples, found[part]) for part in everything.split(_FRAMES_AT_ONCE)]
     field, length = map(torch.cat, zip(*headers, strict=True))
     frames: list[WifiReception] = []
-    tried: list[int] = []
+    tried: list[tuple[int, int]] = []
     for rate in RATES:
         rows = HEADER_ROWS + rate.symbols(length)
         whole = found.window + (rows - 1) * SYMBOL < samples.shape[-1]
         for batch in _batches(everything[(field == rate.field) & whole], rows):
             frames += _read_frames(samples, found[batch], rate, length[batch])
-            tried += found.start[batch].tolist()
+            ends = found.window[batch] + (rows[batch] - 1) * SYMBOL
+            tried += zip(found.start[batch].tolist(), ends.tolist(), strict=True)
 
     distinct: list[WifiReception] = []
     for frame in sorted(frames, key=lambda frame: frame.start):

@@ -13,6 +13,11 @@ def test_a_real_capture(ncma, real_data):
     assert frames[0]["sha256"][:16] in ncma(*arguments).out
 
 
+def test_data_that_looks_like_a_header_is_no_failed_frame(ncma, real_data):
+    result = ncma("decode", real_data / "wifi/cable-06.ci16", "--phy", "wifi", "--json").json()
+    assert (len(result["frames"]), result["failed_frames"]) == (20, 0)
+
+
 def test_a_wrong_format_gets_a_hint(ncma, real_data):
     done = ncma("decode", real_data / "wifi/cable-36.ci16", "--phy", "wifi", "--format", "cf32_le")
     assert done.status == 0 and "ci16_le" in done.err
