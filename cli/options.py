@@ -22,6 +22,20 @@ Format = Annotated[str | None, Option(help="Such as cf32_le or ci16_le.", rich_h
 Channels = Annotated[int | None, Option(help="Interleaved antennas.", rich_help_panel=_RAW)]
 SampleRate = Annotated[float | None, Option(help="Such as 5e6.", rich_help_panel=_RAW)]
 
+_TUNING = "For signals that were recorded otherwise"
+SignalRate = Annotated[
+    float | None,
+    Option(help="The signal's sample rate, if not the recording's.", rich_help_panel=_TUNING),
+]
+SignalOffset = Annotated[
+    float | None,
+    Option(help="Hz from the recording's centre up to the signal's.", rich_help_panel=_TUNING),
+]
+SwapIq = Annotated[
+    bool | None,
+    Option("--swap-iq/--no-swap-iq", help="The file has Q before I.", rich_help_panel=_TUNING),
+]
+
 RECEIVERS = "ncma, exact, sic, mmse-sic, iterative, learned, untrained"
 Scheme = Annotated[
     str | None,

@@ -70,6 +70,15 @@ def print_signals(points: Sequence["Point"]) -> None:
             for name, user in point.users.items()
         ),
     )
+    rows = [
+        [*_labels(point, shown), str(antenna), f"{snr:.1f}"]
+        for point in points
+        for snrs in [point.antenna_snr_db or []]
+        for antenna, snr in zip(point.channels or range(len(snrs)), snrs, strict=False)
+    ]
+    if rows:
+        labels = (_LABELS[key] for key in shown)
+        print_table("All users together", [*labels, "Antenna", "SNR (dB)"], rows)
 
 
 def _signal(signal: "Signal | None") -> list[str]:

@@ -100,6 +100,7 @@ class Point(Throughput):
         missed_slots, false_slots: sent but not found, and reported where none began.
         wrong_packets: delivered, but not what was sent; None where that is unknown.
         seconds: spent in the receiver.
+        antenna_snr_db: of a recording: all users' power over the noise, at each antenna.
     """
 
     system: str
@@ -116,6 +117,7 @@ class Point(Throughput):
     false_slots: int = 0
     wrong_packets: int | None = None
     seconds: float = 0.0
+    antenna_snr_db: list[float] | None = None
 
 
 class Result(Stored):

@@ -12,6 +12,7 @@ class SignalReport:
     def __init__(self, sample_rate: float) -> None:
         self.sample_rate = sample_rate
         self._sums: list[list[float]] = []
+        self._antennas, self._slots = torch.zeros((), dtype=torch.float64, device="cpu"), 0
 
     def add(self, slots: Slots) -> None:
         snr, effective = slots.snr()
@@ -20,6 +21,15 @@ class SignalReport:
         )
         sums = values.where(slots.present[..., None], 0).sum(0).cpu().double()
         self._sums = (sums + torch.tensor(self._sums or 0.0, dtype=sums.dtype)).tolist()
+        if slots.antenna_snr is not None:
+            self._antennas = self._antennas + slots.antenna_snr.sum(0).cpu().double()
+            self._slots += len(slots.start)
+
+    def antenna_snr_db(self) -> list[float] | None:
+        """All users' power over the noise, at each antenna."""
+        if not self._slots:
+            return None
+        return [_decibels(total / self._slots) for total in self._antennas.tolist()]
 
     def signal(self, user: int) -> Signal | None:
         if not self._sums or not self._sums[user][0]:

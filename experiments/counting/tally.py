@@ -142,6 +142,7 @@ class Tally:
                 )
                 for i, user in enumerate(self.scheme.users)
             },
+            antenna_snr_db=report.antenna_snr_db() if report else None,
             equations=equations,
             wrong_packets=self.wrong,
             seconds=round(self.seconds, 6),

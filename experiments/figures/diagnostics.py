@@ -63,7 +63,7 @@ class Diagnostics:
         save_figure(figure, path)
 
     def _detections(self, panel: Any) -> None:
-        times = 1e3 * self.rows[:, 1] / self.capture.sample_rate
+        times = 1e3 * self.rows[:, 1] / float(self.capture.sample_rate * self.capture.signal.ratio)
         for number, user in enumerate(self.capture.scheme.users):
             panel.plot(times, self.rows[:, 2 + number], ".", markersize=3, label=user)
         panel.set(title="Detections", xlabel="Time in the file (ms)", ylabel="SNR (dB)")

@@ -40,7 +40,7 @@ class Annotations(contextlib.ExitStack):
             hertz = [round(f * self.capture.sample_rate) for f in frequency]
             annotation = {
                 "core:sample_start": max(start, 0) + self._offset,
-                "core:sample_count": self.capture.layout.length,
+                "core:sample_count": round(self.capture.layout.length * self.capture.signal.ratio),
                 "core:generator": _GENERATOR,
                 "core:label": " ".join(s for s, v in zip(streams, valid, strict=True) if v) or "-",
                 "ncma:snr_db": [

@@ -17,6 +17,7 @@ from ncma_torch.errors import InputError
 from ncma_torch.experiments.sources.batch import LabelledSlots
 from ncma_torch.experiments.sources.captures import LabelledSettings, Source, open_captures
 from ncma_torch.experiments.sources.recorded import LabelledCapture, SlotIndex
+from ncma_torch.ofdm.cleaning import cleaned
 from ncma_torch.ofdm.detection import clean
 from ncma_torch.ofdm.front_end import observe_slots
 from ncma_torch.ofdm.observation import Observation
@@ -72,15 +73,16 @@ class SlotDataset(Dataset[dict[str, Tensor]]):
     def batch(self, items: Sequence[int]) -> LabelledSlots:
         """These slots as one observation, with its pilots, ready for a demapper."""
         index = self._index[[operator.index(item) for item in items]]
-        places = list(zip(index.recording.tolist(), index.start.clamp(min=0).tolist(), strict=True))
-        samples = torch.zeros(len(places), self.antennas, self.layout.length, dtype=torch.complex64)
-        for row, (recording, start) in zip(samples, places, strict=True):
-            read = self.captures[recording].recording.read(start, self.layout.length)
-            row[:, : read.shape[1]] = read
-        row, start = torch.arange(len(places)), index.start.clamp(max=0)
-        observation = observe_slots(
-            clean(samples), row, start, index.common, index.present, self.layout
-        )
+        count, starts = len(index.start), index.start.clone()
+        samples = torch.zeros(count, self.antennas, self.layout.length, dtype=torch.complex64)
+        for place, recording in enumerate(index.recording.tolist()):
+            signal = self.captures[recording].signal
+            starts[place] = signal.in_signal(starts[place])
+            read = signal.read(max(int(starts[place]), 0), self.layout.length)
+            samples[place, :, : read.shape[1]] = read
+        samples = clean(cleaned(samples, self.layout).samples)
+        frames = torch.arange(count), starts.clamp(max=0), index.common, index.present
+        observation = observe_slots(samples, *frames, self.layout, index.live)
         return LabelledSlots(observation, *self._labels(index, observation))
 
     def _labels(self, index: _Index, observation: Observation) -> tuple[Tensor, Tensor]:

@@ -129,10 +129,6 @@ class Decoding:
         if diagnostics is not None:
             diagnostics.save(drawn)
         labels = {"xors": False, "report": report, "recording": capture.recording.name}
-        points, notes = [counter.point(**labels) for counter in counters], capture.notes()
-        if points[0].slots and not any(point.packets["phy"] for point in points):
-            notes.append(
-                f"No packet passed its check as {scheme.name} with {capture.packet_bytes} bytes; "
-                "check --scheme and --packet-bytes, and give any own code or points in the scheme."
-            )
+        points = [counter.point(**labels) for counter in counters]
+        notes = capture.notes(capture.passed(points))
         return Result(config=self.described, points=points, files=files, notes=notes)

@@ -114,7 +114,7 @@ def _run(
     source.survey(device)
     per_frame = cover.packets_per_frame(capture.layout, capture.scheme, capture.packet_bytes)
     sent, points, totals = config.repeats * len(source.starts) * per_frame, [], []
-    notes, done = capture.notes(), 0
+    done = 0
 
     def reported(batches: Iterator[SlotBatch]) -> Iterator[SlotBatch]:
         nonlocal done
@@ -138,6 +138,8 @@ def _run(
                 points.append(counter.point(report=report, channels=channels, **labels))
                 total.tally.merge(counter.tally)
         totals += [total.point(**labels) for total in pooled]
+    # Noise that was added on purpose explains any loss.
+    notes = capture.notes(None if config.snr else capture.passed(points), source.bits is None)
     return Result(config={}, points=points, totals=totals, notes=notes)
 
 

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -12,13 +13,18 @@ from torch import Tensor
 from ncma_torch.coding.packet_check import CHECK_BYTES, PACKET_BYTES
 from ncma_torch.coding.streams import WIDTH, data_symbols
 from ncma_torch.errors import InputError
+from ncma_torch.experiments.counting.results import Point
 from ncma_torch.experiments.settings.config import Config, PathName
 from ncma_torch.experiments.settings.layouts import AnyLayout, LayoutConfig
 from ncma_torch.experiments.settings.values import SR_NCMA, AnyScheme, Listed, PacketBytes
 from ncma_torch.experiments.sources import truth
+from ncma_torch.experiments.sources.condition import Condition
 from ncma_torch.experiments.sources.cover import SentBits
+from ncma_torch.experiments.sources.diagnosis import packet_hint, tuning_hint
+from ncma_torch.experiments.sources.lags import find_lags, look_uneven
 from ncma_torch.experiments.sources.scanning import Progress, scan, scan_notes
-from ncma_torch.hw import Recording, open_recording
+from ncma_torch.experiments.sources.tuning import tuned
+from ncma_torch.hw import Recording, open_recording, suggest_format
 from ncma_torch.mac.mac_bridging import message_lengths
 from ncma_torch.ofdm.air_format import AIR_VERSION, air_layout, check_air_scheme
 from ncma_torch.ofdm.front_end import Slots
@@ -27,6 +33,7 @@ Source = Recording | PathName
 _STORED = ("scheme", "packet_bytes", "message_packets")
 _ENDINGS = (".sigmf-meta", ".sigmf-collection", ".sigmf")
 _SAMPLE_RATE = 5e6
+_FEW = 0.3  # The share of packets below which a cause is looked for.
 
 
 class CaptureSettings(Config):
@@ -40,6 +47,9 @@ class CaptureSettings(Config):
     channels: int | None = None
     sample_rate: Annotated[float, Field(gt=0)] | None = None
     per_antenna: bool | None = None
+    signal_rate: Annotated[float, Field(gt=0, allow_inf_nan=False)] | None = None
+    signal_offset: Annotated[float, Field(allow_inf_nan=False)] | None = None
+    swap_iq: bool | None = None
 
 
 class LabelledSettings(CaptureSettings):
@@ -52,7 +62,10 @@ class Capture:
     """Its scheme and layout come from its metadata or from the settings, which must agree."""
 
     def __init__(self, recording: Recording, settings: CaptureSettings) -> None:
-        self.recording, self.sample_rate = recording, recording.sample_rate or _SAMPLE_RATE
+        tuning = settings.signal_rate, settings.signal_offset, bool(settings.swap_iq)
+        self.recording, self.signal = recording, tuned(recording, _SAMPLE_RATE, *tuning)
+        self.sample_rate = settings.signal_rate or recording.sample_rate or _SAMPLE_RATE
+        self._condition, self._in_step = Condition(self.signal, self.sample_rate), False
         known = _described(recording, settings)
         self.packet_bytes = known.packet_bytes or PACKET_BYTES
         scheme, layout = known.scheme, settings.layout
@@ -63,7 +76,7 @@ class Capture:
         if layout is None:
             check_air_scheme(self.scheme)
         self.layout = layout or air_layout(self.packet_bytes, self.scheme.code)
-        self.users, self._whole, self._cut = len(self.scheme.users), 0, 0
+        self.users, self._cut = len(self.scheme.users), 0
         if self.users > self.layout.users:
             raise InputError(
                 f"--scheme {self.scheme.name} has more users than the layout, which has "
@@ -77,18 +90,55 @@ class Capture:
         progress: Progress | None = None,
         device: torch.device | None = None,
     ) -> Iterator[Slots]:
-        """The whole slots, block by block. The arguments are those of :func:`scan`."""
-        self._whole = self._cut = 0
-        for found in scan(self.recording, self.layout, self.users, prepare, progress, device):
-            slots = found.only_whole()
-            self._whole += len(slots.start)
-            self._cut += len(found.start) - len(slots.start)
-            if len(slots.start):
-                yield slots
+        """The whole slots, block by block, with starts in the file's samples.
 
-    def notes(self) -> list[str]:
-        """What a user should hear of the last pass over its slots."""
-        return scan_notes(self.recording, self._whole, self._cut)
+        The arguments are those of :func:`scan`. A pass without ``prepare`` is the one in the notes.
+        """
+        if prepare is None:
+            self._condition, self._cut = Condition(self.signal, self.sample_rate), 0
+        for found in scan(self.signal, self.layout, self.users, prepare, progress, device):
+            slots = found.only_whole()
+            if prepare is None:
+                if self._aligned(slots):
+                    yield from self.slots(None, progress, device)
+                    return
+                self._cut += len(found.start) - len(slots.start)
+                self._condition.add(slots)
+            if len(slots.start):
+                yield replace(slots, start=self.signal.in_file(slots.start))
+
+    def _aligned(self, slots: Slots) -> bool:
+        """Whether the recording's first slots showed a late antenna, which is now in step."""
+        if self._in_step or not len(slots.start):
+            return False
+        self._in_step = True
+        if look_uneven(slots):
+            lags = find_lags(self.signal, int(slots.start[0]), self.layout, self.users)
+            self.signal = replace(self.signal, lags=lags)
+        return bool(self.signal.lags)
+
+    def notes(self, passed: float | None = None, coded: bool = True) -> list[str]:
+        """What a user should hear of its slots, given what share of their packets ``passed``."""
+        name, seen = self.recording.name, self._condition
+        notes = scan_notes(self.recording, self._cut) + seen.notes()
+        if seen.slots and (passed is None or passed >= _FEW):
+            return notes
+        hint = None if seen.slots or self._cut else suggest_format(self.recording)
+        hint = tuning_hint(self.signal, self.sample_rate, self.layout, self.users) or hint
+        if not seen.slots:
+            return [*notes, f"No whole slot found in {name}. {hint or ''}".strip()]
+        if hint is None and coded:
+            hint = packet_hint(self.signal, seen.first, self.scheme, self.packet_bytes, self.layout)
+        if hint or not passed:
+            count = "Few packets passed their" if passed else "No packet passed its"
+            kind = f"{self.scheme.name} with {self.packet_bytes} bytes"
+            notes.append(f"{count} check in {name} as {kind}. {hint or ''}".strip())
+        return notes
+
+    def passed(self, points: Sequence[Point]) -> float:
+        """The best share of packets that any of these points has."""
+        best = max((point.throughput["phy"] for point in points), default=0.0)
+        return best / len(self.scheme.streams)
 
     def beside(self, suffix: str) -> Path | None:
         path = self.recording.path.with_suffix(suffix)

@@ -28,6 +28,7 @@ class SlotIndex(Batch):
     common: Tensor
     present: Tensor
     number: Tensor
+    live: Tensor
 
 
 class LabelledCapture:
@@ -45,9 +46,11 @@ class LabelledCapture:
     def survey(self, device: torch.device | None = None) -> SlotIndex:
         """Find the slots and the users' levels on all channels, before any noise is added."""
         capture, none = self.capture, self.starts
-        parts = [SlotIndex(none, none.float(), none.new_empty(0, capture.users).bool(), none)]
+        users, live = (none.new_empty(0, n).bool() for n in (capture.users, len(self._energy)))
+        parts = [SlotIndex(none, none.float(), users, none, live)]
         for slots in capture.slots(device=device):
-            found = SlotIndex(slots.start, slots.common_offset, slots.present, slots.start)
+            assert slots.live is not None
+            found = SlotIndex(slots.start, slots.common_offset, slots.present, slots.start, slots.live)
             parts.append(found.to("cpu"))
             self._energy += power(slots.observation.y).mean((1, 2)).sum(0).cpu()
             self.report.add(slots)
@@ -59,9 +62,9 @@ class LabelledCapture:
                 f"{self.bits.path} has {self.bits.frames} frames, but {count} were found"
             )
         if self.truth is not None:
-            last = capture.recording.samples - capture.layout.length
+            last = capture.recording.samples - int(capture.layout.length * capture.signal.ratio)
             self.starts = self.truth.starts[self.truth.starts <= last]
-        true, numbers = matched(index.start, self.starts, capture.layout)
+        true, numbers = self._matched(index.start)
         return replace(index, number=torch.full_like(index.start, -1).masked_scatter(true, numbers))
 
     def batches(
@@ -80,13 +83,17 @@ class LabelledCapture:
         done = 0
         for first in range(0, repeats * len(self.starts), len(self.starts)):
             for slots in capture.slots(prepare, device=generator.device):
-                true, numbers = matched(slots.start, self.starts, capture.layout)
+                true, numbers = self._matched(slots.start)
                 places = numbers + (first - done)
                 sent = int(places[-1]) + 1 if len(places) else 0
                 batch = replace(SlotBatch.of(slots[true]), sent=sent, found=places)
                 batch = replace(batch, false_slots=len(true) - len(numbers))
                 yield from self._labelled(batch, numbers, generator) if sent else [batch]
                 done += sent
+
+    def _matched(self, starts: Tensor) -> tuple[Tensor, Tensor]:
+        in_signal = self.capture.signal.in_signal
+        return matched(in_signal(starts), in_signal(self.starts), self.capture.layout)
 
     def _labelled(
         self, batch: SlotBatch, numbers: Tensor, generator: torch.Generator

@@ -7,7 +7,8 @@ import torch
 from torch import Tensor
 
 from ncma_torch.experiments.settings.devices import samples_at_once
-from ncma_torch.hw import Recording, suggest_format
+from ncma_torch.experiments.sources.tuning import Tuned
+from ncma_torch.hw import Recording
 from ncma_torch.ofdm.front_end import Slots, find_slots
 from ncma_torch.ofdm.layout import FrameLayout
 
@@ -18,7 +19,7 @@ _VALUES_AT_ONCE = 1 << 21
 
 
 def scan(
-    recording: Recording,
+    recording: Recording | Tuned,
     layout: FrameLayout,
     users: int,
     prepare: Callable[[Tensor], Tensor] | None = None,
@@ -55,18 +56,14 @@ def scan(
                 progress(done, recording.samples)
 
 
-def scan_notes(recording: Recording, whole: int, cut: int) -> list[str]:
-    """What a user should hear after a scan that found so many slots."""
+def scan_notes(recording: Recording, cut: int) -> list[str]:
+    """What a user should hear after a scan that found so many slots cut short."""
     notes = list(recording.warnings)
     if recording.gaps:
         lost = sum(count for _, count in recording.gaps)
         notes.append(f"{recording.name} lacks {lost:,} samples in {len(recording.gaps):,} gap(s).")
     if cut:
         notes.append(f"{cut:,} slot(s) in {recording.name} are cut short by a gap or by its end.")
-    if not whole:
-        fallback = "Check --format and --channels." if recording.raw else ""
-        hint = "" if cut else suggest_format(recording) or fallback
-        notes.append(f"No whole slot found in {recording.name}. {hint}".strip())
     return notes
 
 

@@ -27,6 +27,10 @@ class Impairments:
         adc_bits: its converter, whose full scale is four times the RMS of a rail.
         interferer: the share of slots with Gaussian noise on four adjacent subcarriers, through a
             flat Rayleigh channel, with user A's mean total power.
+        tone_db: a spur at each antenna, relative to the signal.
+        tone_hz: its frequency; by default anywhere in the sampled band.
+        click_db: the power of clicks, which are five samples of noise, relative to the signal.
+        clicks: how many of those begin in the length of a frame, on average.
     """
 
     frequency_offset_hz: float = _limited(0, 1e7)
@@ -39,6 +43,10 @@ class Impairments:
     dc_db: float | None = _limited(-100, 40, None)
     adc_bits: float | None = _limited(1, 24, None)
     interferer: float = _limited(0, 1)
+    tone_db: float | None = _limited(-100, 60, None)
+    tone_hz: float | None = _limited(-5e9, 5e9, None)
+    click_db: float | None = _limited(-100, 60, None)
+    clicks: float = _limited(0, 100, 1.0)
 
     def __post_init__(self) -> None:
         make_plain(self)

@@ -11,6 +11,7 @@ from ncma_torch.ofdm import subcarriers
 from ncma_torch.ofdm.modulator import TINY, power, rotation
 
 _INTERFERER_WIDTH = 4  # Subcarriers.
+_CLICK_SAMPLES = 5
 
 
 def uniform(low: float, high: float, like: Tensor, generator: torch.Generator) -> Tensor:
@@ -86,6 +87,30 @@ def interferer(spectrum: Tensor, level: Tensor, share: float, generator: torch.G
     gains = gains * there * (level[:, None, None] * count / bins).sqrt()
     values = gains * complex_normal((slots, 1, bins), generator, device, spectrum.dtype)
     return spectrum.scatter_add(-1, places.expand_as(values) % count, values)
+
+
+def tone(
+    like: Tensor, frequency: float | None, period: int | None, generator: torch.Generator
+) -> Tensor:
+    """A tone of unit power for ``[slots, antennas, samples]``, with a phase for each antenna.
+
+    Args:
+        frequency: in cycles per sample; by default it is drawn.
+        period: if slots will be joined so many samples apart, one tone runs through them all.
+    """
+    each = like if period is None else like[:1]
+    drawn = uniform(-0.5, 0.5, each[:, :1], generator).cpu().double()
+    times = torch.arange(like.shape[-1], device="cpu", dtype=torch.float64)
+    times = times + (period or 0) * torch.arange(len(like), device="cpu")[:, None, None]
+    cycles = ((drawn if frequency is None else frequency) * times).frac()
+    return rotation(2 * math.pi * (cycles.to(like.real) + uniform(0, 1, each, generator)))
+
+
+def clicks(like: Tensor, rate: float, generator: torch.Generator) -> Tensor:
+    """Clicks of unit power that begin at a share ``rate`` of samples, at all antennas at once."""
+    begins = uniform(0, 1, like[:, :1, :, None], generator)[..., 0] < rate
+    during = torch.stack([begins.roll(shift, -1) for shift in range(_CLICK_SAMPLES)]).any(0)
+    return during * complex_normal(like.shape, generator, like.device, like.dtype)
 
 
 def convert(samples: Tensor, level: Tensor, bits: float) -> Tensor:

@@ -99,6 +99,21 @@ def waveform_link(
     if limits.dc_db is not None:
         angle = radios.uniform(0, 2 * math.pi, samples, generator)
         samples = samples + (signal * 10 ** (limits.dc_db / 10)).sqrt() * rotation(angle)
+    if limits.tone_db is not None:
+        if limits.tone_hz is not None and abs(limits.tone_hz) > sample_rate / 2:
+            raise InputError(
+                f"tone_hz must be within ±{sample_rate / 2:g}, half the sample rate, "
+                f"got {limits.tone_hz:g}"
+            )
+        place = None if limits.tone_hz is None else limits.tone_hz / sample_rate
+        tone = radios.tone(samples, place, None if gap is None else gap + length, generator)
+        level = signal if gap is None else signal.mean(0)
+        level = level * 10 ** (limits.tone_db / 10)
+        # Joined slots begin `gap` before their frames, which may be round the end of the stretch.
+        samples = samples + level.sqrt() * tone.roll(0 if gap is None else before - gap, -1)
+    if limits.click_db is not None:
+        clicks = radios.clicks(samples, limits.clicks / length, generator)
+        samples = samples + (signal * 10 ** (limits.click_db / 10)).sqrt() * clicks
     if limits.adc_bits is not None:
         level = power(samples.detach()[..., frame]).mean(-1, keepdim=True)
         samples = radios.convert(samples, level, limits.adc_bits)

@@ -15,6 +15,7 @@ from ncma_torch.ofdm.layout import FrameLayout
 
 _THRESHOLD = 1.5  # In standard deviations of noise. It is low, since candidates are verified.
 _RIVALS = 2.5  # A peak this close to the highest nearby may be the true one.
+_STRONG = 4.0  # A peak this high is a frame, if perhaps whole subcarriers off.
 _DC_PROBES, _DC_SAMPLES = 33, 256
 _LEAD = 4  # Blocks before the first sample, for a frame at the very start.
 
@@ -27,12 +28,14 @@ class Candidates(Batch):
         start: right to within a fraction of a symbol, until it is verified.
         common: the users' common frequency offset, in cycles per sample.
         leading: false if a clearly better place is near.
+        strong: true if noise cannot explain it.
     """
 
     row: Tensor
     start: Tensor
     common: Tensor
     leading: Tensor
+    strong: Tensor
 
 
 def dc_offset(samples: Tensor) -> Tensor:
@@ -58,7 +61,7 @@ def find_candidates(samples: Tensor, offset: Tensor, layout: FrameLayout) -> Can
     if noise is None:  # Nothing repeats, so every place is a candidate.
         chosen = torch.zeros_like(similarity, dtype=torch.bool)
         chosen[:, ::2] = True
-        leading = chosen
+        leading, noise = chosen, -1.0
     else:
         noise /= math.sqrt(samples.shape[1])
         highest = _running_max(level, layout.training_length // hop)
@@ -66,7 +69,8 @@ def find_candidates(samples: Tensor, offset: Tensor, layout: FrameLayout) -> Can
         leading = level >= highest - _RIVALS * noise
     row, block = chosen.nonzero().unbind(1)
     common = similarity[row, block].angle() / (2 * math.pi * size)
-    return Candidates(row, (block - _LEAD) * hop, common, leading[row, block])
+    strong = level[row, block] > _STRONG * noise
+    return Candidates(row, (block - _LEAD) * hop, common, leading[row, block], strong)
 
 
 def _running_max(values: Tensor, reach: int) -> Tensor:

@@ -1,6 +1,6 @@
 """The front end: from raw samples to an observation of each slot in them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import torch
 from torch import Tensor, nn
@@ -8,7 +8,9 @@ from torch import Tensor, nn
 from ncma_torch._batch import Batch
 from ncma_torch._checks import check_count, check_tensor
 from ncma_torch.errors import InputError
-from ncma_torch.ofdm.detection import dc_offset, find_candidates
+from ncma_torch.ofdm.antennas import antenna_snr, groups, live_antennas, put
+from ncma_torch.ofdm.cleaning import Cleaned, Removed, cleaned
+from ncma_torch.ofdm.detection import Candidates, find_candidates
 from ncma_torch.ofdm.estimation import estimate_frames
 from ncma_torch.ofdm.layout import FrameLayout
 from ncma_torch.ofdm.modulator import power
@@ -26,6 +28,10 @@ class Slots(Batch):
         whole: bool ``[slots]``: false if the samples end before it does.
         present: bool ``[slots, users]``.
         common_offset: ``[slots]``: the frequency offset undone for all, in cycles per sample.
+        antenna_snr: ``[slots, antennas]``: all users' power over the noise, as a ratio.
+        live: bool ``[slots, antennas]``: false where one holds only noise. It is left out, and
+            its ``y`` and ``h`` are zero.
+        removed: the tones and clicks that were taken out.
     """
 
     row: Tensor
@@ -34,6 +40,9 @@ class Slots(Batch):
     present: Tensor
     common_offset: Tensor
     observation: Observation
+    antenna_snr: Tensor | None = None
+    live: Tensor | None = None
+    removed: Removed | None = None
 
     @property
     def frequency_offset(self) -> Tensor:
@@ -60,6 +69,7 @@ def find_slots(samples: Tensor, layout: FrameLayout, users: int | None = None) -
 
     Args:
         samples: complex ``[..., antennas, samples]``. Values that are not finite count as zero.
+            DC, tones and clicks are removed.
         users: look only for so many of the layout's users.
     """
     check_tensor("samples", samples, "complex", "antennas", "samples")
@@ -69,17 +79,24 @@ def find_slots(samples: Tensor, layout: FrameLayout, users: int | None = None) -
     samples = samples.reshape(samples.shape[:-2].numel(), antennas, count)
     if count < layout.training_length + layout.fft_size or not len(samples):
         return _no_slots(samples, layout, users)
-    samples = samples.resolve_conj().contiguous()
-    offset = dc_offset(samples)
-    signal = samples.detach(), offset.detach()  # The search has no gradient.
-    found, present = confirm(*signal, find_candidates(*signal, layout), layout, users)
+    signal = cleaned(samples.resolve_conj().contiguous(), layout)
+    samples, offset = signal.samples, signal.offset
+    found, present = _search(samples, offset, layout, users)
     if not len(present):
         return _no_slots(samples, layout, users)
-    row, start, common = found.row, found.start, found.common
-    first = start - _early(layout)
-    whole = first <= count - layout.length
-    observation = estimate_frames(samples, offset, row, first, common, present, layout)
-    return Slots(row, start, whole, present, common, observation)
+    observation = _observe(samples, offset, *_frames(found, present), layout)
+    snr = antenna_snr(observation)
+    live, means = live_antennas(snr, found.row, present, len(samples), layout)
+    if not live.all():  # Noise alone would only dilute the search and the estimates.
+        found, present = _search_again(signal, found, present, live, layout)
+        if not len(present):
+            return _no_slots(samples, layout, users)
+        observation = _observe(samples, offset, *_frames(found, present), layout, live[found.row])
+        snr = antenna_snr(observation).where(live[found.row], means[found.row])
+    row, start = found.row, found.start
+    whole = start - _early(layout) <= count - layout.length
+    removed = signal.removed(row, start, layout.length)
+    return Slots(row, start, whole, present, found.common, observation, snr, live[row], removed)
 
 
 def observe_slots(
@@ -89,10 +106,58 @@ def observe_slots(
     common: Tensor,
     present: Tensor,
     layout: FrameLayout,
+    live: Tensor | None = None,
 ) -> Observation:
     """The observation of slots that were found before, in clean samples."""
-    offset, first = samples.new_zeros(samples.shape[:2]), start - _early(layout)
-    return estimate_frames(samples, offset, row, first, common, present, layout)
+    offset = samples.new_zeros(samples.shape[:2])
+    return _observe(samples, offset, row, start, common, present, layout, live)
+
+
+def _search(
+    samples: Tensor, offset: Tensor, layout: FrameLayout, users: int
+) -> tuple[Candidates, Tensor]:
+    signal = samples.detach(), offset.detach()  # The search has no gradient.
+    return confirm(*signal, find_candidates(*signal, layout), layout, users)
+
+
+def _search_again(
+    signal: Cleaned, found: Candidates, present: Tensor, live: Tensor, layout: FrameLayout
+) -> tuple[Candidates, Tensor]:
+    """The same, but rows with a dead antenna are searched without it."""
+    kept = live.all(-1)[found.row]
+    parts, users = [found[kept]], [present[kept]]
+    for pattern, rows in groups(live):
+        some = signal.samples[rows][:, pattern], signal.offset[rows][:, pattern]
+        more, theirs = _search(*some, layout, present.shape[1])
+        parts.append(replace(more, row=rows[more.row]))
+        users.append(theirs)
+    found = Candidates.cat(parts)
+    order = found.row.argsort(stable=True)
+    return found[order], torch.cat(users)[order]
+
+
+def _frames(found: Candidates, present: Tensor) -> tuple[Tensor, Tensor, Tensor, Tensor]:
+    return found.row, found.start, found.common, present
+
+
+def _observe(
+    samples: Tensor,
+    offset: Tensor,
+    row: Tensor,
+    start: Tensor,
+    common: Tensor,
+    present: Tensor,
+    layout: FrameLayout,
+    live: Tensor | None = None,
+) -> Observation:
+    first = start - _early(layout)
+    observation = estimate_frames(samples, offset, row, first, common, present, layout)
+    for pattern, at in groups(live) if live is not None else ():
+        rows, places = row[at].unique(return_inverse=True)
+        some = samples[rows][:, pattern], offset[rows][:, pattern]
+        part = estimate_frames(*some, places, first[at], common[at], present[at], layout)
+        observation = put(observation, at, part, pattern)
+    return observation
 
 
 def _early(layout: FrameLayout) -> int:
@@ -105,7 +170,9 @@ def _no_slots(samples: Tensor, layout: FrameLayout, users: int) -> Slots:
     present = torch.zeros(1, users, dtype=torch.bool, device=samples.device)
     zero, common = present[:, 0].long(), silence.real[:, 0, 0]
     observation = observe_slots(silence, zero, zero, common, present, layout)
-    return Slots(zero, zero, present[:, 0], present, common, observation)[:0]
+    snr = silence.real[..., 0]
+    measured = snr, snr == 0, Removed(snr, snr, snr)
+    return Slots(zero, zero, present[:, 0], present, common, observation, *measured)[:0]
 
 
 def _checked_users(layout: FrameLayout, users: int | None) -> int:

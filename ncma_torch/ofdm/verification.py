@@ -12,6 +12,7 @@ from ncma_torch.ofdm.layout import FrameLayout
 
 _EVIDENCE = 15.0  # In nats; each antenna adds one.
 _RIVALS = 12  # The most verified candidates for one frame.
+_SHIFTS = (-1, 1, -2, 2, -3, 3)  # Whole subcarriers of offset, which the repeats cannot show.
 
 
 def confirm(
@@ -29,6 +30,14 @@ def confirm(
         others, more = _verify(samples, offset, candidates[rest], layout, users)
         found, evidence = Candidates.cat([found, others]), torch.cat([evidence, more])
         places, order = found.start.add(found.row, alpha=period).sort()
+    # What is strong, and lies in no frame so far, may be a frame on other subcarriers.
+    free = torch.searchsorted(places, tried - layout.length) == torch.searchsorted(
+        places, tried + reach
+    )
+    if (free & candidates.strong & candidates.leading).any():
+        others, more = _shifted(samples, offset, candidates[free], layout, users)
+        found, evidence = Candidates.cat([found, others]), torch.cat([evidence, more])
+        places, order = found.start.add(found.row, alpha=period).sort()
     if len(order) < 2:
         return found, evidence > 0
 
@@ -43,6 +52,21 @@ def confirm(
         best[apart:] &= ~(near & ~later)
     order = order[best]
     return found[order], evidence[order] > 0
+
+
+def _shifted(
+    samples: Tensor, offset: Tensor, candidates: Candidates, layout: FrameLayout, users: int
+) -> tuple[Candidates, Tensor]:
+    """As :func:`_verify`, whole subcarriers away. Weak candidates follow where strong ones hold."""
+
+    def tried(some: Candidates) -> tuple[Candidates, Tensor]:
+        moved = [replace(some, common=some.common + k / layout.fft_size) for k in _SHIFTS]
+        return _verify(samples, offset, Candidates.cat(moved), layout, users)
+
+    first = candidates.strong & candidates.leading
+    found, evidence = tried(candidates[first])
+    others, more = tried(candidates[~first & torch.isin(candidates.row, found.row)])
+    return Candidates.cat([found, others]), torch.cat([evidence, more])
 
 
 def _verify(

@@ -112,7 +112,7 @@ def test_noise_and_zeros(level, ncma, tmp_path):
 def test_hints(ncma, refusal, take, samples, tmp_path):
     samples.tofile(path := tmp_path / "a")
     assert "--format cf32_le" in ncma("decode", path, "--format", "ci16_le", "--channels", 2).err
-    assert "check --scheme" in ncma("decode", path, *RAW, "--packet-bytes", 40).err
+    assert "try --packet-bytes 64" in ncma("decode", path, *RAW, "--packet-bytes", 40).err
     assert "leave --scheme out" in refusal("decode", take.recording, "--scheme", "dr-ncma")
     assert "mmse-sic" in refusal("decode", take.recording, "--receiver", "tdma")
 

@@ -14,7 +14,8 @@ def repeat_frequency(training: Tensor, cells: Cells, common: Tensor) -> Tensor:
 
     Args:
         training: ``[frames, antennas, training symbols, used]``.
-        common: ``[frames]``: the offset to assume where nothing repeats.
+        common: ``[frames]``: the offset to assume where nothing repeats. Turns tell an offset
+            only up to whole subcarriers, so the one nearest to this is taken.
     """
     if not len(cells.repeats):
         return common[:, None].expand(-1, len(cells.training))
@@ -24,7 +25,8 @@ def repeat_frequency(training: Tensor, cells: Cells, common: Tensor) -> Tensor:
     weight = 1 / (torch.maximum(level, level.mean(-1, keepdim=True)) + TINY)
     turns = (second * first.conj() * weight).sum(1).flatten(1)
     turns = turns @ _owned(cells).T
-    return angle(turns) / (2 * math.pi * cells.fft_size)
+    cycles = angle(turns) / (2 * math.pi)
+    return (cycles + (common[:, None] * cells.fft_size - cycles).round()) / cells.fft_size
 
 
 def repeat_errors(training: Tensor, cells: Cells, frequency: Tensor) -> Tensor:

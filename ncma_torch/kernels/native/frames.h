@@ -165,7 +165,12 @@ static void repeat_frequency(Group *g) {
             }
         }
     }
-    EACH(u, f->senders) g->frequency[u] = cycles_of(g->turns[u]) / (float)f->size;
+    EACH(u, f->senders) {
+        Floats cycles = cycles_of(g->turns[u]);
+        EACH(lane, LANES) /* Whole subcarriers come from the common offset. */
+            cycles[lane] += rintf(f->common[frame_of(g, lane)] * (float)f->size - cycles[lane]);
+        g->frequency[u] = cycles / (float)f->size;
+    }
 }
 
 /* Adds up a user's training symbols, given its phase on each, into [antennas, used]. */

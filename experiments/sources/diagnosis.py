@@ -1,0 +1,169 @@
+"""Why little decodes. A setting is named only if another value of it was tried, and did better."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from fractions import Fraction
+
+import torch
+from torch import Tensor
+
+from ncma_torch.experiments.sources.tuning import MOST_RATIO, Tuned, as_fraction
+from ncma_torch.kernels.phasors import TINY, power
+from ncma_torch.modulation.scheme import NAMED, Scheme
+from ncma_torch.ofdm.air_format import air_layout
+from ncma_torch.ofdm.cells import cells_of
+from ncma_torch.ofdm.detection import clean
+from ncma_torch.ofdm.front_end import Slots, find_slots
+from ncma_torch.ofdm.layout import FrameLayout
+from ncma_torch.receivers.ncma import NcmaReceiver
+
+_FRAMES = 6  # Lengths of a frame on which each guess is tried.
+_PLACES, _LOOK, _BINS = 32, 1 << 13, 1024  # Stretches of the file for its spectrum.
+_RATES = (1e6, 2e6, 2.5e6, 4e6, 5e6, 6.25e6, 8e6, 10e6, 12.5e6, 20e6, 25e6)
+_RADIO_RATES = (6.144e6, 7.68e6, 15.36e6, 30.72e6, 61.44e6, *(100e6 / n for n in range(1, 25)))
+_SIZES = (64, 16, 20, 24, 32, 40, 48, 50, 60, 80, 96, 100, 128, 200, 256, 400, 500, 512, 1000, 1500)
+_AMPLE = 8.0  # dB of effective SNR, at which packets of any scheme here begin to pass.
+
+
+def tuning_hint(signal: Tuned, rate: float, layout: FrameLayout, users: int) -> str | None:
+    """Other rails, rate or centre with which clearly more is found. ``rate`` is the signal's."""
+    recording, own = signal.recording, float(rate * signal.ratio)
+    if recording.samples < max(layout.length // 2, _BINS):
+        return None
+    loudest, spectrum = _survey(signal)
+
+    def tried(guess: Tuned) -> tuple[float, Tuned]:
+        start = max(int(loudest / guess.ratio) - layout.length, 0)
+        slots = find_slots(guess.read(start, _FRAMES * layout.length)[:8], layout, users)
+        if not len(slots.start):
+            return 0.0, guess
+        offset = float(slots.frequency_offset[slots.present].median()) / float(guess.ratio)
+        # Training is short, so the pilots must tell a rate that is nearly right from the right one.
+        score = float((slots.snr()[1].log1p() * slots.present).sum() * _steadiness(slots))
+        return score, replace(guess, centre=guess.centre + offset) if guess.centre else guess
+
+    best, found = 2 * tried(signal)[0], None
+    for guess in _guesses(signal, spectrum, own, layout):
+        score, guess = tried(guess)
+        if score > 1.1 * best:  # The plainer guesses come first.
+            best, found = score, guess
+    if found is None:
+        return None
+    causes, flags = [], []
+    if found.swapped != signal.swapped:
+        causes.append("has I and Q swapped" if found.swapped else "has I and Q in order")
+        flags.append("--swap-iq" if found.swapped else "--no-swap-iq")
+    if found.ratio != signal.ratio:
+        causes.append(f"was recorded at {float(found.ratio):.6g} times the signal's sample rate")
+        if recording.sample_rate is None:
+            flags.append(f"--sample-rate {(own := float(rate * found.ratio)):.10g}")
+        flags.append(f"--signal-rate {float(own / found.ratio):.10g}")
+    if abs(found.centre - signal.centre) * found.ratio * layout.fft_size > 1:
+        hertz = round(((found.centre + 0.5) % 1 - 0.5) * own / 100) * 100
+        causes.append(f"holds the signal at a frequency offset of {hertz / 1e3:+,.1f} kHz")
+        flags.append(f"--signal-offset {hertz}")
+    return f"{recording.name} {' and '.join(causes)}: try {' '.join(flags)}." if flags else None
+
+
+def _steadiness(slots: Slots) -> Tensor:
+    """From 0 to 1: how well the pilots agree with what the training predicts of them."""
+    pilots = slots.observation.pilots
+    assert pilots is not None
+    layout, phase = pilots.layout, pilots.phase[..., -pilots.layout.data_symbols :]
+    if not layout.pilot_subcarriers:
+        return phase.real.new_ones(())
+    places = [layout.used.index(k) for k in layout.pilot_subcarriers]
+    sent = cells_of(layout, phase.dtype, phase.device).tones[: phase.shape[1]]
+    expected = torch.einsum("fuap,fut,utp->fatp", pilots.channel[..., places], phase, sent)
+    match = (expected.conj() * pilots.tones).real.sum().relu().square()
+    return match / (power(expected).sum() * power(pilots.tones).sum() + TINY)
+
+
+def _survey(signal: Tuned) -> tuple[int, Tensor]:
+    """The loudest of some places in the file, and its spectrum there."""
+    recording = signal.recording
+    last = max(recording.samples - _LOOK, 0)
+    starts = sorted({last * place // (_PLACES - 1) for place in range(_PLACES)})
+    parts = clean(torch.stack([recording.read(start, _LOOK)[:8] for start in starts]))
+    levels = parts.abs().mean((1, 2))
+    pieces = parts[levels >= levels.max() / 2].unfold(-1, _BINS, _BINS // 2)
+    spectra = power(torch.fft.fft(pieces * torch.hann_window(_BINS, device="cpu")))
+    return starts[int(levels.argmax())], spectra.mean((0, 1, 2))
+
+
+def _band(spectrum: Tensor) -> tuple[float, float] | None:
+    """The centre and width, in cycles per sample, of the band that stands out most."""
+    level = (spectrum + 1e-4 * spectrum.quantile(0.98) + TINY).log().double()
+    level = level.clamp(min=level.quantile(0.99) - 2.5)  # What filters did to the noise is no band.
+    sums = torch.cat([level.new_zeros(1), (level - level.mean()).repeat(2).cumsum(0)])
+    widths = torch.arange(_BINS // (2 * MOST_RATIO), _BINS - _BINS // 32, device="cpu")[:, None]
+    firsts = torch.arange(_BINS, device="cpu")
+    fit = (sums[firsts + widths] - sums[firsts]) / (widths * (_BINS - widths)).sqrt()
+    place, first = divmod(int(fit.argmax()), _BINS)
+    width = int(widths[place])
+    centre = ((first + (width - 1) / 2) / _BINS + 0.5) % 1 - 0.5
+    return (centre, width / _BINS) if fit.max() > 0.05 else None
+
+
+def _guesses(signal: Tuned, spectrum: Tensor, own: float, layout: FrameLayout) -> Iterator[Tuned]:
+    for swapped in False, True:
+        yield Tuned(signal.recording, swapped=swapped)
+        yield replace(signal, swapped=swapped)
+    if (band := _band(spectrum)) is None:
+        return
+    centre, width = band
+    ratio = (layout.used[-1] - layout.used[0] + 1) / layout.fft_size / width
+    centre -= (layout.used[-1] + layout.used[0]) / 2 / layout.fft_size / ratio
+    centre *= abs(centre) * ratio * layout.fft_size > 2  # The front end finds less by itself.
+    usual = [Fraction(1), signal.ratio, *(as_fraction(own / rate) for rate in _RATES)]
+    usual += [Fraction(round(ratio * below), below) for below in (1, 2, 3, 4, 5, 8, 10, 25)]
+    usual += [as_fraction(rate / 5e6) for rate in _RADIO_RATES]
+    for each in dict.fromkeys(usual):
+        if abs(each / ratio - 1) < 0.06 and 0.5 <= each <= MOST_RATIO:
+            yield Tuned(signal.recording, each, False, centre)
+            yield Tuned(signal.recording, each, True, -centre)
+
+
+def packet_hint(
+    signal: Tuned, first: int, scheme: Scheme, packet_bytes: int, layout: FrameLayout
+) -> str:
+    """Why the slots from sample ``first`` on, which were found, may give no packets."""
+    start, air = max(first - layout.training_length, 0), layout == air_layout(packet_bytes, scheme.code)
+    slots = find_slots(signal.read(start, _FRAMES * layout.length), layout, len(scheme.users))
+    if not len(slots.start):
+        return ""
+    most = 2 * _passed(slots, scheme, packet_bytes)
+    schemes = [scheme, *(Scheme.named(name) for name in NAMED if name != scheme.name)]
+    best = None
+    for size in dict.fromkeys((packet_bytes, *_SIZES)) if air else ():
+        other = air_layout(size)
+        samples = signal.read(start, 2 * other.length + layout.training_length)
+        seen = {n: find_slots(samples, other, n) for n in {len(s.users) for s in schemes}}
+        for each in schemes if other == air_layout(size, scheme.code) else schemes[1:]:
+            if (passed := _passed(seen[len(each.users)], each, size)) > most:
+                most, best = passed, (each.name, size)
+        if best is not None:
+            flags = [f"--scheme {best[0]}"] * (best[0] != scheme.name)
+            flags += [f"--packet-bytes {size}"] * (size != packet_bytes)
+            if flags:
+                return f"They pass as {best[0]} with {size} bytes: try {' '.join(flags)}."
+            break
+    snr = 10 * math.log10(float(slots.snr()[1][slots.present].median()) + TINY)
+    if snr < _AMPLE:
+        return f"The signal is weak: the users' effective SNR is about {snr:.0f} dB."
+    if most:
+        return ""
+    return (
+        f"The training is clear, at {snr:.0f} dB, so the data are damaged or of another kind: "
+        "an unusual packet size or mix of users, or an own code or points."
+    )
+
+
+def _passed(slots: Slots, scheme: Scheme, packet_bytes: int) -> float:
+    """Packets a slot."""
+    slots = slots.only_whole()
+    if not len(slots.start):
+        return 0.0
+    packets = NcmaReceiver(scheme, packet_bytes=packet_bytes)(slots.observation)
+    return float(packets.valid.sum()) / len(slots.start)

@@ -1,0 +1,59 @@
+"""Antennas whose samples are out of step, as when their files began at different times."""
+
+import torch
+from torch import Tensor
+
+from ncma_torch.experiments.sources.tuning import Tuned
+from ncma_torch.kernels.phasors import power, unit
+from ncma_torch.ofdm.front_end import Slots, find_slots
+from ncma_torch.ofdm.layout import FrameLayout
+
+_FRAMES = 48  # Lengths of a frame in which slots are compared, which bounds the lag.
+_WEAK, _OFTEN = 0.15, 0.3  # An antenna's SNR over the best one's, and the share of such slots.
+_ALIKE = 0.06  # Coherence beyond chance, from which two antennas heard the same data.
+
+
+def look_uneven(slots: Slots) -> bool:
+    """Whether some antenna often misses what another hears well."""
+    snr = slots.antenna_snr
+    assert snr is not None
+    weak = snr < _WEAK * snr.amax(-1, keepdim=True)
+    return bool(len(snr)) and bool(weak.float().mean(0).max() > _OFTEN)
+
+
+def find_lags(signal: Tuned, near: int, layout: FrameLayout, users: int) -> tuple[int, ...]:
+    """Each antenna's lag behind the first to hear, or nothing if the prefix covers them all.
+
+    Each antenna is searched alone. Slots are paired by their data, since all share their training.
+    """
+    samples = signal.read(max(near - layout.length, 0), _FRAMES * layout.length)
+    found = find_slots(samples[:, None], layout, users).only_whole()
+    if not len(found.row):
+        return ()
+    own = [found[found.row == antenna] for antenna in range(signal.channels)]
+    most = max(own, key=lambda slots: len(slots.row))
+    lags = [_lag(most, slots) for slots in own]
+    known = sorted(lag for lag in lags if lag is not None)
+    if not known:
+        return ()
+    # Antennas that differ only by their paths share one lag.
+    steps = [known[0]]
+    for lag in known:
+        steps += [lag] * (lag - steps[-1] > layout.prefix // 2)
+    late = [0 if lag is None else max(s for s in steps if s <= lag) - steps[0] for lag in lags]
+    return tuple(late) if any(late) else ()
+
+
+def _lag(first: Slots, second: Slots) -> int | None:
+    if not len(second.row):
+        return None
+    one, other = (unit(slots.observation.y[..., 0]) for slots in (first, second))
+    symbols = one.shape[1]
+    coherence = power(torch.einsum("atk,btk->abk", one.conj(), other) / symbols).mean(-1)
+    best, partner = coherence.max(1)
+    lags: Tensor = (second.start[partner] - first.start)[best > 1 / symbols + _ALIKE]
+    if not len(lags):
+        return None
+    # Frames that repeat their data pair up at random, and show no one lag.
+    middle = lags.median()
+    return int(middle) if ((lags - middle).abs() <= 8).float().mean() > 0.6 else None

@@ -1,0 +1,140 @@
+"""A recording as the signal in it: rails in order, centred, at its own rate, antennas in step."""
+
+import functools
+import math
+from dataclasses import dataclass
+from fractions import Fraction
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from ncma_torch.errors import InputError
+from ncma_torch.hw import Recording
+from ncma_torch.kernels.phasors import rotation
+from ncma_torch.ofdm.detection import clean
+
+MOST_RATIO = 64
+_DENOMINATOR = 4096
+_TAPS = 16  # Of the resampling filter on each side, at the lower rate.
+_AT_ONCE = 1 << 20  # Values of the file.
+
+
+@dataclass(frozen=True)
+class Tuned:
+    """Reads like its ``recording``, in samples of the signal.
+
+    Attributes:
+        ratio: samples of the file for each of the signal.
+        swapped: whether the file has Q before I.
+        centre: where the signal lies once that is undone, in cycles per sample of the file.
+        lags: by how many samples of the signal each antenna is late.
+    """
+
+    recording: Recording
+    ratio: Fraction = Fraction(1)
+    swapped: bool = False
+    centre: float = 0.0
+    lags: tuple[int, ...] = ()
+
+    @property
+    def channels(self) -> int:
+        return self.recording.channels
+
+    @property
+    def samples(self) -> int:
+        return math.ceil(self.recording.samples / self.ratio)
+
+    @property
+    def segments(self) -> tuple[tuple[int, int], ...]:
+        return tuple(
+            (math.ceil(start / self.ratio), math.ceil(stop / self.ratio))
+            for start, stop in self.recording.segments
+        )
+
+    def in_file(self, places: Tensor) -> Tensor:
+        """Samples of the signal as those of the file."""
+        return _scaled(places, self.ratio)
+
+    def in_signal(self, places: Tensor) -> Tensor:
+        return _scaled(places, 1 / self.ratio)
+
+    def read(self, start: int, count: int, *, pinned: bool = False) -> Tensor:
+        count = max(min(count, self.samples - start), 0)
+        if self == Tuned(self.recording):
+            return self.recording.read(start, count, pinned=pinned)
+        lags = self.lags or (0,) * self.channels
+        step = max(int(_AT_ONCE / max(self.ratio, 1)) // self.channels, 1024)
+        out = torch.zeros(
+            self.channels, count, dtype=torch.complex64, device="cpu", pin_memory=pinned
+        )
+        for lag in set(lags):
+            rows = [channel for channel, own in enumerate(lags) if own == lag]
+            for first in range(0, min(count, self.samples - start - lag), step):
+                part = self._converted(start + lag + first, min(step, count - first), rows)
+                out[rows, first : first + part.shape[1]] = part
+        return out
+
+    def _converted(self, start: int, count: int, rows: list[int]) -> Tensor:
+        down, up = self.ratio.as_integer_ratio()
+        margin = 0 if up == down else math.ceil(_TAPS * max(1, 1 / self.ratio)) + 1
+        turns = max(start - margin, 0) // up  # Both grids of samples meet after each.
+        first, skipped = turns * down, start - turns * up
+        samples = self.recording.read(first, math.ceil((skipped + count + margin) * self.ratio))
+        samples = samples[rows]
+        if self.swapped:
+            samples = torch.complex(samples.imag, samples.real)
+        if self.centre or up != down:  # A shift would turn the recorder's DC into a tone.
+            samples = clean(samples[None])[0]
+        if self.centre:
+            times = first + torch.arange(samples.shape[1], dtype=torch.float64, device="cpu")
+            samples = samples * rotation(-2 * math.pi * (self.centre * times).frac().float())
+        if up != down:
+            from scipy.signal import resample_poly
+
+            rails = torch.view_as_real(samples).numpy()
+            rails = resample_poly(rails, up, down, axis=1, window=_low_pass(max(up, down)))
+            samples = torch.view_as_complex(torch.from_numpy(np.ascontiguousarray(rails)))
+        return samples[:, skipped : skipped + count]
+
+
+def tuned(
+    recording: Recording, assumed: float, rate: float | None, offset: float | None, swapped: bool
+) -> Tuned:
+    """From a user's settings, in Hz. The ``assumed`` rate serves a file that states none."""
+    if rate is not None and recording.sample_rate is None:
+        raise InputError(
+            f"--signal-rate {rate:g} needs the rate of {recording.name}, which it does not state; "
+            "add --sample-rate"
+        )
+    own = recording.sample_rate or assumed
+    ratio = own / (rate or own)
+    if not 0.5 <= ratio <= MOST_RATIO:
+        raise InputError(
+            f"--signal-rate must be from {own / MOST_RATIO:g} to {2 * own:g} for {recording.name}, "
+            f"which has {own:g} samples a second, got {rate:g}; give it in Hz, such as 5e6"
+        )
+    if abs(offset or 0) > own / 2:
+        raise InputError(
+            f"--signal-offset must be within ±{own / 2:g} Hz, half the sample rate of "
+            f"{recording.name}, got {offset:g}; count it from the recording's centre"
+        )
+    return Tuned(recording, as_fraction(ratio), swapped, (offset or 0) / own)
+
+
+def as_fraction(ratio: float) -> Fraction:
+    """The simplest one that is right to a part in a million, if its terms are not huge."""
+    near = Fraction(ratio).limit_denominator(_DENOMINATOR)
+    return near if abs(near / ratio - 1) < 1e-6 else Fraction(ratio).limit_denominator(1 << 16)
+
+
+def _scaled(places: Tensor, ratio: Fraction) -> Tensor:
+    above, below = ratio.as_integer_ratio()
+    return places if above == below else (places * above + below // 2) // below
+
+
+@functools.lru_cache(maxsize=2)
+def _low_pass(factor: int) -> np.ndarray:
+    from scipy.signal import firwin
+
+    return firwin(2 * _TAPS * factor + 1, 1 / factor, window=("kaiser", 7.0)).astype(np.float32)

@@ -1,0 +1,54 @@
+"""Antennas that hear nothing, and observations in which they play no part."""
+
+from collections.abc import Iterator
+
+import torch
+from torch import Tensor
+
+from ncma_torch.kernels.phasors import power
+from ncma_torch.ofdm.cells import cells_of
+from ncma_torch.ofdm.layout import FrameLayout
+from ncma_torch.ofdm.observation import Observation
+
+_CHANCE = 1.2  # Times the SNR that raw channel estimates show on noise alone.
+_BEHIND = 16.0  # Times weaker than the best antenna.
+
+
+def antenna_snr(observation: Observation) -> Tensor:
+    """All users' power over the noise, ``[slots, antennas]``. It has no gradient."""
+    assert observation.pilots is not None
+    channel, noise = observation.pilots.channel.detach(), observation.pilots.noise_var.detach()
+    return (power(channel).sum(1) / noise).mean(-1)
+
+
+def live_antennas(
+    snr: Tensor, row: Tensor, present: Tensor, rows: int, layout: FrameLayout
+) -> tuple[Tensor, Tensor]:
+    """Which antennas ``[rows, antennas]`` hear the slots of their row, and their mean SNR there."""
+    energy = cells_of(layout, snr.dtype.to_complex(), snr.device).energy[: present.shape[1]]
+    chance = (present * energy.reciprocal().mean(-1)).sum(-1, keepdim=True)
+    values = torch.cat([snr, chance, torch.ones_like(chance)], 1)
+    sums = values.new_zeros(rows, values.shape[1]).index_add(0, row, values)
+    means = sums[:, :-1] / sums[:, -1:].clamp(min=1)
+    snr, chance = means[:, :-1], means[:, -1:]
+    return (snr >= _CHANCE * chance) | (_BEHIND * snr >= snr.amax(-1, keepdim=True)), snr
+
+
+def groups(live: Tensor) -> Iterator[tuple[Tensor, Tensor]]:
+    """Each row of ``live`` that lacks an antenna, and all the places where it stands."""
+    for pattern in live[~live.all(-1)].unique(dim=0):
+        yield pattern, (live == pattern).all(-1).nonzero()[:, 0]
+
+
+def put(whole: Observation, places: Tensor, part: Observation, live: Tensor) -> Observation:
+    """Replace some slots by those seen at the ``live`` antennas. The others get zero signal."""
+    nearest = (live.cumsum(0) - 1).clamp(min=0)
+
+    def widened(into: Tensor, values: Tensor) -> Tensor:
+        for axis in range(1, into.ndim):
+            if into.shape[axis] != values.shape[axis]:
+                values = values.movedim(axis, -1)[..., nearest]
+                values = (values * live if values.is_complex() else values).movedim(-1, axis)
+        return into.index_copy(0, places, values)
+
+    return whole.map(widened, part)

@@ -1,0 +1,114 @@
+"""Raw samples without DC, tones and clicks. A sample of the signal tells whether there are any."""
+
+import math
+from dataclasses import dataclass
+
+import torch
+from torch import Tensor
+
+from ncma_torch._batch import Batch
+from ncma_torch.kernels.frames.windows import centre
+from ncma_torch.kernels.phasors import TINY, power
+from ncma_torch.ofdm.clicks import find_clicks, has_click
+from ncma_torch.ofdm.detection import dc_offset
+from ncma_torch.ofdm.layout import FrameLayout
+from ncma_torch.ofdm.tones import PROBE, find_tones, has_tone
+
+_PROBES = 12  # For tones, at most; for clicks, at least.
+_SAMPLED = 32  # Clicks are looked for in one of so many stretches of a long signal.
+
+
+@dataclass(frozen=True)
+class Removed(Batch):
+    """What was taken out of each slot, ``[slots, antennas]``.
+
+    Attributes:
+        tones: their power, over that of what is left.
+        frequency: of the strongest, in cycles per sample; NaN if there is none.
+        blanked: how many samples were clicks.
+    """
+
+    tones: Tensor
+    frequency: Tensor
+    blanked: Tensor
+
+
+@dataclass(frozen=True)
+class Cleaned:
+    """``samples``, ``[rows, antennas, samples]``, whose DC is ``offset``, and what they lost."""
+
+    samples: Tensor
+    offset: Tensor
+    tones: Tensor | None = None
+    frequency: Tensor | None = None
+    clicks: Tensor | None = None
+
+    def removed(self, row: Tensor, start: Tensor, length: int) -> Removed:
+        length = min(length, count := self.samples.shape[-1])
+
+        def frames(values: Tensor) -> Tensor:
+            return values.unfold(-1, length, 1)[row, :, start.clamp(0, count - length)]
+
+        tones = blanked = self.offset.real.new_zeros(len(row), self.samples.shape[1])
+        frequency = tones + math.nan
+        if self.tones is not None and self.frequency is not None:
+            left = power(frames(self.samples.detach())).sum(-1)
+            tones = power(frames(self.tones)).sum(-1) / (left + TINY)
+            frequency = frames(self.frequency)[..., length // 2]
+        if self.clicks is not None:
+            blanked = frames(self.clicks).sum(-1).to(blanked.dtype)
+        return Removed(tones, frequency, blanked)
+
+
+def cleaned(samples: Tensor, layout: FrameLayout) -> Cleaned:
+    """Clean samples come back as they are. To gradients, tones are constants and clicks a mask."""
+    offset = dc_offset(samples)
+    toned, clicked = _look(samples.detach(), offset.detach(), layout)
+    if not (toned | clicked).any():
+        return Cleaned(samples, offset)
+    raw = centre(samples, offset[..., None]).flatten(0, 1)
+    lines, shape, tones, frequency, clicks = raw.detach(), samples.shape, None, None, None
+    # Each hides the other, so there is another look after either is gone.
+    for _ in range(2):
+        if clicked.any():
+            clicks = torch.zeros_like(lines, dtype=torch.bool)
+            clicks[clicked] = find_clicks((lines if tones is None else lines - tones)[clicked], layout)
+        quiet = lines
+        if clicks is not None:
+            quiet = torch.where(clicks, 0 if tones is None else tones, lines)
+            toned = toned | _look(quiet.view(shape), 0 * offset.detach(), layout)[0]
+        if not toned.any():
+            break
+        tones, frequency = torch.zeros_like(lines), torch.full_like(lines.real, math.nan)
+        tones[toned], frequency[toned] = find_tones(quiet[toned], layout)
+        clicked = clicked | _look((lines - tones).view(shape), 0 * offset.detach(), layout)[1]
+        if not clicked.any():
+            break
+    raw = raw if tones is None else raw - tones
+    samples = (raw if clicks is None else raw.masked_fill(clicks, 0)).view(shape)
+    lost = (None if each is None else each.view(shape) for each in (tones, frequency, clicks))
+    offset = dc_offset(samples) * (toned | clicked).view(offset.shape)
+    return Cleaned(samples, offset, *lost)
+
+
+def _look(samples: Tensor, offset: Tensor, layout: FrameLayout) -> tuple[Tensor, Tensor]:
+    """Which lines ``[rows * antennas]`` show a tone, and which a click."""
+    lines, offset, count = samples.flatten(0, 1), offset.reshape(-1, 1, 1), samples.shape[-1]
+    size = min(PROBE * layout.fft_size, count)
+    if whole := count <= _PROBES * size:
+        probes = centre(lines[:, None], offset)
+        few = probes[:, 0, (count - size) // 2 % (2 * size) :].unfold(-1, size, 2 * size)
+    else:
+        # Steps of the golden ratio cover the signal evenly, and keep time with no period in it.
+        number = max(_PROBES, count // (_SAMPLED * size))
+        starts = [int(i * 0.6180339887 % 1 * (count - size)) for i in range(1, number + 1)]
+        places = torch.tensor(starts, device=lines.device)
+        probes = centre(lines.unfold(-1, size, 1)[:, places], offset)
+        few = probes[:, :_PROBES]
+    toned, clicked = has_tone(few, layout), has_click(probes, layout, whole)
+    if whole:
+        return toned, clicked
+    # What one antenna shows in a sample, the others of its row probably hold elsewhere.
+    both = torch.stack([toned, clicked]).view(2, *samples.shape[:2])
+    toned, clicked = both.any(-1, keepdim=True).expand_as(both).flatten(1)
+    return toned, clicked

@@ -1,0 +1,49 @@
+"""Finding samples that are far louder than all around them."""
+
+import math
+
+import torch
+from torch import Tensor
+from torch.nn import functional
+
+from ncma_torch.kernels.phasors import power
+from ncma_torch.ofdm.layout import FrameLayout
+
+_CLICK = 4.6  # In amplitude, over the level around it: 13 dB.
+_FLANK, _REACH = 2.0, 4  # The same for samples that are so near to such a one.
+_SIDE = 4  # Blocks on each side that set the level.
+
+
+def has_click(probes: Tensor, layout: FrameLayout, whole: bool) -> Tensor:
+    """Whether each line ``[lines]`` of clean ``[lines, probes, samples]`` holds a click.
+
+    Unless a probe is the ``whole`` line, its ends do not count: a frame may begin there.
+    """
+    block = layout.fft_size // 2
+    sizes = power(probes).sqrt_().unfold(-1, block, block)
+    return (sizes.amax(-1) > _CLICK * _level(sizes.mean(-1), whole)).flatten(1).any(-1)
+
+
+def find_clicks(lines: Tensor, layout: FrameLayout) -> Tensor:
+    """Which samples of clean ``[lines, samples]`` belong to clicks."""
+    block, count = layout.fft_size // 2, lines.shape[-1]
+    sizes = functional.pad(power(lines).sqrt_(), (0, -count % block)).unflatten(-1, (-1, block))
+    found = torch.zeros_like(sizes, dtype=torch.bool)
+    for _ in range(2):  # A click raises the level for its neighbours, until it is left out.
+        level = _level(sizes.masked_fill(found, 0).mean(-1), True)[..., None]
+        loud = functional.pad((sizes > _CLICK * level).flatten(1), (_REACH, _REACH))
+        near = loud[:, : -2 * _REACH].clone()
+        for shift in range(1, 2 * _REACH + 1):
+            near |= loud[:, shift : shift + near.shape[1]]
+        found = near.view_as(found) & (sizes > _FLANK * level)
+    return found.flatten(1)[:, :count]
+
+
+def _level(means: Tensor, whole: bool) -> Tensor:
+    """The loudest of the blocks nearby, but for the next ones. So no frame's edge is a click."""
+    count = means.shape[-1]
+    beyond = means.mean(-1, keepdim=True) if whole else torch.full_like(means[..., :1], math.inf)
+    ends = beyond.expand(*means.shape[:-1], _SIDE)
+    means = torch.cat([ends, means, ends], -1)
+    threes = torch.maximum(torch.maximum(means[..., :-2], means[..., 1:-1]), means[..., 2:])
+    return torch.maximum(threes[..., :count], threes[..., -count:])
