@@ -130,5 +130,5 @@ class Decoding:
             diagnostics.save(drawn)
         labels = {"xors": False, "report": report, "recording": capture.recording.name}
         points = [counter.point(**labels) for counter in counters]
-        notes = capture.notes(capture.passed(points))
+        notes = capture.notes(points)
         return Result(config=self.described, points=points, files=files, notes=notes)

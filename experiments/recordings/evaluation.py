@@ -139,7 +139,7 @@ def _run(
                 total.tally.merge(counter.tally)
         totals += [total.point(**labels) for total in pooled]
     # Noise that was added on purpose explains any loss.
-    notes = capture.notes(None if config.snr else capture.passed(points), source.bits is None)
+    notes = capture.notes([] if config.snr else points, source.bits is None)
     return Result(config={}, points=points, totals=totals, notes=notes)
 
 

@@ -21,7 +21,7 @@ from ncma_torch.experiments.sources import truth
 from ncma_torch.experiments.sources.condition import Condition
 from ncma_torch.experiments.sources.cover import SentBits
 from ncma_torch.experiments.sources.diagnosis import packet_hint, tuning_hint
-from ncma_torch.experiments.sources.lags import find_lags, look_uneven
+from ncma_torch.experiments.sources.lags import find_lags, look_uneven, without_cut_antennas
 from ncma_torch.experiments.sources.scanning import Progress, scan, scan_notes
 from ncma_torch.experiments.sources.tuning import tuned
 from ncma_torch.hw import Recording, open_recording, suggest_format
@@ -104,6 +104,7 @@ class Capture:
                     return
                 self._cut += len(found.start) - len(slots.start)
                 self._condition.add(slots)
+                slots = without_cut_antennas(slots, self.signal, self.layout)
             if len(slots.start):
                 yield replace(slots, start=self.signal.in_file(slots.start))
 
@@ -117,16 +118,18 @@ class Capture:
             self.signal = replace(self.signal, lags=lags)
         return bool(self.signal.lags)
 
-    def notes(self, passed: float | None = None, coded: bool = True) -> list[str]:
-        """What a user should hear of its slots, given what share of their packets ``passed``."""
+    def notes(self, points: Sequence[Point] = (), coded: bool = True) -> list[str]:
+        """What a user should hear of its slots, and of ``points`` if they got little."""
         name, seen = self.recording.name, self._condition
         notes = scan_notes(self.recording, self._cut) + seen.notes()
-        if seen.slots and (passed is None or passed >= _FEW):
+        best = max(points, key=lambda point: point.throughput["phy"], default=None)
+        if seen.slots and (best is None or not self._little(best)):
             return notes
         hint = None if seen.slots or self._cut else suggest_format(self.recording)
         hint = tuning_hint(self.signal, self.sample_rate, self.layout, self.users) or hint
         if not seen.slots:
             return [*notes, f"No whole slot found in {name}. {hint or ''}".strip()]
+        passed = best is not None and best.packets["phy"]
         if hint is None and coded:
             hint = packet_hint(self.signal, seen.first, self.scheme, self.packet_bytes, self.layout)
         if hint or not passed:
@@ -135,10 +138,10 @@ class Capture:
             notes.append(f"{count} check in {name} as {kind}. {hint or ''}".strip())
         return notes
 
-    def passed(self, points: Sequence[Point]) -> float:
-        """The best share of packets that any of these points has."""
-        best = max((point.throughput["phy"] for point in points), default=0.0)
-        return best / len(self.scheme.streams)
+    def _little(self, point: Point) -> bool:
+        """Whether few packets passed, or none of a user who is heard."""
+        mute = any(user.signal and not user.packets["phy"] for user in point.users.values())
+        return mute or point.throughput["phy"] < _FEW * len(self.scheme.streams)
 
     def beside(self, suffix: str) -> Path | None:
         path = self.recording.path.with_suffix(suffix)

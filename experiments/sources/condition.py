@@ -9,7 +9,7 @@ from ncma_torch.experiments.sources.tuning import Tuned
 from ncma_torch.ofdm.front_end import Slots
 
 _CLIPPED = 0.02  # The share of values at the limit, from which it is worth a note.
-_LOOK = 1 << 13  # Samples that are read for that.
+_LOOK = 1 << 11  # Samples that are read for that.
 
 
 class Condition:
@@ -84,6 +84,6 @@ def _clipped(samples: Tensor) -> list[float]:
     low, high = rails.aminmax(dim=1, keepdim=True)
     extreme = ((rails == low) | (rails == high)).float().mean((1, 2))
     flat = (sizes > 0.999 * sizes.amax(1, keepdim=True)).float().mean(1)
+    shares = zip(torch.maximum(extreme, flat).tolist(), rails, strict=True)
     # A signal of a few converter steps is often at its extremes without being clipped.
-    varied = torch.tensor([len(line.unique()) > 8 for line in rails], device="cpu")
-    return (torch.maximum(extreme, flat) * varied).tolist()
+    return [share * (share > _CLIPPED and len(line.unique()) > 8) for share, line in shares]

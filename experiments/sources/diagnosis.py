@@ -129,14 +129,19 @@ def packet_hint(
     signal: Tuned, first: int, scheme: Scheme, packet_bytes: int, layout: FrameLayout
 ) -> str:
     """Why the slots from sample ``first`` on, which were found, may give no packets."""
-    start, air = max(first - layout.training_length, 0), layout == air_layout(packet_bytes, scheme.code)
+    start, air = (
+        max(first - layout.training_length, 0),
+        layout == air_layout(packet_bytes, scheme.code),
+    )
     slots = find_slots(signal.read(start, _FRAMES * layout.length), layout, len(scheme.users))
     if not len(slots.start):
         return ""
-    most = 2 * _passed(slots, scheme, packet_bytes)
+    own = _passed(slots, scheme, packet_bytes)
+    snr = 10 * math.log10(float(slots.snr()[1][slots.present].median()) + TINY)
+    most, sizes = 1.25 * own, _SIZES if not own and snr > 0 else ()
     schemes = [scheme, *(Scheme.named(name) for name in NAMED if name != scheme.name)]
     best = None
-    for size in dict.fromkeys((packet_bytes, *_SIZES)) if air else ():
+    for size in dict.fromkeys((packet_bytes, *sizes)) if air else ():
         other = air_layout(size)
         samples = signal.read(start, 2 * other.length + layout.training_length)
         seen = {n: find_slots(samples, other, n) for n in {len(s.users) for s in schemes}}
@@ -149,10 +154,9 @@ def packet_hint(
             if flags:
                 return f"They pass as {best[0]} with {size} bytes: try {' '.join(flags)}."
             break
-    snr = 10 * math.log10(float(slots.snr()[1][slots.present].median()) + TINY)
     if snr < _AMPLE:
         return f"The signal is weak: the users' effective SNR is about {snr:.0f} dB."
-    if most:
+    if own:
         return ""
     return (
         f"The training is clear, at {snr:.0f} dB, so the data are damaged or of another kind: "

@@ -1,11 +1,15 @@
 """Antennas whose samples are out of step, as when their files began at different times."""
 
+from dataclasses import replace
+
 import torch
 from torch import Tensor
 
 from ncma_torch.experiments.sources.tuning import Tuned
 from ncma_torch.kernels.phasors import power, unit
-from ncma_torch.ofdm.front_end import Slots, find_slots
+from ncma_torch.ofdm.cleaning import cleaned
+from ncma_torch.ofdm.detection import clean
+from ncma_torch.ofdm.front_end import Slots, find_slots, observe_slots
 from ncma_torch.ofdm.layout import FrameLayout
 
 _FRAMES = 48  # Lengths of a frame in which slots are compared, which bounds the lag.
@@ -14,11 +18,38 @@ _ALIKE = 0.06  # Coherence beyond chance, from which two antennas heard the same
 
 
 def look_uneven(slots: Slots) -> bool:
-    """Whether some antenna often misses what another hears well."""
+    """Whether some antenna often misses what another hears well, or hears other data."""
     snr = slots.antenna_snr
     assert snr is not None
     weak = snr < _WEAK * snr.amax(-1, keepdim=True)
-    return bool(len(snr)) and bool(weak.float().mean(0).max() > _OFTEN)
+    y = unit(slots.observation.y[:8])
+    coherence = power((y[..., 1:] * y[..., :-1].conj()).mean(1)).mean((0, 1))
+    unlike = coherence < 1 / y.shape[1] + _ALIKE / 2
+    return bool(weak.float().mean(0).max() > _OFTEN) or bool(unlike.any())
+
+
+def without_cut_antennas(slots: Slots, signal: Tuned, layout: FrameLayout) -> Slots:
+    """The last slots may end after a late antenna's samples do. The others then decode them."""
+    if not signal.lags or slots.live is None:
+        return slots
+    late = slots.start.new_tensor(signal.lags)
+    cut = (slots.start[:, None] + late + layout.length > signal.samples + layout.prefix) & (
+        late > 0
+    )
+    live = slots.live & ~cut
+    at = (cut.any(-1) & live.any(-1) & (slots.start >= 0)).nonzero()[:, 0]
+    if not len(at):
+        return slots
+    some, samples = slots[at], []
+    for start in some.start.tolist():
+        read = signal.read(start, layout.length)
+        samples.append(torch.nn.functional.pad(read, (0, layout.length - read.shape[1])))
+    frames = clean(cleaned(torch.stack(samples).to(at.device), layout).samples)
+    places = torch.arange(len(at), device=at.device), 0 * at, some.common_offset, some.present
+    seen = observe_slots(frames, *places, layout, live[at])
+    return replace(
+        slots, observation=slots.observation.map(lambda a, b: a.index_copy(0, at, b), seen)
+    )
 
 
 def find_lags(signal: Tuned, near: int, layout: FrameLayout, users: int) -> tuple[int, ...]:

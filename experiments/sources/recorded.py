@@ -50,7 +50,9 @@ class LabelledCapture:
         parts = [SlotIndex(none, none.float(), users, none, live)]
         for slots in capture.slots(device=device):
             assert slots.live is not None
-            found = SlotIndex(slots.start, slots.common_offset, slots.present, slots.start, slots.live)
+            found = SlotIndex(
+                slots.start, slots.common_offset, slots.present, slots.start, slots.live
+            )
             parts.append(found.to("cpu"))
             self._energy += power(slots.observation.y).mean((1, 2)).sum(0).cpu()
             self.report.add(slots)

@@ -64,7 +64,7 @@ class Tuned:
         if self == Tuned(self.recording):
             return self.recording.read(start, count, pinned=pinned)
         lags = self.lags or (0,) * self.channels
-        step = max(int(_AT_ONCE / max(self.ratio, 1)) // self.channels, 1024)
+        step = max(int(_AT_ONCE / max(float(self.ratio), 1)) // self.channels, 1024)
         out = torch.zeros(
             self.channels, count, dtype=torch.complex64, device="cpu", pin_memory=pinned
         )
@@ -77,7 +77,7 @@ class Tuned:
 
     def _converted(self, start: int, count: int, rows: list[int]) -> Tensor:
         down, up = self.ratio.as_integer_ratio()
-        margin = 0 if up == down else math.ceil(_TAPS * max(1, 1 / self.ratio)) + 1
+        margin = 0 if up == down else math.ceil(_TAPS * max(1, up / down)) + 1
         turns = max(start - margin, 0) // up  # Both grids of samples meet after each.
         first, skipped = turns * down, start - turns * up
         samples = self.recording.read(first, math.ceil((skipped + count + margin) * self.ratio))

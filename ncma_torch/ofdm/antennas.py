@@ -41,14 +41,15 @@ def groups(live: Tensor) -> Iterator[tuple[Tensor, Tensor]]:
 
 
 def put(whole: Observation, places: Tensor, part: Observation, live: Tensor) -> Observation:
-    """Replace some slots by those seen at the ``live`` antennas. The others get zero signal."""
+    """Replace some slots by those seen at the ``live`` antennas. The others keep only their noise."""
     nearest = (live.cumsum(0) - 1).clamp(min=0)
 
     def widened(into: Tensor, values: Tensor) -> Tensor:
         for axis in range(1, into.ndim):
             if into.shape[axis] != values.shape[axis]:
                 values = values.movedim(axis, -1)[..., nearest]
-                values = (values * live if values.is_complex() else values).movedim(-1, axis)
+                kept = 0 if values.is_complex() else into[places].movedim(axis, -1)
+                values = values.where(live, kept).movedim(-1, axis)
         return into.index_copy(0, places, values)
 
     return whole.map(widened, part)

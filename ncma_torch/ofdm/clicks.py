@@ -10,18 +10,27 @@ from ncma_torch.kernels.phasors import power
 from ncma_torch.ofdm.layout import FrameLayout
 
 _CLICK = 4.6  # In amplitude, over the level around it: 13 dB.
+_RAIL = 6.4  # The same for I or Q alone, which is cheaper to test.
 _FLANK, _REACH = 2.0, 4  # The same for samples that are so near to such a one.
 _SIDE = 4  # Blocks on each side that set the level.
+_CACHED = 1 << 16  # Samples that a CPU works on at once.
 
 
-def has_click(probes: Tensor, layout: FrameLayout, whole: bool) -> Tensor:
-    """Whether each line ``[lines]`` of clean ``[lines, probes, samples]`` holds a click.
+def has_click(probes: Tensor, offset: Tensor, layout: FrameLayout, whole: bool) -> Tensor:
+    """Whether each line ``[lines]`` of raw ``[lines, probes, samples]`` holds a click.
 
-    Unless a probe is the ``whole`` line, its ends do not count: a frame may begin there.
+    ``offset`` is their DC. Unless a probe is the ``whole`` line, its ends do not count: a frame
+    may begin there.
     """
-    block = layout.fft_size // 2
-    sizes = power(probes).sqrt_().unfold(-1, block, block)
-    return (sizes.amax(-1) > _CLICK * _level(sizes.mean(-1), whole)).flatten(1).any(-1)
+    block = layout.fft_size // 2 * 2
+    step = max(_CACHED // probes[0].numel(), 1) if probes.is_cpu else len(probes)
+    means, peaks = [], []
+    for some, dc in zip(probes.split(step), offset.split(step), strict=True):
+        sizes = torch.view_as_real(some - dc).flatten(-2).abs_().unfold(-1, block, block)
+        means.append(sizes.mean(-1))
+        peaks.append(sizes.amax(-1))
+    level = _level(torch.cat(means).nan_to_num(0, 0, 0), whole)
+    return (torch.cat(peaks) > _RAIL * level).flatten(1).any(-1)
 
 
 def find_clicks(lines: Tensor, layout: FrameLayout) -> Tensor:

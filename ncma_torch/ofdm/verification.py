@@ -42,15 +42,16 @@ def confirm(
         return found, evidence > 0
 
     total = evidence.sum(-1)[order]
-    best = torch.ones_like(places, dtype=torch.bool)
+    best, rivals = torch.ones_like(places, dtype=torch.bool), False
     for apart in range(1, min(_RIVALS, len(places))):
         near = places[apart:] - places[:-apart] < layout.training_length
         if not near.any():
             break
+        rivals = True
         later = total[apart:] > total[:-apart]
         best[:-apart] &= ~(near & later)
         best[apart:] &= ~(near & ~later)
-    order = order[best]
+    order = order[best] if rivals else order
     return found[order], evidence[order] > 0
 
 
