@@ -43,4 +43,7 @@ def test_clicks_have_their_power_length_and_rate():
 @pytest.mark.parametrize("fault", ["tone_db=0", "click_db=20", "tone_db=6,click_db=30,clicks=2"])
 def test_the_front_end_mends_them(fault):
     link = {"link": "waveform", "channel": "multipath", "snr": "all=15", "slots": 100}
-    assert simulate(impairments=f"typical,adc_bits=none,{fault}", **link).points[0].throughput["phy"] > 3.88
+    assert (
+        simulate(impairments=f"typical,adc_bits=none,{fault}", **link).points[0].throughput["phy"]
+        > 3.88
+    )
