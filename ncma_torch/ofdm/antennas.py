@@ -41,7 +41,7 @@ def groups(live: Tensor) -> Iterator[tuple[Tensor, Tensor]]:
 
 
 def put(whole: Observation, places: Tensor, part: Observation, live: Tensor) -> Observation:
-    """Replace some slots by those seen at the ``live`` antennas. The others keep only their noise."""
+    """Replace some slots by those seen at the ``live`` antennas. The others keep their noise."""
     nearest = (live.cumsum(0) - 1).clamp(min=0)
 
     def widened(into: Tensor, values: Tensor) -> Tensor:

@@ -130,7 +130,7 @@ def test_noise_is_measured_by_antenna_and_subcarrier(generator):
     _, seen = collide(5, 20, generator)
     tone = 2 * torch.exp(2j * math.pi * 10.3 / 64 * torch.arange(seen.samples.shape[-1]))
     # A steady tone would be removed, so this one is modulated.
-    phases = torch.rand(5, 1, len(tone) // 64, generator=generator).repeat_interleave(64, -1)
+    phases = torch.rand(20, 1, len(tone) // 64, generator=generator).repeat_interleave(64, -1)
     samples = (seen.samples + tone * torch.exp(2j * math.pi * phases)) * torch.tensor([[1], [3]])
     variance = nt.find_slots(samples, LAYOUT, 3).observation.pilots.noise_var.mean(0)
     assert variance[:, :20].mean(1).tolist() == pytest.approx([1, 9], rel=0.5)
