@@ -1,5 +1,8 @@
 """From the samples of frames to the observation: channel, phase and noise of every user."""
 
+from dataclasses import replace
+
+import torch
 from torch import Tensor
 
 from ncma_torch.kernels.distortion import distortion
@@ -8,6 +11,7 @@ from ncma_torch.kernels.estimate.reference import data_channel
 from ncma_torch.kernels.estimate.tracking import drift_turn
 from ncma_torch.kernels.frames.cells import Cells
 from ncma_torch.kernels.frames.windows import columns
+from ncma_torch.kernels.phasors import power
 from ncma_torch.ofdm.cells import cells_of, shares_pilots
 from ncma_torch.ofdm.filters import filters_of
 from ncma_torch.ofdm.layout import FrameLayout
@@ -43,6 +47,23 @@ def observe(y: Tensor, pilots: Pilots, cover: Tensor | None = None) -> Observati
     cells = cells_of(*kind)
     h = data_channel(pilots.channel, pilots.phase, pilots.drift, cells, filters_of(*kind))
     return _observation(y, h, pilots, cells, cover)
+
+
+def allow_for_blanks(observation: Observation, share: Tensor) -> Observation:
+    """Where a ``share`` of a window is blanked, its cells fade by as much and leak into each other.
+
+    ``share`` is ``[frames, antennas, data symbols]``.
+    """
+    pilots, kept = observation.pilots, 1 / (1 - share).clamp(min=0.05)
+    assert pilots is not None
+    tones = pilots.tones * kept[..., None]
+    seen = observe(observation.y * kept.mT[:, :, None], replace(pilots, tones=tones))
+    if seen.distortion is None:
+        return seen
+    snr = (power(pilots.channel).sum(1) / pilots.noise_var).mean(-1, keepdim=True)
+    least = (kept + (kept - 1) * snr).mT[:, :, None] * (share.mT[:, :, None] > 0)
+    rest = torch.maximum(seen.distortion.rest, least)
+    return replace(seen, distortion=replace(seen.distortion, rest=rest))
 
 
 def _observation(

@@ -102,3 +102,14 @@ def test_real_distorting_transmitters(real_data):
         assert sum(streams) / 8 <= 0.01
     paper, loop = (sum(each[i].packets["phy"] for each in pairs) for i in range(2))
     assert 618 <= paper < loop
+
+
+@pytest.mark.parametrize(("antennas", "least"), [(2, 0.5), (1, 0.97)])
+def test_a_burst_in_each_slot(antennas, least, generator):
+    sent = nt.transmit(payloads(SR, 100, generator), SR)
+    samples = nt.waveform_link(sent, 15, generator=generator, channel="multipath", gap=160).samples
+    places = torch.randint(2670, (100, 1, 1), generator=generator) + torch.arange(50)
+    burst = 10 * samples.std() * noise(100, antennas, 50, generator=generator)
+    samples = samples.scatter_add(-1, places.expand_as(burst), burst).transpose(0, 1).flatten(1)
+    seen = nt.find_slots(torch.nn.functional.pad(samples, (0, 99)), nt.air_layout(), 3).observation
+    assert nt.NcmaReceiver(SR)(seen).valid.sum() >= least * 400
