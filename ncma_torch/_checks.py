@@ -82,7 +82,9 @@ def check_count(name: str, value: object, low: int, high: int) -> int:
 
 def readable(value: Tensor) -> bool:
     """Whether values may be checked: reading them would stall a GPU or break a graph."""
-    return value.device.type == "cpu" and not torch.compiler.is_compiling() and value.numel() > 0
+    if value.device.type != "cpu" or torch.compiler.is_compiling() or not value.numel():
+        return False
+    return not torch._C._functorch.is_functorch_wrapped_tensor(value)
 
 
 def check_bits(name: str, value: Tensor) -> None:

@@ -103,7 +103,7 @@ def test_the_host_waits_a_few_times_a_batch_and_never_for_a_slot(generator, monk
                 nt.find_slots(samples, nt.air_layout(16), 3).observation
             )
         watches.append(watch)
-    assert all(watch.waits.total() <= 10 for watch in watches)
+    assert all(watch.waits.total() <= 10 for watch in watches), [+w.waits for w in watches]
 
 
 @pytest.fixture

@@ -6,13 +6,13 @@ import torch
 from torch import Tensor, nn
 
 from ncma_torch._batch import Batch
-from ncma_torch._checks import check_below, check_tensor, readable
+from ncma_torch._checks import check_below, check_tensor
 from ncma_torch.errors import InputError, unknown_choice
 from ncma_torch.kernels.demap import demap
 from ncma_torch.modulation.mapper import checked_points
 from ncma_torch.modulation.points import Points
 from ncma_torch.modulation.scheme import Scheme, check_scheme
-from ncma_torch.ofdm.observation import Observation, align, check_observation
+from ncma_torch.ofdm.observation import Observation, align, check_observation, distorted_slots
 
 METHODS = ("max-log", "exact")
 
@@ -75,14 +75,14 @@ class JointDemapper(nn.Module):
         """Posterior LLRs ``[..., equations, symbols, subcarriers]`` of the bits on the air."""
         check_observation(observation)
         flat = observation.flatten()
-        found = None if flat.distortion is None else flat.distortion.found()
-        if found is not None and readable(found) and 2 * found.sum() <= len(found):
-            llr, rows = self._plain(flat, scheme, prior), found.nonzero()[:, 0]
+        rows = distorted_slots(flat)
+        if rows is None or 2 * len(rows) > len(flat.y):
+            llr = self._plain(flat.whitened(), scheme, prior)
+        else:
+            llr = self._plain(flat, scheme, prior)
             if len(rows):  # Whitening costs as much as demapping, so the others are spared it.
                 some = None if prior is None else prior[rows]
                 llr[rows] = self._plain(flat[rows].whitened(), scheme, some)
-        else:
-            llr = self._plain(flat if found is None else flat.whitened(), scheme, prior)
         return llr.view(*observation.batch_shape, *llr.shape[1:])
 
     def _plain(self, flat: Observation, scheme: Scheme, prior: Prior | None) -> Tensor:

@@ -10,18 +10,16 @@ from ncma_torch.kernels.equalise import equalise
 from ncma_torch.modulation.mapper import user_alone
 from ncma_torch.modulation.scheme import Scheme
 from ncma_torch.ofdm.modulator import power
-from ncma_torch.ofdm.observation import Observation
+from ncma_torch.ofdm.observation import Observation, distorted_slots
 
 _DEMAPPER = JointDemapper()
 
 
 def without_colour(observation: Observation) -> Observation:
     """One batch axis of slots whose noise is independent between the antennas."""
-    check_noise(observation.noise_var)
-    found = None if observation.distortion is None else observation.distortion.found()
-    if found is None or (readable(found) and not found.any()):
-        return observation
-    return observation.whitened()
+    if readable(observation.noise_var):
+        check_noise(observation.noise_var)
+    return observation if distorted_slots(observation) == [] else observation.whitened()
 
 
 def user_llr(

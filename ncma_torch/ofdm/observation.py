@@ -8,7 +8,7 @@ import torch
 from torch import Tensor
 
 from ncma_torch._batch import Batch
-from ncma_torch._checks import check_broadcast, check_device, check_tensor
+from ncma_torch._checks import check_broadcast, check_device, check_tensor, readable
 from ncma_torch.errors import InputError
 from ncma_torch.kernels.demap.reference import check_noise
 from ncma_torch.kernels.whiten import whiten
@@ -120,12 +120,21 @@ class Observation(Batch):
         flat = self.flatten()
         gain = torch.ones_like(flat.h.real[:, 0, 0, 0])
         level, noise = 0 * gain, flat.noise_var
-        check_noise(noise)
+        if readable(noise):
+            check_noise(noise)
         if (shape := flat.distortion) is not None:
             gain, level, noise = shape.gain, shape.level, noise * shape.rest
         y, h = whiten(flat.y, flat.h, noise, level, gain)
         white = Observation(y, h, 1.0, None, flat.cover)
         return white.map(lambda t: t.reshape(*self.batch_shape, *t.shape[1:]))
+
+
+def distorted_slots(flat: Observation) -> list[int] | None:
+    """The slots that need whitening; None where asking would stall a GPU or break a graph."""
+    if flat.distortion is None or not len(flat.y):
+        return []
+    found = flat.distortion.found()
+    return np.flatnonzero(found.numpy()).tolist() if readable(found) else None
 
 
 def _fitting(distortion: Distortion | None, y: Tensor, h: Tensor) -> Distortion | None:

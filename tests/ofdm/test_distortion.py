@@ -113,3 +113,18 @@ def test_a_burst_in_each_slot(antennas, least, generator):
     samples = samples.scatter_add(-1, places.expand_as(burst), burst).transpose(0, 1).flatten(1)
     seen = nt.find_slots(torch.nn.functional.pad(samples, (0, 99)), nt.air_layout(), 3).observation
     assert nt.NcmaReceiver(SR)(seen).valid.sum() >= least * 400
+
+
+@pytest.mark.parametrize(("antennas", "users"), [(1, 1), (2, 1), (2, 3), (8, 2)])
+def test_the_fit_stays_finite_at_any_level(backend, antennas, users, generator):
+    def sizes(*shape):
+        values = 10 ** (10 * torch.rand(shape, generator=generator) - 5)
+        return values * (torch.rand(shape, generator=generator) > 0.15)
+
+    _, sent, channel, variance = pilots(500, antennas, users, 6, 0, 1, generator)
+    channel = channel * sizes(500, users, 1, 1) * (sizes(500, 1, antennas, 1) > 0)
+    tones = torch.einsum("furp,futp->frtp", channel * (1 + sizes(500, users, 1, 1) / 1e4), sent)
+    tones += sizes(500, antennas, 1, 1) * noise(*tones.shape, generator=generator)
+    gain, level, rest = distortion(tones, sent, channel, variance)
+    assert (gain - 1).abs().max() <= 0.5 and 0 <= level.min() <= level.max() <= 1
+    assert 0 < rest.min() <= rest.max() < 1e30

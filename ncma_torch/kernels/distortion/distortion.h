@@ -16,7 +16,7 @@ typedef struct {
     Floats *errors;             /* [antennas, symbols] */
     Floats *weight, *misfit;    /* [symbols] */
     Floats *flat, *white, *precision, *grown, *diagonal; /* [antennas] */
-    Floats *level, *change, *along, *expected, *score, *information, *form; /* [users] */
+    Floats *level, *change, *along, *expected, *score, *information, *form, *most; /* [users] */
 } Fit;
 
 static void lay_out_fit(Fit *f, const DistortionJob *job, Arena *arena) {
@@ -30,7 +30,7 @@ static void lay_out_fit(Fit *f, const DistortionJob *job, Arena *arena) {
     TAKE(f->flat, antennas), TAKE(f->white, antennas), TAKE(f->precision, antennas);
     TAKE(f->grown, antennas), TAKE(f->diagonal, antennas);
     TAKE(f->level, users), TAKE(f->change, users), TAKE(f->along, users), TAKE(f->expected, users);
-    TAKE(f->score, users), TAKE(f->information, users), TAKE(f->form, users);
+    TAKE(f->score, users), TAKE(f->information, users), TAKE(f->form, users), TAKE(f->most, users);
 }
 
 INLINE Floats clamped(Floats v, Floats low, Floats high) {
@@ -58,12 +58,13 @@ static Floats begin_fit(Fit *f, const DistortionJob *job) {
     const int64_t symbols = job->symbols, pilots = job->pilots;
     Floats gains = {0}, logs = {0}, count = {0}, whites = {0};
     EACH(i, antennas * symbols) f->errors[i] = splat(1e-12f);
+    EACH(u, users) f->most[u] = splat(TINY);
     EACH(a, antennas) EACH(p, pilots) {
         const Floats scale = 1 / sqrt_floats(f->noise[a * pilots + p]);
         Phasors *h = f->h + p * users * antennas + a;
         EACH(u, users) {
             h[u * antennas] = scaled(f->channel[(u * antennas + a) * pilots + p], scale);
-            gains += power(h[u * antennas]) / (float)pilots;
+            f->most[u] += power(h[u * antennas]) / (float)pilots;
         }
         EACH(t, symbols) {
             Phasors r = scaled(f->tones[(a * symbols + t) * pilots + p], scale);
@@ -88,7 +89,11 @@ static Floats begin_fit(Fit *f, const DistortionJob *job) {
         EACH(t, symbols) sum += f->errors[a * symbols + t] * f->weight[t];
         whites += f->white[a] = (f->flat[a] = sum / count) / 2;
     }
-    EACH(u, users) f->level[u] = whites / (gains + TINY), f->change[u] = splat(0);
+    EACH(u, users) gains += f->most[u];
+    EACH(u, users) {
+        f->most[u] = min_floats(8 * whites / f->most[u], splat(1));
+        f->level[u] = min_floats(whites / gains, f->most[u]), f->change[u] = splat(0);
+    }
     return count;
 }
 
@@ -147,7 +152,7 @@ static void improve_fit(Fit *f, const DistortionJob *job, Floats count) {
         const Floats change = f->change[u] + step * score / (f->information[u] + GAIN_PRIOR);
         f->change[u] = clamped(change, splat(-0.5f), splat(0.5f));
         f->level[u] *= f->along[u] / (count * f->expected[u] + TINY);
-        f->level[u] = choose(f->level[u] > TINY, f->level[u], splat(0));
+        f->level[u] = choose(f->level[u] > TINY, min_floats(f->level[u], f->most[u]), splat(0));
     }
     EACH(a, job->antennas) {
         const Floats grown = f->grown[a] / (count * max_floats(f->diagonal[a], splat(TINY)));
@@ -180,7 +185,7 @@ static void fit_group(Fit *f, const DistortionJob *job) {
         EACH(a, antennas) mean += (share[a * symbols] /= f->flat[a]) / (float)antennas;
         EACH(a, antennas) {
             const Floats burst = loud * (ratio - 1) * share[a * symbols] / mean;
-            share[a * symbols] = (1 + trust * (f->white[a] - 1)) * (1 + burst);
+            share[a * symbols] = (1 - trust + trust * f->white[a]) * (1 + burst);
         }
     }
 }

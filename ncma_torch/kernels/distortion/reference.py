@@ -37,7 +37,9 @@ def distortion(
     flat = (errors * weight[:, None]).sum(-1) / count
 
     white, change = flat / 2, torch.zeros_like(sent.real[..., 0, 0])
-    level = white.sum(1, keepdim=True) / (power(h).mean(-1).sum((1, 2)) + TINY) + change
+    gains = power(h).mean(-1).sum((2, 3)) + TINY
+    most = (4 * flat.sum(1, keepdim=True) / gains).clamp(max=1)
+    level = torch.minimum(white.sum(1, keepdim=True) / gains.sum(1, keepdim=True), most)
     for number in range(_ROUNDS + 1):
         parts, spread = _inverse(h, white, level)
         residual = first - (h * (x * change[..., None, None, None])).sum(1)
@@ -52,6 +54,7 @@ def distortion(
         information = (power(sent) * expected * weights).sum((2, 3)) + _GAIN_PRIOR
         change = (change + min(1, 1.5 / users) * score / information).clamp(-0.5, 0.5)
         level = level * (power(seen) * weights).sum((2, 3)) / (count * expected.sum((2, 3)) + TINY)
+        level = torch.minimum(level, most)
         grown = (power(solved) * weights).sum((2, 3)) / (count * diagonal.clamp(min=TINY))
         white = torch.minimum(torch.maximum(white * grown, _LEAST_WHITE * flat), 2 * flat)
 
@@ -62,7 +65,7 @@ def distortion(
     loud = _trust(antennas * pilots * (ratio - 1 - ratio.log()), _BURST)
     share = errors / flat[..., None]
     burst = (loud * (ratio - 1))[:, None] * share / share.mean(1, keepdim=True)
-    return 1 + trust * change, trust * level, (1 + trust * (white - 1))[..., None] * (1 + burst)
+    return 1 + trust * change, trust * level, (1 - trust + trust * white)[..., None] * (1 + burst)
 
 
 def _inverse(h: Tensor, white: Tensor, level: Tensor) -> tuple[list[Tensor], Tensor]:
