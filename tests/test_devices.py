@@ -12,6 +12,7 @@ from ncma_torch.experiments import bench, evaluate, load_demapper, simulate, syn
 from ncma_torch.experiments.settings import devices
 from ncma_torch.experiments.sources import scanning
 from ncma_torch.hw import Recording, open_recording
+from ncma_torch.ofdm import observation
 from ncma_torch.ofdm.detection import clean
 from ncma_torch.ofdm.front_end import observe_slots
 from support.processes import counts, on_two_ranks
@@ -94,6 +95,7 @@ def test_no_tensor_is_made_on_the_default_device(learned, generator, monkeypatch
 
 def test_the_host_waits_a_few_times_a_batch_and_never_for_a_slot(generator, monkeypatch):
     monkeypatch.setenv("NCMA_KERNELS", "torch")
+    monkeypatch.setattr(observation, "readable", lambda _: False)  # As on a GPU.
     watches = []
     for slots in 4, 60:
         sent = nt.transmit(payloads(SR, slots, generator, 12), SR)
