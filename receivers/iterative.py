@@ -64,6 +64,7 @@ class IterativeReceiver(Receiver):
         packet_bytes: int = PACKET_BYTES,
         *,
         demapper: nn.Module | None = None,
+        after: int = 0,
         points: Points | None = None,
     ) -> None:
         scheme = with_points(scheme, points)
@@ -74,11 +75,12 @@ class IterativeReceiver(Receiver):
         every = first.with_all_equations() if len(scheme.streams) <= _MOST_STREAMS else first
         super().__init__(every, packet_bytes)
         self.rounds, self._given, self._first = rounds, scheme, first
+        self.after = check_count("after", after, 0, 101)
         self.demapper = checked_demapper(demapper, scheme)
 
     def receive(self, observation: Observation) -> Packets:
         first = self._first
-        llr = demap_all(self.demapper, self._given, observation, first, None)
+        llr = self._demap(0, observation, first, None)
         some, passed = decode_packets(llr, first.codewords(), self.packet_bytes, observation.cover)
         rows = indices(tuple(map(self.scheme.equations.index, first.equations)), llr.device)
         shape = (len(llr), len(self.scheme.equations))
@@ -114,6 +116,10 @@ class IterativeReceiver(Receiver):
     def _first_llr(self, observation: Observation) -> Tensor:
         return demap_all(self.demapper, self._given, observation, self.scheme, None)
 
+    def _demap(self, number: int, seen: Observation, scheme: Scheme, prior: Prior | None) -> Tensor:
+        demapper = self.demapper if number >= self.after else JointDemapper()
+        return demap_all(demapper, self._given, seen, scheme, prior)
+
     def _iterate(
         self,
         observation: Observation,
@@ -132,12 +138,13 @@ class IterativeReceiver(Receiver):
         left = _Open(slot, observation, packets.basis, packets.basis_payload, llr)
         going, estimating = ~packets.valid.all(1), estimating and observation.pilots is not None
         estimate_in = min(_ESTIMATING_ROUND, rounds - 1) if estimating else -1
+        learning = getattr(self.demapper, "feedback", False) is True
         for number in range(rounds):
             if not going.any():
                 break
             left = left if going.all() else left[going]
             seen, wanted = left.observation, _informative(left.basis, scheme)
-            tangled = _tangled(wanted[:, :streams], scheme)
+            tangled = _tangled(wanted[:, :streams], scheme) | learning
             soft = wanted[:, :streams] & (tangled | (number == estimate_in))[:, None]
             known = known_llr(left.basis_payload, left.basis, scheme, seen.cover)
             feedback = stream_extrinsic(left.llr, soft, scheme, self.packet_bytes, seen.cover).mul_(
@@ -150,7 +157,7 @@ class IterativeReceiver(Receiver):
             prior = Prior(
                 torch.cat([known, feedback], 1), torch.cat([left.basis, natives * soft], 1)
             )
-            llr = demap_all(self.demapper, self._given, seen, scheme, prior)
+            llr = self._demap(number + 1, seen, scheme, prior)
             llr[:, :streams] -= feedback
             more, passed = decode_packets(
                 llr, scheme.codewords(), self.packet_bytes, seen.cover, wanted

@@ -22,7 +22,7 @@ class GridDemapper(nn.Module):
 
     highest_snr: Tensor
 
-    def __init__(self, scheme: Scheme, rounds: int = 3, width: int = 16, seed: int = 0) -> None:
+    def __init__(self, scheme: Scheme, rounds: int = 3, width: int = 16, seed: int = 0, feedback: bool = False) -> None:
         super().__init__()
         check_scheme(scheme)
         rounds, width = check_count("rounds", rounds, 1, 16), check_count("width", width, 1, 256)
@@ -30,7 +30,8 @@ class GridDemapper(nn.Module):
         generator = torch.Generator().manual_seed(seed)
         self.rounds = nn.ModuleList(Round(width, generator) for _ in range(rounds))
         self.analytic = JointDemapper("exact")
-        self._settings = {"rounds": rounds, "width": width, "seed": seed}
+        self._settings = {"rounds": rounds, "width": width, "seed": seed, "feedback": bool(feedback)}
+        self.feedback = bool(feedback)
         self.register_buffer("highest_snr", torch.zeros(()))
 
     def forward(
@@ -46,7 +47,7 @@ class GridDemapper(nn.Module):
         noise, spread = Noise(given, 0j * given), torch.ones_like(flat.pilots.phase.real[:, 0])
         belief = Belief(flat.pilots, noise, frame.received, spread)
         for step in self.rounds:
-            belief = step(frame, belief, given, scheme)
+            belief = step(frame, belief, given, scheme, prior if self.feedback else None)
 
         y = belief.noise.whiten(belief.received)[frame.data]
         channel = belief.noise.whiten(frame.columns(belief.pilots.channel).transpose(1, 2))

@@ -7,6 +7,7 @@ from torch import Tensor, nn
 
 from ncma_torch.demapping.distortion import DistortionModel
 from ncma_torch.demapping.interference import InterferenceSpotter, Noise
+from ncma_torch.demapping.joint import Prior
 from ncma_torch.demapping.layers import Filter, squash
 from ncma_torch.demapping.soft_symbols import soft_symbols
 from ncma_torch.modulation.scheme import Scheme
@@ -48,11 +49,11 @@ class Round(nn.Module):
         self.spread = Filter([4, width, 1], 3, generator)
         self.channel = Filter([3, width, 3], 1, generator)
 
-    def forward(self, frame: WholeFrame, belief: Belief, given: Tensor, scheme: Scheme) -> Belief:
+    def forward(self, frame: WholeFrame, belief: Belief, given: Tensor, scheme: Scheme, prior: Prior | None) -> Belief:
         """``given`` is the front end's noise variance."""
         pilots = belief.pilots
         turn, channel = frame.turn(pilots), frame.columns(pilots.channel)
-        mean, covariance = _posterior(frame, belief, channel, turn, scheme)
+        mean, covariance = _posterior(frame, belief, channel, turn, scheme, prior)
         sent = frame.sent(mean)
         turned = sent * turn
         raw = frame.residual(channel, turned)
@@ -132,14 +133,15 @@ class Round(nn.Module):
 
 
 def _posterior(
-    frame: WholeFrame, belief: Belief, channel: Tensor, turn: Tensor, scheme: Scheme
+    frame: WholeFrame, belief: Belief, channel: Tensor, turn: Tensor, scheme: Scheme, prior: Prior | None
 ) -> tuple[Tensor, Tensor]:
     """The data symbols' mean, and the covariance of the symbols times their phases."""
     matched, gram = (part[..., frame.data[2]] for part in _matched(belief.noise, channel))
     turn, trust = turn[frame.data], 1 / belief.spread[:, None, frame.data[1], None]
     pairs = turn.conj()[:, :, None] * turn[:, None]
     combined = _combine(matched, belief.received[frame.data]) * (turn.conj() * trust)
-    mean, covariance = soft_symbols(combined, gram[..., None, :] * (pairs * trust[:, None]), scheme)
+    gram = gram[..., None, :] * (pairs * trust[:, None])
+    mean, covariance = soft_symbols(combined, gram, scheme, prior)
     return mean, covariance * pairs
 
 
