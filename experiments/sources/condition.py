@@ -46,7 +46,7 @@ class Condition:
             level, frequency = self._tone
             notes.append(
                 f"{name} holds a tone at {frequency * self.sample_rate / 1e3:+,.1f} kHz from the "
-                f"signal's centre. Tones of {10 * math.log10(level):+.0f} dB beside the signal "
+                f"signal's centre. Tones of {10 * math.log10(level):+z.0f} dB beside the signal "
                 f"were removed from {self._toned:,} {of_all}."
             )
         # Among very many samples, noise itself makes a click now and then.

@@ -61,6 +61,7 @@ def test_a_clean_recording_gets_no_note_and_each_antenna_its_snr(x, run, ncma, t
 def test_tones(places, db, x, run):
     point, notes = run(x + sum(x.std() * 10 ** (db / 20) * turn(x, k / 64) for k in places))
     assert point.packets["phy"] >= 0.98 * PACKETS
+    assert "-0 dB" not in notes
     hertz = 1e3 * float(notes.split("tone at ")[1].split()[0].replace(",", ""))
     assert min(abs(hertz - k * 5e6 / 64) for k in places) < 300
 
