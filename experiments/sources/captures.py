@@ -21,7 +21,7 @@ from ncma_torch.experiments.sources import truth
 from ncma_torch.experiments.sources.condition import Condition
 from ncma_torch.experiments.sources.cover import SentBits
 from ncma_torch.experiments.sources.decided import DecidedBits
-from ncma_torch.experiments.sources.diagnosis import packet_hint, tuning_hint
+from ncma_torch.experiments.sources.diagnosis import layout_hint, packet_hint, tuning_hint
 from ncma_torch.experiments.sources.folders import usable_in
 from ncma_torch.experiments.sources.lags import find_lags, look_uneven, without_cut_antennas
 from ncma_torch.experiments.sources.scanning import Progress, scan, scan_notes
@@ -129,6 +129,8 @@ class Capture:
         hint = None if seen.slots or self._cut else suggest_format(self.recording)
         hint = tuning_hint(self.signal, self.sample_rate, self.layout, self.users) or hint
         if not seen.slots:
+            if hint is None and not self._cut:
+                hint = layout_hint(self.signal, self.layout)
             return [*notes, f"No whole slot found in {name}. {hint or ''}".strip()]
         passed = best is not None and best.packets["phy"]
         if hint is None and coded:

@@ -35,7 +35,7 @@ class DecidedBits:
 
     def note(self, name: str, channels: int) -> str:
         if not self._packed:
-            return f"No bits were decided in {name}; is its frame the one that --layout describes?"
+            return f"No bits were decided in {name}, since no frame was found in it."
         weak = (
             " With no more channels than users, many of them may be wrong."
             if channels <= len(self.scheme.users)

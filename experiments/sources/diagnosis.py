@@ -8,6 +8,8 @@ from fractions import Fraction
 import torch
 from torch import Tensor
 
+from ncma_torch.experiments.settings.config import shipped
+from ncma_torch.experiments.settings.layouts import LayoutConfig
 from ncma_torch.experiments.sources.tuning import MOST_RATIO, Tuned, as_fraction
 from ncma_torch.kernels.phasors import TINY, power
 from ncma_torch.modulation.scheme import NAMED, Scheme
@@ -64,6 +66,26 @@ def tuning_hint(signal: Tuned, rate: float, layout: FrameLayout, users: int) -> 
         causes.append(f"holds the signal at a frequency offset of {hertz / 1e3:+,.1f} kHz")
         flags.append(f"--signal-offset {hertz}")
     return f"{recording.name} {' and '.join(causes)}: try {' '.join(flags)}." if flags else None
+
+
+def layout_hint(signal: Tuned, layout: FrameLayout) -> str | None:
+    """A shipped layout with other training, whose frames are found where ours are not."""
+    if signal.recording.samples < _BINS:
+        return None
+    loudest = int(_survey(signal)[0] / signal.ratio)
+    for name, path in shipped(LayoutConfig.folder).items():
+        other = LayoutConfig.load(path).layout()
+        if other.training == layout.training:
+            continue
+        samples = signal.read(max(loudest - other.length, 0), _FRAMES * other.length)
+        slots = find_slots(samples[:8], other, other.users).only_whole()
+        # One user's training proves little: every Wi-Fi frame begins with such a field.
+        if (slots.present.sum(-1) >= min(other.users, 2)).any():
+            return (
+                f"It holds the training of another frame layout: try --layout {name}, or a file "
+                "that describes its frame."
+            )
+    return None
 
 
 def _steadiness(slots: Slots) -> Tensor:

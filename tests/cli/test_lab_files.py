@@ -120,6 +120,20 @@ def test_wifi_at_another_rate_than_assumed(ncma, tmp_path):
 def test_a_missing_layout_is_named(ncma, refusal, real_data):
     assert "--layout" in refusal("evaluate", real_data / "collision")
     assert "--layout" in ncma("evaluate", real_data / "collision", "--bits", "decided").err
+    assert "try --layout renew-two-users" in ncma("decode", real_data / "collision").err
+
+
+def test_a_layout_is_named_for_a_file_without_bits(ncma, real_data, tmp_path):
+    save_renew_mat(real_data, path := tmp_path / "rx.mat")
+    assert "try --layout renew-two-users" in ncma("evaluate", path).err
+
+
+def test_no_layout_is_blamed_without_evidence(ncma, real_data, tmp_path):
+    assert "--layout" not in ncma("decode", real_data / "wifi/cable-06.ci16").err
+    samples = np.fromfile(real_data / "collision/two-users.sigmf-data", np.complex64)
+    np.save(path := tmp_path / "swapped.npy", 1j * samples.reshape(-1, 8).conj())
+    notes = ncma("evaluate", path, *RENEW, "--bits", "decided").err
+    assert "try --swap-iq" in notes and "--layout" not in notes
 
 
 def test_decided_bits_of_the_public_file(ncma, refusal, real_data, tmp_path):
