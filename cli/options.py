@@ -36,7 +36,9 @@ SwapIq = Annotated[
     Option("--swap-iq/--no-swap-iq", help="The file has Q before I.", rich_help_panel=_TUNING),
 ]
 
-RECEIVERS = "ncma, exact, sic, mmse-sic, zf, lmmse, iterative, learned, untrained"
+RECEIVERS = (
+    "ncma, exact, sic, mmse-sic, zf, lmmse, iterative, learned, learned-iterative, untrained"
+)
 Scheme = Annotated[
     str | None,
     Option(

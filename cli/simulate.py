@@ -23,7 +23,7 @@ def simulate(
     receiver: Annotated[
         str | None,
         Option(
-            help=f"One or more of {options.RECEIVERS}, perfect, interference-free, tdma.",
+            help=f"One or more of {options.RECEIVERS}, perfect, interference-free, limit, tdma.",
             show_default="ncma",
         ),
     ] = None,

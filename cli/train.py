@@ -15,18 +15,37 @@ def train(
     output: Annotated[Path, Option("--output", "-o", help="A folder for weights and logs.")],
     source: Annotated[
         str | None,
-        Argument(metavar="[CONFIG]", help="A YAML file, or a shipped name: quick, sr-ncma."),
+        Argument(
+            metavar="[CONFIG]",
+            help="A YAML file, or a shipped name: quick, sr-ncma, sr-ncma-iterative.",
+        ),
     ] = None,
     config: Annotated[str | None, Option(help="The same as the argument.")] = None,
     scheme: options.Scheme = None,
     model: Annotated[
         str | None, Option(help="grid, symbol or module:Class.", show_default="grid")
     ] = None,
+    receiver: Annotated[
+        str | None,
+        Option(help="Train it for learned, or inside learned-iterative.", show_default="learned"),
+    ] = None,
     weights: Annotated[
-        str | None, Option(help="Fine-tune these: a file, a folder, or 'learned' for the shipped.")
+        str | None, Option(help="Fine-tune these: a file, a folder, learned or learned-iterative.")
     ] = None,
     recordings: Annotated[
         list[str] | None, Option(help="Train on this recording or folder; may be repeated.")
+    ] = None,
+    validation: Annotated[
+        list[str] | None, Option(help="Hold this recording or folder out; may be repeated.")
+    ] = None,
+    antennas: Annotated[
+        int | None, Option(help="Draw so many channels of each recorded slot.", show_default="all")
+    ] = None,
+    snr: Annotated[
+        str | None, Option(help="Add noise to recorded slots: low,high in dB below the mean user.")
+    ] = None,
+    bits: Annotated[
+        str | None, Option(help="An uncoded capture's sent bits: a file, or decided.")
     ] = None,
     layout: options.Layout = None,
     loss: Annotated[str | None, Option(help="llr or decoded.", show_default="llr")] = None,
@@ -75,5 +94,5 @@ def train(
         ),
     )
     own = f" --model {done.model}" * (":" in done.model)
-    say(f"Use it with: --receiver learned --weights {done.weights}{own}")
+    say(f"Use it with: --receiver {done.receiver} --weights {done.weights}{own}")
     say(f"Curves: tensorboard --logdir {output}")

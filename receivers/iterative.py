@@ -15,7 +15,7 @@ from ncma_torch.coding.packets import decode_packets
 from ncma_torch.coding.streams import xor_streams
 from ncma_torch.demapping.completing import demap_all
 from ncma_torch.demapping.joint import JointDemapper, Prior
-from ncma_torch.demapping.socket import checked_demapper
+from ncma_torch.demapping.socket import checked_demapper, takes_prior
 from ncma_torch.mac.phy_bridging import Packets, phy_bridge
 from ncma_torch.modulation.feedback import mean_symbols
 from ncma_torch.modulation.points import Points
@@ -28,6 +28,7 @@ ROUNDS = 6
 _DAMPING = 0.75  # Max-log decoding overrates what it knows.
 _ESTIMATING_ROUND = 1  # By then most slots are resolved, and the symbols of the rest are surer.
 _REVISITING_ROUNDS = 2
+LEARNED_AFTER = 3  # Passes, of which the last estimates again.
 _MOST_STREAMS = 8  # Beyond that, all equations would be thousands.
 
 
@@ -55,6 +56,8 @@ class IterativeReceiver(Receiver):
         demapper: any module that fits :class:`Demapper`. It is asked for the equations of
             ``scheme``, and the max-log joint demapper adds the other XORs. One that takes no prior
             serves the first pass, and leaves the rounds to the joint demapper.
+        after: how many passes, the first included, the joint demapper makes before ``demapper``
+            takes over. A costly model then sees only the slots that are still open.
     """
 
     def __init__(
@@ -75,12 +78,12 @@ class IterativeReceiver(Receiver):
         every = first.with_all_equations() if len(scheme.streams) <= _MOST_STREAMS else first
         super().__init__(every, packet_bytes)
         self.rounds, self._given, self._first = rounds, scheme, first
-        self.after = check_count("after", after, 0, 101)
+        self.after = check_count("after", after, 0, rounds)
         self.demapper = checked_demapper(demapper, scheme)
 
     def receive(self, observation: Observation) -> Packets:
         first = self._first
-        llr = self._demap(0, observation, first, None)
+        llr = self._demap(0, observation, first)
         some, passed = decode_packets(llr, first.codewords(), self.packet_bytes, observation.cover)
         rows = indices(tuple(map(self.scheme.equations.index, first.equations)), llr.device)
         shape = (len(llr), len(self.scheme.equations))
@@ -116,7 +119,15 @@ class IterativeReceiver(Receiver):
     def _first_llr(self, observation: Observation) -> Tensor:
         return demap_all(self.demapper, self._given, observation, self.scheme, None)
 
-    def _demap(self, number: int, seen: Observation, scheme: Scheme, prior: Prior | None) -> Tensor:
+    def _demap(
+        self,
+        number: int,
+        seen: Observation,
+        scheme: Scheme,
+        prior: Prior | None = None,
+        asked: tuple[Tensor, Tensor] | None = None,
+    ) -> Tensor:
+        """The LLRs of a pass. A training uses ``asked``: its slots, and the equations wanted."""
         demapper = self.demapper if number >= self.after else JointDemapper()
         return demap_all(demapper, self._given, seen, scheme, prior)
 
@@ -138,7 +149,9 @@ class IterativeReceiver(Receiver):
         left = _Open(slot, observation, packets.basis, packets.basis_payload, llr)
         going, estimating = ~packets.valid.all(1), estimating and observation.pilots is not None
         estimate_in = min(_ESTIMATING_ROUND, rounds - 1) if estimating else -1
-        learning = getattr(self.demapper, "feedback", False) is True
+        # Another demapper may learn of the channel from feedback, even with one stream left.
+        learning = type(self.demapper) is not JointDemapper and takes_prior(self.demapper)
+        learning = learning and rounds >= self.after
         for number in range(rounds):
             if not going.any():
                 break
@@ -157,7 +170,7 @@ class IterativeReceiver(Receiver):
             prior = Prior(
                 torch.cat([known, feedback], 1), torch.cat([left.basis, natives * soft], 1)
             )
-            llr = self._demap(number + 1, seen, scheme, prior)
+            llr = self._demap(number + 1, seen, scheme, prior, (left.slot, wanted))
             llr[:, :streams] -= feedback
             more, passed = decode_packets(
                 llr, scheme.codewords(), self.packet_bytes, seen.cover, wanted
@@ -189,20 +202,3 @@ def _tangled(streams: Tensor, scheme: Scheme) -> Tensor:
     orthogonal = indices(scheme.user_streams, streams.device) == 2
     orthogonal = orthogonal & (scheme.points is None)
     return torch.where(orthogonal, counts.clamp(max=1), counts).sum(1) > 1
-
-
-@torch.no_grad()
-def interference_free(
-    observation: Observation, payload: Tensor, scheme: Scheme, packet_bytes: int = PACKET_BYTES
-) -> Packets:
-    """A reference: each codeword with all others known. Its equations are ``scheme.natives``."""
-    scheme, device = scheme.replace(equations=scheme.natives), payload.device
-    natives, words = indices(scheme.natives, device).expand(len(payload), -1), scheme.codewords()
-    known = known_llr(payload, natives, scheme, observation.cover)
-    pairs = zip(words.doubles[::2], words.doubles[1::2], strict=True)
-    llr = torch.empty_like(known)
-    for rows in [*((row,) for row in words.singles), *pairs]:
-        own = indices(rows, device)
-        prior = Prior(known, natives.index_fill(1, own, 0))
-        llr[:, own] = JointDemapper()(observation, scheme, prior)[:, own]
-    return phy_bridge(*decode_packets(llr, words, packet_bytes, observation.cover), scheme)

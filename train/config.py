@@ -8,11 +8,14 @@ from pydantic import BeforeValidator, Field, model_validator
 from ncma_torch.errors import InputError
 from ncma_torch.experiments.settings.channels import Channel, ImpairmentsText
 from ncma_torch.experiments.settings.config import Section
-from ncma_torch.experiments.settings.values import Listed, Model, Seed
+from ncma_torch.experiments.settings.values import Antennas, Listed, Model, Seed
 from ncma_torch.experiments.sources.captures import LabelledSettings
 from ncma_torch.experiments.sources.simulated import ChannelSettings
 
 Name = Annotated[str, BeforeValidator(str)]
+Range = Annotated[
+    tuple[Annotated[float, Field(ge=-50, le=80)], ...], Listed, Field(min_length=1, max_length=2)
+]
 
 
 class Simulated(ChannelSettings):
@@ -25,11 +28,7 @@ class Simulated(ChannelSettings):
     """
 
     link: Literal["ideal", "waveform"] = "waveform"
-    snr: Annotated[
-        tuple[Annotated[float, Field(ge=-50, le=80)], ...],
-        Listed,
-        Field(min_length=1, max_length=2),
-    ] = (1, 7)
+    snr: Range = (1, 7)
     spread: Annotated[float, Field(ge=0, le=20)] = 1.0
     share: Annotated[float, Field(gt=0)] = 1.0
 
@@ -48,21 +47,29 @@ class TrainingConfig(Schedule, LabelledSettings):
     Attributes:
         model: a name, or a module, of which a copy is trained.
         channel, impairments: in place of those of every kind in ``simulation``.
+        receiver: that in which the model is trained.
         weights: a trained model to start from, which then gives ``model``.
         recordings_share: of the batches, when there is simulation too.
-        validation_share: of the recorded slots, which are never trained on.
+        validation: whole recordings that are never trained on. Without them, that is a
+            ``validation_share`` of the recorded slots.
+        antennas, snr: for each recorded slot, so many channels are drawn, and noise is added
+            between these two levels below the mean user, in dB.
     """
 
     folder: ClassVar[str] = "training"
 
     model: Model | None = None
     model_settings: dict[str, Any] = {}  # noqa: RUF012
+    receiver: Literal["learned", "learned-iterative"] = "learned"
     weights: Name | None = None
     loss: Literal["llr", "decoded"] = "llr"
     simulation: Annotated[tuple[Simulated, ...], Listed] | None = None
     channel: Channel | None = None
     impairments: ImpairmentsText | None = None
     recordings: tuple[Name, ...] = ()
+    validation: tuple[Name, ...] = ()
+    antennas: Antennas | None = None
+    snr: Range | None = None
     recordings_share: Annotated[float, Field(gt=0, lt=1)] = 0.5
     validation_share: Annotated[float, Field(gt=0, lt=1)] = 0.1
     precision: Literal["32", "bf16-mixed", "16-mixed"] = "32"
@@ -72,8 +79,9 @@ class TrainingConfig(Schedule, LabelledSettings):
     @model_validator(mode="before")
     @classmethod
     def _spelling(cls, values: Any) -> Any:
-        if isinstance(values, dict) and isinstance(values.get("recordings"), (str, Path)):
-            values = values | {"recordings": [values["recordings"]]}
+        for key in "recordings", "validation":
+            if isinstance(values.get(key), (str, Path)):
+                values = values | {key: [values[key]]}
         return values | {"precision": str(values.get("precision", 32))}
 
     @model_validator(mode="after")
@@ -84,7 +92,16 @@ class TrainingConfig(Schedule, LabelledSettings):
             raise InputError("weights bring their own model_settings; leave one of them out")
         if not self.simulated and (self.channel is not None or self.impairments):
             raise InputError("channel and impairments are for simulated slots; give simulation too")
+        if not self.recordings and (self.validation or self.antennas or self.snr):
+            raise InputError(
+                "validation, antennas and snr are for recordings; give those too, or set antennas "
+                "and snr inside simulation"
+            )
         return self
+
+    @property
+    def looped(self) -> bool:
+        return self.receiver == "learned-iterative"
 
     @property
     def simulated(self) -> tuple[Simulated, ...]:

@@ -10,14 +10,13 @@ from torch.utils.data import DataLoader, Dataset
 from ncma_torch.coding.equations import equation_bits
 from ncma_torch.coding.packet_check import PACKET_BYTES
 from ncma_torch.errors import InputError
-from ncma_torch.experiments.recordings.dataset import SlotDataset
 from ncma_torch.experiments.seeds import seeded
 from ncma_torch.experiments.settings.values import SR_NCMA
 from ncma_torch.experiments.sources.batch import LabelledSlots
-from ncma_torch.experiments.sources.captures import LabelledSettings
 from ncma_torch.experiments.sources.simulated import Link, LinkSettings
 from ncma_torch.modulation.mapper import scheme_points
 from ncma_torch.train.config import Simulated, TrainingConfig
+from ncma_torch.train.recorded import Recorded, recorded_sides
 
 _TRIES = 20
 
@@ -37,17 +36,6 @@ class Simulator:
                 bits = equation_bits(batch.payload, scheme)
                 return LabelledSlots(batch.observation, bits, torch.ones_like(bits[..., 0, 0]) > 0)
         raise InputError(f"no slot can be found at snr {list(kind.snr)}; raise it")
-
-
-class Recorded:
-    def __init__(self, dataset: SlotDataset) -> None:
-        self.dataset = dataset
-
-    def draw(self, slots: int, generator: torch.Generator) -> LabelledSlots:
-        items = torch.randint(
-            len(self.dataset), (slots,), generator=generator, device=generator.device
-        )
-        return self.dataset.batch(items.unique().tolist())
 
 
 class Batches(Dataset[LabelledSlots]):
@@ -72,12 +60,12 @@ class SlotData(lightning.LightningDataModule):
 
     def __init__(self, config: TrainingConfig, device: torch.device | None = None) -> None:
         super().__init__()
-        self.config, settings = config, config.only(LabelledSettings)
-        recorded = SlotDataset(config.recordings, **settings) if config.recordings else None
-        self.scheme = recorded.scheme if recorded else config.scheme or SR_NCMA
+        self.config, recorded = config, recorded_sides(config) if config.recordings else None
+        first = recorded[0].datasets[0] if recorded else None
+        self.scheme = first.scheme if first else config.scheme or SR_NCMA
         if self.scheme.points is not None:  # Only the demapper learns.
             self.scheme = self.scheme.replace(points=scheme_points(self.scheme).detach())
-        self.packet_bytes = (recorded or config).packet_bytes or PACKET_BYTES
+        self.packet_bytes = (first or config).packet_bytes or PACKET_BYTES
         sent: dict[str, Any] = {"scheme": self.scheme, "packet_bytes": self.packet_bytes}
         simulators = [
             Simulator(kind, Link(LinkSettings(**sent, **kind.only(LinkSettings)), device))
@@ -89,15 +77,7 @@ class SlotData(lightning.LightningDataModule):
             shares.append(
                 (sum(shares) or 1) * config.recordings_share / (1 - config.recordings_share)
             )
-            for side, part in zip(
-                sides, recorded.split(config.validation_share, config.seed), strict=True
-            ):
-                if not len(part):
-                    raise InputError(
-                        f"{len(recorded)} recorded slot(s) are too few to set a share of "
-                        f"{config.validation_share} aside; record more, or change validation_share"
-                    )
-                side.append(Recorded(part))
+            sides = [[*simulators, side] for side in recorded]
         self.training = Batches(sides[0], shares, config.batch, config.seed, "training")
         self.validation = Batches(sides[1], shares, config.batch, config.seed, "validation")
 

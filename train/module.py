@@ -1,6 +1,7 @@
 """The Lightning module: a demapper, always measured beside the analytic one."""
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import lightning
@@ -8,12 +9,12 @@ import torch
 from torch import Tensor, nn
 
 from ncma_torch.demapping.joint import JointDemapper
-from ncma_torch.demapping.socket import demap_with
 from ncma_torch.errors import InputError
 from ncma_torch.experiments.sources.batch import LabelledSlots
 from ncma_torch.modulation.scheme import Scheme
 from ncma_torch.train import losses
 from ncma_torch.train.config import TrainingConfig
+from ncma_torch.train.loop import Lesson, Rehearsal
 
 _WARM_UP = 0.05  # Of the steps.
 
@@ -25,6 +26,9 @@ class DemapperModule(lightning.LightningModule):
         super().__init__()
         self.demapper, self.analytic = demapper, JointDemapper("exact")
         self.scheme, self.packet_bytes, self.config = scheme, packet_bytes, config
+        self._lesson: Callable[[LabelledSlots], Lesson] = Lesson
+        if config.looped:
+            self._lesson = Rehearsal(scheme, demapper, packet_bytes).lesson
 
     def training_step(self, slots: LabelledSlots, number: int) -> Tensor:
         loss = self._compare(slots, "training")
@@ -55,10 +59,10 @@ class DemapperModule(lightning.LightningModule):
                 parameter.grad.nan_to_num_(0, 0, 0)
 
     def _compare(self, slots: LabelledSlots, stage: str) -> Tensor:
-        llr = demap_with(self.demapper, slots.observation, self.scheme)
-        learned = self._measure(llr, slots)
+        lesson = self._lesson(slots)
+        learned = self._measure(lesson.llr(self.demapper, self.scheme), lesson.slots)
         with torch.no_grad():
-            analytic = self._measure(self.analytic(slots.observation, self.scheme), slots)
+            analytic = self._measure(lesson.llr(self.analytic, self.scheme), lesson.slots)
         scalars = {
             f"{stage}_{key}/{name}": value.detach()
             for name, measures in (("learned", learned), ("analytic", analytic))

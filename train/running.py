@@ -25,6 +25,7 @@ from ncma_torch.experiments.settings.config import PathName
 from ncma_torch.experiments.settings.devices import open_device
 from ncma_torch.experiments.sources.scanning import Progress
 from ncma_torch.receivers.base import Receiver
+from ncma_torch.receivers.iterative import IterativeReceiver
 from ncma_torch.train.checkpoints import SafeCheckpoints
 from ncma_torch.train.config import TrainingConfig
 from ncma_torch.train.data import SlotData
@@ -45,6 +46,7 @@ class Training:
     model: str
     weights: Path
     history: list[Measures]
+    receiver: str = "learned"
 
 
 def train(
@@ -67,6 +69,8 @@ def train(
             ``channel``, ``impairments`` and ``layout`` may be objects. A ``model`` stays as it
             is: the result holds a trained copy.
     """
+    if isinstance(settings.get("model"), IterativeReceiver):
+        settings = {"receiver": "learned-iterative"} | settings
     chosen, folder = TrainingConfig.load(config, **settings), Path(output)
     device, described = (
         open_device(chosen.device),
@@ -112,7 +116,8 @@ def train(
         )
         trainer.fit(module, datamodule=data, ckpt_path=checkpoint if resumed else None)
         keeper.save_weights(trainer, module)
-    return Training(demapper.eval(), description.model, folder / weights.MODEL_FILE, keeper.history)
+    file = folder / weights.MODEL_FILE
+    return Training(demapper.eval(), description.model, file, keeper.history, chosen.receiver)
 
 
 def _model(config: TrainingConfig, data: SlotData) -> tuple[nn.Module, weights.Description]:
@@ -120,8 +125,9 @@ def _model(config: TrainingConfig, data: SlotData) -> tuple[nn.Module, weights.D
     if isinstance(model, Receiver):  # Its demapper is what learns.
         model = getattr(model, "demapper", model)
     if config.weights is not None:
-        demapper = weights.load_demapper(data.scheme, config.weights, model)
-        before = weights.read_weights(config.weights, data.scheme)[1]
+        before = weights.read_weights(config.weights, None)[1]
+        scheme = before.scheme if before.model == "grid" else data.scheme  # That suits any users.
+        demapper = weights.load_demapper(scheme, config.weights, model)
         name, settings = before.model, before.model_settings
     elif isinstance(model, nn.Module):
         demapper, name = copy.deepcopy(model), models.name_of(model)
@@ -130,6 +136,9 @@ def _model(config: TrainingConfig, data: SlotData) -> tuple[nn.Module, weights.D
         name, settings = model or "grid", config.model_settings
         settings = {"seed": config.seed} | settings if name in models.MODELS else settings
         demapper = models.build_model(name, data.scheme, settings)
+    if isinstance(demapper, GridDemapper) and config.looped:
+        demapper.feedback, settings = True, settings | {"feedback": True}
+        demapper._settings["feedback"] = True
     if isinstance(demapper, GridDemapper) and any(k.link == "ideal" for k in config.simulated):
         raise InputError("grid learns nothing on the ideal link; give simulation the waveform link")
     if not any(parameter.requires_grad for parameter in demapper.parameters()):

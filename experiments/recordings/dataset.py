@@ -13,6 +13,7 @@ from torch.utils.data import Dataset
 
 from ncma_torch._checks import check_count
 from ncma_torch._constants import fixed_bytes, indices
+from ncma_torch.channel.noise import check_generator, complex_normal
 from ncma_torch.coding.streams import encode_streams, xor_streams
 from ncma_torch.errors import InputError
 from ncma_torch.experiments.sources.batch import LabelledSlots
@@ -21,6 +22,7 @@ from ncma_torch.experiments.sources.recorded import LabelledCapture, SlotIndex
 from ncma_torch.ofdm.cleaning import cleaned
 from ncma_torch.ofdm.detection import clean
 from ncma_torch.ofdm.front_end import observe_slots
+from ncma_torch.ofdm.modulator import power
 from ncma_torch.ofdm.observation import Observation
 from ncma_torch.receivers.ncma import NcmaReceiver
 
@@ -75,8 +77,22 @@ class SlotDataset(Dataset[dict[str, Tensor]]):
         return [{key: value[i] for key, value in columns.items()} for i in range(len(items))]
 
     @torch.no_grad()
-    def batch(self, items: Sequence[int]) -> LabelledSlots:
-        """These slots as one observation, with its pilots, ready for a demapper."""
+    def batch(
+        self,
+        items: Sequence[int],
+        *,
+        antennas: int | None = None,
+        snr_db: float | Tensor | None = None,
+        generator: torch.Generator | None = None,
+    ) -> LabelledSlots:
+        """These slots as one observation, with its pilots, ready for a demapper.
+
+        Args:
+            items: their places in the dataset.
+            antennas: for each slot, draw so many of the channels.
+            snr_db: add white noise so far below the mean user: a number, or one for each slot.
+            generator: for those two draws. The labels are made without them.
+        """
         index = self._index[[operator.index(item) for item in items]]
         count, starts = len(index.start), index.start.clone()
         samples = torch.zeros(count, self.antennas, self.layout.length, dtype=torch.complex64)
@@ -88,7 +104,21 @@ class SlotDataset(Dataset[dict[str, Tensor]]):
         samples = clean(cleaned(samples, self.layout).samples)
         frames = torch.arange(count), starts.clamp(max=0), index.common, index.present
         observation = observe_slots(samples, *frames, self.layout, index.live)
-        return LabelledSlots(observation, *self._labels(index, observation))
+        labels = self._labels(index, observation)
+        if antennas is None and snr_db is None:
+            return LabelledSlots(observation, *labels)
+        check_generator(generator)
+        assert generator is not None
+        antennas = check_count("antennas", antennas or self.antennas, 1, self.antennas)
+        draws = torch.rand(count, self.antennas, generator=generator, device=generator.device)
+        picked = frames[0][:, None], (draws.cpu() + index.live).topk(antennas).indices
+        samples = samples[picked]
+        if snr_db is not None:
+            level = power(observation.y).mean((1, 2))[picked].mean(1) / len(self.scheme.users)
+            level = level / 10 ** (torch.as_tensor(snr_db).cpu() / 10)
+            noise = complex_normal(samples.shape, generator, samples.device)
+            samples = samples + level.sqrt()[:, None, None] * noise
+        return LabelledSlots(observe_slots(samples, *frames, self.layout), *labels)
 
     def _labels(self, index: _Index, observation: Observation) -> tuple[Tensor, Tensor]:
         scheme, device = self.scheme, index.start.device

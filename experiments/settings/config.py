@@ -25,6 +25,7 @@ _PATHS = {
     "channel": CHANNELS,
     "weights": (),
     "recordings": (),
+    "validation": (),
     "layout": (),
     "bits": ("decided",),
     "radio": (),

@@ -10,6 +10,7 @@ from pydantic import BeforeValidator, Field, PlainSerializer, PlainValidator
 from torch import nn
 
 from ncma_torch.demapping.joint import JointDemapper
+from ncma_torch.demapping.socket import takes_prior
 from ncma_torch.errors import InputError, unknown_choice
 from ncma_torch.experiments.settings.config import Section
 from ncma_torch.experiments.settings.parts import on_device
@@ -20,15 +21,15 @@ from ncma_torch.mac.mac_bridging import MacDecoder
 from ncma_torch.modulation.mapper import scheme_points
 from ncma_torch.modulation.scheme import Scheme
 from ncma_torch.receivers.base import Receiver
-from ncma_torch.receivers.iterative import ROUNDS, IterativeReceiver
+from ncma_torch.receivers.iterative import LEARNED_AFTER, ROUNDS, IterativeReceiver
 from ncma_torch.receivers.linear import LinearReceiver
 from ncma_torch.receivers.ncma import NcmaReceiver
 from ncma_torch.receivers.sic import MmseSicReceiver, SicReceiver
 
-RECEIVERS = ("ncma", "exact", "sic", "mmse-sic", "zf", "lmmse", "iterative", "learned", "untrained")
+_LEARNED = ("learned", "learned-iterative", "untrained")
+RECEIVERS = ("ncma", "exact", "sic", "mmse-sic", "zf", "lmmse", "iterative", *_LEARNED)
 # These change what is known or what is sent, so they exist only in simulation.
 REFERENCES = ("perfect", "interference-free", "tdma")
-_LEARNED = ("learned", "untrained")
 _CPU = torch.device("cpu")
 
 Choices = dict[str, str | nn.Module]
@@ -141,8 +142,12 @@ class ReceiverSettings(Section):
     def _named(self, name: str, scheme: Scheme, size: int) -> tuple[nn.Module, dict[str, Any]]:
         """The receiver or just its demapper, and what sets its :class:`System` apart."""
         if name in _LEARNED:
-            demapper = load_demapper(scheme, self.weights, self.model, name == "learned")
-            return demapper, {"files": (weights_path(self.weights),)}
+            looped = name == "learned-iterative"
+            weights = self.weights or (name if looped else None)
+            part = load_demapper(scheme, weights, self.model, name != "untrained")
+            if looped:
+                part = in_the_loop(scheme, part, self.rounds, size)
+            return part, {"files": (weights_path(weights),)}
         natives = scheme.replace(equations=scheme.natives)
         match name:
             case "sic":
@@ -159,6 +164,12 @@ class ReceiverSettings(Section):
                 return NcmaReceiver(natives, None, size), {"perfect": True, "told": True}
         method = "max-log" if name == "ncma" else "exact"
         return JointDemapper(method), {"perfect": name == "perfect"}
+
+
+def in_the_loop(scheme: Scheme, model: nn.Module, rounds: int, size: int) -> IterativeReceiver:
+    """A model that takes feedback gets the slots that the analytic passes leave open."""
+    after = min(LEARNED_AFTER, rounds) if takes_prior(model) else 0
+    return IterativeReceiver(scheme, rounds, size, demapper=model, after=after)
 
 
 def _check_fit(name: str, receiver: Receiver, scheme: Scheme, packet_bytes: int) -> None:

@@ -24,6 +24,7 @@ from ncma_torch.modulation.scheme import Scheme
 
 MODEL_FILE = "model.safetensors"
 MAX_BYTES = 1 << 30
+SHIPPED = {"learned": "sr-ncma", "learned-iterative": "sr-ncma-iterative"}
 _KEY = "ncma"
 
 
@@ -43,10 +44,15 @@ class Description(pydantic.BaseModel):
 
 
 def weights_path(weights: PathName | None) -> Path:
-    """A file, the output folder of a training, or by default the model that ships."""
-    if weights is None or (str(weights) == "learned" and not os.path.exists(weights)):
-        return Path(str(resources.files("ncma_torch.configs") / "models/sr-ncma.safetensors"))
+    """A file, the output folder of a training, or the name of a model that ships."""
+    if weights is None or _shipped(weights):
+        name = SHIPPED[str(weights or "learned")]
+        return Path(str(resources.files("ncma_torch.configs") / f"models/{name}.safetensors"))
     return Path(weights) / MODEL_FILE if os.path.isdir(weights) else Path(weights)
+
+
+def _shipped(weights: PathName) -> bool:
+    return str(weights) in SHIPPED and not os.path.exists(weights)
 
 
 def save_weights(model: nn.Module, description: Description, path: Path) -> None:
@@ -119,15 +125,18 @@ def read_tensors(path: Path) -> tuple[dict[str, Tensor], dict[str, Any]]:
     return tensors, description
 
 
-def read_weights(weights: PathName | None, scheme: Scheme) -> tuple[dict[str, Tensor], Description]:
+def read_weights(
+    weights: PathName | None, scheme: Scheme | None
+) -> tuple[dict[str, Tensor], Description]:
     tensors, stored = read_tensors(path := weights_path(weights))
     try:
         description = Description(**stored)
     except pydantic.ValidationError as error:
         raise InputError(f"{path} holds no weights of this version: {describe(error)}") from None
-    if description.scheme != scheme.name:
+    if scheme is not None and description.scheme != scheme.name:
+        own = weights is not None and not _shipped(weights)
         raise InputError(
-            f"{path if weights else 'the shipped model'} is for {description.scheme}, not "
+            f"{path if own else 'the shipped model'} is for {description.scheme}, not "
             f"{scheme.name}; give --scheme {description.scheme}, or other --weights from ncma train"
         )
     return tensors, description
@@ -142,7 +151,8 @@ def load_demapper(
     """A learned demapper, ready for ``NcmaReceiver(scheme, demapper)``.
 
     Args:
-        weights: a file or a training's folder; by default the SR-NCMA model that ships.
+        weights: a file, a training's folder, or one of the SR-NCMA models that ship:
+            ``"learned"``, which is the default, or ``"learned-iterative"``.
         model: ``module:Class``, for weights of a user's own module, or such a module, of which
             a copy is filled. A file alone never makes anything be imported.
         trained: if false, the same model as it was before training.

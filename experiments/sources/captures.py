@@ -69,8 +69,8 @@ class Capture:
         self._condition, self._in_step = Condition(self.signal, self.sample_rate), False
         known = _described(recording, settings)
         self.packet_bytes = known.packet_bytes or PACKET_BYTES
-        scheme, layout = known.scheme, settings.layout
-        if isinstance(layout, str):
+        scheme, layout = known.scheme, settings.layout or self.beside(".layout.yaml")
+        if isinstance(layout, (str, Path)):
             described = LayoutConfig.load(layout)
             scheme, layout = scheme or described.scheme, described.layout()
         self.scheme = scheme or SR_NCMA

@@ -3,7 +3,7 @@
 import torch
 from torch import Tensor, nn
 
-from ncma_torch._checks import check_count, plain
+from ncma_torch._checks import check_count, plain, readable
 from ncma_torch.demapping.grid_round import Belief, Round
 from ncma_torch.demapping.interference import Noise
 from ncma_torch.demapping.joint import JointDemapper, Prior, check_users
@@ -14,15 +14,29 @@ from ncma_torch.ofdm.refinement import WholeFrame
 
 
 class GridDemapper(nn.Module):
-    """Refines phase, channel and noise from soft symbols, then demaps exactly. It uses no decoder.
+    """Refines phase, channel and noise from soft symbols, then demaps exactly.
 
     Untrained, it equals ``JointDemapper("exact")``. So it does on an observation without pilots,
     whose channel is taken as known, and in a slot above every SNR that it was trained on.
+
+    Args:
+        scheme: its users. The weights suit any scheme.
+        rounds, width: of the estimation, and of its small networks.
+        seed: of the first weights.
+        feedback: the soft symbols also take the ``prior``, which in an :class:`IterativeReceiver`
+            is what the decoders believe.
     """
 
     highest_snr: Tensor
 
-    def __init__(self, scheme: Scheme, rounds: int = 3, width: int = 16, seed: int = 0, feedback: bool = False) -> None:
+    def __init__(
+        self,
+        scheme: Scheme,
+        rounds: int = 3,
+        width: int = 16,
+        seed: int = 0,
+        feedback: bool = False,
+    ) -> None:
         super().__init__()
         check_scheme(scheme)
         rounds, width = check_count("rounds", rounds, 1, 16), check_count("width", width, 1, 256)
@@ -30,7 +44,12 @@ class GridDemapper(nn.Module):
         generator = torch.Generator().manual_seed(seed)
         self.rounds = nn.ModuleList(Round(width, generator) for _ in range(rounds))
         self.analytic = JointDemapper("exact")
-        self._settings = {"rounds": rounds, "width": width, "seed": seed, "feedback": bool(feedback)}
+        self._settings = {
+            "rounds": rounds,
+            "width": width,
+            "seed": seed,
+            "feedback": bool(feedback),
+        }
         self.feedback = bool(feedback)
         self.register_buffer("highest_snr", torch.zeros(()))
 
@@ -62,5 +81,6 @@ class GridDemapper(nn.Module):
             self.highest_snr.copy_(torch.maximum(self.highest_snr, snr.max()))
         else:
             familiar = (snr <= self.highest_snr)[:, None, None, None]
-            llr = llr.where(familiar, self.analytic(flat, scheme, prior))
+            if not (readable(familiar) and familiar.all()):
+                llr = llr.where(familiar, self.analytic(flat, scheme, prior))
         return llr.view(*observation.batch_shape, *llr.shape[1:])

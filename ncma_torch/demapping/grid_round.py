@@ -49,7 +49,9 @@ class Round(nn.Module):
         self.spread = Filter([4, width, 1], 3, generator)
         self.channel = Filter([3, width, 3], 1, generator)
 
-    def forward(self, frame: WholeFrame, belief: Belief, given: Tensor, scheme: Scheme, prior: Prior | None) -> Belief:
+    def forward(
+        self, frame: WholeFrame, belief: Belief, given: Tensor, scheme: Scheme, prior: Prior | None
+    ) -> Belief:
         """``given`` is the front end's noise variance."""
         pilots = belief.pilots
         turn, channel = frame.turn(pilots), frame.columns(pilots.channel)
@@ -133,7 +135,12 @@ class Round(nn.Module):
 
 
 def _posterior(
-    frame: WholeFrame, belief: Belief, channel: Tensor, turn: Tensor, scheme: Scheme, prior: Prior | None
+    frame: WholeFrame,
+    belief: Belief,
+    channel: Tensor,
+    turn: Tensor,
+    scheme: Scheme,
+    prior: Prior | None,
 ) -> tuple[Tensor, Tensor]:
     """The data symbols' mean, and the covariance of the symbols times their phases."""
     matched, gram = (part[..., frame.data[2]] for part in _matched(belief.noise, channel))

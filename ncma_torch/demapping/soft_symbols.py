@@ -14,7 +14,9 @@ _FAINTEST = 30.0  # Nats below the best point; less would underflow, which is sl
 _SUREST = 300.0  # The LLR of a known bit: more would cost the scores their precision.
 
 
-def soft_symbols(matched: Tensor, gram: Tensor, scheme: Scheme, prior: Prior | None = None) -> tuple[Tensor, Tensor]:
+def soft_symbols(
+    matched: Tensor, gram: Tensor, scheme: Scheme, prior: Prior | None = None
+) -> tuple[Tensor, Tensor]:
     """Over the whole joint constellation, with the noise whitened.
 
     Args:

@@ -7,7 +7,7 @@ import torch
 
 import ncma_torch as nt
 from ncma_torch.coding.streams import data_symbols
-from ncma_torch.receivers.iterative import interference_free
+from ncma_torch.receivers.references import interference_free
 from support.codes import Repetition
 from support.signals import payloads
 
@@ -47,7 +47,7 @@ def test_an_own_code_goes_through_both_links_and_every_receiver(link, name, code
         assert receiver.scheme.code is code
         assert torch.equal(receiver(seen).payload, payload), kind
         assert receiver(seen[:0]).valid.shape == (0, len(scheme.streams))
-    assert torch.equal(interference_free(seen, payload, scheme, 16).payload, payload)
+    assert torch.equal(interference_free(seen, payload, nt.Receiver(scheme, 16)).payload, payload)
     assert nt.NcmaReceiver(scheme, packet_bytes=16)(seen).decoded.all()
 
 

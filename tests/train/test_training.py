@@ -126,7 +126,8 @@ def test_fine_tuning_on_recordings(ncma, take, tmp_path):
 def test_recordings_beside_simulation_are_split(take):
     data = SlotData(TrainingConfig(recordings=take.recording, simulation={}, validation_share=0.3))
     sides = [
-        {int(i["start"]) for i in s.sources[1].dataset} for s in (data.training, data.validation)
+        {int(i["start"]) for i in s.sources[1].datasets[0]}
+        for s in (data.training, data.validation)
     ]
     assert not sides[0] & sides[1] and len(sides[0] | sides[1]) == 40
     assert data.training.shares == [1, 1]

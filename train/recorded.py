@@ -1,0 +1,109 @@
+"""Recordings as training data, and which of them are held out."""
+
+import math
+import warnings
+from collections.abc import Sequence
+
+import torch
+
+from ncma_torch._constants import indices
+from ncma_torch.coding.streams import WIDTH, data_symbols, xor_streams
+from ncma_torch.errors import InputError
+from ncma_torch.experiments.recordings.dataset import SlotDataset
+from ncma_torch.experiments.sources import cover
+from ncma_torch.experiments.sources.batch import LabelledSlots
+from ncma_torch.experiments.sources.captures import LabelledSettings, open_captures
+from ncma_torch.train.config import TrainingConfig
+
+
+class Recorded:
+    """Each batch comes from one dataset, since their frames may differ in length."""
+
+    def __init__(self, datasets: Sequence[SlotDataset], config: TrainingConfig) -> None:
+        self.datasets, self.config = datasets, config
+
+    def draw(self, slots: int, generator: torch.Generator) -> LabelledSlots:
+        config, dataset, device = self.config, self.datasets[0], generator.device
+        if len(self.datasets) > 1:
+            sizes = torch.tensor([float(len(each)) for each in self.datasets], device=device)
+            dataset = self.datasets[int(sizes.multinomial(1, generator=generator))]
+        items = torch.randint(len(dataset), (slots,), generator=generator, device=device)
+        if not (config.antennas or config.snr):
+            batch = dataset.batch(items.unique().tolist())
+        else:
+            snr = None
+            if config.snr:
+                draws = torch.rand(slots, generator=generator, device=device)
+                snr = config.snr[0] + (config.snr[-1] - config.snr[0]) * draws
+            batch = dataset.batch(
+                items.tolist(), antennas=config.antennas, snr_db=snr, generator=generator
+            )
+        uncoded = config.looped and (config.bits or dataset.captures[0].beside(".bits.npy"))
+        return _covered(batch.to(device), dataset, generator) if uncoded else batch
+
+
+def _covered(
+    frames: LabelledSlots, dataset: SlotDataset, generator: torch.Generator
+) -> LabelledSlots:
+    """One packet's part of uncoded frames, under a cover sequence, so that decoders can run."""
+    scheme, size = dataset.scheme, dataset.packet_bytes
+    count, symbols = (
+        cover.packets_per_frame(dataset.layout, scheme, size),
+        data_symbols(size, scheme.code),
+    )
+    sent = frames.bits[:, list(map(scheme.equations.index, scheme.natives))]
+    part = int(torch.randint(count, (), generator=generator, device=generator.device))
+    observation, _ = cover.covered(frames.observation, sent, scheme, size, generator)[part]
+    bits = sent.flatten(2).narrow(2, part * symbols * WIDTH, symbols * WIDTH)
+    bits = xor_streams(bits.unflatten(2, (symbols, WIDTH)), indices(scheme.equations, bits.device))
+    return LabelledSlots(observation, bits, frames.known)
+
+
+def recorded_sides(config: TrainingConfig) -> tuple[Recorded, Recorded]:
+    """The slots to train on, and those to validate on."""
+    training = _datasets(config.recordings, config)
+    held = _datasets(config.validation, config) if config.validation else []
+    paths = [
+        {c.recording.path.resolve() for d in side for c in d.captures} for side in (training, held)
+    ]
+    if both := paths[0] & paths[1]:
+        raise InputError(f"{min(both)} is in both recordings and validation; keep it out of one")
+    if len({(each.scheme, each.packet_bytes) for each in training + held}) > 1:
+        raise InputError("the recordings must share one scheme and packet size")
+    if config.antennas and config.antennas > (least := min(d.antennas for d in training + held)):
+        raise InputError(f"--antennas {config.antennas} is more than the {least} recorded")
+    if not held:
+        training, held = _split(training, config)
+    return Recorded(training, config), Recorded(held, config)
+
+
+def _datasets(names: Sequence[str], config: TrainingConfig) -> list[SlotDataset]:
+    """One for each kind of frame."""
+    settings, kinds = config.only(LabelledSettings), dict[object, list[object]]()
+    for capture in open_captures(names, config):
+        kind = capture.scheme, capture.layout, capture.packet_bytes, capture.recording.channels
+        kinds.setdefault(kind, []).append(capture.recording)
+    return [SlotDataset(recordings, **settings) for recordings in kinds.values()]  # type: ignore[arg-type]
+
+
+def _split(
+    datasets: list[SlotDataset], config: TrainingConfig
+) -> tuple[list[SlotDataset], list[SlotDataset]]:
+    parts = [each.split(config.validation_share, config.seed) for each in datasets]
+    training, held = ([part for part in side if len(part)] for side in zip(*parts, strict=True))
+    if training and held:
+        return training, held
+    slots, settings = sum(map(len, datasets)), config.only(LabelledSettings)
+    recordings = [capture.recording for each in datasets for capture in each.captures]
+    if len(recordings) > 1:
+        count = min(math.ceil(config.validation_share * len(recordings)), len(recordings) - 1)
+        names = ", ".join(each.name for each in recordings[-count:])
+        warnings.warn(f"there are few slots, so all of {names} is held out", stacklevel=2)
+        wholes = [SlotDataset(each, **settings) for each in recordings]
+        return wholes[:-count], wholes[-count:]
+    warnings.warn(
+        f"{slots} recorded slot(s) are too few to hold any out, so validation sees the frames that "
+        "are trained on and flatters the model; give another recording as --validation",
+        stacklevel=2,
+    )
+    return datasets, datasets
