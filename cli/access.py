@@ -40,6 +40,7 @@ def access(
     ] = None,
     trials: Annotated[int | None, Option(help="Runs of random access.", show_default="500")] = None,
     slots: Annotated[int | None, Option(help="Simulated per group.", show_default="500")] = None,
+    list_size: options.ListSize = None,
     seed: options.Seed = None,
     config: Annotated[str | None, Option(help="The same as the argument.")] = None,
     output: Annotated[
@@ -71,6 +72,7 @@ def access(
         modulations=modulations,
         trials=trials,
         slots=slots,
+        list_size=list_size,
         seed=seed,
     )
     paths = [suffixed(output, suffix, *SUFFIXES) for suffix in (".json", ".png") if output]

@@ -26,6 +26,7 @@ def capture(
     rx_gain: options.RxGain = None,
     format: options.WrittenFormat = None,
     live: Annotated[bool | None, Option("--live", help="Decode while recording.")] = None,
+    list_size: options.ListSize = None,
     beacon_gain: Annotated[
         float | None, Option(help="Transmit beacons at this gain in dB; needs --frequency.")
     ] = None,

@@ -26,6 +26,7 @@ def decode(
     rounds: options.Rounds = None,
     window: options.Window = None,
     bridging: options.Bridging = None,
+    list_size: options.ListSize = None,
     output: Annotated[
         Path | None, Option("--output", "-o", help="Put the users' files together in this folder.")
     ] = None,
@@ -57,9 +58,11 @@ def decode(
     if phy not in ("ncma", "wifi"):
         raise unknown_choice("--phy", phy, ["ncma", "wifi"])
     if phy == "wifi":
+        if list_size not in (None, 1):
+            raise InputError(f"--phy wifi has no list decoder; leave out --list-size {list_size}")
         given = {key for key, value in settings.items() if value is not None}
         if (
-            given - {"format", "channels", "sample_rate", "per_antenna"}
+            given - {"format", "channels", "sample_rate", "per_antenna", "list_size"}
             or output
             or figure
             or annotations

@@ -19,6 +19,7 @@ def evaluate(
     rounds: options.Rounds = None,
     window: options.Window = None,
     bridging: options.Bridging = None,
+    list_size: options.ListSize = None,
     antennas: Annotated[
         int | None, Option(help="Try every choice of so many channels.", show_default="all at once")
     ] = None,

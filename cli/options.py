@@ -85,6 +85,10 @@ Window = Annotated[
     int | None,
     Option(help="iterative: old slots to keep.", show_default="256", rich_help_panel=_RECEIVER),
 ]
+ListSize = Annotated[
+    int | None,
+    Option(help="Viterbi paths offered to the packet check, up to 256.", show_default="1"),
+]
 Bridging = Annotated[
     str | None, Option(help="How the MAC solves: stepwise or joint.", show_default="stepwise")
 ]

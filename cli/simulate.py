@@ -32,6 +32,7 @@ def simulate(
     rounds: options.Rounds = None,
     window: options.Window = None,
     bridging: options.Bridging = None,
+    list_size: options.ListSize = None,
     link: Annotated[str | None, Option(help="ideal or waveform.", show_default="ideal")] = None,
     channel: options.Channel = None,
     impairments: options.Impairments = None,

@@ -4,6 +4,7 @@ import torch
 from torch import Tensor, nn
 
 from ncma_torch._checks import check_tensor, described
+from ncma_torch.coding.list_decoding import checked_list_size
 from ncma_torch.coding.packet_check import CHECK_BYTES, PACKET_BYTES, checked_packet_bytes
 from ncma_torch.coding.streams import WIDTH, data_symbols
 from ncma_torch.demapping.joint import check_users
@@ -24,17 +25,20 @@ class Receiver(nn.Module):
     Args:
         packet_bytes: the size of a packet, with its check.
         points: other constellations, in place of the scheme's.
+        list_size: 1 to 256. A codeword that fails offers so many of its best paths to the packet
+            check (list Viterbi decoding). Each is one more chance in 2^32 of a false packet.
 
     Attributes:
         scheme: its equations are those that ``Packets.decoded`` refers to.
     """
 
     def __init__(
-        self, scheme: Scheme, packet_bytes: int = PACKET_BYTES, *, points: Points | None = None
+        self, scheme: Scheme, packet_bytes: int = PACKET_BYTES, *, points: Points | None = None, list_size: int = 1
     ) -> None:
         super().__init__()
         self.scheme = with_points(scheme, points)
         self.packet_bytes = checked_packet_bytes(packet_bytes)
+        self.list_size = checked_list_size(list_size, self.scheme.code)
 
     @torch.no_grad()
     def forward(self, observation: Observation) -> Packets:

@@ -55,6 +55,7 @@ class IterativeReceiver(Receiver):
         demapper: any module that fits :class:`Demapper`. It is asked for the equations of
             ``scheme``, and the max-log joint demapper adds the other XORs. One that takes no prior
             serves the first pass, and leaves the rounds to the joint demapper.
+        list_size: as for :class:`Receiver`. After the first pass, only native packets get a list.
     """
 
     def __init__(
@@ -65,6 +66,7 @@ class IterativeReceiver(Receiver):
         *,
         demapper: nn.Module | None = None,
         points: Points | None = None,
+        list_size: int = 1,
     ) -> None:
         scheme = with_points(scheme, points)
         rounds = check_count("rounds", rounds, 0, 100)
@@ -72,14 +74,14 @@ class IterativeReceiver(Receiver):
             raise lacking(scheme.code, "extrinsic(llr)", "the iterative receiver")
         first = scheme.replace(equations={*scheme.natives, *scheme.equations})
         every = first.with_all_equations() if len(scheme.streams) <= _MOST_STREAMS else first
-        super().__init__(every, packet_bytes)
+        super().__init__(every, packet_bytes, list_size=list_size)
         self.rounds, self._given, self._first = rounds, scheme, first
         self.demapper = checked_demapper(demapper, scheme)
 
     def receive(self, observation: Observation) -> Packets:
         first = self._first
         llr = demap_all(self.demapper, self._given, observation, first, None)
-        some, passed = decode_packets(llr, first.codewords(), self.packet_bytes, observation.cover)
+        some, passed = decode_packets(llr, first.codewords(), self.packet_bytes, observation.cover, list_size=self.list_size)
         rows = indices(tuple(map(self.scheme.equations.index, first.equations)), llr.device)
         shape = (len(llr), len(self.scheme.equations))
         payload = some.new_zeros(*shape, some.shape[-1]).index_copy_(1, rows, some)
@@ -153,7 +155,7 @@ class IterativeReceiver(Receiver):
             llr = demap_all(self.demapper, self._given, seen, scheme, prior)
             llr[:, :streams] -= feedback
             more, passed = decode_packets(
-                llr, scheme.codewords(), self.packet_bytes, seen.cover, wanted
+                llr, scheme.codewords(), self.packet_bytes, seen.cover, wanted, list_size=self.list_size, list_xors=False
             )
             going = tangled | passed.any(1) | (number < estimate_in)
             more = payload[left.slot] = torch.where(passed[..., None], more, payload[left.slot])
@@ -186,7 +188,7 @@ def _tangled(streams: Tensor, scheme: Scheme) -> Tensor:
 
 @torch.no_grad()
 def interference_free(
-    observation: Observation, payload: Tensor, scheme: Scheme, packet_bytes: int = PACKET_BYTES
+    observation: Observation, payload: Tensor, scheme: Scheme, packet_bytes: int = PACKET_BYTES, list_size: int = 1
 ) -> Packets:
     """A reference: each codeword with all others known. Its equations are ``scheme.natives``."""
     scheme, device = scheme.replace(equations=scheme.natives), payload.device
@@ -198,4 +200,5 @@ def interference_free(
         own = indices(rows, device)
         prior = Prior(known, natives.index_fill(1, own, 0))
         llr[:, own] = JointDemapper()(observation, scheme, prior)[:, own]
-    return phy_bridge(*decode_packets(llr, words, packet_bytes, observation.cover), scheme)
+    found = decode_packets(llr, words, packet_bytes, observation.cover, list_size=list_size)
+    return phy_bridge(*found, scheme)

@@ -27,6 +27,7 @@ class LinearReceiver(Receiver):
         equaliser: ``"lmmse"`` or ``"zf"``.
         packet_bytes: the size of a packet, with its check.
         points: other constellations, in place of the scheme's.
+        list_size: as for :class:`Receiver`.
 
     >>> import torch, ncma_torch as nt
     >>> scheme, payload = nt.Scheme.named("sr-ncma"), torch.ones(1, 4, 60, dtype=torch.uint8)
@@ -42,16 +43,17 @@ class LinearReceiver(Receiver):
         packet_bytes: int = PACKET_BYTES,
         *,
         points: Points | None = None,
+        list_size: int = 1,
     ) -> None:
         scheme = with_points(scheme, points)
-        super().__init__(scheme.replace(equations=scheme.natives), packet_bytes)
+        super().__init__(scheme.replace(equations=scheme.natives), packet_bytes, list_size=list_size)
         if equaliser not in EQUALISERS:
             raise unknown_choice("equaliser", equaliser, EQUALISERS)
         self.equaliser = equaliser
 
     def receive(self, observation: Observation) -> Packets:
         llr, words = self._first_llr(observation), self.scheme.codewords()
-        found = decode_packets(llr, words, self.packet_bytes, observation.cover)
+        found = decode_packets(llr, words, self.packet_bytes, observation.cover, list_size=self.list_size)
         return phy_bridge(*found, self.scheme)
 
     def _first_llr(self, observation: Observation) -> Tensor:

@@ -21,6 +21,7 @@ class NcmaReceiver(Receiver):
         demapper: any module that fits :class:`Demapper`; by default the max-log joint demapper.
         skip_resolved: decode an XOR only in slots where one of its streams failed by itself. The
             packets are the same, but ``decoded`` is false for the XORs that were skipped.
+        list_size: as for :class:`Receiver`.
     """
 
     def __init__(
@@ -31,8 +32,9 @@ class NcmaReceiver(Receiver):
         skip_resolved: bool = False,
         *,
         points: Points | None = None,
+        list_size: int = 1,
     ) -> None:
-        super().__init__(scheme, packet_bytes, points=points)
+        super().__init__(scheme, packet_bytes, points=points, list_size=list_size)
         self.demapper = checked_demapper(demapper, scheme)
         self.skip_resolved = skip_resolved
 
@@ -41,7 +43,7 @@ class NcmaReceiver(Receiver):
         llr, words = self._first_llr(observation), scheme.codewords()
 
         def decode(wanted: Tensor | None) -> tuple[Tensor, Tensor]:
-            return decode_packets(llr, words, self.packet_bytes, observation.cover, wanted)
+            return decode_packets(llr, words, self.packet_bytes, observation.cover, wanted, list_size=self.list_size)
 
         if not self.skip_resolved:
             return phy_bridge(*decode(None), scheme)

@@ -33,6 +33,15 @@ def operator_arguments(name, generator):
     return {
         "viterbi": (normal(3, 26), CODE),
         "viterbi_packets": (normal(2, 14), places, torch.tensor([[True], [False]])),
+        "list_viterbi": (
+            normal(2, 28),
+            torch.arange(28, dtype=torch.int32)[None],
+            torch.tensor([[True], [False]]),
+            torch.arange(8) % 2,
+            torch.tensor([1]),
+            CODE,
+            4,
+        ),
         "demap": cells,
         "demap_backward": (normal(2, 3, 3, 5), *cells),
         "bcjr": (normal(3, 26), normal(3, 7), CODE, True, True),
@@ -42,7 +51,7 @@ def operator_arguments(name, generator):
 
 @pytest.mark.parametrize("kernels", ["", "torch"])
 @pytest.mark.parametrize(
-    "name", ["viterbi", "viterbi_packets", "demap", "demap_backward", "bcjr", "bcjr_backward"]
+    "name", ["viterbi", "viterbi_packets", "list_viterbi", "demap", "demap_backward", "bcjr", "bcjr_backward"]
 )
 def test_opcheck(name, kernels, generator, monkeypatch):
     monkeypatch.setenv("NCMA_KERNELS", kernels)

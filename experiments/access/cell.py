@@ -87,6 +87,7 @@ def _run(
         snr=[config.snr[user] for user in users],
         channel=config.channel,
         antennas=config.antennas,
+        list_size=config.list_size,
         slots=slots,
         seed=seed,
     ).points[0]

@@ -7,7 +7,7 @@ from pydantic import Field, model_validator
 
 from ncma_torch.errors import InputError
 from ncma_torch.experiments.settings.config import Config
-from ncma_torch.experiments.settings.values import Antennas, Listed, Seed
+from ncma_torch.experiments.settings.values import Antennas, Listed, ListSize, Seed
 from ncma_torch.mac.grouping import Thresholds
 from ncma_torch.mac.preambles import Preambles
 from ncma_torch.mac.random_access import RandomAccess
@@ -44,6 +44,7 @@ class AccessConfig(Config):
     group_qam16: Decibels = Thresholds.group_qam16
     trials: Annotated[int, Field(ge=1, le=10**6)] = 500
     slots: Annotated[int, Field(ge=100, le=10**6)] = 500
+    list_size: ListSize = 1
     seed: Seed = 0
 
     def procedure(self) -> RandomAccess:

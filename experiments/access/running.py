@@ -58,8 +58,9 @@ def _run(settings: AccessConfig, progress: Callable[[int, int], None] | None) ->
             f"Users never admitted, over all trials: {failed:,}. Delay and throughput leave them "
             "out. Raise max_rounds, or in a crowded cell lower persistence."
         )
+    unused = {"list_size"} if settings.list_size == 1 else None  # As in stored results.
     return AccessResult(
-        config=settings.model_dump(mode="json"),
+        config=settings.model_dump(mode="json", exclude=unused),
         contention=contention,
         example=example,
         plans=compare_plans(settings, estimates, progress),

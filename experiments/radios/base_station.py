@@ -44,9 +44,10 @@ class Recorded(Record):
 class BaseStation(contextlib.ExitStack):
     """Beacons go out at whole multiples of the cycle, if the radio has a gain to send them with."""
 
-    def __init__(self, radio: Radio, rig: Rig, cell: CellSettings, format: str) -> None:
+    def __init__(self, radio: Radio, rig: Rig, cell: CellSettings, format: str, list_size: int = 1) -> None:
         super().__init__()
         self.radio, self.rig, self.cell, self.format = radio, rig, cell, format
+        self.list_size = list_size
         self.schedule = Schedule.of(cell, radio.tuning.sample_rate)
         self.point, self.beacons = 0, Counter[str]()
         self.recorder: Recorder | None = None
@@ -73,7 +74,7 @@ class BaseStation(contextlib.ExitStack):
         recorder = self.recorder = Recorder(
             self.radio, meta, self.format, packet_bytes=self.cell.packet_bytes, **own
         )
-        decoder = self._live = LiveDecoder(recorder, self.cell) if live else None
+        decoder = self._live = LiveDecoder(recorder, self.cell, self.list_size) if live else None
 
         def report() -> None:
             if watch is not None:

@@ -9,6 +9,7 @@ from typing import Annotated, Any, ClassVar, Self
 import torch
 from pydantic import Field, model_validator
 
+from ncma_torch.coding.list_decoding import checked_list_size
 from ncma_torch.errors import InputError, unknown_choice
 from ncma_torch.experiments.radios.base_station import BaseStation, Recorded, Watch
 from ncma_torch.experiments.radios.beacon import FINISHED
@@ -22,7 +23,7 @@ from ncma_torch.experiments.radios.rigs import CellSettings, Gain, Station
 from ncma_torch.experiments.radios.stations import base_radio
 from ncma_torch.experiments.radios.uplink import Transmission, random_payloads
 from ncma_torch.experiments.settings.config import PathName
-from ncma_torch.experiments.settings.values import Listed, WrittenFormat
+from ncma_torch.experiments.settings.values import Listed, ListSize, WrittenFormat
 from ncma_torch.experiments.sources import truth
 from ncma_torch.experiments.sources.scanning import scan
 from ncma_torch.hw import open_recording
@@ -47,9 +48,11 @@ class ExperimentConfig(CellSettings, Station):
     slots: Annotated[int, Field(ge=1, le=10**7)] = 1000
     start_seconds: Annotated[float, Field(ge=0, le=600)] = 5.0
     format: WrittenFormat = "ci16_le"
+    list_size: ListSize = 1
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
+        checked_list_size(self.list_size, self.users()[0].code)
         names = self.users()[0].users
         if sorted(self.stations) != list(names):
             raise InputError(f"stations must list {', '.join(names)}, got {list(self.stations)}")
@@ -78,7 +81,7 @@ def capture_experiment(
     gains, rig, recorded = chosen.gains(), chosen.rig(chosen), []
     with (
         base_radio(rig, chosen, chosen.beacon_gain, gains) as radio,
-        BaseStation(radio, rig, chosen, chosen.format) as station,
+        BaseStation(radio, rig, chosen, chosen.format, chosen.list_size) as station,
     ):
         schedule, rate = station.schedule, radio.tuning.sample_rate
         seconds = -(-chosen.slots // schedule.slots) * schedule.cycle / rate

@@ -33,11 +33,12 @@ class LiveDecoder(threading.Thread):
         skipped: samples that it had no time for.
     """
 
-    def __init__(self, recorder: Recorder, cell: CellSettings) -> None:
+    def __init__(self, recorder: Recorder, cell: CellSettings, list_size: int = 1) -> None:
         super().__init__(daemon=True)
         self.recorder, (self.scheme, lengths) = recorder, cell.users()
         self.layout, self.rate = cell.layout(), recorder.radio.tuning.sample_rate
-        (system,) = ReceiverSettings().build(self.scheme, cell.packet_bytes, xors=False)
+        settings = ReceiverSettings(list_size=list_size)
+        (system,) = settings.build(self.scheme, cell.packet_bytes, xors=False)
         self._counter, self._report = Counter(system), SignalReport(self.rate)
         self._mac, self._recovered = MacDecoder(self.scheme, lengths), [set[int]() for _ in lengths]
         self.point = self._point()

@@ -7,6 +7,7 @@ from typing import Annotated, Any, ClassVar, Literal
 
 from pydantic import Field
 
+from ncma_torch.coding.list_decoding import checked_list_size
 from ncma_torch.coding.packet_check import CHECK_BYTES
 from ncma_torch.errors import InputError, unknown_choice
 from ncma_torch.experiments.files import check_free, check_room, suffixed
@@ -15,7 +16,7 @@ from ncma_torch.experiments.radios.rigs import CellSettings, Gain, Station
 from ncma_torch.experiments.radios.stations import base_radio, user_radio
 from ncma_torch.experiments.radios.uplink import Outbox, Transmission, Uplink
 from ncma_torch.experiments.settings.config import PathName
-from ncma_torch.experiments.settings.values import Redundancy, WrittenFormat
+from ncma_torch.experiments.settings.values import ListSize, Redundancy, WrittenFormat
 from ncma_torch.experiments.sources.truth import SUFFIX
 from ncma_torch.experiments.transfer.sending import SentFile
 from ncma_torch.hw.formats import sample_bytes
@@ -31,6 +32,7 @@ class CaptureConfig(CellSettings, Station):
     seconds: Seconds
     format: WrittenFormat = "cf32_le"
     live: bool = False
+    list_size: ListSize = 1
     beacon_gain: Gain | None = None
 
 
@@ -50,18 +52,18 @@ def capture(
 ) -> Recorded:
     """Record ``NAME.sigmf-data``. Ctrl-C, a full disk or a lost radio keep what had arrived."""
     config = CaptureConfig.load(**settings)
-    config.users()
+    live = config.live or config.beacon_gain is not None
+    if checked_list_size(config.list_size, config.users()[0].code) > 1 and not live:
+        raise InputError("--list-size is for decoding; add --live, or give it to ncma decode")
     if config.beacon_gain is not None:
         require_explicit(config.frequency, config.beacon_gain)
     rig = config.rig(config)
     meta = free_recording(name, rig, config.seconds, config.format, overwrite)
     with (
         base_radio(rig, config, config.beacon_gain) as radio,
-        BaseStation(radio, rig, config, config.format) as station,
+        BaseStation(radio, rig, config, config.format, config.list_size) as station,
     ):
-        recorded = station.record(
-            meta, config.seconds, config.live or config.beacon_gain is not None, watch
-        )
+        recorded = station.record(meta, config.seconds, live, watch)
     if recorded.samples:  # The truth of an overwritten recording would not fit this one.
         meta.with_suffix(SUFFIX).unlink(missing_ok=True)
     return recorded

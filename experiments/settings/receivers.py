@@ -13,7 +13,7 @@ from ncma_torch.demapping.joint import JointDemapper
 from ncma_torch.errors import InputError, unknown_choice
 from ncma_torch.experiments.settings.config import Section
 from ncma_torch.experiments.settings.parts import on_device
-from ncma_torch.experiments.settings.values import Model, as_text, listed, name_or_module
+from ncma_torch.experiments.settings.values import ListSize, Model, as_text, listed, name_or_module
 from ncma_torch.experiments.settings.weights import load_demapper, weights_path
 from ncma_torch.mac.joint_decoding import JointMacDecoder
 from ncma_torch.mac.mac_bridging import MacDecoder
@@ -87,13 +87,15 @@ class System:
         if not self.ordered:
             return self
         scheme, packet_bytes = self.receiver.scheme, self.receiver.packet_bytes
-        return replace(self, receiver=SicReceiver(scheme, snr_db, packet_bytes))
+        ordered = SicReceiver(scheme, snr_db, packet_bytes, list_size=self.receiver.list_size)
+        return replace(self, receiver=ordered)
 
 
 class ReceiverSettings(Section):
     """The receivers, and what some take beyond their name.
 
     Attributes:
+        list_size: the paths that a codeword which fails offers to the packet check.
         window: how many unresolved slots ``iterative`` keeps, to demap them again.
         bridging: how the MAC solves: step by step as in the paper, or all messages jointly.
     """
@@ -104,6 +106,7 @@ class ReceiverSettings(Section):
     rounds: Annotated[int, Field(ge=0, le=100)] = ROUNDS
     window: Annotated[int, Field(ge=0, le=4096)] = 256
     bridging: Literal["stepwise", "joint"] = "stepwise"
+    list_size: ListSize = 1
 
     def mac_decoder(self, scheme: Scheme, message_packets: Sequence[int] | None) -> MacDecoder:
         kind = JointMacDecoder if self.bridging == "joint" else MacDecoder
@@ -133,8 +136,14 @@ class ReceiverSettings(Section):
                 part, traits = choice, {"own": True}
             part = on_device(part, device)
             if not isinstance(part, Receiver):
-                part = NcmaReceiver(scheme, part, packet_bytes, skip_resolved=not xors)
+                part = NcmaReceiver(scheme, part, packet_bytes, skip_resolved=not xors, list_size=self.list_size)
             _check_fit(f"receiver {name!r}", part, scheme, packet_bytes)
+            if "list_size" in self.model_fields_set and part.list_size != self.list_size:
+                raise InputError(
+                    f"receiver {name!r} ({type(part).__name__}) is made with list_size="
+                    f"{part.list_size}, and the job has {self.list_size}; give it the same, or "
+                    "leave the job's out"
+                )
             systems.append(System(name, _kind(choice), part, **traits))
         return systems
 
@@ -146,17 +155,17 @@ class ReceiverSettings(Section):
         natives = scheme.replace(equations=scheme.natives)
         match name:
             case "sic":
-                return SicReceiver(scheme, None, size), {"ordered": True}
+                return SicReceiver(scheme, None, size, list_size=self.list_size), {"ordered": True}
             case "mmse-sic":
-                return MmseSicReceiver(scheme, size), {}
+                return MmseSicReceiver(scheme, size, list_size=self.list_size), {}
             case "zf" | "lmmse":
-                return LinearReceiver(scheme, name, size), {}
+                return LinearReceiver(scheme, name, size, list_size=self.list_size), {}
             case "iterative":
-                return IterativeReceiver(scheme, self.rounds, size), {}
+                return IterativeReceiver(scheme, self.rounds, size, list_size=self.list_size), {}
             case "tdma":
-                return NcmaReceiver(natives, None, size), {"in_turns": True}
+                return NcmaReceiver(natives, None, size, list_size=self.list_size), {"in_turns": True}
             case "interference-free":
-                return NcmaReceiver(natives, None, size), {"perfect": True, "told": True}
+                return NcmaReceiver(natives, None, size, list_size=self.list_size), {"perfect": True, "told": True}
         method = "max-log" if name == "ncma" else "exact"
         return JointDemapper(method), {"perfect": name == "perfect"}
 

@@ -8,6 +8,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, PlainSerializer, Pl
 from torch import nn
 
 from ncma_torch.channel.ideal import MAX_ANTENNAS, MAX_SNR_DB
+from ncma_torch.coding.list_decoding import MAX_LIST_SIZE
 from ncma_torch.coding.packet_check import MAX_PACKET_BYTES, MIN_PACKET_BYTES
 from ncma_torch.errors import InputError
 from ncma_torch.experiments.settings.parts import describe_part
@@ -103,6 +104,7 @@ Distinct = AfterValidator(_distinct)
 AsText = PlainSerializer(as_text)
 AnyScheme = Annotated[Scheme, PlainValidator(_scheme), AsText]
 Model = Annotated[str | nn.Module, PlainValidator(name_or_module), AsText]
+ListSize = Annotated[int, Field(ge=1, le=MAX_LIST_SIZE)]
 Antennas = Annotated[int, Field(ge=1, le=MAX_ANTENNAS)]
 PacketBytes = Annotated[int, Field(ge=MIN_PACKET_BYTES, le=MAX_PACKET_BYTES)]
 Seed = Annotated[int, Field(ge=0, lt=1 << 63)]

@@ -111,7 +111,8 @@ class SimulationConfig(Stop, Curve, Config):
             values = self.only(Curve) | _given(case) | _given(system)
             if values["points"] is not None:
                 values["scheme"] = values["scheme"].replace(points=values["points"])
-            curve = Curve.model_construct(**values)
+            given = self.model_fields_set | case.model_fields_set | system.model_fields_set
+            curve = Curve.model_construct(given & values.keys(), **values)
             message_lengths(curve.scheme, curve.message_packets)
             curve.check()
             points, names = snr_points(curve.snr or ("all=0:8:2",), curve.scheme), []

@@ -56,6 +56,18 @@ def identify_packets(packets: Tensor, streams: int) -> Tensor:
     return equations[place] * (constants[place] == remainder)
 
 
+def bit_remainders(packet_bytes: int, device: torch.device) -> Tensor:
+    """int32 ``[8 packet_bytes]``. A packet's remainder is the XOR of these over its set bits."""
+    bits = torch.arange(8 * CHECK_BYTES, dtype=torch.int32, device=device)
+    payload = _table(packet_bytes - CHECK_BYTES, device)[:, 1 << bits[:8]]
+    return torch.cat([payload.flatten(), 1 << bits])
+
+
+def right_remainders(equations: Tensor) -> Tensor:
+    """int32: the remainder with which a packet of each equation passes."""
+    return _constants(equations.device)[equations]
+
+
 def checked_packet_bytes(count: int) -> int:
     return check_count("packet_bytes", count, MIN_PACKET_BYTES, MAX_PACKET_BYTES)
 

@@ -9,6 +9,7 @@ from ncma_torch.coding.code import Code, call_code
 from ncma_torch.coding.codewords import Codewords
 from ncma_torch.coding.convolutional_code import is_default
 from ncma_torch.coding.interleaver import deinterleave
+from ncma_torch.coding.list_decoding import search_lists
 from ncma_torch.coding.packet_check import CHECK_BYTES, check_packets
 from ncma_torch.coding.streams import WIDTH, Sizes, frame_sizes, in_order, whitening, xor_streams
 from ncma_torch.kernels.packets import viterbi_packets
@@ -21,14 +22,20 @@ def decode_packets(
     packet_bytes: int,
     cover: Tensor | None = None,
     wanted: Tensor | None = None,
+    *,
+    list_size: int = 1,
+    list_xors: bool = True,
 ) -> tuple[Tensor, Tensor]:
     """Decoding and the packet check, for LLRs ``[slots, equations, symbols, 48]``.
 
     Args:
         wanted: bool ``[slots, equations]``; the others are skipped, and do not pass.
+        list_size: a codeword that fails offers so many of its best paths to the check.
+        list_xors: if false, only native packets do.
 
     Returns:
-        The payloads, uint8 ``[slots, equations, bytes]``, and which of them passed.
+        The payloads, uint8 ``[slots, equations, bytes]``, and which of them passed. One that
+        failed is the decoder's best guess.
     """
     packets, device = decode_bytes(llr, words, packet_bytes, cover, wanted), llr.device
     passed = check_packets(packets, indices(words.equations, device))
@@ -36,7 +43,32 @@ def decode_packets(
         partner = {row: words.doubles[i ^ 1] for i, row in enumerate(words.doubles)}
         partners = tuple(partner.get(row, row) for row in range(len(words.equations)))
         passed = passed & passed[:, indices(partners, device)]
+    if list_size > 1:
+        failed = ~passed if wanted is None else wanted & ~passed
+        if not list_xors:
+            equations = indices(words.equations, device)
+            failed &= equations & equations - 1 == 0
+        values = uncover(llr.detach(), words.equations, cover).flatten(1)
+        _mend(packets, passed, values, words, failed, list_size)
     return packets[..., :-CHECK_BYTES], passed
+
+
+def _mend(
+    packets: Tensor, passed: Tensor, values: Tensor, words: Codewords, failed: Tensor, size: int
+) -> None:
+    """Where the list of a ``failed`` codeword has a path that passes, put that in its place."""
+    device, packet_bytes = values.device, packets.shape[-1]
+    tables = codeword_places(words, packet_bytes, device)
+    for count, kind, places in zip((1, 2), (words.singles, words.doubles), tables, strict=True):
+        if kind:
+            rows = indices(kind, device).view(-1, count)
+            equations, wanted = indices(words.equations, device)[rows], failed[:, rows[:, 0]]
+            paths, found = search_lists(
+                words.code, values, places, wanted, equations, packet_bytes, size
+            )
+            slot, word = found.nonzero().unbind(1)
+            packets[slot[:, None], rows[word]] = paths[slot, word]
+            passed[slot[:, None], rows[word]] = True
 
 
 def decode_bytes(

@@ -16,6 +16,7 @@ import pytest
 import torch
 
 import ncma_torch as nt
+from ncma_torch.coding.packets import decode_packets
 from ncma_torch.kernels import native
 from support.signals import noise, payloads
 
@@ -129,6 +130,10 @@ def workload(generator):
         receiver = nt.IterativeReceiver(scheme, packet_bytes=size + 4)
         packets = receiver(found.observation)
         assert torch.equal(packets.payload, payload)
+        faint = nt.ideal_link(payload, scheme, -3, generator=generator)
+        words = scheme.codewords()
+        llr = (64 * nt.JointDemapper()(faint, scheme)).round()  # Sums are exact on every build.
+        decode_packets(llr, words, size + 4, list_size=256 if slots == 1 else 5)
         nt.LinearReceiver(scheme, "zf", size + 4)(found.observation.whitened())
         known = nt.Prior(
             torch.ones(slots, 1, *found.observation.y.shape[1:3]), torch.ones(slots, 1).long()

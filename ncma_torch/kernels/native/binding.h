@@ -70,6 +70,26 @@ static inline Cells borrow_cells(Arrays *arrays, PyObject *y, PyObject *h, PyObj
                    shape[4]};
 }
 
+/* Fills in a job on the codewords of some slots, and returns the number of slots. */
+static inline Py_ssize_t borrow_codewords(Arrays *arrays, PacketsJob *job, PyObject *llr,
+                                          PyObject *places, PyObject *wanted, PyObject *bytes) {
+    const Py_buffer *view = borrow(arrays, bytes, "bytes", OUTPUT, "B", 3, SHAPE(ANY, ANY, ANY));
+    const Py_ssize_t slots = view->shape[0], length = 16 * view->shape[2] + 12;
+    job->packets = view->buf, job->rows = view->shape[1], job->bytes = view->shape[2];
+    job->queue.items = slots * job->rows;
+    view = borrow(arrays, llr, "llr", INPUT, "f", 2, SHAPE(slots, ANY));
+    job->llr = view->buf, job->values = view->shape[1];
+    job->wanted = borrow(arrays, wanted, "wanted", INPUT, "?", 2, SHAPE(slots, job->rows))->buf;
+    job->places = borrow(arrays, places, "places", INPUT, "i", 2, SHAPE(job->rows, length))->buf;
+    int32_t last = -1;
+    for (int64_t i = PyErr_Occurred() ? 0 : job->rows * length; i--;) {
+        const int32_t column = job->places[i] < 0 ? ~job->places[i] : job->places[i];
+        last = column > last ? column : last;
+    }
+    require(last < job->values, "a place is out of range");
+    return slots;
+}
+
 static inline const Kernels *kernels_named(const char *name) {
     const Kernels *found[3];
     for (int i = supported_kernels(found); i--;)
@@ -91,6 +111,9 @@ static inline int run(Worker worker, Queue *job, int threads, Arrays *arrays) {
     while (arrays->count--) PyBuffer_Release(&arrays->views[arrays->count]);
     return !PyErr_Occurred();
 }
+
+/* In list_viterbi.c. */
+PyObject *list_viterbi(PyObject *self, PyObject *args);
 
 /* In front_end.c. */
 PyObject *detect(PyObject *self, PyObject *args);

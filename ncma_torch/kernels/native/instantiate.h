@@ -13,6 +13,7 @@
 #include "../distortion/distortion.h"
 #include "../viterbi/viterbi.h"
 #include "../packets/packets.h"
+#include "../list_viterbi/list_viterbi.h"
 #include "../crc/crc.h"
 #include "../detect/detect.h"
 #include "../verify/verify.h"
@@ -20,4 +21,5 @@
 
 const Kernels KERNELS = {KERNELS_NAME, viterbi_worker, packets_worker, demap_worker,
                          bcjr_worker,  detect_worker,  verify_worker,  estimate_worker,
-                         crc_worker,   whiten_worker,  equalise_worker, distortion_worker};
+                         crc_worker,   whiten_worker,  equalise_worker, distortion_worker,
+                         .list_viterbi = list_worker};

@@ -58,6 +58,17 @@ typedef struct {
     int64_t values, rows, bytes;
 } PacketsJob;
 
+#define MAX_LIST_SIZE 256
+
+/* Items are codewords. */
+typedef struct {
+    PacketsJob words;
+    const uint64_t *syndromes; /* [8 bytes] */
+    const uint64_t *targets;   /* [rows] */
+    int64_t *ranks;            /* [slots, rows] */
+    int size;
+} ListJob;
+
 /* Items are rows. */
 typedef struct {
     Queue queue;
@@ -121,6 +132,7 @@ typedef struct {
     const char *name;
     Worker viterbi, packets, demap, bcjr, detect, verify, estimate, crc;
     Worker whiten, equalise, distortion;
+    Worker list_viterbi;
 } Kernels;
 
 extern const Kernels kernels_avx512, kernels_avx2, kernels_neon, kernels_generic;

@@ -37,21 +37,8 @@ static PyObject *packets(PyObject *self, PyObject *args) {
     const Kernels *kernels = kernels_named(name);
     if (!kernels) return NULL;
     Arrays arrays = {0};
-    const Py_buffer *view = BORROW(bytes, OUTPUT, "B", ANY, ANY, ANY);
-    const Py_ssize_t slots = view->shape[0], length = 16 * view->shape[2] + 12;
-    PacketsJob job = {.packets = view->buf, .rows = view->shape[1], .bytes = view->shape[2]};
-    job.queue.items = slots * job.rows;
-    view = BORROW(llr, INPUT, "f", slots, ANY);
-    job.llr = view->buf;
-    job.values = view->shape[1];
-    job.wanted = BORROW(wanted, INPUT, "?", slots, job.rows)->buf;
-    job.places = BORROW(places, INPUT, "i", job.rows, length)->buf;
-    int32_t last = -1;
-    for (int64_t i = PyErr_Occurred() ? 0 : job.rows * length; i--;) {
-        const int32_t column = job.places[i] < 0 ? ~job.places[i] : job.places[i];
-        last = column > last ? column : last;
-    }
-    require(last < job.values, "a place is out of range");
+    PacketsJob job = {0};
+    borrow_codewords(&arrays, &job, llr, places, wanted, bytes);
     if (!run(kernels->packets, &job.queue, threads, &arrays)) return NULL;
     return Py_BuildValue("");
 }
@@ -159,6 +146,7 @@ static PyMethodDef methods[] = {
     {"instruction_sets", instruction_sets, METH_NOARGS, "Those this processor runs, best first."},
     {"viterbi", viterbi, METH_VARARGS, "Decodes; returns how many frames needed float metrics."},
     {"packets", packets, METH_VARARGS, "Collects codewords, and decodes them into bytes."},
+    {"list_viterbi", list_viterbi, METH_VARARGS, "Writes the first path that passes a check."},
     {"crc", crc, METH_VARARGS, "Writes the XOR of one table entry for each byte."},
     {"demap", demap, METH_VARARGS, "Writes the LLRs of each equation."},
     {"whiten", whiten, METH_VARARGS, "Writes y and h as they would be in white noise."},

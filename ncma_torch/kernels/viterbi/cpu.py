@@ -19,13 +19,13 @@ def viterbi(llr: Tensor, generators: list[int]) -> Tensor:
         else:
             frames = max(1, _CONVERTED_AT_ONCE // llr.shape[1])
             for part, out in zip(llr.split(frames), bits.split(frames), strict=True):
-                native.call("viterbi", part.numel(), _as_float32(part), out)
+                native.call("viterbi", part.numel(), as_float32(part), out)
     except FloatingPointError:
         raise reference.nan_error() from None
     return bits
 
 
-def _as_float32(llr: Tensor) -> Tensor:
+def as_float32(llr: Tensor) -> Tensor:
     if llr.dtype == torch.float64:
         # Bring each frame's peak to 2^60: that fits float32, and rounds as if nothing was scaled.
         peak = llr.nan_to_num(0, 0, 0).abs().amax(1, keepdim=True)

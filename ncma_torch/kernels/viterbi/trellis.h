@@ -31,9 +31,9 @@ INLINE Bytes sent_by_lanes(Bytes lane, int phase) {
     return sent;
 }
 
-/* One step on floats. */
+/* One step on floats. `margins`, unless NULL, takes how much more each losing branch costs. */
 INLINE void wide_step(Floats metric[WIDE_VECTORS], float first, float second, int phase,
-                      uint64_t *stayed) {
+                      uint64_t *stayed, Floats *margins) {
     const int distance = 1 << phase;
     const Ints sent = (Ints)sent_by_lanes(BYTE_INDEX >> 2, phase);
     Floats cost[4], next[WIDE_VECTORS];
@@ -48,11 +48,20 @@ INLINE void wide_step(Floats metric[WIDE_VECTORS], float first, float second, in
         int flip = sent_by(v * LANES, phase);
         Floats other =
             distance < LANES ? swap_floats(metric[v], distance) : metric[v ^ distance / LANES];
-        Floats stay = metric[v] + cost[flip];
-        next[v] = min_floats(stay, other + cost[flip ^ 3]);
+        Floats stay = metric[v] + cost[flip], cross = other + cost[flip ^ 3];
+        next[v] = min_floats(stay, cross);
+        if (margins) margins[v] = magnitude(stay - cross);
         const int shift = v * LANES % 8; /* With four lanes, two vectors fill a byte. */
         mask = (shift ? mask : 0) | equal_floats(next[v], stay) << shift;
         if (shift + LANES >= 8) memcpy((char *)stayed + v * LANES / 8, &mask, (LANES + 7) / 8);
     }
     UNROLL for (int v = 0; v < WIDE_VECTORS; v++) metric[v] = next[v];
+}
+
+INLINE void renormalise_floats(Floats metric[WIDE_VECTORS]) {
+    Floats least = metric[0];
+    UNROLL for (int v = 1; v < WIDE_VECTORS; v++) least = min_floats(least, metric[v]);
+    UNROLL for (int half = LANES / 2; half; half /= 2)
+        least = min_floats(least, swap_floats(least, half));
+    UNROLL for (int v = 0; v < WIDE_VECTORS; v++) metric[v] -= least;
 }

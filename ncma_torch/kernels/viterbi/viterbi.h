@@ -28,12 +28,8 @@ static int wide_pass(const float *llr, int64_t steps, uint64_t *stayed) {
             memcpy(values + i, &v, WIDTH);
         }
         UNROLL for (int i = 0; i < MEMORY; i++)
-            wide_step(metric, values[2 * i], values[2 * i + 1], i, stayed + t + i);
-        Floats least = metric[0];
-        UNROLL for (int v = 1; v < WIDE_VECTORS; v++) least = min_floats(least, metric[v]);
-        UNROLL for (int half = LANES / 2; half; half /= 2)
-            least = min_floats(least, swap_floats(least, half));
-        UNROLL for (int v = 0; v < WIDE_VECTORS; v++) metric[v] -= least;
+            wide_step(metric, values[2 * i], values[2 * i + 1], i, stayed + t + i, NULL);
+        renormalise_floats(metric);
     }
     return !any_lane(spoilt);
 }
