@@ -23,7 +23,6 @@ from ncma_torch.mac.mac_bridging import MacDecoder
 from ncma_torch.mac.phy_bridging import Packets
 from ncma_torch.ofdm.front_end import Slots
 from ncma_torch.ofdm.observation import Observation
-from ncma_torch.receivers.iterative import interference_free
 
 Listener = Callable[[Slots, Packets], object]
 
@@ -54,8 +53,8 @@ class Counter:
         tally, began, later = Tally(receiver.scheme), time.perf_counter(), {}
         with evaluating(receiver):
             seen = self._shown(batch.observation)
-            if system.told and sent is not None:
-                packets = interference_free(seen, sent, receiver.scheme, receiver.packet_bytes)
+            if system.told is not None and sent is not None:
+                packets = system.told(seen, sent, receiver)
             else:
                 packets = receiver(seen)
             if sent is not None and self.window:

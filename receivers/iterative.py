@@ -58,6 +58,7 @@ class IterativeReceiver(Receiver):
             serves the first pass, and leaves the rounds to the joint demapper.
         after: how many passes, the first included, the joint demapper makes before ``demapper``
             takes over. A costly model then sees only the slots that are still open.
+        list_size: as for :class:`Receiver`. After the first pass, only native packets get a list.
     """
 
     def __init__(
@@ -69,6 +70,7 @@ class IterativeReceiver(Receiver):
         demapper: nn.Module | None = None,
         after: int = 0,
         points: Points | None = None,
+        list_size: int = 1,
     ) -> None:
         scheme = with_points(scheme, points)
         rounds = check_count("rounds", rounds, 0, 100)
@@ -76,7 +78,7 @@ class IterativeReceiver(Receiver):
             raise lacking(scheme.code, "extrinsic(llr)", "the iterative receiver")
         first = scheme.replace(equations={*scheme.natives, *scheme.equations})
         every = first.with_all_equations() if len(scheme.streams) <= _MOST_STREAMS else first
-        super().__init__(every, packet_bytes)
+        super().__init__(every, packet_bytes, list_size=list_size)
         self.rounds, self._given, self._first = rounds, scheme, first
         self.after = check_count("after", after, 0, rounds)
         self.demapper = checked_demapper(demapper, scheme)
@@ -84,7 +86,9 @@ class IterativeReceiver(Receiver):
     def receive(self, observation: Observation) -> Packets:
         first = self._first
         llr = self._demap(0, observation, first)
-        some, passed = decode_packets(llr, first.codewords(), self.packet_bytes, observation.cover)
+        some, passed = decode_packets(
+            llr, first.codewords(), self.packet_bytes, observation.cover, list_size=self.list_size
+        )
         rows = indices(tuple(map(self.scheme.equations.index, first.equations)), llr.device)
         shape = (len(llr), len(self.scheme.equations))
         payload = some.new_zeros(*shape, some.shape[-1]).index_copy_(1, rows, some)
@@ -173,7 +177,13 @@ class IterativeReceiver(Receiver):
             llr = self._demap(number + 1, seen, scheme, prior, (left.slot, wanted))
             llr[:, :streams] -= feedback
             more, passed = decode_packets(
-                llr, scheme.codewords(), self.packet_bytes, seen.cover, wanted
+                llr,
+                scheme.codewords(),
+                self.packet_bytes,
+                seen.cover,
+                wanted,
+                list_size=self.list_size,
+                list_xors=False,
             )
             going = tangled | passed.any(1) | (number < estimate_in)
             more = payload[left.slot] = torch.where(passed[..., None], more, payload[left.slot])

@@ -1,35 +1,38 @@
 """From what ``receiver`` holds, names or objects, to the systems that a job compares."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
 import torch
 from pydantic import BeforeValidator, Field, PlainSerializer, PlainValidator
-from torch import nn
+from torch import Tensor, nn
 
 from ncma_torch.demapping.joint import JointDemapper
 from ncma_torch.demapping.socket import takes_prior
 from ncma_torch.errors import InputError, unknown_choice
 from ncma_torch.experiments.settings.config import Section
 from ncma_torch.experiments.settings.parts import on_device
-from ncma_torch.experiments.settings.values import Model, as_text, listed, name_or_module
+from ncma_torch.experiments.settings.values import ListSize, Model, as_text, listed, name_or_module
 from ncma_torch.experiments.settings.weights import load_demapper, weights_path
 from ncma_torch.mac.joint_decoding import JointMacDecoder
 from ncma_torch.mac.mac_bridging import MacDecoder
+from ncma_torch.mac.phy_bridging import Packets
 from ncma_torch.modulation.mapper import scheme_points
 from ncma_torch.modulation.scheme import Scheme
+from ncma_torch.ofdm.observation import Observation
 from ncma_torch.receivers.base import Receiver
 from ncma_torch.receivers.iterative import LEARNED_AFTER, ROUNDS, IterativeReceiver
 from ncma_torch.receivers.linear import LinearReceiver
 from ncma_torch.receivers.ncma import NcmaReceiver
+from ncma_torch.receivers.references import any_code, interference_free
 from ncma_torch.receivers.sic import MmseSicReceiver, SicReceiver
 
 _LEARNED = ("learned", "learned-iterative", "untrained")
 RECEIVERS = ("ncma", "exact", "sic", "mmse-sic", "zf", "lmmse", "iterative", *_LEARNED)
 # These change what is known or what is sent, so they exist only in simulation.
-REFERENCES = ("perfect", "interference-free", "tdma")
+REFERENCES = ("perfect", "interference-free", "limit", "tdma")
 _CPU = torch.device("cpu")
 
 Choices = dict[str, str | nn.Module]
@@ -68,7 +71,7 @@ class System:
         own: it is a user's object, or holds one.
         ordered: it cancels users in the order of their long-term SNRs.
         perfect: it is given the true channel.
-        told: it is told the other users' packets.
+        told: a bound that takes the receiver's place, and is given the true payloads.
         in_turns: the users send one at a time.
         files: those that it was loaded from.
     """
@@ -79,7 +82,7 @@ class System:
     own: bool = False
     ordered: bool = False
     perfect: bool = False
-    told: bool = False
+    told: Callable[[Observation, Tensor, Receiver], Packets] | None = None
     in_turns: bool = False
     files: tuple[Path, ...] = ()
 
@@ -88,13 +91,15 @@ class System:
         if not self.ordered:
             return self
         scheme, packet_bytes = self.receiver.scheme, self.receiver.packet_bytes
-        return replace(self, receiver=SicReceiver(scheme, snr_db, packet_bytes))
+        ordered = SicReceiver(scheme, snr_db, packet_bytes, list_size=self.receiver.list_size)
+        return replace(self, receiver=ordered)
 
 
 class ReceiverSettings(Section):
     """The receivers, and what some take beyond their name.
 
     Attributes:
+        list_size: the paths that a codeword which fails offers to the packet check.
         window: how many unresolved slots ``iterative`` keeps, to demap them again.
         bridging: how the MAC solves: step by step as in the paper, or all messages jointly.
     """
@@ -105,6 +110,7 @@ class ReceiverSettings(Section):
     rounds: Annotated[int, Field(ge=0, le=100)] = ROUNDS
     window: Annotated[int, Field(ge=0, le=4096)] = 256
     bridging: Literal["stepwise", "joint"] = "stepwise"
+    list_size: ListSize = 1
 
     def mac_decoder(self, scheme: Scheme, message_packets: Sequence[int] | None) -> MacDecoder:
         kind = JointMacDecoder if self.bridging == "joint" else MacDecoder
@@ -134,8 +140,16 @@ class ReceiverSettings(Section):
                 part, traits = choice, {"own": True}
             part = on_device(part, device)
             if not isinstance(part, Receiver):
-                part = NcmaReceiver(scheme, part, packet_bytes, skip_resolved=not xors)
+                part = NcmaReceiver(
+                    scheme, part, packet_bytes, skip_resolved=not xors, list_size=self.list_size
+                )
             _check_fit(f"receiver {name!r}", part, scheme, packet_bytes)
+            if "list_size" in self.model_fields_set and part.list_size != self.list_size:
+                raise InputError(
+                    f"receiver {name!r} ({type(part).__name__}) is made with list_size="
+                    f"{part.list_size}, and the job has {self.list_size}; give it the same, or "
+                    "leave the job's out"
+                )
             systems.append(System(name, _kind(choice), part, **traits))
         return systems
 
@@ -146,30 +160,34 @@ class ReceiverSettings(Section):
             weights = self.weights or (name if looped else None)
             part = load_demapper(scheme, weights, self.model, name != "untrained")
             if looped:
-                part = in_the_loop(scheme, part, self.rounds, size)
+                # A model that takes feedback gets the slots that the analytic passes leave open.
+                after = min(LEARNED_AFTER, self.rounds) if takes_prior(part) else 0
+                part = IterativeReceiver(
+                    scheme, self.rounds, size, demapper=part, after=after, list_size=self.list_size
+                )
             return part, {"files": (weights_path(weights),)}
         natives = scheme.replace(equations=scheme.natives)
         match name:
             case "sic":
-                return SicReceiver(scheme, None, size), {"ordered": True}
+                return SicReceiver(scheme, None, size, list_size=self.list_size), {"ordered": True}
             case "mmse-sic":
-                return MmseSicReceiver(scheme, size), {}
+                return MmseSicReceiver(scheme, size, list_size=self.list_size), {}
             case "zf" | "lmmse":
-                return LinearReceiver(scheme, name, size), {}
+                return LinearReceiver(scheme, name, size, list_size=self.list_size), {}
             case "iterative":
-                return IterativeReceiver(scheme, self.rounds, size), {}
+                return IterativeReceiver(scheme, self.rounds, size, list_size=self.list_size), {}
             case "tdma":
-                return NcmaReceiver(natives, None, size), {"in_turns": True}
-            case "interference-free":
-                return NcmaReceiver(natives, None, size), {"perfect": True, "told": True}
+                return NcmaReceiver(natives, None, size, list_size=self.list_size), {
+                    "in_turns": True
+                }
+            case "interference-free" | "limit":
+                told = any_code if name == "limit" else interference_free
+                return NcmaReceiver(natives, None, size, list_size=self.list_size), {
+                    "perfect": True,
+                    "told": told,
+                }
         method = "max-log" if name == "ncma" else "exact"
         return JointDemapper(method), {"perfect": name == "perfect"}
-
-
-def in_the_loop(scheme: Scheme, model: nn.Module, rounds: int, size: int) -> IterativeReceiver:
-    """A model that takes feedback gets the slots that the analytic passes leave open."""
-    after = min(LEARNED_AFTER, rounds) if takes_prior(model) else 0
-    return IterativeReceiver(scheme, rounds, size, demapper=model, after=after)
 
 
 def _check_fit(name: str, receiver: Receiver, scheme: Scheme, packet_bytes: int) -> None:
