@@ -28,7 +28,7 @@ def interference_free(observation: Observation, payload: Tensor, like: Receiver)
 def any_code(observation: Observation, payload: Tensor, like: Receiver) -> Packets:
     """About the best that a code of this length can do, by the normal approximation.
 
-    ``k`` bits in ``n`` count as delivered if the information density of their LLRs ``L``,
+    ``k`` payload bits in ``n`` count as delivered if the information density of their LLRs ``L``,
     ``Σ 1 − log2(1 + exp(∓L))``, reaches ``k − log2(n) / 2``.
     """
     scheme = like.scheme.replace(equations=like.scheme.natives)
@@ -37,7 +37,7 @@ def any_code(observation: Observation, payload: Tensor, like: Receiver) -> Packe
     passed = torch.empty_like(density, dtype=torch.bool)
     for rows in _codewords(scheme):
         needed = (
-            8 * like.packet_bytes * len(rows) - math.log2(len(rows) * llr.shape[2:].numel()) / 2
+            8 * payload.shape[-1] * len(rows) - math.log2(len(rows) * llr.shape[2:].numel()) / 2
         )
         passed[:, rows] = density[:, rows].sum(1, keepdim=True) >= needed
     return phy_bridge(payload, passed, scheme)

@@ -77,7 +77,7 @@ def test_a_dataset_draws_antennas_and_noise(real_data, generator):
     noisy = dataset.batch([0] * 6, snr_db=0.0, generator=generator).observation
     assert (
         clean.observation.y.shape == (6, 42, 48, 2)
-        and len(clean.observation.y[:, 0, 0, 0].unique()) > 1
+        and len(clean.observation.y[:, 0, 0, 0].real.unique()) > 1
     )
     assert torch.equal(clean.bits[0], dataset.batch([0]).bits[0])
     ratio = noisy.y.abs().square().mean() / dataset.batch([0]).observation.y.abs().square().mean()
