@@ -55,7 +55,9 @@ class Counter:
         with evaluating(receiver):
             seen = self._shown(batch.observation)
             if system.told and sent is not None:
-                packets = interference_free(seen, sent, receiver.scheme, receiver.packet_bytes, receiver.list_size)
+                packets = interference_free(
+                    seen, sent, receiver.scheme, receiver.packet_bytes, receiver.list_size
+                )
             else:
                 packets = receiver(seen)
             if sent is not None and self.window:

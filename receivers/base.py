@@ -33,7 +33,12 @@ class Receiver(nn.Module):
     """
 
     def __init__(
-        self, scheme: Scheme, packet_bytes: int = PACKET_BYTES, *, points: Points | None = None, list_size: int = 1
+        self,
+        scheme: Scheme,
+        packet_bytes: int = PACKET_BYTES,
+        *,
+        points: Points | None = None,
+        list_size: int = 1,
     ) -> None:
         super().__init__()
         self.scheme = with_points(scheme, points)

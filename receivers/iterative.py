@@ -81,7 +81,9 @@ class IterativeReceiver(Receiver):
     def receive(self, observation: Observation) -> Packets:
         first = self._first
         llr = demap_all(self.demapper, self._given, observation, first, None)
-        some, passed = decode_packets(llr, first.codewords(), self.packet_bytes, observation.cover, list_size=self.list_size)
+        some, passed = decode_packets(
+            llr, first.codewords(), self.packet_bytes, observation.cover, list_size=self.list_size
+        )
         rows = indices(tuple(map(self.scheme.equations.index, first.equations)), llr.device)
         shape = (len(llr), len(self.scheme.equations))
         payload = some.new_zeros(*shape, some.shape[-1]).index_copy_(1, rows, some)
@@ -155,7 +157,13 @@ class IterativeReceiver(Receiver):
             llr = demap_all(self.demapper, self._given, seen, scheme, prior)
             llr[:, :streams] -= feedback
             more, passed = decode_packets(
-                llr, scheme.codewords(), self.packet_bytes, seen.cover, wanted, list_size=self.list_size, list_xors=False
+                llr,
+                scheme.codewords(),
+                self.packet_bytes,
+                seen.cover,
+                wanted,
+                list_size=self.list_size,
+                list_xors=False,
             )
             going = tangled | passed.any(1) | (number < estimate_in)
             more = payload[left.slot] = torch.where(passed[..., None], more, payload[left.slot])
@@ -188,7 +196,11 @@ def _tangled(streams: Tensor, scheme: Scheme) -> Tensor:
 
 @torch.no_grad()
 def interference_free(
-    observation: Observation, payload: Tensor, scheme: Scheme, packet_bytes: int = PACKET_BYTES, list_size: int = 1
+    observation: Observation,
+    payload: Tensor,
+    scheme: Scheme,
+    packet_bytes: int = PACKET_BYTES,
+    list_size: int = 1,
 ) -> Packets:
     """A reference: each codeword with all others known. Its equations are ``scheme.natives``."""
     scheme, device = scheme.replace(equations=scheme.natives), payload.device

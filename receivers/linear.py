@@ -46,14 +46,18 @@ class LinearReceiver(Receiver):
         list_size: int = 1,
     ) -> None:
         scheme = with_points(scheme, points)
-        super().__init__(scheme.replace(equations=scheme.natives), packet_bytes, list_size=list_size)
+        super().__init__(
+            scheme.replace(equations=scheme.natives), packet_bytes, list_size=list_size
+        )
         if equaliser not in EQUALISERS:
             raise unknown_choice("equaliser", equaliser, EQUALISERS)
         self.equaliser = equaliser
 
     def receive(self, observation: Observation) -> Packets:
         llr, words = self._first_llr(observation), self.scheme.codewords()
-        found = decode_packets(llr, words, self.packet_bytes, observation.cover, list_size=self.list_size)
+        found = decode_packets(
+            llr, words, self.packet_bytes, observation.cover, list_size=self.list_size
+        )
         return phy_bridge(*found, self.scheme)
 
     def _first_llr(self, observation: Observation) -> Tensor:

@@ -43,7 +43,9 @@ class NcmaReceiver(Receiver):
         llr, words = self._first_llr(observation), scheme.codewords()
 
         def decode(wanted: Tensor | None) -> tuple[Tensor, Tensor]:
-            return decode_packets(llr, words, self.packet_bytes, observation.cover, wanted, list_size=self.list_size)
+            return decode_packets(
+                llr, words, self.packet_bytes, observation.cover, wanted, list_size=self.list_size
+            )
 
         if not self.skip_resolved:
             return phy_bridge(*decode(None), scheme)

@@ -34,10 +34,17 @@ class _Cancelling(Receiver):
     _method: str  # How the other users are kept off, as for ``user_llr``.
 
     def __init__(
-        self, scheme: Scheme, packet_bytes: int = PACKET_BYTES, *, points: Points | None = None, list_size: int = 1
+        self,
+        scheme: Scheme,
+        packet_bytes: int = PACKET_BYTES,
+        *,
+        points: Points | None = None,
+        list_size: int = 1,
     ) -> None:
         scheme = with_points(scheme, points)
-        super().__init__(scheme.replace(equations=scheme.natives), packet_bytes, list_size=list_size)
+        super().__init__(
+            scheme.replace(equations=scheme.natives), packet_bytes, list_size=list_size
+        )
 
     def receive(self, observation: Observation) -> Packets:
         seen = without_colour(observation)
@@ -67,7 +74,9 @@ class _Cancelling(Receiver):
         llr = user_llr(seen, scheme, self._method, user, slots, rest.left[slots])
         words = scheme.codewords(scheme.natives[streams])
         cover = None if seen.cover is None else seen.cover[slots]
-        payload, passed = decode_packets(llr, words, self.packet_bytes, cover, list_size=self.list_size)
+        payload, passed = decode_packets(
+            llr, words, self.packet_bytes, cover, list_size=self.list_size
+        )
         before = rest.payload[slots, streams]
         rest.payload[slots, streams] = torch.where(passed[..., None], payload, before)
         rest.valid[slots, streams] |= passed

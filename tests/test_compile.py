@@ -51,7 +51,16 @@ def operator_arguments(name, generator):
 
 @pytest.mark.parametrize("kernels", ["", "torch"])
 @pytest.mark.parametrize(
-    "name", ["viterbi", "viterbi_packets", "list_viterbi", "demap", "demap_backward", "bcjr", "bcjr_backward"]
+    "name",
+    [
+        "viterbi",
+        "viterbi_packets",
+        "list_viterbi",
+        "demap",
+        "demap_backward",
+        "bcjr",
+        "bcjr_backward",
+    ],
 )
 def test_opcheck(name, kernels, generator, monkeypatch):
     monkeypatch.setenv("NCMA_KERNELS", kernels)

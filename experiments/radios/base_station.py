@@ -44,7 +44,9 @@ class Recorded(Record):
 class BaseStation(contextlib.ExitStack):
     """Beacons go out at whole multiples of the cycle, if the radio has a gain to send them with."""
 
-    def __init__(self, radio: Radio, rig: Rig, cell: CellSettings, format: str, list_size: int = 1) -> None:
+    def __init__(
+        self, radio: Radio, rig: Rig, cell: CellSettings, format: str, list_size: int = 1
+    ) -> None:
         super().__init__()
         self.radio, self.rig, self.cell, self.format = radio, rig, cell, format
         self.list_size = list_size

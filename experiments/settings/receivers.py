@@ -136,7 +136,9 @@ class ReceiverSettings(Section):
                 part, traits = choice, {"own": True}
             part = on_device(part, device)
             if not isinstance(part, Receiver):
-                part = NcmaReceiver(scheme, part, packet_bytes, skip_resolved=not xors, list_size=self.list_size)
+                part = NcmaReceiver(
+                    scheme, part, packet_bytes, skip_resolved=not xors, list_size=self.list_size
+                )
             _check_fit(f"receiver {name!r}", part, scheme, packet_bytes)
             if "list_size" in self.model_fields_set and part.list_size != self.list_size:
                 raise InputError(
@@ -163,9 +165,14 @@ class ReceiverSettings(Section):
             case "iterative":
                 return IterativeReceiver(scheme, self.rounds, size, list_size=self.list_size), {}
             case "tdma":
-                return NcmaReceiver(natives, None, size, list_size=self.list_size), {"in_turns": True}
+                return NcmaReceiver(natives, None, size, list_size=self.list_size), {
+                    "in_turns": True
+                }
             case "interference-free":
-                return NcmaReceiver(natives, None, size, list_size=self.list_size), {"perfect": True, "told": True}
+                return NcmaReceiver(natives, None, size, list_size=self.list_size), {
+                    "perfect": True,
+                    "told": True,
+                }
         method = "max-log" if name == "ncma" else "exact"
         return JointDemapper(method), {"perfect": name == "perfect"}
 

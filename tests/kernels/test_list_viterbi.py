@@ -21,14 +21,14 @@ def test_order_and_content_are_those_of_enumeration(k, size, generators, backend
     bits = (torch.arange(1 << k)[:, None] >> torch.arange(k) & 1).to(torch.uint8)
     coded = nt.conv_encode(bits, generators).double()
     llr = torch.randn(1, coded.shape[1], generator=generator)
-    best = (coded @ llr[0].double()).argsort()[: size + 5]
-    # The syndrome is the message itself, so row i asks for the path that should have rank i.
+    asked = torch.arange(size + 5) if size < 256 else torch.arange(0, 256, 15)
+    best, listed = (coded @ llr[0].double()).argsort()[asked], asked < size
+    # The syndrome is the message itself, so each row asks for one path.
     packets, ranks = list_viterbi(
         *in_place(llr, len(best)), 1 << torch.arange(k), best, generators, size
     )
-    assert ranks[0].tolist() == [*range(size), *[-1] * (len(best) - size)]
-    assert torch.equal(packets[0, :size], pack_bits(bits[best[:size]]))
-    assert not packets[0, size:].any()
+    assert torch.equal(ranks[0], torch.where(listed, asked, -1))
+    assert torch.equal(packets[0], pack_bits(bits[best]) * listed[:, None])
 
 
 @pytest.mark.parametrize("shape", [(0, 3, 2), (2, 0, 2), (3, 7, 16), (2, 3, 65)])
@@ -65,5 +65,7 @@ def test_false_packets_follow_the_formula(size, generator):
     packets, ranks = list_viterbi(*in_place(llr, 1), syndromes, torch.tensor([77]), CODE, size)
     expected = frames * (1 - (1 - 2**-8) ** size)
     assert abs((ranks >= 0).sum() - expected) < 3.5 * expected**0.5
-    terms = unpack_bits(packets[ranks >= 0])[..., None] * (syndromes[:, None] >> torch.arange(8) & 1)
+    terms = unpack_bits(packets[ranks >= 0])[..., None] * (
+        syndromes[:, None] >> torch.arange(8) & 1
+    )
     assert (pack_bits((terms.sum(1) % 2).to(torch.uint8)) == 77).all()

@@ -9,8 +9,8 @@
 
 typedef struct {
     float cost;
-    int32_t step;         /* Where it takes the losing branch, */
-    int16_t lane, parent; /* into this lane of the path of this rank. */
+    int16_t step;         /* Where it takes the losing branch, */
+    uint8_t lane, parent; /* into this lane of the path of this rank. */
 } Detour;
 
 typedef struct {
@@ -55,10 +55,13 @@ INLINE float list_bound(const PathList *list) {
 /* It costs no less than its parent, so it never passes a path that was tried. */
 INLINE void offer(PathList *list, Detour detour) {
     if (!(detour.cost < list_bound(list))) return;
-    int place = list->count < list->size ? list->count++ : list->size - 1;
-    for (; list->paths[place - 1].cost > detour.cost; place--)
-        list->paths[place] = list->paths[place - 1];
-    list->paths[place] = detour;
+    const int kept = list->count < list->size ? list->count++ : list->size - 1;
+    int before = 0; /* The last that costs no more. */
+    for (int left = kept; left > 1; left -= left / 2)
+        before += -(list->paths[before + left / 2].cost <= detour.cost) & left / 2;
+    Detour *place = list->paths + before + 1;
+    memmove(place + 1, place, (size_t)(kept - before - 1) * sizeof *place);
+    *place = detour;
 }
 
 INLINE int earlier_phase(int phase) { return phase ? phase - 1 : MEMORY - 1; }
@@ -77,7 +80,7 @@ static void walk_best(PathList *list) {
     for (int64_t t = list->steps - 1; t >= 0; t--, phase = earlier_phase(phase)) {
         list->best[t] = (uint8_t)lane;
         if (t < list->steps - MEMORY) sum ^= list->syndromes[t] & -(uint64_t)(lane >> phase & 1);
-        offer(list, (Detour){list->margins[64 * t + lane], (int32_t)t, (int16_t)lane, 0});
+        offer(list, (Detour){list->margins[64 * t + lane], (int16_t)t, (uint8_t)lane, 0});
         lane = survivor(list, t, phase, lane);
     }
     list->sums[0] = sum;
@@ -91,8 +94,8 @@ INLINE int64_t walk(PathList *list, int64_t t, int lane, int rank, uint64_t *sum
          t--, phase = earlier_phase(phase)) {
         if ((lane ^ list->best[t]) >> phase & 1) *sum ^= list->syndromes[t];
         if (rank)
-            offer(list, (Detour){cost + list->margins[64 * t + lane], (int32_t)t, (int16_t)lane,
-                                 (int16_t)rank});
+            offer(list, (Detour){cost + list->margins[64 * t + lane], (int16_t)t, (uint8_t)lane,
+                                 (uint8_t)rank});
         lane = survivor(list, t, phase, lane);
     }
     return t;
@@ -115,7 +118,7 @@ static int search_list(PathList *list, uint64_t target) {
         for (int i = 1; i < count && path.cost + firsts[i].cost < list_bound(list); i++)
             if (firsts[i].step <= met)
                 offer(list, (Detour){path.cost + firsts[i].cost, firsts[i].step, firsts[i].lane,
-                                     (int16_t)rank});
+                                     (uint8_t)rank});
     }
     return -1;
 }

@@ -17,6 +17,7 @@ PyObject *list_viterbi(PyObject *self, PyObject *args) {
     job.targets = BORROW(targets, INPUT, "q", job.words.rows)->buf;
     job.ranks = BORROW(ranks, OUTPUT, "q", slots, job.words.rows)->buf;
     require(job.size >= 1 && job.size <= MAX_LIST_SIZE, "the size of the list is out of range");
+    require(8 * job.words.bytes + 6 <= INT16_MAX, "the frame is too long for a list");
     if (!run(kernels->list_viterbi, &job.words.queue, threads, &arrays)) return NULL;
     return Py_BuildValue("");
 }
