@@ -31,6 +31,7 @@ def capture(
     ] = None,
     experiment: options.Experiment = None,
     scheme: options.Scheme = None,
+    code: options.Code = None,
     packet_bytes: options.PacketBytes = None,
     message_packets: options.MessagePackets = None,
     lead_seconds: options.LeadSeconds = None,

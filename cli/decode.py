@@ -32,6 +32,7 @@ def decode(
     figure: Annotated[Path | None, Option(help="Draw diagnostics into this PNG file.")] = None,
     annotations: Annotated[Path | None, Option(help="Write this SigMF metadata file.")] = None,
     scheme: options.Scheme = None,
+    code: options.Code = None,
     packet_bytes: options.PacketBytes = None,
     message_packets: options.MessagePackets = None,
     layout: options.Layout = None,

@@ -29,6 +29,7 @@ def evaluate(
     repeats: Annotated[int | None, Option(help="Draws of the noise.", show_default="1")] = None,
     seed: options.Seed = None,
     scheme: options.Scheme = None,
+    code: options.Code = None,
     packet_bytes: options.PacketBytes = None,
     message_packets: options.MessagePackets = None,
     layout: options.Layout = None,

@@ -44,6 +44,9 @@ Scheme = Annotated[
         show_default="sr-ncma",
     ),
 ]
+Code = Annotated[
+    str | None, Option(help="conv or ldpc: the code that all users share.", show_default="conv")
+]
 Channel = Annotated[
     str | None,
     Option(help="balanced, rayleigh, multipath or an .npz file.", show_default="balanced"),

@@ -20,6 +20,7 @@ def simulate(
     ] = None,
     config: Annotated[str | None, Option(help="The same as one of the arguments.")] = None,
     scheme: options.Scheme = None,
+    code: options.Code = None,
     receiver: Annotated[
         str | None,
         Option(

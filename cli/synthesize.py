@@ -14,6 +14,7 @@ def synthesize(
     output: Annotated[Path, Option("--output", "-o", help="The name of the SigMF recording.")],
     files: Annotated[list[Path] | None, Argument(help="One for each user.")] = None,
     scheme: options.Scheme = None,
+    code: options.Code = None,
     snr: Annotated[
         str | None, Option(help="dB for each user, or all=...", show_default="all=10")
     ] = None,

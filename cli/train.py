@@ -19,6 +19,7 @@ def train(
     ] = None,
     config: Annotated[str | None, Option(help="The same as the argument.")] = None,
     scheme: options.Scheme = None,
+    code: options.Code = None,
     model: Annotated[
         str | None, Option(help="grid, symbol or module:Class.", show_default="grid")
     ] = None,

@@ -30,6 +30,7 @@ def transmit(
     experiment: options.Experiment = None,
     redundancy: options.Redundancy = None,
     scheme: options.Scheme = None,
+    code: options.Code = None,
     packet_bytes: options.PacketBytes = None,
     message_packets: options.MessagePackets = None,
     lead_seconds: options.LeadSeconds = None,

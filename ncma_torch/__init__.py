@@ -28,6 +28,7 @@ __all__ = [
     "IterativeReceiver",
     "JointDemapper",
     "JointMacDecoder",
+    "LdpcCode",
     "LinearReceiver",
     "MacDecoder",
     "Mapper",

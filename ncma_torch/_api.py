@@ -10,6 +10,7 @@ from ncma_torch.coding.code import Code
 from ncma_torch.coding.convolutional import ConvEncoder, conv_encode
 from ncma_torch.coding.convolutional_code import ConvolutionalCode
 from ncma_torch.coding.equations import decode_equations, equation_bits
+from ncma_torch.coding.ldpc_code import LdpcCode
 from ncma_torch.coding.packet_check import (
     PacketCheck,
     append_check,

@@ -31,6 +31,8 @@ class SafeCheckpoints(CheckpointIO):
         if any(stored.get(key) != value for key, value in _FORMAT.items()):
             raise InputError(f"{path} is no checkpoint of this version; give --overwrite")
         before = stored.get("config", {})
+        if self.config.get("code") != "conv":  # That of a checkpoint that names none.
+            before = {"code": None} | before
         if changed := [k for k, v in self.config.items() if k in before and before[k] != v]:
             raise InputError(
                 f"{path} is from a training with another {changed[0]}; choose another --output, "

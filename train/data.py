@@ -7,6 +7,7 @@ import lightning
 import torch
 from torch.utils.data import DataLoader, Dataset
 
+from ncma_torch.experiments.settings.codes import with_code
 from ncma_torch.coding.equations import equation_bits
 from ncma_torch.coding.packet_check import PACKET_BYTES
 from ncma_torch.errors import InputError
@@ -74,7 +75,7 @@ class SlotData(lightning.LightningDataModule):
         super().__init__()
         self.config, settings = config, config.only(LabelledSettings)
         recorded = SlotDataset(config.recordings, **settings) if config.recordings else None
-        self.scheme = recorded.scheme if recorded else config.scheme or SR_NCMA
+        self.scheme = recorded.scheme if recorded else with_code(config.scheme or SR_NCMA, config.code)
         if self.scheme.points is not None:  # Only the demapper learns.
             self.scheme = self.scheme.replace(points=scheme_points(self.scheme).detach())
         self.packet_bytes = (recorded or config).packet_bytes or PACKET_BYTES

@@ -83,6 +83,7 @@ def _run(
     seed = int(torch.randint(1 << 62, (), generator=seeded(config.seed, purpose, users)))
     return simulate(
         scheme=",".join(choice),
+        code=config.code,
         receiver=receiver,
         snr=[config.snr[user] for user in users],
         channel=config.channel,

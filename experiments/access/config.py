@@ -5,6 +5,8 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
+from ncma_torch.coding.convolutional_code import checked_code, is_default
+from ncma_torch.experiments.settings.codes import AnyCode
 from ncma_torch.errors import InputError
 from ncma_torch.experiments.settings.config import Config
 from ncma_torch.experiments.settings.values import Antennas, Listed, Seed
@@ -35,6 +37,7 @@ class AccessConfig(Config):
     max_rounds: Annotated[int, Field(ge=1, le=200)] = 20
     channel: str = "balanced"
     antennas: Antennas = 2
+    code: AnyCode | None = None
     modulations: Literal["auto", "thresholds", "search"] = "auto"
     weak: Decibels = Thresholds.weak
     strong: Decibels = Thresholds.strong
@@ -66,7 +69,8 @@ class AccessConfig(Config):
         if self.modulations != "auto":
             return self.modulations == "search"
         default = replace(self.thresholds(), weak=Thresholds.weak, strong=Thresholds.strong)
-        return default == Thresholds() and (self.channel, self.antennas) != ("balanced", 2)
+        measured = (self.channel, self.antennas) == ("balanced", 2)
+        return default == Thresholds() and not (measured and is_default(checked_code(self.code)))
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

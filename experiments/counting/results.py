@@ -95,6 +95,7 @@ class Point(Throughput):
 
     Attributes:
         system, case: the names of its curve and of its panel.
+        code: ``conv``, ``ldpc`` or ``own``; None in results from before there was a choice.
         snr_db: each user's; for a recording, that of the added noise, if any.
         channels: those of the recording that served as antennas.
         missed_slots, false_slots: sent but not found, and reported where none began.
@@ -107,6 +108,7 @@ class Point(Throughput):
     case: str | None = None
     receiver: str
     scheme: str
+    code: str | None = None
     snr_db: list[float] | None = None
     recording: str | None = None
     channels: list[int] | None = None

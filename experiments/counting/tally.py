@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from torch import Tensor
 
+from ncma_torch.experiments.settings.codes import code_name
 from ncma_torch.experiments.counting.intervals import mean_interval, wilson
 from ncma_torch.experiments.counting.results import (
     EquationResult,
@@ -132,6 +133,7 @@ class Tally:
             **dict(self.total()),
             **labels,
             scheme=self.scheme.name,
+            code=code_name(self.scheme.code),
             slots=self.slots,
             missed_slots=self.missed_slots,
             false_slots=self.false_slots,

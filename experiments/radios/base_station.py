@@ -7,6 +7,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+from ncma_torch.experiments.settings.codes import code_fields
 from ncma_torch.experiments.counting.results import Point, Record
 from ncma_torch.experiments.radios.beacon import Beacon
 from ncma_torch.experiments.radios.live import LiveDecoder
@@ -69,7 +70,7 @@ class BaseStation(contextlib.ExitStack):
         """``time`` is the radio's, of the first sample; by default as soon as can be."""
         tuning, (scheme, lengths) = self.radio.tuning, self.cell.users()
         rate, settle = tuning.sample_rate, round(self.rig.settle_seconds * tuning.sample_rate)
-        own |= {"air_version": AIR_VERSION, "scheme": scheme.name, "message_packets": lengths}
+        own |= code_fields(scheme.code) | {"scheme": scheme.name, "message_packets": lengths}
         recorder = self.recorder = Recorder(
             self.radio, meta, self.format, packet_bytes=self.cell.packet_bytes, **own
         )

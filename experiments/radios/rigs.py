@@ -5,6 +5,7 @@ from typing import Annotated, ClassVar, Literal
 
 from pydantic import Field
 
+from ncma_torch.experiments.settings.codes import AnyCode, with_code
 from ncma_torch.coding.packet_check import PACKET_BYTES
 from ncma_torch.experiments.settings.config import Config, Section
 from ncma_torch.experiments.settings.values import (
@@ -74,6 +75,7 @@ class CellSettings(Config):
     """
 
     scheme: AnyScheme = SR_NCMA
+    code: AnyCode | None = None
     packet_bytes: PacketBytes = PACKET_BYTES
     message_packets: Annotated[tuple[int, ...], Listed] | None = None
     frequency: Frequency | None = None
@@ -84,10 +86,10 @@ class CellSettings(Config):
     def users(self) -> tuple[Scheme, tuple[int, ...]]:
         """The scheme, and each user's packets in a message."""
         check_air_scheme(self.scheme)
-        return self.scheme, message_lengths(self.scheme, self.message_packets)
+        return with_code(self.scheme, self.code), message_lengths(self.scheme, self.message_packets)
 
     def layout(self) -> FrameLayout:
-        return air_layout(self.packet_bytes, self.scheme.code)
+        return air_layout(self.packet_bytes, with_code(self.scheme, self.code).code)
 
 
 @dataclass(frozen=True)

@@ -104,7 +104,7 @@ class Uplink:
         outbox: Outbox | None = None,
     ) -> None:
         self.radio, self.rig, self.cell, self.user = radio, rig, cell, user
-        self.gains, self.outbox, self.scheme = gains, outbox, cell.scheme
+        self.gains, self.outbox, self.scheme = gains, outbox, cell.users()[0]
         self.schedule = Schedule.of(cell, radio.tuning.sample_rate)
         self.report = Transmission(complete=None if outbox is None else False)
         self._gain, self._undelivered = gains[0], None

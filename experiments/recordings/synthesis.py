@@ -10,6 +10,7 @@ import numpy as np
 import torch
 from pydantic import Field
 
+from ncma_torch.experiments.settings.codes import code_fields
 from ncma_torch.coding.packet_check import CHECK_BYTES
 from ncma_torch.errors import InputError
 from ncma_torch.experiments.files import check_free, check_room, replacing, suffixed, write_text
@@ -129,7 +130,7 @@ def synthesize(
         chosen.format,
         chosen.antennas,
         chosen.sample_rate,
-        air_version=AIR_VERSION,
+        **code_fields(scheme.code),
         scheme=scheme.name,
         packet_bytes=chosen.packet_bytes,
         message_packets=lengths,

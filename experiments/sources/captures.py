@@ -10,6 +10,8 @@ import torch
 from pydantic import Field
 from torch import Tensor
 
+from ncma_torch.coding.convolutional_code import is_default
+from ncma_torch.experiments.settings.codes import LDPC_AIR_VERSION, AnyCode, recorded_code, with_code
 from ncma_torch.coding.packet_check import CHECK_BYTES, PACKET_BYTES
 from ncma_torch.coding.streams import WIDTH, data_symbols
 from ncma_torch.errors import InputError
@@ -41,6 +43,7 @@ class CaptureSettings(Config):
     """What a recording's metadata may leave unsaid."""
 
     scheme: AnyScheme | None = None
+    code: AnyCode | None = None
     packet_bytes: PacketBytes | None = None
     message_packets: Annotated[tuple[int, ...], Listed] | None = None
     layout: AnyLayout | None = None
@@ -73,7 +76,7 @@ class Capture:
         if isinstance(layout, str):
             described = LayoutConfig.load(layout)
             scheme, layout = scheme or described.scheme, described.layout()
-        self.scheme = scheme or SR_NCMA
+        self.scheme = with_code(scheme or SR_NCMA, known.code)
         if layout is None:
             check_air_scheme(self.scheme)
         self.layout = layout or air_layout(self.packet_bytes, self.scheme.code)
@@ -174,10 +177,13 @@ class Capture:
 
 def _described(recording: Recording, settings: CaptureSettings) -> CaptureSettings:
     fields: dict[str, Any] = recording.metadata.get("global", {})
-    if (version := fields.get("ncma:air_version", AIR_VERSION)) not in (AIR_VERSION, "1"):
+    version = fields.get("ncma:air_version", AIR_VERSION)
+    if version not in (AIR_VERSION, "1") and not (
+        version in (LDPC_AIR_VERSION, "2") and fields.get("ncma:code")
+    ):
         raise InputError(
-            f"{recording.name} is in air format {version!r:.40}, and only {AIR_VERSION} is known; "
-            "upgrade ncma-torch"
+            f"{recording.name} is in air format {version!r:.40}, and only {AIR_VERSION} is known, "
+            f"or {LDPC_AIR_VERSION} with an ncma:code; upgrade ncma-torch"
         )
     try:
         stored = CaptureSettings.load(**{key: fields.get(f"ncma:{key}") for key in _STORED})
@@ -192,6 +198,10 @@ def _described(recording: Recording, settings: CaptureSettings) -> CaptureSettin
             raise InputError(
                 f"{flag} {given} contradicts {recording.name}, which has {own}; leave {flag} out"
             )
+    code = settings.code
+    if code is None and settings.scheme is not None and not is_default(settings.scheme.code):
+        code = settings.scheme.code
+    unsaid["code"] = recorded_code(recording.name, fields, code)
     return settings.model_copy(update=unsaid)
 
 

@@ -8,6 +8,8 @@ from fractions import Fraction
 import torch
 from torch import Tensor
 
+from ncma_torch.errors import InputError
+from ncma_torch.experiments.settings.codes import CODES, code_name
 from ncma_torch.experiments.settings.config import shipped
 from ncma_torch.experiments.settings.layouts import LayoutConfig
 from ncma_torch.experiments.sources.tuning import MOST_RATIO, Tuned, as_fraction
@@ -161,7 +163,9 @@ def packet_hint(
     own = _passed(slots, scheme, packet_bytes)
     snr = 10 * math.log10(float(slots.snr()[1][slots.present].median()) + TINY)
     most, sizes = 1.25 * own, _SIZES if not own and snr > 0 else ()
-    schemes = [scheme, *(Scheme.named(name) for name in NAMED if name != scheme.name)]
+    named = [Scheme.named(name, code=code) for code in CODES.values() for name in NAMED]
+    named += [Scheme(scheme.modulations, code=code) for code in CODES.values()]
+    schemes = [scheme, *(each for each in dict.fromkeys(named) if each != scheme)]
     best = None
     for size in dict.fromkeys((packet_bytes, *sizes)) if air else ():
         other = air_layout(size)
@@ -169,9 +173,10 @@ def packet_hint(
         seen = {n: find_slots(samples, other, n) for n in {len(s.users) for s in schemes}}
         for each in schemes if other == air_layout(size, scheme.code) else schemes[1:]:
             if (passed := _passed(seen[len(each.users)], each, size)) > most:
-                most, best = passed, (each.name, size)
+                most, best = passed, (each.name, code_name(each.code))
         if best is not None:
             flags = [f"--scheme {best[0]}"] * (best[0] != scheme.name)
+            flags += [f"--code {best[1]}"] * (best[1] != code_name(scheme.code))
             flags += [f"--packet-bytes {size}"] * (size != packet_bytes)
             if flags:
                 return f"They pass as {best[0]} with {size} bytes: try {' '.join(flags)}."
@@ -189,6 +194,10 @@ def packet_hint(
 def _passed(slots: Slots, scheme: Scheme, packet_bytes: int) -> float:
     """Packets a slot."""
     slots = slots.only_whole()
+    try:
+        scheme.code.length(16 * packet_bytes)
+    except InputError:  # The code does not serve this size.
+        return 0.0
     if not len(slots.start):
         return 0.0
     packets = NcmaReceiver(scheme, packet_bytes=packet_bytes)(slots.observation)

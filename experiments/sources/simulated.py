@@ -9,6 +9,7 @@ import torch
 from pydantic import Field
 from torch import Tensor
 
+from ncma_torch.experiments.settings.codes import AnyCode, with_code
 from ncma_torch.channel.genie import true_observation
 from ncma_torch.channel.ideal import Snr, ideal_link
 from ncma_torch.channel.impairments import Impairments
@@ -38,6 +39,7 @@ class ChannelSettings(Section):
 
 class LinkSettings(ChannelSettings):
     scheme: AnyScheme = SR_NCMA
+    code: AnyCode | None = None
     packet_bytes: PacketBytes = PACKET_BYTES
 
     def check(self) -> None:
@@ -51,7 +53,8 @@ class LinkSettings(ChannelSettings):
 class Link:
     def __init__(self, settings: LinkSettings, device: torch.device | None = None) -> None:
         settings.check()
-        self.settings, self.scheme, channel = settings, settings.scheme, settings.channel
+        self.settings, channel = settings, settings.channel
+        self.scheme = with_code(settings.scheme, settings.code)
         if isinstance(channel, str):
             channel = load_channel(channel, settings.sample_rate)
         if isinstance(channel, MeasuredFading):

@@ -127,6 +127,8 @@ class Sweep:
 
 def _changed(before: dict[str, Any], now: dict[str, Any]) -> list[str]:
     before = SimulationConfig().described() | before  # Keys that came later have their defaults.
+    if before["code"] is None and now["code"] == "conv" and before["scheme"][0] != "<":
+        del before["code"]  # It was the default then, and is spelt out now.
     return [key for key in before if before[key] != now.get(key)]
 
 

@@ -8,6 +8,7 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 import torch
 from pydantic import Field, PlainValidator, model_validator
 
+from ncma_torch.experiments.settings.codes import with_code
 from ncma_torch.errors import InputError
 from ncma_torch.experiments.settings.config import Config, Section
 from ncma_torch.experiments.settings.receivers import ReceiverSettings
@@ -109,6 +110,7 @@ class SimulationConfig(Stop, Curve, Config):
             if clash := sorted(_given(case).keys() & _given(system).keys()):
                 raise InputError(f"both systems and cases set {clash[0]}; leave it to one of them")
             values = self.only(Curve) | _given(case) | _given(system)
+            values["scheme"] = with_code(values["scheme"], values["code"])
             if values["points"] is not None:
                 values["scheme"] = values["scheme"].replace(points=values["points"])
             curve = Curve.model_construct(**values)

@@ -110,6 +110,10 @@ def workload(generator):
     for decode in nt.viterbi_decode, nt.bcjr_decode:
         with pytest.raises(nt.InputError, match="NaN"):
             decode(llr[:, :100] * torch.nan)
+    for k in 40, 104, 512:
+        bits, code = torch.randint(2, (3, k), dtype=torch.uint8, generator=generator), nt.LdpcCode()
+        llr = 4 - 8.0 * code.encode(bits) + 2 * torch.randn(3, code.length(k), generator=generator)
+        assert torch.equal(code.decode(llr), bits)
     for name, antennas, symbols in ("bpsk", 1, 1), ("sr-ncma", 2, 53), ("16qam,qpsk", 3, 17):
         scheme = nt.Scheme.named(name)
         y = noise(2, 2 * symbols, antennas, generator=generator)[:, ::2]

@@ -97,6 +97,9 @@ PyObject *detect(PyObject *self, PyObject *args);
 PyObject *verify(PyObject *self, PyObject *args);
 PyObject *estimate(PyObject *self, PyObject *args);
 
+/* In ldpc.c. */
+PyObject *ldpc(PyObject *self, PyObject *args);
+
 /* In noise.c. */
 PyObject *whiten(PyObject *self, PyObject *args);
 PyObject *equalise(PyObject *self, PyObject *args);

@@ -7,6 +7,7 @@
 #include "cells.h"
 
 #include "../bcjr/bcjr.h"
+#include "../ldpc/ldpc.h"
 #include "../demap/demap.h"
 #include "../whiten/whiten.h"
 #include "../equalise/equalise.h"
@@ -20,4 +21,5 @@
 
 const Kernels KERNELS = {KERNELS_NAME, viterbi_worker, packets_worker, demap_worker,
                          bcjr_worker,  detect_worker,  verify_worker,  estimate_worker,
-                         crc_worker,   whiten_worker,  equalise_worker, distortion_worker};
+                         crc_worker,   whiten_worker,  equalise_worker, distortion_worker,
+                         .ldpc = ldpc_worker};

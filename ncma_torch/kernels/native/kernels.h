@@ -113,6 +113,7 @@ typedef struct {
 } BcjrJob;
 
 #include "front_end_jobs.h"
+#include "ldpc_job.h"
 #include "noise_jobs.h"
 
 typedef void (*Worker)(void *job);
@@ -121,6 +122,7 @@ typedef struct {
     const char *name;
     Worker viterbi, packets, demap, bcjr, detect, verify, estimate, crc;
     Worker whiten, equalise, distortion;
+    Worker ldpc;
 } Kernels;
 
 extern const Kernels kernels_avx512, kernels_avx2, kernels_neon, kernels_generic;

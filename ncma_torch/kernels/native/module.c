@@ -166,6 +166,7 @@ static PyMethodDef methods[] = {
     {"distortion", distortion, METH_VARARGS, "Writes the make-up of each frame's noise."},
     {"bcjr", bcjr, METH_VARARGS, "Writes posterior and extrinsic LLRs."},
     {"bcjr_backward", bcjr_backward, METH_VARARGS, "Writes the gradients of bcjr's inputs."},
+    {"ldpc", ldpc, METH_VARARGS, "Writes the extrinsic LLRs of layered min-sum."},
     {"detect", detect, METH_VARARGS, "Writes how much each place looks like a frame's start."},
     {"verify", verify, METH_VARARGS, "Writes each candidate's evidence and centre."},
     {"estimate", estimate, METH_VARARGS, "Writes the observation of each slot."},

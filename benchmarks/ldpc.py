@@ -1,0 +1,72 @@
+"""Our LDPC decoder beside Sionna's belief propagation, and beside the convolutional code.
+
+One user sends 512 bits through white noise, on one thread. Both LDPC decoders get the same LLRs.
+"""
+
+import argparse
+import math
+from functools import partial
+
+import numpy as np
+import torch
+from sionna.phy.fec.ldpc import LDPC5GDecoder, LDPC5GEncoder
+from timing import best_times
+
+import ncma_torch as nt
+
+K, BATCH, TARGET = 512, 100, 0.01
+
+
+def received(code, ebn0_db, frames):
+    generator = torch.Generator().manual_seed(1)
+    bits = torch.randint(2, (frames, K), dtype=torch.uint8, generator=generator)
+    sent = 1 - 2.0 * code.encode(bits)
+    variance = sent.shape[1] / (2 * K * 10 ** (ebn0_db / 10))
+    noise = variance**0.5 * torch.randn(sent.shape, generator=generator)
+    return bits, 2 * (sent + noise) / variance
+
+
+def in_batches(decode, llr):
+    return torch.cat([decode(part) for part in llr.split(BATCH)])
+
+
+def threshold(code, decode, levels, frames):
+    """The Eb/N0 at 1% frame errors, from a line through the logarithms of the rates."""
+    errors = []
+    for level in levels:
+        bits, llr = received(code, level, frames)
+        errors.append(int((in_batches(decode, llr) != bits).any(1).sum()))
+    if not all(errors):
+        raise SystemExit(f"{errors} frame errors are too few; raise --frames")
+    slope, offset = np.polyfit(levels, np.log(errors) - math.log(frames), 1)
+    return (math.log(TARGET) - offset) / slope, errors
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--frames", type=int, default=4000, help="at each of two levels")
+    frames = parser.parse_args().frames
+    torch.set_num_threads(1)
+    ldpc, conv = nt.LdpcCode(), nt.ConvolutionalCode()
+    peer = LDPC5GDecoder(LDPC5GEncoder(K, ldpc.length(K)), num_iter=20)
+    rows = [
+        ("LdpcCode", ldpc, ldpc.decode, (1.6, 1.9)),
+        ("Sionna, 20 iterations", ldpc, lambda llr: peer(-llr), (1.6, 1.9)),
+        ("ConvolutionalCode", conv, conv.decode, (3.2, 3.6)),
+    ]
+    calls = []
+    for name, code, decode, levels in rows:
+        level, errors = threshold(code, decode, levels, frames)
+        print(f"{name}: 1% frame errors at Eb/N0 {level:.2f} dB; {errors} errors at {levels} dB")
+        calls.append(partial(in_batches, decode, received(code, level, 2 * BATCH)[1]))
+    # Noise alone never stops early.
+    noise = received(ldpc, -20, 2 * BATCH)[1]
+    times = best_times(*calls, partial(in_batches, ldpc.decode, noise), rounds=3)
+    for name, seconds in zip([*(row[0] for row in rows), "LdpcCode on noise"], times, strict=True):
+        rate = 2 * BATCH * K / seconds / 1e6
+        print(f"{name}: {rate:.3g} Mbit/s, {times[1] / seconds:.0f} times Sionna's speed")
+
+
+if __name__ == "__main__":
+    with torch.no_grad():
+        main()

@@ -1,0 +1,33 @@
+/* The module's function for the LDPC decoder. */
+#include "binding.h"
+
+PyObject *ldpc(PyObject *self, PyObject *args) {
+    const char *name;
+    int threads;
+    LdpcJob job = {0};
+    PyObject *llr, *shifts, *scales, *extrinsic;
+    if (!PyArg_ParseTuple(args, "siiOOOO", &name, &threads, &job.iterations, &llr, &shifts, &scales,
+                          &extrinsic))
+        return NULL;
+    const Kernels *kernels = kernels_named(name);
+    if (!kernels) return NULL;
+    Arrays arrays = {0};
+    const Py_buffer *view = BORROW(llr, INPUT, "f", ANY, ANY, ANY);
+    const Py_ssize_t frames = view->shape[0], columns = view->shape[1], z = view->shape[2];
+    job.llr = view->buf;
+    view = BORROW(scales, INPUT, "f", ANY);
+    const Py_ssize_t rows = view->shape[0];
+    job.scales = view->buf;
+    require(rows <= LDPC_ROWS && columns <= LDPC_COLUMNS && z && z <= LDPC_LIFTING,
+            "the graph is empty, or larger than 5G's");
+    const int64_t *table = borrow_places(&arrays, shifts, "shifts", rows * columns, -1, z)->buf;
+    job.extrinsic = BORROW(extrinsic, OUTPUT, "f", frames, columns, z)->buf;
+    job.queue.items = frames, job.rows = (int)rows, job.columns = (int)columns, job.z = (int)z;
+    for (int row = 0, count = 0; row < rows && !PyErr_Occurred(); row++) {
+        for (int column = 0; column < columns; column++, table++)
+            if (*table >= 0) job.edges[count++] = (LdpcEdge){column, (int32_t)*table};
+        job.starts[row + 1] = count;
+    }
+    if (!run(kernels->ldpc, &job.queue, threads, &arrays)) return NULL;
+    return Py_BuildValue("");
+}

@@ -1,0 +1,16 @@
+/* The job of the LDPC decoder. Its operator gives the shapes. */
+enum { LDPC_ROWS = 46, LDPC_COLUMNS = 68, LDPC_LIFTING = 384 }; /* The most: 5G's. */
+
+typedef struct {
+    int32_t column, shift;
+} LdpcEdge;
+
+/* Items are frames. Row r has the edges from starts[r] to before starts[r + 1]. */
+typedef struct {
+    Queue queue;
+    const float *llr, *scales;
+    float *extrinsic;
+    int rows, columns, z, iterations;
+    int starts[LDPC_ROWS + 1];
+    LdpcEdge edges[LDPC_ROWS * LDPC_COLUMNS];
+} LdpcJob;
