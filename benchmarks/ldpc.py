@@ -5,19 +5,22 @@ One user sends 512 bits through white noise, on one thread. Both LDPC decoders g
 
 import argparse
 import math
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 import torch
 from sionna.phy.fec.ldpc import LDPC5GDecoder, LDPC5GEncoder
 from timing import best_times
+from torch import Tensor
 
 import ncma_torch as nt
 
 K, BATCH, TARGET = 512, 100, 0.01
+Decoder = Callable[[Tensor], Tensor]
 
 
-def received(code, ebn0_db, frames):
+def received(code: nt.Code, ebn0_db: float, frames: int) -> tuple[Tensor, Tensor]:
     generator = torch.Generator().manual_seed(1)
     bits = torch.randint(2, (frames, K), dtype=torch.uint8, generator=generator)
     sent = 1 - 2.0 * code.encode(bits)
@@ -26,11 +29,13 @@ def received(code, ebn0_db, frames):
     return bits, 2 * (sent + noise) / variance
 
 
-def in_batches(decode, llr):
+def in_batches(decode: Decoder, llr: Tensor) -> Tensor:
     return torch.cat([decode(part) for part in llr.split(BATCH)])
 
 
-def threshold(code, decode, levels, frames):
+def threshold(
+    code: nt.Code, decode: Decoder, levels: tuple[float, ...], frames: int
+) -> tuple[float, list[int]]:
     """The Eb/N0 at 1% frame errors, from a line through the logarithms of the rates."""
     errors = []
     for level in levels:
@@ -42,7 +47,7 @@ def threshold(code, decode, levels, frames):
     return (math.log(TARGET) - offset) / slope, errors
 
 
-def main():
+def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--frames", type=int, default=4000, help="at each of two levels")
     frames = parser.parse_args().frames
@@ -50,8 +55,8 @@ def main():
     ldpc, conv = nt.LdpcCode(), nt.ConvolutionalCode()
     peer = LDPC5GDecoder(LDPC5GEncoder(K, ldpc.length(K)), num_iter=20)
     rows = [
-        ("LdpcCode", ldpc, ldpc.decode, (1.6, 1.9)),
-        ("Sionna, 20 iterations", ldpc, lambda llr: peer(-llr), (1.6, 1.9)),
+        ("LdpcCode", ldpc, ldpc.decode, (1.5, 1.8)),
+        ("Sionna, 20 iterations", ldpc, lambda llr: peer(-llr), (1.5, 1.8)),
         ("ConvolutionalCode", conv, conv.decode, (3.2, 3.6)),
     ]
     calls = []

@@ -7,12 +7,12 @@ import lightning
 import torch
 from torch.utils.data import DataLoader, Dataset
 
-from ncma_torch.experiments.settings.codes import with_code
 from ncma_torch.coding.equations import equation_bits
 from ncma_torch.coding.packet_check import PACKET_BYTES
 from ncma_torch.errors import InputError
 from ncma_torch.experiments.recordings.dataset import SlotDataset
 from ncma_torch.experiments.seeds import seeded
+from ncma_torch.experiments.settings.codes import with_code
 from ncma_torch.experiments.settings.values import SR_NCMA
 from ncma_torch.experiments.sources.batch import LabelledSlots
 from ncma_torch.experiments.sources.captures import LabelledSettings
@@ -75,7 +75,9 @@ class SlotData(lightning.LightningDataModule):
         super().__init__()
         self.config, settings = config, config.only(LabelledSettings)
         recorded = SlotDataset(config.recordings, **settings) if config.recordings else None
-        self.scheme = recorded.scheme if recorded else with_code(config.scheme or SR_NCMA, config.code)
+        self.scheme = (
+            recorded.scheme if recorded else with_code(config.scheme or SR_NCMA, config.code)
+        )
         if self.scheme.points is not None:  # Only the demapper learns.
             self.scheme = self.scheme.replace(points=scheme_points(self.scheme).detach())
         self.packet_bytes = (recorded or config).packet_bytes or PACKET_BYTES

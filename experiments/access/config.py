@@ -6,8 +6,8 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from ncma_torch.coding.convolutional_code import checked_code, is_default
-from ncma_torch.experiments.settings.codes import AnyCode
 from ncma_torch.errors import InputError
+from ncma_torch.experiments.settings.codes import AnyCode
 from ncma_torch.experiments.settings.config import Config
 from ncma_torch.experiments.settings.values import Antennas, Listed, Seed
 from ncma_torch.mac.grouping import Thresholds

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 from torch import Tensor
 
-from ncma_torch.experiments.settings.codes import code_name
 from ncma_torch.experiments.counting.intervals import mean_interval, wilson
 from ncma_torch.experiments.counting.results import (
     EquationResult,
@@ -16,6 +15,7 @@ from ncma_torch.experiments.counting.results import (
     UserResult,
 )
 from ncma_torch.experiments.counting.signal_report import SignalReport
+from ncma_torch.experiments.settings.codes import code_name
 from ncma_torch.mac.phy_bridging import Packets
 from ncma_torch.modulation.scheme import Scheme
 

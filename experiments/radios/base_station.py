@@ -7,14 +7,13 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from ncma_torch.experiments.settings.codes import code_fields
 from ncma_torch.experiments.counting.results import Point, Record
 from ncma_torch.experiments.radios.beacon import Beacon
 from ncma_torch.experiments.radios.live import LiveDecoder
 from ncma_torch.experiments.radios.rigs import CellSettings, Schedule
+from ncma_torch.experiments.settings.codes import code_fields
 from ncma_torch.hw.radio import Radio, RadioError, Rig
 from ncma_torch.hw.recorder import Recorder
-from ncma_torch.ofdm.air_format import AIR_VERSION
 
 Watch = Callable[[float, Point | None], object]
 """Called a few times a second with the seconds recorded, and what has been decoded of them."""

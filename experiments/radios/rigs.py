@@ -5,8 +5,8 @@ from typing import Annotated, ClassVar, Literal
 
 from pydantic import Field
 
-from ncma_torch.experiments.settings.codes import AnyCode, with_code
 from ncma_torch.coding.packet_check import PACKET_BYTES
+from ncma_torch.experiments.settings.codes import AnyCode, with_code
 from ncma_torch.experiments.settings.config import Config, Section
 from ncma_torch.experiments.settings.values import (
     SR_NCMA,

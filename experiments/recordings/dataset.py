@@ -48,7 +48,9 @@ class SlotDataset(Dataset[dict[str, Tensor]]):
         self.captures = open_captures(recordings, chosen)
         kinds = {(c.scheme, c.layout, c.packet_bytes, c.recording.channels) for c in self.captures}
         if len(kinds) != 1:
-            raise InputError("the recordings must share one scheme, code, packet size and antenna count")
+            raise InputError(
+                "the recordings must share one scheme, code, packet size and antenna count"
+            )
         self.scheme, self.layout, self.packet_bytes, self.antennas = kinds.pop()
         self._sources = [LabelledCapture(capture, chosen.bits) for capture in self.captures]
         parts = enumerate(source.survey() for source in self._sources)

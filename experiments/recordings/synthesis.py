@@ -10,11 +10,11 @@ import numpy as np
 import torch
 from pydantic import Field
 
-from ncma_torch.experiments.settings.codes import code_fields
 from ncma_torch.coding.packet_check import CHECK_BYTES
 from ncma_torch.errors import InputError
 from ncma_torch.experiments.files import check_free, check_room, replacing, suffixed, write_text
 from ncma_torch.experiments.seeds import seeded
+from ncma_torch.experiments.settings.codes import code_fields
 from ncma_torch.experiments.settings.config import Config, PathName
 from ncma_torch.experiments.settings.values import (
     Listed,
@@ -32,7 +32,6 @@ from ncma_torch.hw.formats import sample_bytes
 from ncma_torch.hw.sigmf_recording import DATA, META
 from ncma_torch.hw.sigmf_writing import interleaved, sigmf_metadata
 from ncma_torch.mac.mac_bridging import message_lengths
-from ncma_torch.ofdm.air_format import AIR_VERSION
 
 _RMS = 0.05  # Of full scale, which leaves room for fading and for the peaks of OFDM.
 _SAMPLES_AT_ONCE = 1 << 19

@@ -11,11 +11,16 @@ from pydantic import Field
 from torch import Tensor
 
 from ncma_torch.coding.convolutional_code import is_default
-from ncma_torch.experiments.settings.codes import LDPC_AIR_VERSION, AnyCode, recorded_code, with_code
 from ncma_torch.coding.packet_check import CHECK_BYTES, PACKET_BYTES
 from ncma_torch.coding.streams import WIDTH, data_symbols
 from ncma_torch.errors import InputError
 from ncma_torch.experiments.counting.results import Point
+from ncma_torch.experiments.settings.codes import (
+    LDPC_AIR_VERSION,
+    AnyCode,
+    recorded_code,
+    with_code,
+)
 from ncma_torch.experiments.settings.config import Config, PathName
 from ncma_torch.experiments.settings.layouts import AnyLayout, LayoutConfig
 from ncma_torch.experiments.settings.values import SR_NCMA, AnyScheme, Listed, PacketBytes

@@ -9,7 +9,6 @@ import torch
 from pydantic import Field
 from torch import Tensor
 
-from ncma_torch.experiments.settings.codes import AnyCode, with_code
 from ncma_torch.channel.genie import true_observation
 from ncma_torch.channel.ideal import Snr, ideal_link
 from ncma_torch.channel.impairments import Impairments
@@ -18,6 +17,7 @@ from ncma_torch.channel.waveform import Collision, waveform_link
 from ncma_torch.coding.packet_check import CHECK_BYTES, PACKET_BYTES
 from ncma_torch.errors import InputError
 from ncma_torch.experiments.settings.channels import Channel, ImpairmentsText, load_channel
+from ncma_torch.experiments.settings.codes import AnyCode, with_code
 from ncma_torch.experiments.settings.config import Section
 from ncma_torch.experiments.settings.parts import evaluating, on_device
 from ncma_torch.experiments.settings.values import SR_NCMA, Antennas, AnyScheme, PacketBytes

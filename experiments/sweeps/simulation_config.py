@@ -8,8 +8,8 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 import torch
 from pydantic import Field, PlainValidator, model_validator
 
-from ncma_torch.experiments.settings.codes import with_code
 from ncma_torch.errors import InputError
+from ncma_torch.experiments.settings.codes import with_code
 from ncma_torch.experiments.settings.config import Config, Section
 from ncma_torch.experiments.settings.receivers import ReceiverSettings
 from ncma_torch.experiments.settings.values import (

@@ -18,7 +18,7 @@ from ncma_torch.kernels.ldpc import ldpc
 _LENGTHS = {8 * size: 48 * (size // 3 + 1) - (size - 1) % 3 for size in range(5, 479)}
 _BITS = {n: k for k, n in _LENGTHS.items()}
 _SERVED = (
-    "LdpcCode serves packets of 5 to 239 bytes (frames of one or two: 40 to 3,824 bits, in bytes)"
+    "LdpcCode serves packets of up to 239 bytes (frames of one or two: 40 to 3,824 bits, in bytes)"
 )
 _SCALE = 0.75  # The least of a check's inputs overrates its message.
 _graph = constant(lifted_graph)
@@ -26,7 +26,7 @@ _graph = constant(lifted_graph)
 
 @dataclass(frozen=True)
 class LdpcCode(Code):
-    """The LDPC code of 5G NR (TS 38.212, base graph 2), for packets of 5 to 239 bytes.
+    """The LDPC code of 5G NR (TS 38.212, base graph 2), for packets of up to 239 bytes.
 
     It is rate-matched, from redundancy version 0, to the OFDM symbols of the convolutional code.
     The decoder is layered, normalised min-sum, which needs no noise variance. A frame stops once
@@ -102,7 +102,6 @@ class LdpcCode(Code):
         shifts, scales = [shift for row in rows for shift in row], [_SCALE] * len(rows)
         found = ldpc(given.view(-1, columns, z), shifts, scales, self.iterations)
         return k, graph, given, found.view(given.shape)
-
 
 
 def _shifted_sum(columns: list[Tensor], shifts: tuple[int, ...]) -> Tensor:

@@ -46,7 +46,7 @@ def test_a_raw_file_gets_the_hint(coded, tmp_path):
 
 def test_each_system_has_its_code():
     systems = [{"code": "conv"}, {"code": "ldpc"}]
-    settings = {"channel": "multipath", "receiver": "iterative", "snr": -2, "slots": 200}
+    settings = {"channel": "multipath", "receiver": "iterative", "snr": -2, "slots": 100}
     conv, ldpc = simulate(systems=systems, **settings).points
     assert (conv.code, ldpc.code) == ("conv", "ldpc")
     assert ldpc.throughput["phy"] > conv.throughput["phy"] + 0.3

@@ -30,7 +30,7 @@ def test_the_slot_keeps_its_symbols_and_other_sizes_are_refused():
     assert CODE.length(512) == 1056
     assert all(data_symbols(size, CODE) == data_symbols(size) for size in range(5, 240))
     for call in lambda: data_symbols(240, CODE), lambda: CODE.decode(torch.zeros(1, 1000)):
-        with pytest.raises(nt.InputError, match="5 to 239 bytes"):
+        with pytest.raises(nt.InputError, match="up to 239 bytes"):
             call()
 
 
