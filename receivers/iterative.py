@@ -81,7 +81,10 @@ class IterativeReceiver(Receiver):
         super().__init__(every, packet_bytes, list_size=list_size)
         self.rounds, self._given, self._first = rounds, scheme, first
         self.after = check_count("after", after, 0, rounds)
-        self.demapper = checked_demapper(demapper, scheme)
+        exact = scheme.code._exact_feedback
+        self._analytic = JointDemapper("exact" if exact else "max-log")
+        self._damping = 1.0 if exact else _DAMPING
+        self.demapper = checked_demapper(self._analytic if demapper is None else demapper, scheme)
 
     def receive(self, observation: Observation) -> Packets:
         first = self._first
@@ -132,7 +135,7 @@ class IterativeReceiver(Receiver):
         asked: tuple[Tensor, Tensor] | None = None,
     ) -> Tensor:
         """The LLRs of a pass. A training uses ``asked``: its slots, and the equations wanted."""
-        demapper = self.demapper if number >= self.after else JointDemapper()
+        demapper = self.demapper if number >= self.after else self._analytic
         return demap_all(demapper, self._given, seen, scheme, prior)
 
     def _iterate(
@@ -165,7 +168,7 @@ class IterativeReceiver(Receiver):
             soft = wanted[:, :streams] & (tangled | (number == estimate_in))[:, None]
             known = known_llr(left.basis_payload, left.basis, scheme, seen.cover)
             feedback = stream_extrinsic(left.llr, soft, scheme, self.packet_bytes, seen.cover).mul_(
-                _DAMPING
+                self._damping
             )
             if number == estimate_in:
                 sure = (left.basis == natives)[..., None, None]

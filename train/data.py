@@ -11,6 +11,7 @@ from ncma_torch.coding.equations import equation_bits
 from ncma_torch.coding.packet_check import PACKET_BYTES
 from ncma_torch.errors import InputError
 from ncma_torch.experiments.seeds import seeded
+from ncma_torch.experiments.settings.codes import with_code
 from ncma_torch.experiments.settings.values import SR_NCMA
 from ncma_torch.experiments.sources.batch import LabelledSlots
 from ncma_torch.experiments.sources.simulated import Link, LinkSettings
@@ -62,7 +63,7 @@ class SlotData(lightning.LightningDataModule):
         super().__init__()
         self.config, recorded = config, recorded_sides(config) if config.recordings else None
         first = recorded[0].datasets[0] if recorded else None
-        self.scheme = first.scheme if first else config.scheme or SR_NCMA
+        self.scheme = first.scheme if first else with_code(config.scheme or SR_NCMA, config.code)
         if self.scheme.points is not None:  # Only the demapper learns.
             self.scheme = self.scheme.replace(points=scheme_points(self.scheme).detach())
         self.packet_bytes = (first or config).packet_bytes or PACKET_BYTES

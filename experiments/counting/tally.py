@@ -15,6 +15,7 @@ from ncma_torch.experiments.counting.results import (
     UserResult,
 )
 from ncma_torch.experiments.counting.signal_report import SignalReport
+from ncma_torch.experiments.settings.codes import code_name
 from ncma_torch.mac.phy_bridging import Packets
 from ncma_torch.modulation.scheme import Scheme
 
@@ -132,6 +133,7 @@ class Tally:
             **dict(self.total()),
             **labels,
             scheme=self.scheme.name,
+            code=code_name(self.scheme.code),
             slots=self.slots,
             missed_slots=self.missed_slots,
             false_slots=self.false_slots,

@@ -17,6 +17,7 @@ from ncma_torch.channel.waveform import Collision, waveform_link
 from ncma_torch.coding.packet_check import CHECK_BYTES, PACKET_BYTES
 from ncma_torch.errors import InputError
 from ncma_torch.experiments.settings.channels import Channel, ImpairmentsText, load_channel
+from ncma_torch.experiments.settings.codes import AnyCode, with_code
 from ncma_torch.experiments.settings.config import Section
 from ncma_torch.experiments.settings.parts import evaluating, on_device
 from ncma_torch.experiments.settings.values import SR_NCMA, Antennas, AnyScheme, PacketBytes
@@ -38,6 +39,7 @@ class ChannelSettings(Section):
 
 class LinkSettings(ChannelSettings):
     scheme: AnyScheme = SR_NCMA
+    code: AnyCode | None = None
     packet_bytes: PacketBytes = PACKET_BYTES
 
     def check(self) -> None:
@@ -51,7 +53,8 @@ class LinkSettings(ChannelSettings):
 class Link:
     def __init__(self, settings: LinkSettings, device: torch.device | None = None) -> None:
         settings.check()
-        self.settings, self.scheme, channel = settings, settings.scheme, settings.channel
+        self.settings, channel = settings, settings.channel
+        self.scheme = with_code(settings.scheme, settings.code)
         if isinstance(channel, str):
             channel = load_channel(channel, settings.sample_rate)
         if isinstance(channel, MeasuredFading):

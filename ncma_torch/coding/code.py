@@ -34,6 +34,8 @@ class Code:
     (1024, [[0, 1]])
     """
 
+    _exact_feedback = False  # Its extrinsic LLRs are calibrated, if it is given exact ones.
+
     def length(self, k: int) -> int:
         """``n``: how many coded bits ``k`` bits give. By default, a frame is encoded to see."""
         coded = self.encode(torch.zeros(1, k, dtype=torch.uint8, device="cpu"))

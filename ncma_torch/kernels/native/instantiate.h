@@ -7,6 +7,7 @@
 #include "cells.h"
 
 #include "../bcjr/bcjr.h"
+#include "../ldpc/ldpc.h"
 #include "../demap/demap.h"
 #include "../whiten/whiten.h"
 #include "../equalise/equalise.h"
@@ -19,7 +20,9 @@
 #include "../verify/verify.h"
 #include "../estimate/estimate.h"
 
-const Kernels KERNELS = {KERNELS_NAME, viterbi_worker, packets_worker, demap_worker,
-                         bcjr_worker,  detect_worker,  verify_worker,  estimate_worker,
-                         crc_worker,   whiten_worker,  equalise_worker, distortion_worker,
-                         .list_viterbi = list_worker};
+#define WORKER(name) .name = name##_worker
+const Kernels KERNELS = {
+    KERNELS_NAME,   WORKER(viterbi),  WORKER(packets),    WORKER(demap),    WORKER(bcjr),
+    WORKER(detect), WORKER(verify),   WORKER(estimate),   WORKER(crc),      WORKER(ldpc),
+    WORKER(whiten), WORKER(equalise), WORKER(distortion), .list_viterbi = list_worker,
+};

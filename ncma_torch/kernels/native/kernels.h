@@ -124,6 +124,7 @@ typedef struct {
 } BcjrJob;
 
 #include "front_end_jobs.h"
+#include "ldpc_job.h"
 #include "noise_jobs.h"
 
 typedef void (*Worker)(void *job);
@@ -132,7 +133,7 @@ typedef struct {
     const char *name;
     Worker viterbi, packets, demap, bcjr, detect, verify, estimate, crc;
     Worker whiten, equalise, distortion;
-    Worker list_viterbi;
+    Worker list_viterbi, ldpc;
 } Kernels;
 
 extern const Kernels kernels_avx512, kernels_avx2, kernels_neon, kernels_generic;
