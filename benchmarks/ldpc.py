@@ -55,7 +55,7 @@ def main() -> None:
     ldpc, conv = nt.LdpcCode(), nt.ConvolutionalCode()
     peer = LDPC5GDecoder(LDPC5GEncoder(K, ldpc.length(K)), num_iter=20)
     rows = [
-        ("LdpcCode", ldpc, ldpc.decode, (1.5, 1.8)),
+        ("LdpcCode", ldpc, ldpc.decode, (1.1, 1.4)),
         ("Sionna, 20 iterations", ldpc, lambda llr: peer(-llr), (1.5, 1.8)),
         ("ConvolutionalCode", conv, conv.decode, (3.2, 3.6)),
     ]

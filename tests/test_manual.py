@@ -27,7 +27,7 @@ SHORTER = {
     "bench": "--seconds 0",
 }
 RENEW = "rx_mimo_data_08_02.mat"
-REAL = {"wifi.dat": "wifi/cable-36.ci16"}
+REAL = {"qam16-3": "qam16/qam16-3", "qam16-5": "qam16/qam16-5", "wifi.dat": "wifi/cable-36.ci16"}
 
 
 def commands(block):

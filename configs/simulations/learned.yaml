@@ -2,7 +2,7 @@
 version: 1
 link: waveform
 channel: multipath
-receiver: [ncma, exact, untrained, learned, perfect]
+receiver: [ncma, exact, untrained, learned, perfect, iterative, learned-iterative]
 snr: all=2:5:1
 slots: 2000
 seed: 1

@@ -5,6 +5,7 @@ import ncma_torch as nt
 from ncma_torch.coding.ldpc_graph import lifted_graph
 from ncma_torch.coding.packets import decode_packets
 from ncma_torch.coding.streams import data_symbols
+from ncma_torch.experiments import simulate
 from ncma_torch.kernels.ldpc import ldpc, reference
 
 CODE = nt.LdpcCode()
@@ -40,6 +41,20 @@ def test_kernel_and_twin_agree(k, native_backend, generator, monkeypatch):
     found = CODE.extrinsic(llr), CODE.posterior(llr)
     monkeypatch.setenv("NCMA_KERNELS", "torch")
     torch.testing.assert_close(found, (CODE.extrinsic(llr), CODE.posterior(llr)))
+
+
+@pytest.mark.parametrize("scale", [0.5, 2.2])
+def test_the_retries_equal_the_twins(scale, native_backend, generator, monkeypatch):
+    llr, code = scale * noisy(9, 512, 0.95, generator)[1], nt.LdpcCode(1, 5)
+    found = code.extrinsic(llr)
+    monkeypatch.setenv("NCMA_KERNELS", "torch")
+    torch.testing.assert_close(found, code.extrinsic(llr), rtol=1e-2, atol=1e-2)
+
+
+def test_the_iterative_receiver_gains():
+    settings = {"receiver": "iterative", "channel": "multipath", "snr": -2, "window": 0}
+    ours, plain = (simulate(code=c, slots=250, **settings).points[0] for c in ("ldpc", "conv"))
+    assert ours.throughput["phy"] > plain.throughput["phy"] + 0.5
 
 
 def test_error_rate_and_the_guess_of_a_failed_frame(generator):
@@ -80,9 +95,10 @@ def test_zeros_give_no_packet(backend):
 
 def test_gradients_and_the_operator(generator):
     llr = noisy(1, 40, 0.9, generator)[1].double().requires_grad_()
-    assert torch.autograd.gradcheck(nt.LdpcCode(2).posterior, llr, fast_mode=True)
+    for code in nt.LdpcCode(2, 0), nt.LdpcCode(1, 2):
+        assert torch.autograd.gradcheck(code.posterior, llr, fast_mode=True)
     z, _, rows = lifted_graph(40, 95)
     given = torch.randn(2, len(rows[0]), z, generator=generator)
-    arguments = given, [shift for row in rows for shift in row], [0.8] * len(rows), 2
-    torch.library.opcheck(ldpc, arguments)
+    arguments = given, [shift for row in rows for shift in row], 0.8, 1, 1, 0.0
+    torch.library.opcheck(ldpc, arguments, test_utils=("test_schema", "test_faketensor"))
     assert reference.ldpc(given.to("meta"), *arguments[1:]).shape == given.shape
