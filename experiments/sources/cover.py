@@ -15,6 +15,8 @@ from torch import Tensor
 from ncma_torch.coding.packet_check import CHECK_BYTES
 from ncma_torch.coding.streams import WIDTH, data_symbols, encode_streams
 from ncma_torch.errors import InputError
+from ncma_torch.experiments.settings.config import shipped
+from ncma_torch.experiments.settings.layouts import LayoutConfig
 from ncma_torch.experiments.sources.truth import map_array
 from ncma_torch.modulation.scheme import Scheme
 from ncma_torch.ofdm.layout import FrameLayout
@@ -30,8 +32,7 @@ class SentBits:
     """A ``.npy`` file of ``[users, symbols, data subcarriers, bits]``, or of one such a frame."""
 
     def __init__(self, path: Path, scheme: Scheme, layout: FrameLayout) -> None:
-        shape = [len(scheme.users), layout.data_symbols, len(layout.data_subcarriers)]
-        shape.append(max(scheme.user_streams))
+        shape = _shape(scheme, layout)
         if not os.path.exists(path):
             raise InputError(
                 f"cannot read the sent bits from {path}: there is no such file; "
@@ -43,6 +44,7 @@ class SentBits:
                 f"{path} must hold bits of shape {shape} for this layout, or one such for each "
                 f"frame, got {array.dtype} of shape {list(array.shape)}; if the capture has "
                 "another frame or other users, give its --layout and --scheme"
+                + _fitting_layout(list(array.shape[-4:]), shape)
             )
         self.path, self.scheme = path, scheme
         self.frames = len(array) if array.ndim == 5 else None
@@ -56,6 +58,20 @@ class SentBits:
         bits = torch.from_numpy(np.array(values, np.uint8)).to(frames.device).movedim(-1, 2)
         streams = [bits[:, user, :count] for user, count in enumerate(self.scheme.user_streams)]
         return torch.cat(streams, 1).expand(len(frames), -1, -1, -1)
+
+
+def _shape(scheme: Scheme, layout: FrameLayout) -> list[int]:
+    cells = layout.data_symbols, len(layout.data_subcarriers)
+    return [len(scheme.users), *cells, max(scheme.user_streams)]
+
+
+def _fitting_layout(found: list[int], wanted: list[int]) -> str:
+    """The end of a message: a shipped layout that takes bits of the shape that was found."""
+    for name, path in shipped(LayoutConfig.folder).items():
+        other = LayoutConfig.load(path)
+        if other.scheme and _shape(other.scheme, other.layout()) == found != wanted:
+            return f" (that shape fits --layout {name})"
+    return ""
 
 
 def packets_per_frame(layout: FrameLayout, scheme: Scheme, packet_bytes: int) -> int:
