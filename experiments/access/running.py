@@ -58,7 +58,10 @@ def _run(settings: AccessConfig, progress: Callable[[int, int], None] | None) ->
             f"Users never admitted, over all trials: {failed:,}. Delay and throughput leave them "
             "out. Raise max_rounds, or in a crowded cell lower persistence."
         )
-    unused = {"list_size"} if settings.list_size == 1 else None  # As in stored results.
+    # Later keys stand only where they are used, so that a stored config stays equal.
+    unused = {
+        key for key, usual in (("list_size", 1), ("code", None)) if getattr(settings, key) == usual
+    }
     return AccessResult(
         config=settings.model_dump(mode="json", exclude=unused),
         contention=contention,
