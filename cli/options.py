@@ -51,7 +51,7 @@ Code = Annotated[
 ]
 Channel = Annotated[
     str | None,
-    Option(help="balanced, rayleigh, multipath or an .npz file.", show_default="balanced"),
+    Option(help="balanced, rayleigh, multipath, awgn or an .npz file.", show_default="balanced"),
 ]
 Antennas = Annotated[int | None, Option(help="At the base station.", show_default="2")]
 MessagePackets = Annotated[

@@ -45,6 +45,15 @@ def simulate(
             show_default="all=0:8:2",
         ),
     ] = None,
+    ebn0: Annotated[str | None, Option(help="The same as Eb/N0, in place of --snr.")] = None,
+    uncoded: Annotated[
+        bool | None,
+        Option(
+            "--uncoded/--no-uncoded",
+            help="Count bit errors before decoding.",
+            show_default="on awgn",
+        ),
+    ] = None,
     slots: Annotated[
         int | None, Option(help="At most so many.", show_default="4000", rich_help_panel=_STOP)
     ] = None,

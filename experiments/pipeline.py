@@ -9,6 +9,7 @@ import numpy as np
 import torch
 
 from ncma_torch._constants import indices
+from ncma_torch.coding.packet_check import CHECK_BYTES
 from ncma_torch.coding.streams import xor_streams
 from ncma_torch.experiments.counting.hindsight import hindsight
 from ncma_torch.experiments.counting.mac_pass import MacPass
@@ -66,8 +67,8 @@ class Counter:
                 frames, bits = batch.uncoded
                 if (llr := receiver._first_llr(self._shown(frames))) is not None:
                     right = xor_streams(bits, indices(receiver.scheme.equations, bits.device))
-                    tally.add_uncoded((llr < 0) != right)
-        tally.add(packets, sent, batch.sent, batch.active)
+                    tally.add_uncoded((llr < 0) != right, batch)
+        tally.add(packets, batch)
         tally.false_slots, active = batch.false_slots, batch.active
         senders = (
             active.byte().argmax(1).tolist() if system.in_turns and active is not None else None
@@ -79,10 +80,12 @@ class Counter:
         if self._mac is not None:
             self._mac.add(outcome.basis, outcome.senders, outcome.hindsight)
 
-    def miss(self, slots: int) -> None:
-        """Count slots that were sent after the last one that was found."""
-        tally = Tally(self.tally.scheme)
-        tally.add_missed(slots)
+    def miss(self, frames: np.ndarray, labelled: bool) -> None:
+        """Count slots that were sent after the last one that was found, given their frames."""
+        tally, slots = Tally(self.tally.scheme), len(frames)
+        tally.add_missed(
+            slots, 8 * (self.system.receiver.packet_bytes - CHECK_BYTES) * labelled, frames
+        )
         self.count(Outcome(tally, np.zeros((slots, len(tally.scheme.streams)), np.int16), None, {}))
 
     def point(self, **labels: Any) -> Point:

@@ -43,6 +43,17 @@ class Ranks:
         parts = self.gather(lambda: [work(item) for item in items[low:high]])
         return [value for part in parts for value in part]
 
+    def agree(self, settings: dict[str, Any]) -> None:
+        """Refuse to share a job whose settings differ between the ranks. Devices may differ."""
+        for rank, theirs in enumerate(every := self.gather(lambda: settings)):
+            for key in sorted((theirs.keys() | every[0].keys()) - {"device"}):
+                if theirs.get(key) != every[0].get(key):
+                    raise InputError(
+                        f"ranks share one job, but {key} is {every[0].get(key)!r:.80} on rank 0 "
+                        f"and {theirs.get(key)!r:.80} on rank {rank}; give them the same, or "
+                        "alone=True for each to run its own"
+                    )
+
     def first(self, work: Callable[[], Value]) -> Value:
         """Do something on the first rank alone, and give all ranks the result."""
         values: list[Any] = self.gather(work if self.rank == 0 else lambda: None)
@@ -54,8 +65,11 @@ def is_first_rank() -> bool:
 
 
 @contextlib.contextmanager
-def joined() -> Iterator[Ranks]:
+def joined(alone: bool = False) -> Iterator[Ranks]:
     """Join the other ranks, if there are any. Only counts pass between them, so gloo will do."""
+    if alone:
+        yield Ranks()
+        return
     own = _launched() and not distributed.is_initialized()
     if own:
         distributed.init_process_group("gloo", timeout=timedelta(days=1))

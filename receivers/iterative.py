@@ -189,7 +189,8 @@ class IterativeReceiver(Receiver):
                 list_xors=False,
             )
             going = tangled | passed.any(1) | (number < estimate_in)
-            more = payload[left.slot] = torch.where(passed[..., None], more, payload[left.slot])
+            tried = (wanted | passed)[..., None]  # One that fails is the latest guess.
+            more = payload[left.slot] = torch.where(tried, more, payload[left.slot])
             passed = decoded[left.slot] = decoded[left.slot] | passed
             latest = phy_bridge(more, passed, scheme)
             packets.map(lambda whole, part: whole.index_copy_(0, left.slot, part), latest)  # noqa: B023

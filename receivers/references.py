@@ -40,7 +40,7 @@ def any_code(observation: Observation, payload: Tensor, like: Receiver) -> Packe
             8 * payload.shape[-1] * len(rows) - math.log2(len(rows) * llr.shape[2:].numel()) / 2
         )
         passed[:, rows] = density[:, rows].sum(1, keepdim=True) >= needed
-    return phy_bridge(payload, passed, scheme)
+    return phy_bridge(payload * passed[..., None], passed, scheme)
 
 
 def _alone(observation: Observation, payload: Tensor, scheme: Scheme) -> tuple[Tensor, Tensor]:

@@ -78,7 +78,9 @@ class _Cancelling(Receiver):
             llr, words, self.packet_bytes, cover, list_size=self.list_size
         )
         before = rest.payload[slots, streams]
-        rest.payload[slots, streams] = torch.where(passed[..., None], payload, before)
+        rest.payload[slots, streams] = torch.where(
+            rest.valid[slots, streams, None], before, payload
+        )
         rest.valid[slots, streams] |= passed
 
         slots = slots[rest.valid[slots, streams].all(1)]

@@ -91,6 +91,7 @@ def _run(
         list_size=config.list_size,
         slots=slots,
         seed=seed,
+        alone=True,
     ).points[0]
 
 

@@ -3,6 +3,8 @@
 import math
 
 Z = 1.959964
+_GUESSING = 0.5  # The share of wrong bits in a packet that is lost outright.
+_UNSEEN = 0.05  # So much larger may a burst be than the only one that was seen.
 
 
 def wilson(share: float, tries: float, z: float = Z) -> tuple[float, float]:
@@ -26,3 +28,26 @@ def mean_interval(mean: float, variance: float, slots: int, most: float) -> tupl
     tries = (slots * spread + 1) / (slots * variance / most**2 + 1) * slots
     low, high = wilson(share, tries)
     return low * most, high * most
+
+
+def burst_interval(share: float, variance: float, units: int, most: float) -> tuple[float, float]:
+    """Of the share of wrong bits, which come in bursts, from its variance over slots or frames.
+
+    This is a score interval in which the variance grows with the mean, as it does when bursts get
+    more frequent. ``most`` is the share in the worst unit; larger bursts may not have been seen.
+    """
+    from scipy.special import stdtrit
+
+    if units < 2:
+        return 0.0, max(share, _GUESSING)
+    if not share:
+        return 0.0, _GUESSING * wilson(0, units)[1]
+    square = float(stdtrit(units - 1, 0.975)) ** 2 / units
+    variance *= units / (units - 1)
+    bursts = units * share * share / (variance + share * share)
+    usual, worst = variance / share, most - share + _UNSEEN / bursts**2
+    down, up = (
+        math.sqrt((square * size / 2) ** 2 + square * variance) + side * square * size / 2
+        for side, size in ((-1, usual), (1, worst))
+    )
+    return max(share - down, 0.0), min(share + up, 1.0)

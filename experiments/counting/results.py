@@ -75,6 +75,8 @@ class Signal(Record):
 
 class UserResult(Throughput):
     signal: Signal | None = None
+    per: ErrorRate | None = None
+    ber: ErrorRate | None = None
 
 
 class ReceivedFile(Record):
@@ -120,6 +122,9 @@ class Point(Throughput):
     wrong_packets: int | None = None
     seconds: float = 0.0
     antenna_snr_db: list[float] | None = None
+    per: ErrorRate | None = None
+    ber: ErrorRate | None = None
+    ebn0_db: list[float] | None = None
 
 
 class Result(Stored):

@@ -47,6 +47,7 @@ def decode(
     overwrite: bool = False,
     on_slots: Listener | None = None,
     progress: Progress | None = None,
+    alone: bool = False,
     **settings: Any,
 ) -> Result:
     """Find and decode every whole slot. Under ``torchrun`` the ranks share the recordings.
@@ -58,12 +59,15 @@ def decode(
         figure: a PNG file for diagnostics. With several recordings, all these three are folders
             with an entry for each.
         on_slots: called with each batch of slots and their packets, in order.
+        alone: do not share the work, although this is one of several ranks.
         settings: keys of the config, which go on top of the file's. ``receiver``,
             ``scheme`` and ``layout`` may be objects, as for :func:`simulate`.
     """
     jobs = Decoding.of(recordings, DecodingConfig.load(config, **settings))
     options = output, annotations, figure, overwrite, [on_slots] if on_slots else [], progress
-    with joined() as ranks:
+    with joined(alone) as ranks:
+        names = [job.capture.recording.name for job in jobs]
+        ranks.agree(jobs[0].described | {"recordings": names})
         return merged(ranks.share(jobs, lambda job: job.run(*options)), jobs[0].described)
 
 

@@ -5,6 +5,7 @@ import math
 from collections.abc import Iterator, Sequence
 from typing import Annotated, Any, ClassVar
 
+import numpy as np
 from pydantic import BeforeValidator, Field
 
 from ncma_torch.errors import InputError
@@ -38,6 +39,8 @@ from ncma_torch.experiments.sources.captures import (
 from ncma_torch.experiments.sources.recorded import LabelledCapture
 from ncma_torch.experiments.sources.scanning import Progress
 
+_FEW_FRAMES = 10
+
 
 def _levels(value: Any) -> list[float]:
     return [level for part in listed(value) for level in decibels(part)]
@@ -61,6 +64,7 @@ def evaluate(
     output: PathName | None = None,
     overwrite: bool = False,
     progress: Progress | None = None,
+    alone: bool = False,
     **settings: Any,
 ) -> Result:
     """Run each receiver on every slot, and count what it delivers at all three stages.
@@ -70,6 +74,7 @@ def evaluate(
     Args:
         recordings: files, folders of SigMF recordings, or open recordings.
         output: write ``OUTPUT.json`` and ``OUTPUT.csv``.
+        alone: do not share the work, although this is one of several ranks.
         settings: keys of the config, which go on top of the file's. ``receiver``,
             ``scheme`` and ``layout`` may be objects, as for :func:`simulate`.
     """
@@ -93,7 +98,8 @@ def evaluate(
         return _run(*jobs[number], chosen, report)
 
     paths = [] if output is None else [suffixed(output, end, *SUFFIXES) for end in SUFFIXES]
-    with joined() as ranks:
+    with joined(alone) as ranks:
+        ranks.agree(described | {"recordings": [job[0].capture.recording.name for job in jobs]})
         ranks.first(lambda: list(map(check_free, paths, [overwrite] * len(paths))))
         result = merged(ranks.share(range(len(jobs)), run), described)
         result.notes.extend([cover.NOTE] * any(source.bits for source, *_ in jobs))
@@ -134,12 +140,18 @@ def _run(
             batches = source.batches(channels, snr, config.repeats, generator)
             pipeline.run(reported(batches), counters, report, levels=source.report)
             for counter, total in zip(counters, pooled, strict=True):
-                counter.miss(sent - counter.tally.slots)
+                rest = np.arange(counter.tally.slots, sent) // per_frame % len(source.starts)
+                counter.miss(rest, (source.bits or source.truth) is not None)
                 points.append(counter.point(report=report, channels=channels, **labels))
                 total.tally.merge(counter.tally)
         totals += [total.point(**labels) for total in pooled]
     # Noise that was added on purpose explains any loss.
     notes = capture.notes([] if config.snr else points, source.bits is None) + source.notes()
+    if points and 0 < len(source.starts) < _FEW_FRAMES:
+        notes.append(
+            f"These figures rest on {len(source.starts)} frame(s) of {capture.recording.name}, "
+            "which is too few for narrow intervals, and for mac to differ much from phy."
+        )
     return Result(config={}, points=points, totals=totals, notes=notes)
 
 

@@ -24,6 +24,7 @@ class SlotBatch:
         uncoded: whole frames and their streams' bits on the air, to count errors before decoding.
         false_slots: how many more were reported, where none began.
         seconds: spent in the front end.
+        frames: int64 ``[sent]``: the frame that each comes from, if frames are used more than once.
     """
 
     sent: int
@@ -35,6 +36,7 @@ class SlotBatch:
     uncoded: tuple[Observation, Tensor] | None = None
     false_slots: int = 0
     seconds: float = 0.0
+    frames: Tensor | None = None
 
     @classmethod
     def of(cls, slots: Slots) -> Self:

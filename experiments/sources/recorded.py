@@ -100,7 +100,8 @@ class LabelledCapture:
                 places = numbers + (first - done)
                 sent = int(places[-1]) + 1 if len(places) else 0
                 batch = replace(SlotBatch.of(slots[true]), sent=sent, found=places)
-                batch = replace(batch, false_slots=len(true) - len(numbers))
+                frames = (done + torch.arange(sent)) % len(self.starts)
+                batch = replace(batch, false_slots=len(true) - len(numbers), frames=frames)
                 yield from self._labelled(batch, numbers, generator) if sent else [batch]
                 done += sent
 

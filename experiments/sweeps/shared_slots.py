@@ -2,12 +2,12 @@
 
 import functools
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import torch
 
+from ncma_torch.coding.streams import encode_streams
 from ncma_torch.experiments.counting.results import Point
-from ncma_torch.experiments.counting.tally import Tally
 from ncma_torch.experiments.pipeline import Counter, Outcome
 from ncma_torch.experiments.ranks import Ranks
 from ncma_torch.experiments.seeds import seeded
@@ -34,6 +34,10 @@ class Task:
     def key(self) -> tuple[str, str | None, tuple[float, ...]]:
         return self.name, self.case, self.snr
 
+    @property
+    def ebn0(self) -> list[float]:
+        return [round(s - rate, 6) for s, rate in zip(self.snr, self.curve.rates_db(), strict=True)]
+
 
 class SharedSlots:
     """The PHY runs in seeded batches on any rank, and all ranks count them in order."""
@@ -58,10 +62,10 @@ class SharedSlots:
                 for task, outcome in zip(tasks, outcomes, strict=False):
                     if (counter := self.going.get(task)) is not None:
                         counter.count(outcome)
-                        if self._enough(counter.tally):
+                        if self.config.reached(counter.tally):
                             del self.going[task]
                             labels = {"system": task.name, "case": task.case, "snr_db": task.snr}
-                            finish(task, counter.point(**labels))
+                            finish(task, counter.point(**labels, ebn0_db=task.ebn0))
             number += ranks.count
             progress(sum(counter.tally.slots for counter in self.going.values()))
 
@@ -76,13 +80,11 @@ class SharedSlots:
         # The seed ignores the SNR, so all points meet the same fading.
         generator = seeded(self.config.seed, number, device=device)
         batch = self.first.link.draw(slots, snr, generator, active)
-        return [each.receive(batch(each.system.perfect))[1] for each in self.going.values()]
-
-    def _enough(self, tally: Tally) -> bool:
-        stop = self.config
-        if tally.slots >= stop.most_slots or (stop.errors and tally.lost() >= stop.errors):
-            return True
-        if stop.interval is None:
-            return False
-        low, high = tally.total().interval["mac"]
-        return high - low <= stop.interval
+        outcomes = []
+        for task, counter in self.going.items():
+            seen = batch(counter.system.perfect)
+            if task.curve.counts_uncoded and seen.payload is not None:
+                bits = encode_streams(seen.payload, task.curve.scheme)
+                seen = replace(seen, uncoded=(seen.observation, bits))
+            outcomes.append(counter.receive(seen)[1])
+        return outcomes

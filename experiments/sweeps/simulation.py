@@ -25,6 +25,7 @@ def simulate(
     output: PathName | None = None,
     overwrite: bool = False,
     progress: Progress | None = None,
+    alone: bool = False,
     **settings: Any,
 ) -> Result:
     """Run a sweep. Under ``torchrun`` the ranks share each point, and all return the result.
@@ -33,6 +34,7 @@ def simulate(
         config: a YAML file, or the name of a shipped one.
         output: ``OUTPUT.json`` and ``OUTPUT.csv`` are written after each point. If they hold
             the same sweep, its finished points are kept.
+        alone: do not share the work, although this is one of several ranks.
         settings: keys of the config, which go on top of the file's. ``scheme``, ``channel``,
             ``impairments`` and ``points`` may be objects. ``receiver`` may be a demapper, a
             :class:`Receiver`, or a list or a dict of those and names; a dict names the curves.
@@ -40,7 +42,7 @@ def simulate(
     >>> simulate(scheme="ncma-bpsk", snr=[20, 20, 20], slots=32).points[0].throughput
     {'mud': 3.0, 'phy': 3.0, 'mac': 3.0}
     """
-    return Sweep(config, output, overwrite, **settings).run(progress)
+    return Sweep(config, output, overwrite, **settings).run(progress, alone=alone)
 
 
 class Sweep:
@@ -66,9 +68,12 @@ class Sweep:
                 for snr in series.snr_db
             ]
 
-    def run(self, progress: Progress | None = None, result: Result | None = None) -> Result:
+    def run(
+        self, progress: Progress | None = None, result: Result | None = None, alone: bool = False
+    ) -> Result:
         """``result`` is what :meth:`resumed` gave, if that has been called."""
-        with joined() as ranks:
+        with joined(alone) as ranks:
+            ranks.agree(self.config.described())
             first = result or ranks.first(self.resumed)
             done = {(p.system, p.case, tuple(p.snr_db or ())): p for p in first.points}
 

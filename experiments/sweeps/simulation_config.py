@@ -1,6 +1,7 @@
 """The settings of a simulation, and the points that they stand for."""
 
 import itertools
+import math
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Literal, Self
@@ -8,7 +9,9 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 import torch
 from pydantic import Field, PlainValidator, model_validator
 
+from ncma_torch.coding.streams import frame_sizes
 from ncma_torch.errors import InputError
+from ncma_torch.experiments.counting.tally import Tally
 from ncma_torch.experiments.settings.codes import with_code
 from ncma_torch.experiments.settings.config import Config, Section
 from ncma_torch.experiments.settings.receivers import ReceiverSettings
@@ -37,7 +40,34 @@ class Curve(LinkSettings, ReceiverSettings):
 
     points: Annotated[Any, PlainValidator(_points), AsText] | None = None
     snr: SnrSweep | None = None
+    ebn0: SnrSweep | None = None
     message_packets: Annotated[tuple[int, ...], Listed] | None = None
+    uncoded: bool | None = None
+
+    @property
+    def counts_uncoded(self) -> bool:
+        return self.channel == "awgn" if self.uncoded is None else self.uncoded
+
+    def rates_db(self) -> list[float]:
+        """Each user's SNR less its Eb/N0: the packets' bits in a symbol, with their check."""
+        scheme, bits = self.scheme, 8 * self.packet_bytes
+        sizes = frame_sizes(self.packet_bytes, scheme.code)
+        return [
+            10 * math.log10(streams * bits / (sizes.double / 2 if kind == "qpsk" else sizes.single))
+            for streams, kind in zip(scheme.user_streams, scheme.modulations, strict=True)
+        ]
+
+    def levels(self) -> list[tuple[float, ...]]:
+        """Each user's SNR at each point."""
+        if self.ebn0 is None:
+            return snr_points(self.snr or ("all=0:8:2",), self.scheme)
+        if self.snr is not None:
+            raise InputError("snr and ebn0 both set the users' levels; give one of them")
+        try:
+            points, rates = snr_points(self.ebn0, self.scheme), self.rates_db()
+        except InputError as error:
+            raise InputError(str(error).replace("snr", "ebn0", 1)) from None
+        return [tuple(round(a + b, 9) for a, b in zip(p, rates, strict=True)) for p in points]
 
 
 class Change(Curve):
@@ -67,6 +97,14 @@ class Stop(Section):
     @property
     def most_slots(self) -> int:
         return self.slots or (_SLOTS_WITH_A_RULE if self.errors or self.interval else _SLOTS)
+
+    def reached(self, tally: Tally) -> bool:
+        if tally.slots >= self.most_slots or (self.errors and tally.lost() >= self.errors):
+            return True
+        if self.interval is None or not tally.slots:
+            return False
+        low, high = tally.total().interval["mac"]
+        return high - low <= self.interval
 
 
 class SimulationConfig(Stop, Curve, Config):
@@ -102,6 +140,8 @@ class SimulationConfig(Stop, Curve, Config):
             for part in parts if isinstance(parts, list) and name not in changes else []:
                 if isinstance(part, dict) and (clash := sorted(part.keys() & changes.keys())):
                     raise InputError(f"its {name} set {clash[0]}; change that in a copy of it")
+        if changes.keys() & {"snr", "ebn0"}:  # Either replaces the file's levels.
+            values = {key: value for key, value in values.items() if key not in ("snr", "ebn0")}
         return super().merged(values, changes, folder)
 
     def series(self) -> list[Series]:
@@ -117,7 +157,7 @@ class SimulationConfig(Stop, Curve, Config):
             curve = Curve.model_construct(given & values.keys(), **values)
             message_lengths(curve.scheme, curve.message_packets)
             curve.check()
-            points, names = snr_points(curve.snr or ("all=0:8:2",), curve.scheme), []
+            points, names = curve.levels(), []
             for receiver in curve.receiver:
                 shown = receiver if len(curve.receiver) > 1 or not system.title else None
                 names.append(", ".join(filter(None, [_title(system), shown])))

@@ -11,7 +11,7 @@ from ncma_torch.channel.noise import complex_normal
 from ncma_torch.errors import InputError, unknown_choice
 from ncma_torch.ofdm.modulator import power, rotation
 
-CHANNELS = ("balanced", "rayleigh", "multipath")
+CHANNELS = ("balanced", "rayleigh", "multipath", "awgn")
 _TAPS = 4
 
 
@@ -22,6 +22,7 @@ class Fading(nn.Module):
         name: ``"rayleigh"`` is one complex Gaussian gain. ``"balanced"`` scales each user's gains
             to a mean power of 1 over the antennas, as power control would. ``"multipath"`` has
             four Rayleigh taps a sample apart, each with 1/e of the power of the one before.
+            With ``"awgn"`` every gain is 1.
     """
 
     def __init__(self, name: str = "balanced") -> None:
@@ -40,6 +41,8 @@ class Fading(nn.Module):
         """
         taps = _TAPS if self.name == "multipath" else 1
         shape, dtype = (slots, antennas, users, taps), frequencies.dtype.to_complex()
+        if self.name == "awgn":
+            return frequencies.new_ones(shape, dtype=dtype)
         gains = complex_normal(shape, generator, frequencies.device, dtype)
         if self.name == "balanced":
             return gains * power(gains).mean(1, keepdim=True).rsqrt()

@@ -26,6 +26,7 @@ class Packets(Batch):
         basis: int64 ``[..., streams]``: all that is known, in reduced echelon form. Row i is an
             equation whose first stream is i, or 0. A row of several streams is a lone XOR.
         basis_payload: uint8 ``[..., streams, bytes]``: the payload of each row of ``basis``.
+        guess: as ``payload``, but where not valid the decoder's best guess, if it made one.
     """
 
     payload: Tensor
@@ -35,6 +36,7 @@ class Packets(Batch):
     sources: Tensor
     basis: Tensor
     basis_payload: Tensor
+    guess: Tensor | None = None
 
 
 def phy_bridge(payload: Tensor, decoded: Tensor, scheme: Scheme) -> Packets:
@@ -64,7 +66,12 @@ def phy_bridge(payload: Tensor, decoded: Tensor, scheme: Scheme) -> Packets:
     sources = uses.new_zeros(*valid.shape, len(equations))
     sources.scatter_add_(-1, pivots[..., None, :].expand(uses.shape), uses * valid[..., None])
     direct = valid & (equations[pivots] == natives) & (uses.sum(-1) == 1)
-    return Packets(solved * valid[..., None], valid, direct, decoded, sources.bool(), basis, solved)
+    known = guess = solved * valid[..., None]
+    if own := tuple(s for s, native in enumerate(scheme.natives) if native in scheme.equations):
+        # The single streams come first among the equations.
+        tried = known.index_copy(-2, indices(own, known.device), payload[..., : len(own), :])
+        guess = torch.where(valid[..., None], known, tried)
+    return Packets(known, valid, direct, decoded, sources.bool(), basis, solved, guess)
 
 
 def _eliminate(rows: Tensor, streams: int) -> tuple[Tensor, Tensor]:
