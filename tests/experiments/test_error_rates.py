@@ -26,8 +26,8 @@ def test_one_bpsk_user_against_theory_and_a_float_decoder(generator):
     assert point.equations["A"].uncoded.rate == pytest.approx(stats.norm.sf((2 * snr) ** 0.5), 0.01)
     noise = torch.randn(1000, 1036, generator=generator, dtype=torch.float64)
     wrong = nt.viterbi_decode(1 + noise / (2 * snr) ** 0.5).bool()
-    assert point.per.rate == pytest.approx(wrong.any(1).double().mean(), abs=0.04)
-    assert point.ber.rate == pytest.approx(wrong.double().mean(), rel=0.2)
+    assert point.per.rate == pytest.approx(wrong.any(1).double().mean().item(), abs=0.04)
+    assert point.ber.rate == pytest.approx(wrong.double().mean().item(), rel=0.2)
     assert (point.per.total, point.ber.total) == (2000, 2000 * 480)
 
 
@@ -36,7 +36,7 @@ def test_one_bpsk_user_against_sionna(generator):
     (point,) = simulate(ebn0=1, slots=1000, **AWGN).points
     llr = 1 + torch.randn(150, 1036, generator=generator) / (2 * 10**0.1 * 512 / 1036) ** 0.5
     wrong = conv.ViterbiDecoder(gen_poly=("1011011", "1111001"), terminate=True)(-llr)
-    assert point.ber.rate == pytest.approx(wrong.mean(), rel=0.2)
+    assert point.ber.rate == pytest.approx(wrong.mean().item(), rel=0.2)
 
 
 @pytest.mark.parametrize("receiver", ["ncma", "iterative", "mmse-sic", "lmmse"])
