@@ -45,7 +45,8 @@ def access(
     seed: options.Seed = None,
     config: Annotated[str | None, Option(help="The same as the argument.")] = None,
     output: Annotated[
-        Path | None, Option("--output", "-o", help="Write OUTPUT.json and OUTPUT.png.")
+        Path | None,
+        Option("--output", "-o", help="Write OUTPUT.json and .png; or end it in .pdf or .svg."),
     ] = None,
     overwrite: options.Overwrite = False,
     json: options.Json = False,
@@ -57,8 +58,8 @@ def access(
     from ncma_torch.cli.access_report import print_access
     from ncma_torch.experiments.access.config import AccessConfig
     from ncma_torch.experiments.access.running import simulate_access
-    from ncma_torch.experiments.counting.results import SUFFIXES
-    from ncma_torch.experiments.files import check_free, suffixed
+    from ncma_torch.experiments.counting.results import output_paths
+    from ncma_torch.experiments.files import check_free
 
     settings = AccessConfig.load(
         options.one_config(source, config),
@@ -77,7 +78,7 @@ def access(
         list_size=list_size,
         seed=seed,
     )
-    paths = [suffixed(output, suffix, *SUFFIXES) for suffix in (".json", ".png") if output]
+    paths = output_paths(output)[::2] if output else []
     for path in paths:
         check_free(path, overwrite)
     with progress_bar("Simulating groups") as progress:

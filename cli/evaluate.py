@@ -49,6 +49,8 @@ def evaluate(
     swap_iq: options.SwapIq = None,
     per_antenna: options.PerAntenna = None,
     config: options.Config = None,
+    plot: options.Plot = None,
+    stage: Annotated[str | None, Option(help="The one to plot.", show_default="phy")] = None,
     equations: options.Equations = False,
     output: options.Output = None,
     device: options.Device = None,
@@ -78,7 +80,7 @@ def evaluate(
         print_throughput(result.totals)
         if equations or len(result.totals) == 1:
             print_equations(result.totals)
-    if output is not None and result.points:
-        save_plot(result, output)
     for text in result.notes:
         note(text)
+    if output is not None and result.points:
+        save_plot(result, output)

@@ -14,8 +14,14 @@ PacketBytes = Annotated[
     int | None, Option(help="16 to 1,500, with the 4-byte check.", show_default="64")
 ]
 Output = Annotated[
-    Path | None, Option("--output", "-o", help="Write OUTPUT.json, OUTPUT.csv and OUTPUT.png.")
+    Path | None,
+    Option(
+        "--output",
+        "-o",
+        help="Write OUTPUT.json, .csv and .png; end it in .pdf or .svg for such a figure.",
+    ),
 ]
+Plot = Annotated[str | None, Option(help="total, users, stages, per or ber.", show_default="total")]
 
 _RAW = "For files that do not say"
 Format = Annotated[str | None, Option(help="Such as cf32_le or ci16_le.", rich_help_panel=_RAW)]

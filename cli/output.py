@@ -2,17 +2,18 @@
 
 import contextlib
 import json
+import os
+import re
 import sys
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
-from rich import box
+from rich.cells import cell_len, set_cell_size
 from rich.console import Console
 from rich.live import Live
 from rich.markup import escape
 from rich.progress import Progress, TimeElapsedColumn
-from rich.table import Table
 from rich.text import Text
 
 from ncma_torch.errors import printable
@@ -21,7 +22,8 @@ if TYPE_CHECKING:
     from ncma_torch.experiments.counting.results import Result
     from ncma_torch.experiments.settings.config import PathName
 
-_WIDE = 200  # In a pipe or a log, no table is squeezed.
+_GAP, _NARROWEST = 2, 8
+_NUMBERS = re.compile(r"[-+<\d.,e%\[\] ]*")
 
 
 def note(text: object) -> None:
@@ -34,27 +36,49 @@ def say(text: object) -> None:
 
 def save_plot(result: "Result", output: "PathName") -> None:
     """Beside the JSON and the CSV."""
-    from ncma_torch.experiments.counting.results import SUFFIXES
+    from ncma_torch.experiments.counting.results import output_paths
     from ncma_torch.experiments.figures.canvas import save_figure
-    from ncma_torch.experiments.files import suffixed
 
-    save_figure(result.plot(), suffixed(output, ".png", *SUFFIXES))
-    note(f"Wrote {suffixed(output, *SUFFIXES)}, .csv and .png")
+    data, _, figure = output_paths(output)
+    save_figure(result.plot(), figure)
+    note(f"Wrote {data}, .csv and {figure.suffix}")
 
 
 def print_json(value: Any) -> None:
     print(json.dumps(value, allow_nan=False))
 
 
-def print_table(title: str, columns: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
-    for column in columns:
-        table.add_column(Text(printable(column)), overflow="fold")
-    for row in rows:
-        table.add_row(*(Text(printable(cell)) for cell in row))
+def print_table(
+    title: str, columns: Sequence[str], rows: Iterable[Sequence[object]], spare: Sequence[int] = ()
+) -> None:
+    """One line a row. To fit a terminal, ``spare`` columns go in turn, and then names are cut.
+
+    In a pipe or a log no table is squeezed, unless ``COLUMNS`` is set.
+    """
+    lines = [[*map(printable, row), *[""] * (len(columns) - len(row))] for row in (columns, *rows)]
+    widths = {i: max(cell_len(line[i]) for line in lines) for i in range(len(columns))}
+    room = Console().width if sys.stdout.isatty() or "COLUMNS" in os.environ else sys.maxsize
+
+    def width() -> int:
+        return sum(widths.values()) + _GAP * (len(widths) - 1)
+
+    for column in spare:
+        if width() > room:
+            del widths[column]
+    names = [i for i in widths if not all(_NUMBERS.fullmatch(line[i]) for line in lines[1:])]
+    while width() > room and (long := [i for i in names if widths[i] > _NARROWEST]):
+        widths[max(long, key=widths.__getitem__)] -= 1
+    head, *body = ((" " * _GAP).join(_fit(line[i], n) for i, n in widths.items()) for line in lines)
     say(title)
-    Console(width=None if sys.stdout.isatty() else _WIDE).print(table)
-    print()
+    print(*(line.rstrip() for line in (head, "-" * width(), *body, "")), sep="\n")
+
+
+def _fit(text: str, width: int) -> str:
+    """Padded, or cut in the middle, since names often differ at their ends."""
+    if cell_len(text) > width:
+        end = set_cell_size(text[::-1], (width - 2) // 2)[::-1]
+        text = set_cell_size(text, width - 2 - cell_len(end)) + ".." + end
+    return set_cell_size(text, width)
 
 
 @contextlib.contextmanager

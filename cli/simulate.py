@@ -58,9 +58,7 @@ def simulate(
     message_packets: options.MessagePackets = None,
     sample_rate: Annotated[float | None, Option(help="In Hz.", show_default="5e6")] = None,
     seed: options.Seed = None,
-    plot: Annotated[
-        str | None, Option(help="total, users or stages.", show_default="total")
-    ] = None,
+    plot: options.Plot = None,
     stage: Annotated[str | None, Option(help="The one to plot.", show_default="mac")] = None,
     equations: options.Equations = False,
     output: options.Output = None,
@@ -95,9 +93,9 @@ def simulate(
                 continue
             results[name] = result.model_dump(mode="json")
             if not json:
-                print_throughput(result.points)
+                print_throughput(result.points, result.config)
             if equations and not json:
-                print_equations(result.points)
+                print_equations(result.points, result.config)
             if sweep.output is not None:
                 save_plot(result, sweep.output)
     if json and results:

@@ -1,7 +1,7 @@
 """Results as tables."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from ncma_torch.cli.output import print_table
 
@@ -13,47 +13,64 @@ _LABELS = {
     "case": "Case",
     "system": "System",
     "snr_db": "SNR (dB)",
+    "ebn0_db": "Eb/N0 (dB)",
+    "noise": "Added noise (dB)",
     "channels": "Channels",
 }
 
 
-def print_throughput(points: Sequence["Point"]) -> None:
-    shown, stages = _shown(points), list(points[0].throughput)
+def print_throughput(points: Sequence["Point"], config: dict[str, Any] | None = None) -> None:
+    """And the error rates, where the points have them."""
+    shown = _shown(points, config)
+    stages = list({stage: None for point in points for stage in point.throughput})
     users = list({user: None for point in points for user in point.users})
-    last = "phy" if points[0].recording else "mac"  # A short recording completes few messages.
-    print_table(
-        f"Packets per slot, with 95% intervals; each user's at the {last} stage",
-        [*(_LABELS[key] for key in shown), "Slots", *stages, *users],
-        (
-            [*_labels(p, shown), f"{p.slots:,}"]
-            + [
-                f"{p.throughput[s]:.2f} [{p.interval[s][0]:.2f}, {p.interval[s][1]:.2f}]"
-                for s in stages
-            ]
-            + [f"{p.users[u].throughput[last]:.2f}" if u in p.users else "" for u in users]
-            for p in points
-        ),
-    )
+    # A short recording completes few messages.
+    last = "mac" if not points[0].recording and "mac" in stages else "phy"
+    columns = [*(_LABELS[key] for key in shown), "Slots"]
+    columns += [name for stage in stages for name in (stage, "")] + users
+    others = [columns.index(stage) for stage in stages if stage != last]
+    own = range(len(columns) - 1, len(columns) - len(users) - 1, -1)
+    rows = []
+    for p in points:
+        row = [*_labels(p, shown), f"{p.slots:,}"]
+        for s in stages:
+            known = s in p.throughput
+            row += [f"{p.throughput[s]:.2f}", _span(p.interval[s], ".2f")] if known else ["", ""]
+        rates = (p.users[u].throughput.get(last) if u in p.users else None for u in users)
+        rows.append(row + ["" if rate is None else f"{rate:.2f}" for rate in rates])
+    title = f"Packets per slot, with 95% intervals; each user's at the {last} stage"
+    spare = [*(i + 1 for i in others), *own, len(shown), *others]
+    print_table(title, columns, rows, spare)
+    if any(point.per or point.ber for point in points):
+        print_table(
+            "Error rates after decoding and PHY bridging, with 95% intervals",
+            [*(_LABELS[key] for key in shown), "PER", "", "BER", ""],
+            ([*_labels(p, shown), *_rate(p.per), *_rate(p.ber)] for p in points),
+            [len(shown) + 3, len(shown) + 1],
+        )
 
 
-def print_equations(points: Sequence["Point"]) -> None:
-    shown = _shown(points)
+def print_equations(points: Sequence["Point"], config: dict[str, Any] | None = None) -> None:
+    shown = _shown(points, config)
     uncoded = any(e.uncoded for point in points for e in point.equations.values())
     print_table(
         "Each equation, before bridging",
-        [*(_LABELS[key] for key in shown), "Equation", "Decoded", "Packet error rate"]
-        + ["Uncoded bit error rate"] * uncoded,
+        [*(_LABELS[key] for key in shown), "Equation", "Decoded", "PER", ""]
+        + ["Uncoded BER", ""] * uncoded,
         (
-            [*_labels(point, shown), name, f"{e.total - e.errors:,} of {e.total:,}", _rate(e)]
-            + ([_rate(e.uncoded)] if e.uncoded else [])
+            [*_labels(point, shown), name, f"{e.total - e.errors:,} of {e.total:,}", *_rate(e)]
+            + _rate(e.uncoded) * uncoded
             for point in points
             for name, e in point.equations.items()
         ),
+        [len(shown) + i for i in [5] * uncoded + [3, 1]],
     )
 
 
 def print_signals(points: Sequence["Point"]) -> None:
     shown = _shown(points)
+    if len({point.system for point in points}) == 1:
+        shown.remove("system")
     print_table(
         "What the front end measured",
         [
@@ -100,20 +117,30 @@ def print_files(files: Sequence["ReceivedFile"]) -> None:
         print_table("Files", ["User", "Sent as", "Bytes", "State", "Written to"], rows)
 
 
-def _rate(rate: "ErrorRate") -> str:
-    return f"{rate.rate:.3g} [{rate.interval[0]:.2g}, {rate.interval[1]:.2g}]"
+def _rate(rate: "ErrorRate | None") -> list[str]:
+    return ["", ""] if rate is None else [f"{rate.rate:.3g}", _span(rate.interval, ".2g")]
 
 
-def _shown(points: Sequence["Point"]) -> list[str]:
-    """The labels that tell the points apart."""
-    return [
-        key
-        for key in _LABELS
-        if any(getattr(point, key) != getattr(points[0], key) for point in points)
-        or (key == "snr_db" and points[0].snr_db)
-    ]
+def _span(interval: tuple[float, float], format: str) -> str:
+    return f"[{interval[0]:{format}}, {interval[1]:{format}}]"
+
+
+def _shown(points: Sequence["Point"], config: dict[str, Any] | None = None) -> list[str]:
+    """The receiver, the level, and the other labels that tell the points apart."""
+    from ncma_torch.experiments.counting.results import swept
+
+    level = "noise" if points[0].recording else f"{swept(config or {})}_db"
+    varied = {
+        k for k in ("recording", "case", "channels") if len({_label(p, k) for p in points}) > 1
+    }
+    wanted = varied | {"system"} | ({level} if points[0].snr_db else set())
+    return [key for key in _LABELS if key in wanted]
 
 
 def _labels(point: "Point", keys: list[str]) -> list[str]:
-    values = (getattr(point, key) for key in keys)
-    return [",".join(f"{n:g}" for n in v) if isinstance(v, list) else v or "" for v in values]
+    return [_label(point, key) for key in keys]
+
+
+def _label(point: "Point", key: str) -> str:
+    value = (point.snr_db or [])[:1] if key == "noise" else getattr(point, key)
+    return ",".join(f"{round(n, 2):g}" for n in value) if isinstance(value, list) else value or ""

@@ -60,6 +60,15 @@ def suffixed(stem: str | os.PathLike[str], suffix: str, *others: str) -> Path:
     return Path(name + suffix)
 
 
+def figure_path(name: str | os.PathLike[str], *others: str) -> Path:
+    """``name`` if it ends as a PDF or SVG file does, and otherwise that of a PNG file."""
+    return Path(name) if is_vector(name) else suffixed(name, ".png", *others)
+
+
+def is_vector(name: str | os.PathLike[str]) -> bool:
+    return Path(name).suffix.lower() in (".pdf", ".svg")
+
+
 def digest(path: Path) -> str:
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()

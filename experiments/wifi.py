@@ -2,17 +2,22 @@
 
 import bisect
 import hashlib
-from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Sequence
+from dataclasses import asdict, dataclass, field, replace
 from fractions import Fraction
+from typing import TYPE_CHECKING, Any
 
 import torch
 from torch import Tensor
 
-from ncma_torch.errors import InputError
+from ncma_torch.errors import InputError, unknown_choice
 from ncma_torch.hw import Recording
 from ncma_torch.receivers.wifi import LONGEST_FRAME
 from ncma_torch.receivers.wifi.receiver import attempt_frames
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+    from pandas import DataFrame
 
 __all__ = ["WifiFrame", "decode_wifi"]
 
@@ -20,6 +25,8 @@ _CHIP_RATES = (20e6, 10e6, 5e6)
 _COMMON_RATES = (20e6, 25e6, 30e6, 30.72e6, 40e6, 50e6, 56e6, 60e6, 61.44e6, 80e6, 100e6)
 _MAX_SAMPLE_RATE = 250e6
 _RATE_TOLERANCE = 50e-6  # The receiver takes what is left for clock drift.
+_PLOTS = {
+"snr_db": "SNR (dB)", "frequency_offset_hz": "Frequency offset (Hz)", "rate_mbps": "Rate (Mbit/s)", "length": "Length (bytes)"}
 _BLOCK = 1 << 20  # Samples of the file.
 _MARGIN = 256  # Chips around a block: two reads may place one frame a little differently.
 
@@ -48,6 +55,30 @@ class WifiFrame:
         return hashlib.sha256(self.data).hexdigest()
 
 
+class WifiFrames(Shown, list[WifiFrame]):
+    """A list of frames that is also a table and a plot."""
+
+    def to_frame(self) -> "DataFrame":
+        """A row for each frame."""
+        return frame(map(asdict, self))
+
+    def plot(self, kind: str = "snr_db", *, ax: Any = None) -> "Figure":
+        """One attribute of the frames over their starts, on the matplotlib axes ``ax`` if given."""
+        from ncma_torch.experiments.frames import Row, Shown, frame
+from ncma_torch.experiments.progress import reporter
+from ncma_torch.experiments.figures.series import plot_frames
+
+        if kind not in _PLOTS:
+            raise unknown_choice("plot", kind, _PLOTS)
+        values = [getattr(each, kind) for each in self]
+        return plot_frames([each.start for each in self], values, _PLOTS[kind], ax)
+
+    def _summary(self) -> tuple[str, list[Row], Sequence[str]]:
+        keys = "start", "rate_mbps", "length", "snr_db"
+        rows = [{key: getattr(each, key) for key in keys} for each in self]
+        return f"802.11a/g frames: {len(self):,}", rows, ()
+
+
 @dataclass(frozen=True)
 class WifiScan:
     """``failed`` counts the frames with a valid header whose FCS does not hold."""
@@ -58,16 +89,19 @@ class WifiScan:
 
 
 def decode_wifi(
-    recording: Recording, progress: Callable[[int], object] | None = None
-) -> list[WifiFrame]:
+    recording: Recording, progress: Callable[[int], object] | bool | None = None
+) -> WifiFrames:
     """Every frame whose FCS holds, once and in order. The recording is read block by block.
 
     Args:
         recording: at 5, 10 or 20 MS/s with one sample per chip, or a faster one of a 20 MHz
             channel. Without a stated rate it is taken for 20 MS/s. Its channels are antennas.
-        progress: called after each block with the number of samples done so far.
+        progress: called after each block with the number of samples done so far; or True for a bar.
     """
-    return scan_wifi(recording, progress).frames
+    if not callable(progress):
+        bar = reporter(progress, "Decoding")
+        progress = None if bar is None else lambda done: bar(done, recording.samples)
+    return WifiFrames(scan_wifi(recording, progress).frames)
 
 
 def scan_wifi(recording: Recording, progress: Callable[[int], object] | None = None) -> WifiScan:

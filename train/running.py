@@ -5,10 +5,10 @@ import copy
 import logging
 import os
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import lightning
 import torch
@@ -17,8 +17,10 @@ from lightning.pytorch.plugins.environments import LightningEnvironment, TorchEl
 from torch import nn
 
 from ncma_torch.demapping.grid_network import GridDemapper
-from ncma_torch.errors import InputError
+from ncma_torch.errors import InputError, unknown_choice
 from ncma_torch.experiments.files import check_free
+from ncma_torch.experiments.frames import Row, Shown, frame
+from ncma_torch.experiments.progress import reporter
 from ncma_torch.experiments.ranks import is_first_rank
 from ncma_torch.experiments.settings import models, weights
 from ncma_torch.experiments.settings.config import PathName
@@ -31,6 +33,10 @@ from ncma_torch.train.config import TrainingConfig
 from ncma_torch.train.data import SlotData
 from ncma_torch.train.module import DemapperModule
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+    from pandas import DataFrame
+
 CHECKPOINT_FILE = "checkpoint.safetensors"
 _LOGS = "tensorboard"
 _MOST_GRADIENT = 0.1
@@ -38,8 +44,8 @@ _MOST_GRADIENT = 0.1
 Measures = dict[str, Any]
 
 
-@dataclass(frozen=True)
-class Training:
+@dataclass(frozen=True, repr=False)
+class Training(Shown):
     """The trained demapper, its file, and each validation's measures beside the analytic ones."""
 
     demapper: nn.Module
@@ -48,13 +54,33 @@ class Training:
     history: list[Measures]
     receiver: str = "learned"
 
+    def to_frame(self) -> "DataFrame":
+        """A row for each validation: ``step``, ``learned.loss``, ``analytic.loss`` and so on."""
+        return frame(self.history)
+
+    def plot(self, kind: str = "loss", *, ax: Any = None) -> "Figure":
+        """One measure of the validations over the steps, on the matplotlib axes ``ax`` if given."""
+        from ncma_torch.experiments.figures.series import plot_history
+
+        if kind not in (measures := self.history[-1]["learned"] if self.history else {}):
+            raise unknown_choice("plot", kind, measures)
+        return plot_history(self.to_frame(), kind, self.receiver, ax)
+
+    def _summary(self) -> tuple[str, list[Row], Sequence[str]]:
+        rows = [
+            {"step": last["step"], "demapper": name} | last[name]
+            for last in self.history[-1:]
+            for name in ("learned", "analytic")
+        ]
+        return f"Training of {self.model}, saved as {self.weights}", rows, ()
+
 
 def train(
     config: PathName | None = None,
     *,
     output: PathName,
     overwrite: bool = False,
-    progress: Progress | None = None,
+    progress: Progress | bool | None = None,
     on_validation: Callable[[Measures], object] | None = None,
     **settings: Any,
 ) -> Training:
@@ -88,7 +114,7 @@ def train(
         if overwrite and is_first_rank():
             for events in (folder / _LOGS).glob("events.out.tfevents.*"):
                 events.unlink()
-        keeper = _Keeper(folder, description, chosen, progress, on_validation)
+        keeper = _Keeper(folder, description, chosen, reporter(progress, "Training"), on_validation)
         module = DemapperModule(demapper.train(), data.scheme, data.packet_bytes, chosen)
         ranks, local = (int(os.environ.get(key, 1)) for key in ("WORLD_SIZE", "LOCAL_WORLD_SIZE"))
         trainer = lightning.Trainer(

@@ -23,7 +23,7 @@ Choice = tuple[str, ...]
 def compare_plans(
     config: AccessConfig,
     estimates: Mapping[int, float],
-    progress: Callable[[int, int], None] | None = None,
+    progress: Callable[[int, int], object] | None = None,
 ) -> dict[str, Plan]:
     """Serve the users whose SNRs were estimated. Each brings an equal share of time to its group.
 

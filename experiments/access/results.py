@@ -1,15 +1,18 @@
 """What ``simulate_access`` returns, and its JSON file."""
 
 import json
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, Literal
 
 from ncma_torch import __version__
-from ncma_torch.experiments.counting.results import SUFFIXES, ErrorRate, Record, Stored
-from ncma_torch.experiments.files import check_free, suffixed, write_text
+from ncma_torch.experiments.counting.results import ErrorRate, Record, Stored, output_paths
+from ncma_torch.experiments.files import check_free, write_text
+from ncma_torch.experiments.frames import Row, Shown, frame
 from ncma_torch.experiments.settings.config import PathName
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+    from pandas import DataFrame
 
 PLANS = {"grouped": "Grouped", "tdma": "All TDMA", "sic": "SIC only", "mmse-sic": "MMSE-SIC only"}
 
@@ -72,7 +75,7 @@ class Plan(Record):
     worst_user: float
 
 
-class AccessResult(Stored):
+class AccessResult(Shown, Stored):
     """``plans`` holds ``grouped``, ``tdma``, ``sic`` and ``mmse-sic``, if anyone was admitted."""
 
     format: Literal["ncma-access"] = "ncma-access"
@@ -84,14 +87,36 @@ class AccessResult(Stored):
     plans: dict[str, Plan]
     notes: list[str]
 
-    def plot(self) -> "Figure":
-        """The first round's correlation, and the throughput of each plan."""
+    def __str__(self) -> str:
+        return repr(self)
+
+    def to_frame(self) -> "DataFrame":
+        """A row for each plan."""
+        return frame(
+            {"plan": name} | plan.model_dump() | {"groups": len(plan.groups)}
+            for name, plan in self.plans.items()
+        )
+
+    def _summary(self) -> tuple[str, list[Row], Sequence[str]]:
+        rows = [
+            {"plan": name, "throughput": plan.throughput, "worst_user": plan.worst_user}
+            for name, plan in self.plans.items()
+        ]
+        users = len(self.example.estimated_snr_db)
+        return f"Access of {users:,} users; throughput in packets per slot", rows, self.notes
+
+    def plot(self, kind: str | None = None, *, ax: Any = None) -> "Figure":
+        """The first round's ``"correlation"``, each plan's ``"throughput"``, or by default both.
+
+        Args:
+            ax: matplotlib axes to draw on, one for each panel.
+        """
         from ncma_torch.experiments.figures.access import plot_access
 
-        return plot_access(self, [PLANS[name] for name in self.plans])
+        return plot_access(self, [PLANS[name] for name in self.plans], kind, ax)
 
     def save(self, output: PathName, overwrite: bool = False) -> None:
         """Write ``OUTPUT.json``."""
-        path = suffixed(output, *SUFFIXES)
+        path = output_paths(output)[0]
         check_free(path, overwrite)
         write_text(path, json.dumps(self.model_dump(mode="json"), indent=1) + "\n")

@@ -12,8 +12,9 @@ from ncma_torch.experiments.access.cell import compare_plans
 from ncma_torch.experiments.access.config import AccessConfig
 from ncma_torch.experiments.access.results import AccessResult, Contention, Example, Mean, Round
 from ncma_torch.experiments.counting.intervals import Z, wilson
-from ncma_torch.experiments.counting.results import SUFFIXES, ErrorRate
-from ncma_torch.experiments.files import check_free, suffixed
+from ncma_torch.experiments.counting.results import ErrorRate, output_paths
+from ncma_torch.experiments.files import check_free
+from ncma_torch.experiments.progress import reporter
 from ncma_torch.experiments.seeds import seeded
 from ncma_torch.experiments.settings.config import PathName
 from ncma_torch.mac.preambles import detection_threshold
@@ -25,7 +26,7 @@ _MEANS = ("delay_slots", "attempts", "snr_error_db", "snr_absolute_error_db")
 def simulate_access(
     config: AccessConfig | PathName | None = None,
     *,
-    progress: Callable[[int, int], None] | None = None,
+    progress: Callable[[int, int], object] | bool | None = None,
     output: PathName | None = None,
     overwrite: bool = False,
     **settings: Any,
@@ -42,14 +43,14 @@ def simulate_access(
         config = None
     chosen = AccessConfig.load(config, **settings)
     if output is not None:
-        check_free(suffixed(output, *SUFFIXES), overwrite)
-    result = _run(chosen, progress)
+        check_free(output_paths(output)[0], overwrite)
+    result = _run(chosen, reporter(progress, "Simulating groups"))
     if output is not None:
         result.save(output, overwrite)
     return result
 
 
-def _run(settings: AccessConfig, progress: Callable[[int, int], None] | None) -> AccessResult:
+def _run(settings: AccessConfig, progress: Callable[[int, int], object] | None) -> AccessResult:
     contention, example = measure_contention(settings), _example(settings)
     estimates = {u: snr for u, snr in enumerate(example.estimated_snr_db) if snr is not None}
     notes = []

@@ -1,8 +1,7 @@
 """The result of a simulation, an evaluation or a decoding, and its JSON and CSV files."""
 
-import csv
-import io
 import json
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, Self
 
@@ -10,14 +9,25 @@ import pydantic
 
 from ncma_torch import __version__
 from ncma_torch.errors import InputError
-from ncma_torch.experiments.files import check_free, suffixed, write_text
+from ncma_torch.experiments.files import check_free, figure_path, is_vector, suffixed, write_text
+from ncma_torch.experiments.frames import Row, Shown, csv_text, frame
 from ncma_torch.experiments.settings.config import PathName, describe
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+    from pandas import DataFrame
 
 SUFFIXES = (".json", ".csv", ".png")
 MAX_BYTES = 64 << 20
+
+
+def output_paths(output: PathName) -> list[Path]:
+    """The JSON, the CSV and the figure, which is a PNG unless ``output`` names a PDF or an SVG."""
+    stem = Path(output).with_suffix(".json") if is_vector(output) else output
+    return [
+        *(suffixed(stem, end, *SUFFIXES) for end in SUFFIXES[:2]),
+        figure_path(output, *SUFFIXES),
+    ]
 
 
 class Record(pydantic.BaseModel):
@@ -29,7 +39,8 @@ class Stored(Record):
 
     @classmethod
     def load(cls, path: PathName) -> Self:
-        file = Path(path) if Path(path).is_file() else suffixed(path, *SUFFIXES)
+        beside = is_vector(path) or Path(path).suffix in SUFFIXES[1:] or not Path(path).is_file()
+        file = output_paths(path)[0] if beside else Path(path)
         try:
             if file.stat().st_size > MAX_BYTES:
                 raise InputError(f"{file} is over the limit of {MAX_BYTES >> 20} MiB for a result")
@@ -75,6 +86,8 @@ class Signal(Record):
 
 class UserResult(Throughput):
     signal: Signal | None = None
+    per: ErrorRate | None = None
+    ber: ErrorRate | None = None
 
 
 class ReceivedFile(Record):
@@ -120,9 +133,12 @@ class Point(Throughput):
     wrong_packets: int | None = None
     seconds: float = 0.0
     antenna_snr_db: list[float] | None = None
+    per: ErrorRate | None = None
+    ber: ErrorRate | None = None
+    ebn0_db: list[float] | None = None
 
 
-class Result(Stored):
+class Result(Shown, Stored):
     """Points, with all that is needed to make them again.
 
     Attributes:
@@ -156,29 +172,62 @@ class Result(Stored):
             lines.append(f"{names}: {rates} packets a slot, over {point.slots:,} slots")
         return "\n".join([*lines, *map(repr, self.notes)])
 
-    def plot(self, kind: str | None = None) -> "Figure":
-        """Throughput over SNR: ``"total"``, ``"users"`` or ``"stages"``, or as configured."""
-        from ncma_torch.experiments.figures.throughput import plot_result
+    def to_frame(self, totals: bool = False) -> "DataFrame":
+        """A row for each point, or for each of an evaluation's ``totals``.
 
-        return plot_result(self, kind or self.config.get("plot", "total"))
+        Columns are named as in the CSV file: ``system``, ``per.rate``, ``users.A.throughput.phy``.
+        """
+        return frame(point.model_dump() for point in (totals and self.totals) or self.points)
+
+    def plot(
+        self,
+        kind: str | None = None,
+        *,
+        ax: Any = None,
+        stage: str | None = None,
+        x: str | None = None,
+    ) -> "Figure":
+        """A matplotlib figure. What is not given is as configured.
+
+        Args:
+            kind: throughput as ``"total"``, ``"users"`` or ``"stages"``; or ``"per"`` or ``"ber"``.
+            ax: matplotlib axes to draw on, one for each panel.
+            stage: of the throughput: ``"mud"``, ``"phy"`` or ``"mac"``.
+            x: ``"snr"`` or ``"ebn0"``.
+        """
+        from ncma_torch.experiments.figures.sweep import plot_result
+
+        kind, stage = kind or self.config.get("plot"), stage or self.config.get("stage")
+        return plot_result(self, kind or "total", stage or "phy", x or swept(self.config), ax)
 
     def save(self, output: PathName, overwrite: bool = False) -> None:
         """Write ``OUTPUT.json`` and ``OUTPUT.csv``."""
-        paths = [suffixed(output, suffix, *SUFFIXES) for suffix in (".json", ".csv")]
+        paths = output_paths(output)[:2]
         for path in paths:
             check_free(path, overwrite)
-        write_text(paths[0], json.dumps(self.model_dump(mode="json"), indent=1) + "\n")
-        write_text(paths[1], self._csv())
-
-    def _csv(self) -> str:
         shared = {"version": self.version, "format_version": self.format_version}
         shared |= {"seed": self.config.get("seed"), "config": json.dumps(self.config)}
-        rows = [_flat(point.model_dump(), "") | shared for point in self.points]
-        text = io.StringIO()
-        writer = csv.DictWriter(text, list({key: None for row in rows for key in row}))
-        writer.writeheader()
-        writer.writerows(rows)
-        return text.getvalue()
+        write_text(paths[0], json.dumps(self.model_dump(mode="json"), indent=1) + "\n")
+        write_text(paths[1], csv_text(point.model_dump() | shared for point in self.points))
+
+    def _summary(self) -> tuple[str, list[Row], Sequence[str]]:
+        points, rows = self.totals or self.points, []
+        labels = "recording", "case", "system", f"{swept(self.config)}_db", "slots"
+        for point in points:
+            row = {key: getattr(point, key) for key in labels}
+            row |= {stage: f"{rate:.2f}" for stage, rate in point.throughput.items()}
+            for key, rate in ("per", point.per), ("ber", point.ber):
+                row[key] = rate and (rate.rate if rate.errors else f"<{rate.interval[1]:.2g}")
+            rows.append({key: value for key, value in row.items() if value is not None})
+        title = f"Result of {len(points):,} point{'s' * (len(points) != 1)}"
+        title += ", unfinished" * (not self.complete) + "; throughput in packets per slot"
+        return title, rows, self.notes
+
+
+def swept(config: dict[str, Any]) -> str:
+    """The setting that gave a result's levels: ``ebn0`` or ``snr``."""
+    parts = [config, *(config.get("systems") or ()), *(config.get("cases") or ())]
+    return "ebn0" if any(part.get("ebn0") for part in parts) else "snr"
 
 
 def merged(results: list[Result], config: dict[str, Any]) -> Result:
@@ -187,17 +236,3 @@ def merged(results: list[Result], config: dict[str, Any]) -> Result:
         key: [item for result in results for item in getattr(result, key)] for key in keys
     }
     return Result(config=config, **lists)
-
-
-def _flat(value: Any, name: str) -> dict[str, Any]:
-    """Nested values as columns such as ``users.A.throughput.phy``."""
-    if isinstance(value, (list, tuple)):
-        value = dict(
-            zip(("low", "high"), value, strict=True) if "interval" in name else enumerate(value)
-        )
-    if isinstance(value, dict):
-        parts = (_flat(item, f"{name}.{key}".lstrip(".")) for key, item in value.items())
-        return {column: cell for part in parts for column, cell in part.items()}
-    if isinstance(value, str) and value.startswith(("=", "+", "-", "@", "\t", "\r")):
-        value = "'" + value  # A spreadsheet would take it for a formula.
-    return {} if value is None else {name: value}

@@ -1,30 +1,58 @@
 """Making and saving figures, with no display and none of pyplot's global state."""
 
+import io
 import warnings
 from pathlib import Path
 from typing import Any
 
+import matplotlib
+import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ncma_torch.errors import printable
+from ncma_torch.errors import InputError, printable
 from ncma_torch.experiments.files import replacing
 
 
-def new_figure(rows: int, columns: int, **settings: Any) -> tuple[Figure, Any]:
-    """A figure, and its axes as a two-dimensional array."""
-    figure = Figure(figsize=(max(4.2 * columns, 6.4), 3.2 * rows + 0.8), layout="constrained")
+class _Figure(Figure):
+    def _repr_png_(self) -> bytes:
+        """A notebook shows it even if pyplot was never imported."""
+        self.savefig(data := io.BytesIO(), format="png")
+        return data.getvalue()
+
+
+def new_figure(rows: int, columns: int, ax: Any = None, **settings: Any) -> tuple[Figure, Any]:
+    """A figure, and its axes as a two-dimensional array: the caller's ``ax``, if given."""
+    if ax is not None:
+        given = np.array(ax, dtype=object)
+        if given.size != rows * columns or not all(isinstance(a, Axes) for a in given.flat):
+            raise InputError(
+                f"this plot needs {rows * columns} matplotlib axes, got {ax!r:.60}; "
+                f"give ax those of subplots({rows}, {columns})"
+            )
+        return given.flat[0].figure.figure, given.reshape(rows, columns)
+    figure = _Figure(figsize=(max(4.2 * columns, 6.4), 3.2 * rows + 0.8), layout="constrained")
     axes = figure.subplots(rows, columns, squeeze=False, **settings)
     for panel in axes.flat:
         panel.spines[["top", "right"]].set_visible(False)
     return figure, axes
 
 
+def legend_below(panel: Any, handles: Any = None, **settings: Any) -> None:
+    """Under the axis label, where it covers no data."""
+    pad = 3.6 * matplotlib.rcParams["font.size"] / 9
+    settings = {"ncols": 2, "fontsize": 9, "frameon": False, "borderaxespad": pad} | settings
+    panel.legend(handles=handles, loc="upper center", bbox_to_anchor=(0.5, 0), **settings)
+
+
 def save_figure(figure: Figure, path: Path) -> None:
-    with replacing(path) as temporary, warnings.catch_warnings():
+    fonts: Any = {"pdf.fonttype": 42}  # Publishers refuse Type 3 fonts.
+    with replacing(path) as temporary, warnings.catch_warnings(), matplotlib.rc_context(fonts):
         warnings.filterwarnings("ignore", "Glyph")  # A name in a script that the font lacks.
-        figure.savefig(temporary, dpi=90, format=path.suffix[1:] or "png")
+        figure.savefig(temporary, dpi=90, format=path.suffix[1:].lower() or "png")
 
 
 def literal(text: object) -> str:
-    """Users' text, kept from being read as mathematics."""
-    return printable(text).replace("$", r"\$")
+    """Users' text, kept from being read as mathematics, or as a label to hide."""
+    shown = printable(text).replace("$", r"\$")
+    return " " + shown if shown.startswith("_") else shown

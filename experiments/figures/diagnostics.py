@@ -8,7 +8,7 @@ import torch
 from matplotlib.colors import ListedColormap
 from matplotlib.patches import Patch
 
-from ncma_torch.experiments.figures.canvas import literal, new_figure, save_figure
+from ncma_torch.experiments.figures.canvas import legend_below, literal, new_figure, save_figure
 from ncma_torch.mac.phy_bridging import Packets
 from ncma_torch.modulation.mapper import modulate
 from ncma_torch.ofdm.front_end import Slots
@@ -53,7 +53,7 @@ class Diagnostics:
 
     def save(self, path: Path) -> None:
         figure, axes = new_figure(2, 2)
-        figure.set_size_inches(11, 7)
+        figure.set_size_inches(11, 8)
         figure.suptitle(literal(f"{self.capture.recording.path.name}: {self.count:,} slots"))
         if self.example is not None:
             self._detections(axes[0, 0])
@@ -67,7 +67,7 @@ class Diagnostics:
         for number, user in enumerate(self.capture.scheme.users):
             panel.plot(times, self.rows[:, 2 + number], ".", markersize=3, label=user)
         panel.set(title="Detections", xlabel="Time in the file (ms)", ylabel="SNR (dB)")
-        panel.legend(ncols=4, frameon=False, markerscale=3)
+        legend_below(panel, ncols=4, markerscale=3)
 
     def _outcomes(self, panel: Any) -> None:
         streams = self.capture.scheme.streams
@@ -85,13 +85,7 @@ class Diagnostics:
             title="Outcomes", xlabel="Slot" + f" (one in {self.stride} shown)" * (self.stride > 1)
         )
         patches = [Patch(color=color, label=name) for name, color in _OUTCOMES.items()]
-        panel.legend(
-            handles=patches[::-1],
-            ncols=4,
-            frameon=False,
-            loc="upper center",
-            bbox_to_anchor=(0.5, -0.18),
-        )
+        legend_below(panel, patches[::-1], ncols=4)
 
     def _channels(self, panel: Any, slot: Slots) -> None:
         h, noise = slot.observation.h[0], slot.observation.noise_var[0]
@@ -105,7 +99,7 @@ class Diagnostics:
                 )
         title = f"Channels of the strongest slot, at sample {int(slot.start):,}"
         panel.set(title=title, xlabel="Subcarrier", ylabel="SNR (dB)")
-        panel.legend(ncols=self.capture.users, frameon=False, fontsize=7)
+        legend_below(panel, ncols=min(self.capture.users, 4))
 
     def _constellation(self, panel: Any, slot: Slots) -> None:
         """Each subcarrier has its own constellation, so only a few neighbours are shown."""
@@ -124,4 +118,4 @@ class Diagnostics:
         panel.set_title(f"Its joint constellation: antenna 0, near subcarrier {subcarrier}")
         panel.set(xlabel=f"I, in units of user {scheme.users[user]}", ylabel="Q")
         panel.set_aspect("equal", "datalim")
-        panel.legend(frameon=False)
+        legend_below(panel)

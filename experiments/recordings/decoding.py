@@ -10,8 +10,9 @@ from ncma_torch.errors import InputError
 from ncma_torch.experiments import pipeline
 from ncma_torch.experiments.counting.results import Result, merged
 from ncma_torch.experiments.counting.signal_report import SignalReport
-from ncma_torch.experiments.files import check_free, suffixed
+from ncma_torch.experiments.files import check_free, figure_path
 from ncma_torch.experiments.pipeline import Counter, Listener
+from ncma_torch.experiments.progress import reporter
 from ncma_torch.experiments.ranks import joined
 from ncma_torch.experiments.recordings.annotations import Annotations
 from ncma_torch.experiments.settings.config import PathName
@@ -46,7 +47,7 @@ def decode(
     figure: PathName | None = None,
     overwrite: bool = False,
     on_slots: Listener | None = None,
-    progress: Progress | None = None,
+    progress: Progress | bool | None = None,
     **settings: Any,
 ) -> Result:
     """Find and decode every whole slot. Under ``torchrun`` the ranks share the recordings.
@@ -55,13 +56,14 @@ def decode(
         recordings: files, folders of SigMF recordings, or open recordings.
         output: a folder for the users' files, as ``A.bin`` or ``A.incomplete``.
         annotations: a SigMF metadata file to write, with an annotation for each slot.
-        figure: a PNG file for diagnostics. With several recordings, all these three are folders
-            with an entry for each.
+        figure: a PNG, PDF or SVG file for diagnostics. With several recordings, all these three
+            are folders with an entry for each.
         on_slots: called with each batch of slots and their packets, in order.
         settings: keys of the config, which go on top of the file's. ``receiver``,
             ``scheme`` and ``layout`` may be objects, as for :func:`simulate`.
     """
     jobs = Decoding.of(recordings, DecodingConfig.load(config, **settings))
+    progress = reporter(progress, "Decoding")
     options = output, annotations, figure, overwrite, [on_slots] if on_slots else [], progress
     with joined() as ranks:
         return merged(ranks.share(jobs, lambda job: job.run(*options)), jobs[0].described)
@@ -109,7 +111,7 @@ class Decoding:
             if figure is not None:
                 from ncma_torch.experiments.figures.diagnostics import Diagnostics
 
-                check_free(drawn := suffixed(Path(figure, name or ""), ".png"), overwrite)
+                check_free(drawn := figure_path(Path(figure, name or "")), overwrite)
                 listeners.append((diagnostics := Diagnostics(capture)).add)
             if annotations is not None:
                 marks = Annotations(Path(annotations, name or ""), capture, overwrite)

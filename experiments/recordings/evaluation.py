@@ -3,16 +3,17 @@
 import itertools
 import math
 from collections.abc import Iterator, Sequence
-from typing import Annotated, Any, ClassVar
+from typing import Annotated, Any, ClassVar, Literal
 
 from pydantic import BeforeValidator, Field
 
 from ncma_torch.errors import InputError
 from ncma_torch.experiments import pipeline
-from ncma_torch.experiments.counting.results import SUFFIXES, Result, merged
+from ncma_torch.experiments.counting.results import Result, merged, output_paths
 from ncma_torch.experiments.counting.signal_report import SignalReport
-from ncma_torch.experiments.files import check_free, suffixed
+from ncma_torch.experiments.files import check_free
 from ncma_torch.experiments.pipeline import Counter
+from ncma_torch.experiments.progress import reporter
 from ncma_torch.experiments.ranks import joined
 from ncma_torch.experiments.seeds import seeded
 from ncma_torch.experiments.settings.config import PathName
@@ -52,6 +53,8 @@ class EvaluationConfig(LabelledSettings, ReceiverSettings):
     repeats: Annotated[int, Field(ge=1, le=10_000)] = 1
     seed: Seed = 0
     device: str = "cpu"
+    plot: Literal["total", "users", "stages", "per", "ber"] = "total"
+    stage: Literal["mud", "phy", "mac"] = "phy"
 
 
 def evaluate(
@@ -60,7 +63,7 @@ def evaluate(
     *,
     output: PathName | None = None,
     overwrite: bool = False,
-    progress: Progress | None = None,
+    progress: Progress | bool | None = None,
     **settings: Any,
 ) -> Result:
     """Run each receiver on every slot, and count what it delivers at all three stages.
@@ -84,15 +87,16 @@ def evaluate(
         )
         for capture in open_captures(recordings, chosen)
     ]
+    shown = reporter(progress, "Evaluating")
 
     def run(number: int) -> Result:
         def report(done: int, total: int) -> None:
-            if progress is not None:
-                progress(1000 * number + 1000 * done // total, 1000 * len(jobs))
+            if shown is not None:
+                shown(1000 * number + 1000 * done // total, 1000 * len(jobs))
 
         return _run(*jobs[number], chosen, report)
 
-    paths = [] if output is None else [suffixed(output, end, *SUFFIXES) for end in SUFFIXES]
+    paths = [] if output is None else output_paths(output)
     with joined() as ranks:
         ranks.first(lambda: list(map(check_free, paths, [overwrite] * len(paths))))
         result = merged(ranks.share(range(len(jobs)), run), described)

@@ -13,6 +13,7 @@ from pydantic import Field
 from ncma_torch.coding.packet_check import CHECK_BYTES
 from ncma_torch.errors import InputError
 from ncma_torch.experiments.files import check_free, check_room, replacing, suffixed, write_text
+from ncma_torch.experiments.progress import reporter
 from ncma_torch.experiments.seeds import seeded
 from ncma_torch.experiments.settings.codes import code_fields
 from ncma_torch.experiments.settings.config import Config, PathName
@@ -66,7 +67,7 @@ def synthesize(
     config: PathName | None = None,
     *,
     overwrite: bool = False,
-    progress: Progress | None = None,
+    progress: Progress | bool | None = None,
     **settings: Any,
 ) -> Synthesis:
     """Write ``OUTPUT.sigmf-data``, ``OUTPUT.sigmf-meta`` and ``OUTPUT.truth.npy``.
@@ -103,6 +104,7 @@ def synthesize(
     width = chosen.antennas * sample_bytes(chosen.format)
     check_room(data, slots * (period * width + dtype.itemsize))
 
+    progress = reporter(progress, "Synthesizing")
     scale = _RMS / (1 + sum(10 ** (level / 10) for level in snr)) ** 0.5
     step = max(1, _SAMPLES_AT_ONCE // (period * max(chosen.antennas, 2)))
     with (

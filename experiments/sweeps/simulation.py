@@ -8,8 +8,9 @@ from typing import Any
 
 from ncma_torch.channel.fading import CHANNELS
 from ncma_torch.errors import InputError
-from ncma_torch.experiments.counting.results import SUFFIXES, Point, Result
-from ncma_torch.experiments.files import check_free, digest, suffixed
+from ncma_torch.experiments.counting.results import Point, Result, output_paths
+from ncma_torch.experiments.files import check_free, digest
+from ncma_torch.experiments.progress import reporter
 from ncma_torch.experiments.ranks import joined
 from ncma_torch.experiments.settings.config import PathName
 from ncma_torch.experiments.settings.devices import open_device
@@ -18,13 +19,15 @@ from ncma_torch.experiments.sources.simulated import Link, LinkSettings
 from ncma_torch.experiments.sweeps.shared_slots import SharedSlots, Task
 from ncma_torch.experiments.sweeps.simulation_config import SimulationConfig
 
+_DRAWING = ("plot", "stage")  # These change no count.
+
 
 def simulate(
     config: PathName | None = None,
     *,
     output: PathName | None = None,
     overwrite: bool = False,
-    progress: Progress | None = None,
+    progress: Progress | bool | None = None,
     **settings: Any,
 ) -> Result:
     """Run a sweep. Under ``torchrun`` the ranks share each point, and all return the result.
@@ -40,7 +43,7 @@ def simulate(
     >>> simulate(scheme="ncma-bpsk", snr=[20, 20, 20], slots=32).points[0].throughput
     {'mud': 3.0, 'phy': 3.0, 'mac': 3.0}
     """
-    return Sweep(config, output, overwrite, **settings).run(progress)
+    return Sweep(config, output, overwrite, **settings).run(reporter(progress, "Simulating"))
 
 
 class Sweep:
@@ -107,20 +110,27 @@ class Sweep:
         fresh = Result(config=config, inputs=inputs, points=[], complete=False)
         if self.output is None:
             return fresh
-        path = suffixed(self.output, *SUFFIXES)
+        path, table, figure = output_paths(self.output)
         if self.overwrite or not os.path.isfile(path):
-            for suffix in SUFFIXES:
-                check_free(suffixed(self.output, suffix, *SUFFIXES), self.overwrite)
+            for each in path, table, figure:
+                check_free(each, self.overwrite)
             return fresh
         remedy = "choose another name, or give --overwrite"
         try:
             earlier = Result.load(path)
         except InputError:
             raise InputError(f"{path} is not this sweep; {remedy}") from None
-        changed = [] if earlier.left_as == _digest(config) else _changed(earlier.config, config)
+        drawn = {key: earlier.config.get(key) for key in _DRAWING}
+        as_left = earlier.left_as == _digest(config | drawn)
+        changed = [] if as_left else _changed(earlier.config, config)
         if changed := changed + ["input file"] * (earlier.inputs != inputs):
             raise InputError(f"{path} is not this sweep: its {changed[0]} differs; {remedy}")
-        if not os.path.lexists(suffixed(self.output, ".csv", *SUFFIXES)):
+        if redrawn := {key: config[key] for key in _DRAWING if config[key] != drawn[key]}:
+            left_as = _digest(config) if as_left else earlier.left_as
+            earlier = earlier.model_copy(
+                update={"config": earlier.config | redrawn, "left_as": left_as}
+            )
+        if redrawn or not os.path.lexists(table):
             earlier.save(self.output, overwrite=True)
         return earlier
 
@@ -129,7 +139,7 @@ def _changed(before: dict[str, Any], now: dict[str, Any]) -> list[str]:
     before = SimulationConfig().described() | before  # Keys that came later have their defaults.
     if before["code"] is None and now["code"] == "conv" and before["scheme"][0] != "<":
         del before["code"]  # It was the default then, and is spelt out now.
-    return [key for key in before if before[key] != now.get(key)]
+    return [key for key in before if key not in _DRAWING and before[key] != now.get(key)]
 
 
 def _digest(config: dict[str, Any]) -> str:

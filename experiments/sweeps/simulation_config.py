@@ -85,7 +85,7 @@ class SimulationConfig(Stop, Curve, Config):
     batch: Annotated[int, Field(ge=1, le=1 << 16)] | None = None
     systems: tuple[Change, ...] = ()
     cases: tuple[Change, ...] = ()
-    plot: Literal["total", "users", "stages"] = "total"
+    plot: Literal["total", "users", "stages", "per", "ber"] = "total"
     stage: Literal["mud", "phy", "mac"] = "mac"
 
     @model_validator(mode="after")
