@@ -49,9 +49,12 @@ def print_json(value: Any) -> None:
 
 
 def print_table(
-    title: str, columns: Sequence[str], rows: Iterable[Sequence[object]], spare: Sequence[int] = ()
+    title: str,
+    columns: Sequence[str],
+    rows: Iterable[Sequence[object]],
+    spare: Sequence[Sequence[int]] = (),
 ) -> None:
-    """One line a row. To fit a terminal, ``spare`` columns go in turn, and then names are cut.
+    """One line a row. To fit a terminal, groups of ``spare`` columns go, and then names are cut.
 
     In a pipe or a log no table is squeezed, unless ``COLUMNS`` is set.
     """
@@ -62,9 +65,9 @@ def print_table(
     def width() -> int:
         return sum(widths.values()) + _GAP * (len(widths) - 1)
 
-    for column in spare:
+    for group in spare:
         if width() > room:
-            del widths[column]
+            widths = {i: n for i, n in widths.items() if i not in group}
     names = [i for i in widths if not all(_NUMBERS.fullmatch(line[i]) for line in lines[1:])]
     while width() > room and (long := [i for i in names if widths[i] > _NARROWEST]):
         widths[max(long, key=widths.__getitem__)] -= 1

@@ -29,7 +29,7 @@ def print_throughput(points: Sequence["Point"], config: dict[str, Any] | None = 
     columns = [*(_LABELS[key] for key in shown), "Slots"]
     columns += [name for stage in stages for name in (stage, "")] + users
     others = [columns.index(stage) for stage in stages if stage != last]
-    own = range(len(columns) - 1, len(columns) - len(users) - 1, -1)
+    own = range(len(columns) - len(users), len(columns))
     rows = []
     for p in points:
         row = [*_labels(p, shown), f"{p.slots:,}"]
@@ -39,14 +39,14 @@ def print_throughput(points: Sequence["Point"], config: dict[str, Any] | None = 
         rates = (p.users[u].throughput.get(last) if u in p.users else None for u in users)
         rows.append(row + ["" if rate is None else f"{rate:.2f}" for rate in rates])
     title = f"Packets per slot, with 95% intervals; each user's at the {last} stage"
-    spare = [*(i + 1 for i in others), *own, len(shown), *others]
+    spare = [*([i + 1] for i in others), list(own), [len(shown)], *([i] for i in others)]
     print_table(title, columns, rows, spare)
     if any(point.per or point.ber for point in points):
         print_table(
             "Error rates after decoding and PHY bridging, with 95% intervals",
             [*(_LABELS[key] for key in shown), "PER", "", "BER", ""],
             ([*_labels(p, shown), *_rate(p.per), *_rate(p.ber)] for p in points),
-            [len(shown) + 3, len(shown) + 1],
+            [[len(shown) + 3], [len(shown) + 1]],
         )
 
 
@@ -63,7 +63,7 @@ def print_equations(points: Sequence["Point"], config: dict[str, Any] | None = N
             for point in points
             for name, e in point.equations.items()
         ),
-        [len(shown) + i for i in [5] * uncoded + [3, 1]],
+        [[len(shown) + i] for i in [5] * uncoded + [3, 1]],
     )
 
 

@@ -11,6 +11,8 @@ import torch
 from torch import Tensor
 
 from ncma_torch.errors import InputError, unknown_choice
+from ncma_torch.experiments.frames import Row, Shown, frame
+from ncma_torch.experiments.progress import reporter
 from ncma_torch.hw import Recording
 from ncma_torch.receivers.wifi import LONGEST_FRAME
 from ncma_torch.receivers.wifi.receiver import attempt_frames
@@ -26,7 +28,11 @@ _COMMON_RATES = (20e6, 25e6, 30e6, 30.72e6, 40e6, 50e6, 56e6, 60e6, 61.44e6, 80e
 _MAX_SAMPLE_RATE = 250e6
 _RATE_TOLERANCE = 50e-6  # The receiver takes what is left for clock drift.
 _PLOTS = {
-"snr_db": "SNR (dB)", "frequency_offset_hz": "Frequency offset (Hz)", "rate_mbps": "Rate (Mbit/s)", "length": "Length (bytes)"}
+    "snr_db": "SNR (dB)",
+    "frequency_offset_hz": "Frequency offset (Hz)",
+    "rate_mbps": "Rate (Mbit/s)",
+    "length": "Length (bytes)",
+}
 _BLOCK = 1 << 20  # Samples of the file.
 _MARGIN = 256  # Chips around a block: two reads may place one frame a little differently.
 
@@ -64,9 +70,7 @@ class WifiFrames(Shown, list[WifiFrame]):
 
     def plot(self, kind: str = "snr_db", *, ax: Any = None) -> "Figure":
         """One attribute of the frames over their starts, on the matplotlib axes ``ax`` if given."""
-        from ncma_torch.experiments.frames import Row, Shown, frame
-from ncma_torch.experiments.progress import reporter
-from ncma_torch.experiments.figures.series import plot_frames
+        from ncma_torch.experiments.figures.series import plot_frames
 
         if kind not in _PLOTS:
             raise unknown_choice("plot", kind, _PLOTS)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any
 
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from ncma_torch.errors import InputError, unknown_choice
@@ -89,8 +90,10 @@ def _legend(figure: Figure, axes: Any, own: bool) -> None:
         for panel in axes.flat
         for handle, label in zip(*panel.get_legend_handles_labels(), strict=True)
     }
-    labels = sorted(entries, key=lambda label: label == curves.BOUND)
-    handles = [entries[label] for label in labels]
+    if entries.pop(curves.BOUND, None):  # Last, and with an arrow that fits its line.
+        arrow: dict[str, Any] = {"marker": r"$\downarrow$", "ms": 9, "mew": 0.3, "ls": "none"}
+        entries[curves.BOUND] = Line2D([], [], color="0.3", label=curves.BOUND, **arrow)
+    labels, handles = list(entries), list(entries.values())
     if not own:
         legend_below(axes[-1, 0], handles, handlelength=3)
         return
