@@ -14,7 +14,7 @@ _LABELS = {
     "system": "System",
     "snr_db": "SNR (dB)",
     "ebn0_db": "Eb/N0 (dB)",
-    "noise": "Added noise (dB)",
+    "noise": "Added noise (dB down)",
     "channels": "Channels",
 }
 
@@ -38,7 +38,7 @@ def print_throughput(points: Sequence["Point"], config: dict[str, Any] | None = 
             row += [f"{p.throughput[s]:.2f}", _span(p.interval[s], ".2f")] if known else ["", ""]
         rates = (p.users[u].throughput.get(last) if u in p.users else None for u in users)
         rows.append(row + ["" if rate is None else f"{rate:.2f}" for rate in rates])
-    title = f"Packets per slot, with 95% intervals; each user's at the {last} stage"
+    title = f"Packets per slot, with 95% intervals; any user columns are at the {last} stage"
     spare = [*([i + 1] for i in others), list(own), [len(shown)], *([i] for i in others)]
     print_table(title, columns, rows, spare)
     if any(point.per or point.ber for point in points):
