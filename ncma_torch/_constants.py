@@ -12,24 +12,43 @@ from torch import Tensor
 Maker = TypeVar("Maker", bound=Callable[..., Any])
 
 
-def constant(make: Maker) -> Maker:
-    """Remember what a function of hashable arguments returns, except while it is being traced."""
+def constant(make: Maker, traceable: bool = False) -> Maker:
+    """Remember what a function of hashable arguments returns.
+
+    ``torch.compile`` breaks its graph to look it up, since it cannot trace NumPy or hashes.
+    """
 
     @functools.lru_cache(maxsize=32)
     def remembered(*arguments: Any) -> Any:
-        # A table made in inference mode could not be used in training later.
-        with torch.inference_mode(False), torch.autocast("cpu", enabled=False), torch.device("cpu"):
+        # A table made in inference mode, or inside torch.func, could not be used later.
+        with (
+            torch.inference_mode(False),
+            torch._C._DisableFuncTorch(),
+            torch.autocast("cpu", enabled=False),
+            torch.device("cpu"),
+        ):
             return make(*arguments)
+
+    @torch._disable_dynamo  # Unlike torch.compiler.disable, it does not import the compiler yet.
+    def untraced(*arguments: Any) -> Any:
+        return remembered(*arguments)
 
     @functools.wraps(make)
     def table(*arguments: Any) -> Any:
+        if torch.compiler.is_dynamo_compiling() and not traceable:
+            return untraced(*arguments)
         traced = torch.compiler.is_compiling() or type(torch.empty(0)) is not Tensor
         return make(*arguments) if traced else remembered(*arguments)
 
     return cast(Maker, table)
 
 
-@constant
+def traced_constant(make: Maker) -> Maker:
+    """A :func:`constant` in plain torch, which becomes part of a compiled graph."""
+    return constant(make, traceable=True)
+
+
+@traced_constant
 def indices(values: tuple[int, ...], device: torch.device) -> Tensor:
     return torch.tensor(values, dtype=torch.int64, device=device)
 

@@ -4,6 +4,7 @@ import torch
 from torch import Tensor, nn
 
 from ncma_torch._checks import check_tensor, described
+from ncma_torch._precision import own_precision
 from ncma_torch.coding.list_decoding import checked_list_size
 from ncma_torch.coding.packet_check import CHECK_BYTES, PACKET_BYTES, checked_packet_bytes
 from ncma_torch.coding.streams import WIDTH, data_symbols
@@ -61,7 +62,8 @@ class Receiver(nn.Module):
         slots, batch = observation.flatten(), observation.batch_shape
         room = _LLRS_AT_ONCE.get(y.device.type, _LLRS_ELSEWHERE)
         step = max(1, room // (symbols * WIDTH * len(self.scheme.equations)))
-        parts = [self._checked(slots[i : i + step]) for i in range(0, len(slots.y) or 1, step)]
+        with own_precision(y.device):
+            parts = [self._checked(slots[i : i + step]) for i in range(0, len(slots.y) or 1, step)]
         return Packets.cat(parts).map(lambda t: t.reshape((*batch, *t.shape[1:])))
 
     def receive(self, observation: Observation) -> Packets:

@@ -8,6 +8,7 @@ from torch import Tensor, nn
 from ncma_torch._batch import Batch
 from ncma_torch._checks import check_count, check_tensor
 from ncma_torch._constants import indices
+from ncma_torch._precision import own_precision
 from ncma_torch.coding.code import defines, lacking
 from ncma_torch.coding.feedback import known_llr, stream_extrinsic
 from ncma_torch.coding.packet_check import PACKET_BYTES
@@ -119,9 +120,10 @@ class IterativeReceiver(Receiver):
         decoded = packets.decoded.clone()
         decoded[:, :streams] |= known
         blank = observation.noise_var.new_zeros(len(known), streams, *observation.y.shape[1:3])
-        return self._iterate(
-            observation, sums, decoded, blank, min(self.rounds, _REVISITING_ROUNDS), False
-        )
+        with own_precision(blank.device):
+            return self._iterate(
+                observation, sums, decoded, blank, min(self.rounds, _REVISITING_ROUNDS), False
+            )
 
     def _first_llr(self, observation: Observation) -> Tensor:
         return demap_all(self.demapper, self._given, observation, self.scheme, None)

@@ -32,13 +32,14 @@ class _Index(SlotIndex):
     recording: Tensor
 
 
-class SlotDataset(Dataset[dict[str, Tensor]]):
+class SlotDataset(Dataset[dict[str, Any]]):
     """Scans the recordings once, and then reads each slot when it is asked for.
 
     Labels come from the truth or the sent bits beside a recording, or else from the packets that
     pass their check. It holds no open file and draws no random numbers, so workers can share it.
 
-    An item holds ``y``, ``h``, ``noise_var``, ``bits``, ``known``, ``recording`` and ``start``.
+    An item holds ``y``, ``h``, ``noise_var``, ``bits``, ``known``, ``recording`` and ``start``,
+    and the whole ``observation`` with its pilots, which is what a demapper takes.
 
     Args:
         settings: as for ``decode``, where the recordings' metadata leaves something unsaid;
@@ -68,14 +69,18 @@ class SlotDataset(Dataset[dict[str, Tensor]]):
     def __len__(self) -> int:
         return len(self._index.start)
 
-    def __getitem__(self, item: int) -> dict[str, Tensor]:
+    def __getitem__(self, item: int) -> dict[str, Any]:
         return self.__getitems__([item])[0]
 
-    def __getitems__(self, items: Sequence[int]) -> list[dict[str, Tensor]]:
+    def __getitems__(self, items: Sequence[int]) -> list[dict[str, Any]]:
         slots, index = self.batch(items), self._index[list(items)]
         columns = {key: getattr(slots.observation, key) for key in ("y", "h", "noise_var")}
         columns |= {"bits": slots.bits, "known": slots.known}
-        columns |= {"recording": index.recording, "start": index.start}
+        columns |= {
+            "recording": index.recording,
+            "start": index.start,
+            "observation": slots.observation,
+        }
         return [{key: value[i] for key, value in columns.items()} for i in range(len(items))]
 
     @torch.no_grad()

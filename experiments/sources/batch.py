@@ -6,7 +6,7 @@ from typing import Self
 import torch
 from torch import Tensor
 
-from ncma_torch._batch import Batch
+from ncma_torch._batch import Batch, convertible
 from ncma_torch.ofdm.front_end import Slots
 from ncma_torch.ofdm.observation import Observation
 
@@ -43,6 +43,7 @@ class SlotBatch:
         return cls(len(every), slots.observation, every, slots=slots)
 
 
+@convertible
 @dataclass(frozen=True)
 class LabelledSlots(Batch):
     """What a demapper is trained on.

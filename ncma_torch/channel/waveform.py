@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor, nn
 
-from ncma_torch._batch import Batch
+from ncma_torch._batch import Batch, convertible
 from ncma_torch._checks import check_count, check_tensor, plain
 from ncma_torch.channel import radios
 from ncma_torch.channel.fading import draw_channel
@@ -21,6 +21,7 @@ MARGIN = 256  # Samples on each side of a frame, of which a random share comes b
 _SIGNAL_POWER = len(subcarriers.USED) / subcarriers.FFT_SIZE
 
 
+@convertible
 @dataclass(frozen=True)
 class Collision(Batch):
     """What the base station samples, and the truth about it.

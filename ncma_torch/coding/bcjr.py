@@ -27,7 +27,7 @@ def bcjr_decode(
     method: str = "exact",
     prior: Tensor | None = None,
 ) -> Tensor:
-    """Posterior LLRs of the bits that :func:`conv_encode` was given. Differentiable once.
+    """Posterior LLRs of the bits that :func:`conv_encode` was given. Differentiable.
 
     Every LLR is ``ln P(0) / P(1)``. An infinite one, or any from 1e30 on, marks a known bit and
     gets no gradient. The results are finite, and at most 1e30.

@@ -1,5 +1,7 @@
 """A model-based learned demapper, over the whole time-frequency grid of a slot."""
 
+import warnings
+
 import torch
 from torch import Tensor, nn
 
@@ -11,6 +13,12 @@ from ncma_torch.modulation.scheme import Scheme, check_scheme
 from ncma_torch.ofdm.modulator import power
 from ncma_torch.ofdm.observation import Observation, check_observation
 from ncma_torch.ofdm.refinement import WholeFrame
+
+_NO_PILOTS = (
+    "this observation has no pilots, so GridDemapper equals JointDemapper('exact') and its weights "
+    "get no gradient; pass the front end's whole observation, or "
+    "item['observation'] of a SlotDataset"
+)
 
 
 class GridDemapper(nn.Module):
@@ -59,6 +67,8 @@ class GridDemapper(nn.Module):
         check_observation(observation)
         check_users(observation.h, scheme)
         flat = observation.flatten()
+        if flat.pilots is None and (flat.h.shape[1] > 1 or flat.noise_var.shape[2] > 1):
+            warnings.warn(_NO_PILOTS, stacklevel=2)  # The ideal link's are constant.
         if flat.pilots is None or not len(flat.y):
             return self.analytic(observation, scheme, prior)
         frame = WholeFrame(flat.y, flat.pilots)

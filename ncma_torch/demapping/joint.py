@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor, nn
 
-from ncma_torch._batch import Batch
+from ncma_torch._batch import Batch, convertible
 from ncma_torch._checks import check_below, check_tensor
 from ncma_torch.errors import InputError, unknown_choice
 from ncma_torch.kernels.demap import demap
@@ -17,6 +17,7 @@ from ncma_torch.ofdm.observation import Observation, align, check_observation, d
 METHODS = ("max-log", "exact")
 
 
+@convertible
 @dataclass(frozen=True)
 class Prior(Batch):
     """What is already known of some XORs of streams, as sent on the air.

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor, nn
 
-from ncma_torch._batch import Batch
+from ncma_torch._batch import Batch, convertible
 from ncma_torch._checks import check_tensor
 from ncma_torch._constants import indices
 from ncma_torch.coding.packet_check import MAX_STREAMS
@@ -13,6 +13,7 @@ from ncma_torch.errors import InputError
 from ncma_torch.modulation.scheme import Scheme, check_scheme
 
 
+@convertible
 @dataclass(frozen=True)
 class Packets(Batch):
     """What a receiver got from each slot, and how.

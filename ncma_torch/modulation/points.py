@@ -6,7 +6,7 @@ import torch
 from torch import Tensor, nn
 
 from ncma_torch._checks import check_tensor, readable
-from ncma_torch._constants import constant
+from ncma_torch._constants import traced_constant
 from ncma_torch.errors import InputError
 from ncma_torch.modulation.constellations import constellation
 
@@ -16,7 +16,7 @@ Points = Tensor | nn.Module
 _TOLERANCE = 0.02  # Of the energy: under 0.1 dB.
 
 
-@constant
+@traced_constant
 def standard_points(sizes: tuple[int, ...], dtype: torch.dtype, device: torch.device) -> Tensor:
     """For users with so many streams each."""
     points = [point for bits in sizes for point in constellation(bits)]

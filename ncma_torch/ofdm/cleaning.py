@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor
 
-from ncma_torch._batch import Batch
+from ncma_torch._batch import Batch, convertible
 from ncma_torch.kernels.frames.windows import centre
 from ncma_torch.kernels.phasors import TINY, power
 from ncma_torch.ofdm.clicks import find_clicks, has_click
@@ -18,6 +18,7 @@ _PROBES = 12  # For tones, at most; for clicks, at least.
 _SAMPLED = 32  # Clicks are looked for in one of so many stretches of a long signal.
 
 
+@convertible
 @dataclass(frozen=True)
 class Removed(Batch):
     """What was taken out of each slot, ``[slots, antennas]``.

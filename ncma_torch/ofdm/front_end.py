@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import torch
 from torch import Tensor, nn
 
-from ncma_torch._batch import Batch
+from ncma_torch._batch import Batch, convertible
 from ncma_torch._checks import check_count, check_tensor
 from ncma_torch._constants import indices
 from ncma_torch.errors import InputError
@@ -19,6 +19,7 @@ from ncma_torch.ofdm.observation import Observation
 from ncma_torch.ofdm.verification import confirm
 
 
+@convertible
 @dataclass(frozen=True)
 class Slots(Batch):
     """The slots that were found, in order.

@@ -4,6 +4,7 @@ import cmath
 import functools
 from dataclasses import astuple, dataclass
 
+from ncma_torch._batch import convertible
 from ncma_torch._checks import check_count, make_plain
 from ncma_torch.errors import InputError
 from ncma_torch.ofdm import subcarriers
@@ -14,6 +15,7 @@ MAX_SYMBOLS = 1024
 Values = tuple[complex, ...]
 
 
+@convertible
 @dataclass(frozen=True)
 class TrainingField:
     """One OFDM symbol, sent several times over behind one cyclic prefix.
@@ -32,6 +34,7 @@ class TrainingField:
         make_plain(self)
 
 
+@convertible
 @dataclass(frozen=True)
 class FrameLayout:
     """Training fields, then data symbols with pilots. Subcarriers count from the centre.

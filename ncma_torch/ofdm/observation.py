@@ -7,7 +7,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ncma_torch._batch import Batch
+from ncma_torch._batch import Batch, convertible
 from ncma_torch._checks import check_broadcast, check_device, check_tensor, readable
 from ncma_torch.errors import InputError
 from ncma_torch.kernels.demap.reference import check_noise
@@ -15,6 +15,7 @@ from ncma_torch.kernels.whiten import whiten
 from ncma_torch.ofdm.layout import FrameLayout
 
 
+@convertible
 @dataclass(frozen=True)
 class Pilots(Batch):
     """The received cells whose content ``layout`` gives, and what was estimated from them.
@@ -39,6 +40,7 @@ class Pilots(Batch):
     noise_var: Tensor
 
 
+@convertible
 @dataclass(frozen=True)
 class Distortion(Batch):
     """How the noise departs from white: ``y = Σ h (gain x + e) + n``, with ``E|e|² = level``.
@@ -60,6 +62,7 @@ class Distortion(Batch):
         return (self.rest != 1).flatten(-3).any(-1) | ((self.level > 0) | (self.gain != 1)).any(-1)
 
 
+@convertible
 @dataclass(frozen=True, init=False)
 class Observation(Batch):
     """``y = h x + noise`` on the data subcarriers. Index it to take some of its slots.

@@ -74,3 +74,11 @@ def test_no_slot_is_on_both_sides_of_a_split(folder):
 def test_an_uncoded_capture(real_data):
     (item,) = SlotDataset(real_data / "collision", layout="renew-two-users")
     assert item["y"].shape == (46, 48, 8) and item["known"].all()
+
+
+def test_a_loader_gives_the_whole_observation(take):
+    dataset = SlotDataset(take.recording.parent)
+    loaded = next(iter(DataLoader(dataset, batch_size=3)))["observation"]
+    assert loaded.pilots is not None
+    leaves = torch.utils._pytree.tree_leaves
+    torch.testing.assert_close(leaves(loaded), leaves(dataset.batch(range(3)).observation))

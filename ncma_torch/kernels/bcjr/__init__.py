@@ -10,7 +10,8 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from ncma_torch.kernels.bcjr import cpu, gpu, reference
+from ncma_torch.kernels.bcjr import cpu, gpu, reference, twin
+from ncma_torch.kernels.derivatives import differentiate_natively
 
 _NAME = "ncma_torch::bcjr"
 torch.library.define(
@@ -45,16 +46,6 @@ def _gradient_shapes(
     return llr.new_empty(llr.shape), prior.new_empty(prior.shape)
 
 
-def _save(ctx: Any, inputs: tuple[Any, ...], output: tuple[Tensor, Tensor]) -> None:
-    ctx.save_for_backward(*inputs[:2])
-    ctx.settings = inputs[2:4]
-
-
-def _backward(ctx: Any, *grads: Tensor) -> tuple[Tensor | None, ...]:
-    gradients = torch.ops.ncma_torch.bcjr_backward(*grads, *ctx.saved_tensors, *ctx.settings)
-    return (*gradients, None, None, None)
-
-
-torch.library.register_autograd(_NAME, _backward, setup_context=_save)
+differentiate_natively(_NAME, twin.bcjr, 2)
 
 bcjr = torch.ops.ncma_torch.bcjr.default

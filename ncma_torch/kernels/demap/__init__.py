@@ -13,6 +13,7 @@ import torch
 from torch import Tensor
 
 from ncma_torch.kernels.demap import cpu, gpu, reference
+from ncma_torch.kernels.derivatives import differentiate_natively
 
 _NAME = "ncma_torch::demap"
 torch.library.define(
@@ -44,16 +45,6 @@ def _gradient_shapes(grad: Tensor, *inputs: Any) -> list[Tensor]:
     return [value.new_empty(value.shape) for value in inputs[:5]]
 
 
-def _save(ctx: Any, inputs: tuple[Any, ...], output: Tensor) -> None:
-    ctx.save_for_backward(*inputs[:6])
-    ctx.settings = inputs[6:]
-
-
-def _backward(ctx: Any, grad: Tensor) -> tuple[Tensor | None, ...]:
-    gradients = torch.ops.ncma_torch.demap_backward(grad, *ctx.saved_tensors, *ctx.settings)
-    return (*gradients, None, None, None, None)
-
-
-torch.library.register_autograd(_NAME, _backward, setup_context=_save)
+differentiate_natively(_NAME, reference.differentiable, 5)
 
 demap = torch.ops.ncma_torch.demap.default

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import torch
 from torch import Tensor
 
+from ncma_torch._checks import readable
 from ncma_torch.errors import InputError
 from ncma_torch.kernels.bits import parity
 
@@ -45,6 +46,32 @@ def demap(
         best = score.logsumexp(-1) if exact else score.amax(-1)
         llr.movedim(1, -1)[block] = best[..., 0] - best[..., 1]
     return llr
+
+
+def differentiable(
+    y: Tensor,
+    h: Tensor,
+    noise_var: Tensor,
+    points: Tensor,
+    prior: Tensor,
+    prior_equations: Tensor,
+    user_streams: list[int],
+    equations: list[int],
+    exact: bool,
+) -> Tensor:
+    """:func:`demap` in one piece and without writes in place, for derivatives of any order."""
+    if readable(noise_var):
+        check_noise(noise_var)
+    joint = points[_joint_labels(user_streams, y.device)]
+    distance = (_power(y[..., None] - h @ joint) / noise_var[..., None]).sum(-2)
+    distance = distance + _prior_cost(prior, prior_equations, (slice(None),), joint.shape[1])
+    score = -distance[..., _halves(equations, joint.shape[1], y.device)]
+    if exact:
+        top = score.detach().amax(-1)
+        best = top + (score - top[..., None]).exp().sum(-1).log()
+    else:
+        best = score.amax(-1)
+    return (best[..., 0] - best[..., 1]).movedim(-1, 1).contiguous()
 
 
 def demap_backward(
@@ -124,7 +151,8 @@ def _prior_cost(prior: Tensor, equations: Tensor, block: Block, count: int) -> T
     rows = equations[block[0]]
     odd = _odd(rows, count).to(llr.dtype)[:, None]
     even = (1 - odd) * (rows != 0)[:, None, :, None]
-    return llr.relu() @ odd + (-llr).relu() @ even
+    low = llr.detach().clamp(max=0)  # All points pay it alike, so there is no kink at 0.
+    return (llr - low) @ odd - low @ even
 
 
 def _blocks(y: Tensor, values_per_cell: int) -> Iterator[Block]:

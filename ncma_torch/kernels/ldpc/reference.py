@@ -7,7 +7,7 @@ import torch
 from torch import Tensor
 
 from ncma_torch._checks import readable
-from ncma_torch._constants import constant
+from ncma_torch._constants import traced_constant
 from ncma_torch.kernels.viterbi.reference import nan_error
 
 LIMIT = 1e30  # Of inputs and messages, so that their sums stay finite.
@@ -84,7 +84,7 @@ def _min_sum(scale: float, inputs: Tensor) -> Tensor:
     return size * signs * signs.prod(1, keepdim=True)
 
 
-@constant
+@traced_constant
 def _layers(shifts: tuple[int, ...], columns: int, z: int, device: torch.device) -> list[Tensor]:
     """For each row, the places ``[bits, z]`` of its checks' bits in a flattened frame."""
     checks = torch.arange(z, device=device)
