@@ -4,6 +4,7 @@ import copy
 import pickle
 from dataclasses import FrozenInstanceError
 
+import numpy as np
 import pytest
 import torch
 from lightning.pytorch.plugins.precision import DoublePrecision
@@ -20,8 +21,8 @@ def seeded():
     return torch.Generator().manual_seed(1)
 
 
-def normal(*shape, dtype=torch.float64):
-    return torch.randn(shape, dtype=dtype, generator=seeded())
+def normal(*shape):
+    return torch.from_numpy(np.random.default_rng(1).normal(size=shape))
 
 
 PAYLOAD = torch.randint(256, (2, 2, 12), dtype=torch.uint8, generator=seeded())
@@ -48,7 +49,7 @@ SMOOTH = {
     "BcjrDecoder": lambda x: nt.BcjrDecoder(method="max-log")(normal(16).to(x) * x),
     "joint_llr": lambda x: nt.joint_llr(scaled(x).y[0, 0], scaled(x).h[0, 0] * x, TWO, x),
     "JointDemapper": lambda x: nt.JointDemapper("exact")(scaled(x), TWO, prior(x)),
-    "SymbolDemapper": lambda x: nt.SymbolDemapper(TWO, 2).to(x.dtype)(scaled(x), TWO),
+    "SymbolDemapper": lambda x: SYMBOL[x.dtype](scaled(x), TWO),
     "GridDemapper": lambda x: GRID[x.dtype](scaled(x), TWO),
     "transmit": lambda x: (
         nt.transmit(
@@ -72,6 +73,7 @@ SMOOTH = {
     ),
 }
 GRID = {kind: nt.GridDemapper(TWO, 1, 2).to(kind).eval() for kind in (torch.float32, torch.float64)}
+SYMBOL = {kind: nt.SymbolDemapper(TWO, 2).to(kind) for kind in GRID}
 RECEIVERS = [
     nt.NcmaReceiver,
     nt.IterativeReceiver,

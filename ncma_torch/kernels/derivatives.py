@@ -27,8 +27,8 @@ def differentiate_by_twin(name: str, twin: Callable[..., Any]) -> None:
 def differentiate_natively(name: str, twin: Callable[..., Any], inputs: int) -> None:
     """Ordinary backward passes use the operator ``name_backward``; all other modes use ``twin``.
 
-    That operator takes the results' gradients and then all arguments. It returns the gradients of
-    the first ``inputs`` arguments. Tensors come before the other arguments.
+    That operator takes the results' gradients and then as many arguments as it needs. It returns
+    the gradients of the first ``inputs`` arguments. Tensors precede the other arguments.
     """
     short = name.partition("::")[2]
     operator = getattr(torch.ops.ncma_torch, short).default
@@ -59,7 +59,7 @@ def differentiate_natively(name: str, twin: Callable[..., Any], inputs: int) -> 
                 found = pull(grads if len(grads) > 1 else grads[0])
             else:
                 with own_precision(grads[0].device):
-                    found = gradient(*grads, *arguments)
+                    found = gradient(*(*grads, *arguments)[: len(gradient._schema.arguments)])
             return (*found, *[None] * len(rest))
 
     def dispatch(*arguments: Any) -> Any:
