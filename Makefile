@@ -30,6 +30,8 @@ links: .venv/torch
 
 bench: .venv/installed-dev
 	$(BIN)/python benchmarks/peers.py
+	$(BIN)/python benchmarks/chain.py
+	$(BIN)/python benchmarks/ldpc.py
 
 figures: .venv/installed
 	$(BIN)/ncma simulate paper-sic paper-users paper-totals paper-bridging --output results

@@ -18,7 +18,7 @@ def collisions(slots: int) -> Tensor:
     generator = torch.Generator().manual_seed(1)
     payload = torch.randint(256, (slots, 4, 60), dtype=torch.uint8, generator=generator)
     sent = nt.transmit(payload, SCHEME)
-    link = nt.waveform_link(sent, 4, generator=generator, antennas=2, gap=0)
+    link = nt.waveform_link(sent, 4, generator=generator, channel="multipath", gap=0)
     return link.samples.transpose(0, 1).flatten(1)
 
 
@@ -27,7 +27,15 @@ def write_recording(path: Path, samples: Tensor, copies: int) -> Path:
     return path
 
 
-def decode_recording(path: Path) -> None:
+def decode_recording(path: Path, receiver: str = "ncma") -> None:
     with contextlib.redirect_stdout(output := io.StringIO()):
-        decode([path], scheme=SCHEME.name, format="cf32_le", channels=2, sample_rate=5e6, json=True)
+        decode(
+            [path],
+            receiver=receiver,
+            scheme=SCHEME.name,
+            format="cf32_le",
+            channels=2,
+            sample_rate=5e6,
+            json=True,
+        )
     assert '"sha256"' in output.getvalue(), "nothing was decoded"

@@ -3,23 +3,18 @@
 import math
 import subprocess
 import sys
-import tempfile
 import time
 from collections.abc import Callable
 from functools import partial
-from pathlib import Path
 
 import torch
 from peer_calls import volk_symbols, volk_viterbi
-from recordings import SCHEME, collisions, decode_recording, write_recording
 from timing import best_times
 from torch import Tensor
 
 from ncma_torch import viterbi_decode
-from ncma_torch.experiments.bench import FRAME_BITS, LONG_FRAME_BITS, PACKET_BITS, noisy_frames
+from ncma_torch.experiments.bench import FRAME_BITS, LONG_FRAME_BITS, noisy_frames
 from ncma_torch.kernels.native import active_kernels
-
-SLOTS = 1000
 
 
 def report(name: str, ratio: float, target: float, most: bool = False, note: str = "") -> None:
@@ -33,7 +28,7 @@ def viterbi_call(frames: int, bits: int) -> Callable[[], Tensor]:
 
 
 def beside_volk(volk: Callable[[Tensor], Tensor]) -> None:
-    wanted = 4 if active_kernels() == "avx512" else 3
+    wanted = 4.5 if active_kernels() == "avx512" else 3.5
     for frames, k, target, rounds in (4000, FRAME_BITS, wanted, 20), (1, LONG_FRAME_BITS, 1, 500):
         llr = noisy_frames(frames, k)[1]
         calls = partial(viterbi_decode, llr), partial(volk, volk_symbols(llr))
@@ -62,23 +57,6 @@ def growth() -> None:
         report(f"Viterbi: time for ten times the {name}", tenfold / once, 11, most=True)
 
 
-def whole_decode(volk: Callable[[Tensor], Tensor] | None) -> None:
-    samples = collisions(SLOTS)
-    with tempfile.TemporaryDirectory() as folder:
-        paths = (write_recording(Path(folder, f"{n}.cf32"), samples, n) for n in (1, 10))
-        calls: list[Callable[[], object]] = [partial(decode_recording, path) for path in paths]
-        if volk:
-            llr = noisy_frames(SLOTS * len(SCHEME.equations), PACKET_BITS)[1]
-            calls.append(partial(volk, volk_symbols(llr)))
-        once, tenfold, *peer = best_times(*calls, rounds=4)
-    for theirs in peer:
-        note = f"{tenfold / SLOTS * 1e5:.0f} and {theirs / SLOTS * 1e6:.0f} us a slot"
-        report(
-            "ncma decode: time over VOLK's 11 decodes a slot", tenfold / 10 / theirs, 4, True, note
-        )
-    report("ncma decode: time for ten times the recording", tenfold / once, 11, most=True)
-
-
 def print_targets() -> None:
     """Measured in a new process, whose allocator is in the state that a command would find."""
     sys.stdout.flush()
@@ -94,7 +72,6 @@ def main() -> None:
         print("  VOLK is left out: it needs a C compiler and its headers (Debian: libvolk2-dev).")
     two_threads()
     growth()
-    whole_decode(volk)
 
 
 if __name__ == "__main__":

@@ -10,6 +10,7 @@ import typer
 
 from ncma_torch import __version__
 from ncma_torch.cli.access import access
+from ncma_torch.cli.allocator import keep_freed_memory
 from ncma_torch.cli.bench import bench
 from ncma_torch.cli.capture import capture
 from ncma_torch.cli.decode import decode
@@ -59,6 +60,7 @@ def _options(
 
 
 def main(arguments: list[str] | None = None) -> None:
+    keep_freed_memory()
     try:
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: note(f"warning: {message}")

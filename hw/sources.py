@@ -105,7 +105,7 @@ class Interleaved:
         if components is not floats:
             to_float(widened(components, self.format) if packed else components, floats)
         if self.channels > 1:
-            out[:] = frames.reshape(-1, self.channels).T
+            out.view(np.int64)[:] = frames.view(np.int64).reshape(-1, self.channels).T
 
 
 def count_samples(name: str, size: int, format: str, channels: int) -> tuple[int, tuple[str, ...]]:

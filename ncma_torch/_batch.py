@@ -9,6 +9,7 @@ from torch import Tensor
 from torch.utils import _pytree
 from torch.utils.data._utils.collate import default_collate_fn_map
 
+from ncma_torch._checks import readable
 from ncma_torch.errors import InputError
 
 Class = TypeVar("Class", bound=type)
@@ -32,14 +33,16 @@ class Batch:
         """Some of the slots, chosen as for a tensor's first axis."""
         if isinstance(index, Tensor) and index.dtype == torch.bool and index.ndim == 1:
             index = index.nonzero()[:, 0]  # Once, since this makes the host wait for a GPU.
+        if isinstance(index, Tensor) and index.ndim == 1 and index.dtype == torch.int64:
+            return self.map(lambda tensor: _rows(tensor, index))
         return self.map(lambda tensor: tensor[index])
 
-    def to(self, *args: Any, **kwargs: Any) -> Self:
+    def to(self, device: Any = None, *args: Any, **kwargs: Any) -> Self:
         """As ``Tensor.to``, but a dtype sets only the precision.
 
         Complex tensors stay complex, in single precision at least. Integers and flags are kept.
         """
-        copy = kwargs.pop("copy", False)
+        copy, args = kwargs.pop("copy", False), args if device is None else (device, *args)
         device, dtype, non_blocking, _ = torch._C._nn._parse_to(*args, **kwargs)
         if dtype is not None and not (dtype.is_floating_point or dtype.is_complex):
             raise InputError(f"dtype must be a float or complex type, got {dtype}")
@@ -69,13 +72,13 @@ class Batch:
     def map(self, function: Callable[..., Tensor], *others: Self) -> Self:
         """Apply a function to each tensor, together with its counterparts in ``others``."""
         result = object.__new__(type(self))  # What was checked once is not checked again.
-        for field in fields(self):  # type: ignore[arg-type]
-            value = getattr(self, field.name)
-            if isinstance(value, (Tensor, Batch)):
-                rest = [getattr(other, field.name) for other in others]
-                nested = isinstance(value, Batch)
-                value = value.map(function, *rest) if nested else function(value, *rest)  # type: ignore[union-attr]
-            object.__setattr__(result, field.name, value)
+        for name in self.__dataclass_fields__:  # type: ignore[attr-defined]
+            value = getattr(self, name)
+            if isinstance(value, Tensor):
+                value = function(value, *[getattr(other, name) for other in others])
+            elif isinstance(value, Batch):
+                value = value.map(function, *[getattr(other, name) for other in others])
+            object.__setattr__(result, name, value)
         return result
 
     @classmethod
@@ -83,6 +86,15 @@ class Batch:
         """Join batches along the first axis."""
         first, *rest = parts
         return first.map(lambda *tensors: torch.cat(tensors), *rest) if rest else first
+
+
+def _rows(tensor: Tensor, index: Tensor) -> Tensor:
+    """``tensor[index]``. On a CPU, whole rows are copied at once, in their order in memory."""
+    if tensor.numel() < 4096 or not (readable(index) and tensor.is_cpu) or index.numpy().min() < 0:
+        return tensor[index]
+    order = [0, *sorted(range(1, tensor.ndim), key=tensor.stride, reverse=True)]
+    back = sorted(range(tensor.ndim), key=order.__getitem__)
+    return tensor.permute(order).index_select(0, index).permute(back)
 
 
 def convertible(cls: Class) -> Class:

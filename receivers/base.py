@@ -15,8 +15,8 @@ from ncma_torch.modulation.points import Points
 from ncma_torch.modulation.scheme import Scheme, with_points
 from ncma_torch.ofdm.observation import Observation, check_observation
 
-# LLRs in flight: few enough for a CPU's cache, and enough to fill any other device.
-_LLRS_AT_ONCE = {"cpu": 1 << 22}
+# LLRs in flight: few enough for a CPU's allocator to reuse, and enough to fill any other device.
+_LLRS_AT_ONCE = {"cpu": 15 << 19}
 _LLRS_ELSEWHERE = 1 << 26
 
 
@@ -61,7 +61,7 @@ class Receiver(nn.Module):
             check_tensor("cover", observation.cover, "uint8", streams, symbols, WIDTH)
         slots, batch = observation.flatten(), observation.batch_shape
         room = _LLRS_AT_ONCE.get(y.device.type, _LLRS_ELSEWHERE)
-        step = max(1, room // (symbols * WIDTH * len(self.scheme.equations)))
+        step = max(1, room // (symbols * WIDTH * self._equations_at_once()))
         with own_precision(y.device):
             parts = [self._checked(slots[i : i + step]) for i in range(0, len(slots.y) or 1, step)]
         return Packets.cat(parts).map(lambda t: t.reshape((*batch, *t.shape[1:])))
@@ -84,6 +84,9 @@ class Receiver(nn.Module):
             f"{type(self).__name__}.receive must return Packets, as from phy_bridge, with payload "
             f"{shapes[0]} and decoded {shapes[1]}, but it gave {found}"
         )
+
+    def _equations_at_once(self) -> int:
+        return len(self.scheme.equations)
 
     def _first_llr(self, observation: Observation) -> Tensor | None:
         """Its LLRs of the scheme's equations before any decoding, if it has such."""

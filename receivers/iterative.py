@@ -125,6 +125,10 @@ class IterativeReceiver(Receiver):
                 observation, sums, decoded, blank, min(self.rounds, _REVISITING_ROUNDS), False
             )
 
+    def _equations_at_once(self) -> int:
+        """Rounds take all XORs, but on fewer slots as a rule."""
+        return max(len(self._first.equations), len(self.scheme.equations) // 2)
+
     def _first_llr(self, observation: Observation) -> Tensor:
         return demap_all(self.demapper, self._given, observation, self.scheme, None)
 

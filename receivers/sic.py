@@ -9,7 +9,7 @@ from torch import Tensor
 from ncma_torch._checks import plain
 from ncma_torch.coding.packet_check import CHECK_BYTES, PACKET_BYTES
 from ncma_torch.coding.packets import decode_packets
-from ncma_torch.coding.streams import encode_streams
+from ncma_torch.coding.streams import encode_codewords
 from ncma_torch.demapping.linear import linear_llr, user_llr, without_colour
 from ncma_torch.errors import InputError
 from ncma_torch.mac.phy_bridging import Packets, phy_bridge
@@ -48,7 +48,10 @@ class _Cancelling(Receiver):
 
     def receive(self, observation: Observation) -> Packets:
         seen = without_colour(observation)
-        seen = Observation(seen.y.clone(), seen.h, seen.noise_var, cover=seen.cover)
+        y = seen.y.permute(0, 3, 1, 2).clone(memory_format=torch.contiguous_format)
+        seen = Observation(
+            y.resolve_conj().permute(0, 2, 3, 1), seen.h, seen.noise_var, cover=seen.cover
+        )
         shape = (len(seen.y), len(self.scheme.streams), self.packet_bytes - CHECK_BYTES)
         payload = seen.y.new_zeros(shape, dtype=torch.uint8)
         left = (seen.h[:, 0] != 0).flatten(1, 2).any(1)
@@ -86,12 +89,15 @@ class _Cancelling(Receiver):
         slots = slots[rest.valid[slots, streams].all(1)]
         rest.left[slots, user] = False
         slots = slots[rest.left[slots].any(1)]
-        bits = encode_streams(rest.payload[slots], scheme)
-        bits = (bits if seen.cover is None else bits ^ seen.cover[slots])[:, streams]
+        if not len(slots):
+            return slots
+        bits = encode_codewords(rest.payload[slots, streams], words)
+        bits = bits if seen.cover is None else bits ^ seen.cover[slots, streams]
         x = modulate(bits.flatten(-2), user_alone(scheme, user, bits.device))
         h = seen.h[..., user].permute(0, 3, 1, 2).index_select(0, slots)
         faded = h * x.unflatten(-1, bits.shape[-2:]).to(h.dtype)
-        seen.y.permute(0, 3, 1, 2).index_add_(0, slots, faded, alpha=-1)
+        rails = torch.view_as_real(seen.y.permute(0, 3, 1, 2))  # Real sums are vectorised.
+        rails.index_add_(0, slots, torch.view_as_real(faded), alpha=-1)
         return slots
 
 

@@ -87,7 +87,8 @@ def public_api():
 def test_the_public_api_only_grows():
     frozen = {line for path in FROZEN.glob("api*.txt") for line in path.read_text().splitlines()}
     current = set(public_api())
-    assert sorted(frozen - current) == [], "released programs would break"
+    kept = current | {line.removesuffix(" optional") for line in current}
+    assert sorted(frozen - kept) == [], "released programs would break"
     assert sorted(current - frozen) == [], "add these lines to the newest tests/frozen/api*.txt"
 
 

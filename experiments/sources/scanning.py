@@ -15,7 +15,7 @@ from ncma_torch.ofdm.layout import FrameLayout
 Progress = Callable[[int, int], object]
 """Called with how much is done, and how much there is in all."""
 
-_VALUES_AT_ONCE = 1 << 21
+_VALUES_AT_ONCE = 3 << 20  # Enough to hide Python's share, while an allocator still reuses h.
 
 
 def scan(

@@ -9,6 +9,8 @@ from ncma_torch.errors import InputError
 def interleave(values: Tensor, bits_per_subcarrier: int = 1) -> Tensor:
     """Permute each block of ``48 * bits_per_subcarrier`` along the last axis. Any dtype."""
     places = _places(values, bits_per_subcarrier)
+    if bits_per_subcarrier == 1:  # Three rows of 16, read by columns.
+        return values.reshape(-1, 3, 16).mT.reshape(values.shape)
     return _take(values, places.argsort())
 
 

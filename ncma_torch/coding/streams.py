@@ -50,13 +50,17 @@ def encode_streams(payload: Tensor, scheme: CodedScheme, equations: Tensor | Non
     check_coded_scheme(scheme)
     words = scheme.codewords(scheme.natives)
     check_tensor("payload", payload, "uint8", words.streams, "bytes")
+    return encode_codewords(payload, words, equations)
+
+
+def encode_codewords(payload: Tensor, words: Codewords, equations: Tensor | None = None) -> Tensor:
+    """The same for the rows of ``words``, which are single streams."""
     device = payload.device
-    if equations is None:
-        equations = indices(words.equations, device)
-    packets = append_check(payload, equations)
+    own = indices(words.equations, device)
+    packets = append_check(payload, own if equations is None else equations)
     bits, sizes = unpack_bits(packets), frame_sizes(packets.shape[-1], words.code)
     length = sizes.symbols * WIDTH
-    singles = bits.index_select(-2, indices(words.singles, device))
+    singles = bits.index_select(-2, indices(words.singles, device)) if words.doubles else bits
     rows = pad(call_code(words.code, "encode", singles, sizes.single), (0, length - sizes.single))
     if words.doubles:
         pairs = bits.index_select(-2, indices(words.doubles, device)).unflatten(-2, (-1, 2))
@@ -64,7 +68,10 @@ def encode_streams(payload: Tensor, scheme: CodedScheme, equations: Tensor | Non
         halves = pad(doubles, (0, 2 * length - sizes.double)).unflatten(-1, (length, 2))
         rows = in_order(rows, halves.mT.flatten(-3, -2), words)
     coded = interleave(rows).unflatten(-1, (sizes.symbols, WIDTH))
-    return coded ^ xor_streams(whitening(words.streams, sizes.symbols, device), equations)
+    flips = whitening(words.streams, sizes.symbols, device)
+    if equations is not None:
+        return coded ^ xor_streams(flips, equations)
+    return coded ^ flips[indices(tuple(e.bit_length() - 1 for e in words.equations), device)]
 
 
 def xor_streams(bits: Tensor, equations: Tensor) -> Tensor:

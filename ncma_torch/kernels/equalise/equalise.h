@@ -17,9 +17,7 @@ INLINE void find_filter(const Phasors *v, int64_t users, int64_t antennas, int f
     }
     UNROLL_4 for (int64_t u = users - 2; u >= 0; u--)
         shrink(w, directions + u * antennas, weights[u], antennas);
-    const Floats norm = 1 / sqrt_floats(energy(w, antennas) + 1e-36f);
-    Floats variance = splat(1);
-    UNROLL_4 EACH(a, antennas) w[a] = scaled(w[a], norm);
+    Floats variance = energy(w, antennas) + 1e-36f;
     UNROLL_4 EACH(u, users - 1) variance += power(inner(w, v + (u + 1) * antennas, antennas));
     const Floats scale = 1 / sqrt_floats(variance);
     UNROLL_4 EACH(a, antennas) w[a] = scaled(w[a], scale);

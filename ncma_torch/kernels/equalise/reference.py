@@ -29,8 +29,8 @@ def equalise(
     weights = own
     for direction in *directions, *reversed(directions):
         weights = shrink(weights, direction)
-    weights = (weights * (power(weights).sum(1, keepdim=True) + 1e-36).rsqrt()).conj()
+    weights = weights.conj()
     leaks = (power((weights * g).sum(1)) for g in rest)
-    weights = weights * sum(leaks, y.real.new_ones(1, 1, 1)).rsqrt()[:, None]
+    weights = weights * sum(leaks, power(weights).sum(1) + 1e-36).rsqrt()[:, None]
     output = (weights * y).sum(1)
     return output.contiguous(), (weights * own).sum(1).expand_as(output).contiguous()

@@ -2,6 +2,7 @@
 
 INLINE Floats gather_floats(const char *source, int64_t stride, int count) {
     if (stride == 0) return splat(*(const float *)source);
+    if (stride == 4 && count == LANES) return load((const float *)source);
     Floats v;
     if (count == LANES) {
         UNROLL for (int i = 0; i < LANES; i++) v[i] = *(const float *)(source + i * stride);
@@ -14,10 +15,25 @@ INLINE Floats gather_floats(const char *source, int64_t stride, int count) {
     return v;
 }
 
+/* From the order that unzipping within each 16 bytes leaves. */
+INLINE Floats in_order(Floats v) {
+#if defined(ISA_AVX512)
+    return (Floats)_mm512_permutexvar_epi64((Native)(Words){0, 2, 4, 6, 1, 3, 5, 7}, (Native)v);
+#elif defined(ISA_AVX2)
+    return (Floats)order_for_zip((Bytes)v);
+#else
+    return v;
+#endif
+}
+
 INLINE Phasors gather_complex(const char *source, int64_t stride, int count) {
     if (count < LANES)
         return (Phasors){gather_floats(source, stride, count),
                          gather_floats(source + 4, stride, count)};
+    if (stride == 8) {
+        const Floats low = load((const float *)source), high = load((const float *)source + LANES);
+        return (Phasors){in_order(unzip_floats(low, high, 0)), in_order(unzip_floats(low, high, 1))};
+    }
     typedef double Pairs __attribute__((vector_size(WIDTH)));
     typedef double Pair __attribute__((aligned(4), may_alias));
     Pairs low, high;
@@ -43,14 +59,19 @@ INLINE void store_floats(float *target, Floats v, int count) {
 
 INLINE void store_complex(float *target, Phasors v, int count) {
     Floats pairs[2];
-    UNROLL for (int i = 0; i < LANES; i++) {
-        pairs[0][i] = i % 2 ? v.im[i / 2] : v.re[i / 2];
-        pairs[1][i] = i % 2 ? v.im[(LANES + i) / 2] : v.re[(LANES + i) / 2];
+#if defined(ISA_AVX512) || defined(ISA_AVX2)
+    const Floats re = (Floats)order_for_zip((Bytes)v.re), im = (Floats)order_for_zip((Bytes)v.im);
+    pairs[0] = MM(unpacklo_ps)(re, im), pairs[1] = MM(unpackhi_ps)(re, im);
+#else
+    pairs[0] = (Floats){v.re[0], v.im[0], v.re[1], v.im[1]};
+    pairs[1] = (Floats){v.re[2], v.im[2], v.re[3], v.im[3]};
+#endif
+    if (count == LANES) {
+        memcpy(target, &pairs[0], WIDTH), memcpy(target + LANES, &pairs[1], WIDTH);
+        return;
     }
-    if (count == LANES)
-        memcpy(target, pairs, 2 * WIDTH);
-    else
-        memcpy(target, pairs, (size_t)count * 8);
+    const Floats rest[2] = {pairs[0], pairs[1]};
+    memcpy(target, rest, (size_t)count * 8);
 }
 
 /* The channels of the users in `order`, or else of the first ones, and then y: [users + 1,

@@ -1,0 +1,120 @@
+"""The whole chain on one thread, in units: VOLK's time for one slot's 11 decodes, in this run."""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+import sionna_link
+import torch
+from peer_calls import volk_symbols, volk_viterbi
+from recordings import SCHEME, collisions, decode_recording, write_recording
+from targets import report
+from timing import best_times
+
+import ncma_torch as nt
+from ncma_torch.cli.allocator import keep_freed_memory
+from ncma_torch.experiments import load_demapper, simulate
+from ncma_torch.experiments.bench import PACKET_BITS, noisy_frames
+
+Work = tuple[Callable[[], object], int]  # A call, and its slots.
+_HARSH = {"channel": "multipath", "impairments": "harsh"}
+_FEW = 16
+
+
+def in_units(name: str, unit: Work, ours: Work, target: float, peer: Work | None = None) -> None:
+    works = [unit, ours, *([peer] if peer else [])]
+    times = best_times(*(call for call, _ in works), rounds=3)
+    one, own, *theirs = (seconds / slots for seconds, (_, slots) in zip(times, works, strict=True))
+    note = "".join(f"; Sionna {each / one:,.0f}" for each in theirs)
+    report(name, own / one, target, True, f"{own * 1e6:,.0f} us a slot{note}")
+
+
+def observed(slots: int) -> nt.Observation:
+    generator = torch.Generator().manual_seed(1)
+    payload = torch.randint(256, (slots, 4, 60), dtype=torch.uint8, generator=generator)
+    air = nt.waveform_link(nt.transmit(payload, SCHEME), 3, generator=generator, **_HARSH)
+    return nt.find_slots(air.samples, nt.air_layout(), 3).observation
+
+
+def recordings(unit: Work) -> None:
+    samples = collisions(600)
+    with tempfile.TemporaryDirectory() as folder:
+        short, long = (write_recording(Path(folder, f"{n}.cf32"), samples, n) for n in (1, 10))
+        for receiver, target in ("ncma", 2), ("iterative", 4.5):
+            call = partial(decode_recording, long, receiver)
+            in_units(f"ncma decode, {receiver}", unit, (call, 6000), target)
+        calls = (partial(decode_recording, path, "ncma") for path in (short, long))
+        once, tenfold = best_times(*calls, rounds=3)
+    report("ncma decode: time for ten times the recording", tenfold / once, 11, most=True)
+
+
+def simulation(unit: Work) -> None:
+    sweep = partial(simulate, link="waveform", snr=3, **_HARSH)
+    ours, peer = (partial(sweep, slots=1000), 1000), (sionna_link.whole_link(_FEW), _FEW)
+    in_units("simulate, waveform link, harsh", unit, ours, 8, peer)
+    once, tenfold = best_times(partial(sweep, slots=250), partial(sweep, slots=2500), rounds=2)
+    report("simulate: time for ten times the slots", tenfold / once, 11, most=True)
+
+
+def receivers(unit: Work) -> None:
+    seen, peer = observed(250), (sionna_link.linear_receiver(_FEW), _FEW)
+    for name, receiver, target, theirs in (
+        ("mmse-sic", nt.MmseSicReceiver(SCHEME), 4, None),
+        ("zf", nt.LinearReceiver(SCHEME, "zf"), 4, None),
+        ("lmmse", nt.LinearReceiver(SCHEME), 4, peer),
+        ("learned", nt.NcmaReceiver(SCHEME, load_demapper(SCHEME)), 30, None),
+    ):
+        in_units(name, unit, (partial(receiver, seen), len(seen.y)), target, theirs)
+
+
+def gradients(unit: Work) -> None:
+    seen, exact, model = observed(_FEW), nt.JointDemapper("exact"), load_demapper(SCHEME).train()
+    leaves = [tensor.clone().requires_grad_() for tensor in (seen.y, seen.h)]
+    forward = partial(exact, nt.Observation(seen.y, seen.h, seen.noise_var), SCHEME)
+
+    def both() -> object:
+        llr = exact(nt.Observation(*leaves, seen.noise_var), SCHEME)
+        return torch.autograd.grad(llr, leaves, llr.detach())
+
+    one, two, theirs = best_times(forward, both, sionna_link.demapper_with_gradient(_FEW), rounds=5)
+    note = f"Sionna takes {theirs / two:.0f} times as long"
+    report("exact demapper: with backward, over forward", two / one, 5, True, note)
+    step = (lambda: model(seen, SCHEME).tanh().sum().backward()), len(seen.y)
+    in_units("the shipped model, forward and backward", unit, step, 120)
+
+
+def two_commands() -> None:
+    command = [sys.executable, "-m", "ncma_torch.cli.main", "simulate", "--link=waveform"]
+    command += ["--snr=all=3", "--slots=4000"]
+
+    def both(**changes: str) -> float:
+        kept = {key: value for key, value in os.environ.items() if not key.startswith("OMP_")}
+        began, quiet = time.perf_counter(), subprocess.DEVNULL
+        start = partial(subprocess.Popen, command, env=kept | changes, stdout=quiet, stderr=quiet)
+        assert not any(process.wait() for process in [start(), start()])
+        return time.perf_counter() - began
+
+    report(
+        "two commands at once, over one thread each", both() / both(OMP_NUM_THREADS="1"), 1.2, True
+    )
+
+
+def main() -> None:
+    torch.set_num_threads(1)
+    keep_freed_memory()  # As the command does.
+    if (volk := volk_viterbi()) is None:
+        raise SystemExit("The unit needs a C compiler and VOLK's headers (Debian: libvolk2-dev).")
+    unit = partial(volk, volk_symbols(noisy_frames(11 * 500, PACKET_BITS)[1])), 500
+    print(f"\n{__doc__}")
+    for part in recordings, simulation, receivers, gradients:
+        part(unit)
+    two_commands()
+
+
+if __name__ == "__main__":
+    main()
