@@ -197,6 +197,19 @@ static void demap_two_and_one(DemapJob *job, Phasors *faded, int64_t faded_size)
     demap_items(job, (Mix){3, 4, user_streams}, memory, faded_size);
 }
 
+/* So does a lone BPSK or QPSK user, as behind a linear filter. */
+static void demap_alone(DemapJob *job, Phasors *faded, int64_t faded_size) {
+    static const int64_t one[] = {1}, two[] = {2};
+    Phasors residual[1];
+    Floats distance[4];
+    Halves least[4], total[4];
+    const DemapMemory memory = {faded, residual, distance, least, total};
+    if (job->streams == 1)
+        demap_items(job, (Mix){1, 1, one}, memory, faded_size);
+    else
+        demap_items(job, (Mix){1, 2, two}, memory, faded_size);
+}
+
 static void demap_worker(void *argument) {
     DemapJob *job = argument;
     const int64_t points = 1 << job->streams;
@@ -212,6 +225,8 @@ static void demap_worker(void *argument) {
     memory.total = memory.least + points;
     if (job->cells.users == 3 && job->streams == 4 && job->user_streams[2] == 2)
         demap_two_and_one(job, memory.faded, faded_size);
+    else if (job->cells.users == 1 && job->streams <= 2)
+        demap_alone(job, memory.faded, faded_size);
     else
         demap_items(job, (Mix){(int)job->cells.users, (int)job->streams, job->user_streams}, memory,
                     faded_size);

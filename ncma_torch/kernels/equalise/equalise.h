@@ -32,6 +32,7 @@ INLINE void equalise_slot(const EqualiseJob *job, int64_t item, const int64_t *o
         const int count = width - k < LANES ? (int)(width - k) : LANES;
         const int64_t place = 2 * ((item * symbols + t) * width + k);
         read_cells(&job->cells, order, users, antennas, job->slots[item], t, k, count, v);
+        prefetch_cells(&job->cells, order, users, antennas, job->slots[item], t + 2, k);
         find_filter(v, users, antennas, job->forcing, w + antennas, w);
         store_complex(job->y + place, inner(w, y, antennas), count);
         store_complex(job->h + place, inner(w, v, antennas), count);

@@ -92,6 +92,17 @@ INLINE void read_cells(const Cells *c, const int64_t *order, int64_t users, int6
     }
 }
 
+/* So many rows at once are more than a processor's own prefetching follows. */
+INLINE void prefetch_cells(const Cells *c, const int64_t *order, int64_t users, int64_t antennas,
+                           int64_t slot, int64_t t, int64_t k) {
+    if (t >= c->symbols) return;
+    UNROLL_4 EACH(a, antennas) {
+        __builtin_prefetch(cell(&c->y, slot, t, k) + a * c->y.stride[3]);
+        UNROLL_4 EACH(u, users)
+            __builtin_prefetch(cell(&c->h, slot, t, k) + a * c->h.stride[3] + order[u] * c->h.stride[4]);
+    }
+}
+
 /* The sum of conj(a) b, and of |a|^2. */
 INLINE Phasors inner(const Phasors *a, const Phasors *b, int64_t count) {
     Phasors sum = times_conjugate(b[0], a[0]);
