@@ -201,7 +201,7 @@ static void demap_two_and_one(DemapJob *job, Phasors *faded, int64_t faded_size)
 static void demap_alone(DemapJob *job, Phasors *faded, int64_t faded_size) {
     static const int64_t one[] = {1}, two[] = {2};
     Phasors residual[1];
-    Floats distance[4];
+    Floats distance[4] = {0};
     Halves least[4], total[4];
     const DemapMemory memory = {faded, residual, distance, least, total};
     if (job->streams == 1)
