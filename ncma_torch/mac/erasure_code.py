@@ -21,7 +21,7 @@ def rs_encode(message: Tensor, indices: Sequence[int]) -> Tensor:
     """The packets ``[..., indices, bytes]`` of uint8 messages ``[..., L, bytes]``."""
     check_tensor("message", message, "uint8", "L", "bytes")
     check_count("L, the packets in message,", message.shape[-2], 1, DISTINCT_PACKETS)
-    return _apply(interpolation(range(message.shape[-2]), _checked(indices)), message)
+    return _convert(message, range(message.shape[-2]), _checked(indices))
 
 
 def rs_decode(packets: Tensor, indices: Sequence[int]) -> Tensor:
@@ -30,7 +30,7 @@ def rs_decode(packets: Tensor, indices: Sequence[int]) -> Tensor:
     check_tensor("packets", packets, "uint8", len(known), "bytes")
     if len(set(known)) < max(len(known), 1):
         raise InputError(f"indices must differ, also modulo 255, got {list(indices)!r:.80}")
-    return _apply(interpolation(known, range(len(known))), packets)
+    return _convert(packets, known, range(len(known)))
 
 
 def interpolation(known: Sequence[int], wanted: Sequence[int]) -> np.ndarray:
@@ -50,5 +50,15 @@ def _checked(indices: Sequence[int]) -> list[int]:
     return [index % DISTINCT_PACKETS for index in values]
 
 
-def _apply(matrix: np.ndarray, packets: Tensor) -> Tensor:
+def _convert(packets: Tensor, known: Sequence[int], wanted: Sequence[int]) -> Tensor:
+    # torch.compile cannot trace this NumPy, and other callers should not wait for its import.
+    apply = _untraced if torch.compiler.is_dynamo_compiling() else _apply
+    return apply(packets, known, wanted)
+
+
+def _apply(packets: Tensor, known: Sequence[int], wanted: Sequence[int]) -> Tensor:
+    matrix = interpolation(known, wanted)
     return torch.from_numpy(galois.matmul(matrix, packets.numpy(force=True))).to(packets.device)
+
+
+_untraced = torch._disable_dynamo(_apply)
