@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 SUFFIXES = (".json", ".csv", ".png")
 MAX_BYTES = 64 << 20
+_LABELS = ("system", "case", "recording", "channels", "snr_db", "ebn0_db", "slots")
 
 
 def output_paths(output: PathName) -> list[Path]:
@@ -177,7 +178,8 @@ class Result(Shown, Stored):
 
         Columns are named as in the CSV file: ``system``, ``per.rate``, ``users.A.throughput.phy``.
         """
-        return frame(point.model_dump() for point in (totals and self.totals) or self.points)
+        labels = dict.fromkeys(_LABELS)  # They come first, so that a printed frame shows them.
+        return frame(labels | each.model_dump() for each in (totals and self.totals) or self.points)
 
     def plot(
         self,
