@@ -59,6 +59,9 @@ def _options(
 
 
 def main(arguments: list[str] | None = None) -> None:
+    if "torch" not in sys.modules:  # OpenMP reads this once, as torch loads.
+        # Threads that spin while they wait would take the cores from other commands.
+        os.environ.setdefault("OMP_WAIT_POLICY", "PASSIVE")
     try:
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: note(f"warning: {message}")

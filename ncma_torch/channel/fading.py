@@ -7,6 +7,7 @@ import torch
 from torch import Tensor, nn
 
 from ncma_torch._checks import described, readable
+from ncma_torch._precision import own_precision
 from ncma_torch.channel.noise import complex_normal
 from ncma_torch.errors import InputError, unknown_choice
 from ncma_torch.ofdm.modulator import power, rotation
@@ -49,7 +50,12 @@ class Fading(nn.Module):
         if self.name == "rayleigh":
             return gains
         delays = torch.arange(taps).to(frequencies)[:, None]
-        return gains @ ((-delays).softmax(0).sqrt() * rotation(-2 * math.pi * delays * frequencies))
+        paths = (-delays).softmax(0).sqrt() * rotation(-2 * math.pi * delays * frequencies)
+        # As a product of real matrices, which is several times faster on a CPU.
+        basis = torch.view_as_real(torch.stack([paths, 1j * paths], 1)).view(2 * taps, -1)
+        with own_precision(frequencies.device):
+            rails = torch.view_as_real(gains).flatten(-2) @ basis
+        return torch.view_as_complex(rails.unflatten(-1, (-1, 2)))
 
 
 def draw_channel(

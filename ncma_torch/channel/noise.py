@@ -6,6 +6,7 @@ import torch
 from torch import Tensor
 
 from ncma_torch.errors import InputError
+from ncma_torch.kernels import radio
 
 
 def complex_normal(
@@ -18,6 +19,20 @@ def complex_normal(
     check_generator(generator)
     rails = torch.empty(*shape, 2, dtype=dtype.to_real(), device=generator.device)
     return torch.view_as_complex(rails.normal_(0, 0.5**0.5, generator=generator)).to(device)
+
+
+def white_noise(like: Tensor, count: int, generator: torch.Generator) -> Tensor:
+    """``count`` complex samples of unit variance for each signal along the last axis.
+
+    Torch draws one value at a time on a CPU, so there it only draws a key for each signal.
+    """
+    shape = *like.shape[:-1], count
+    if generator.device.type != "cpu" or like.dtype != torch.complex64:
+        return complex_normal(shape, generator, like.device, like.dtype)
+    rows = like.shape[:-1].numel()
+    keys = torch.randint(1 << 32, (rows, 2), generator=generator, device=generator.device)
+    noise: Tensor = radio.gaussian(keys, count)
+    return noise.view(shape).to(like.device)
 
 
 def check_generator(generator: object) -> None:

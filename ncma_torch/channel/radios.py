@@ -6,9 +6,10 @@ import torch
 from torch import Tensor
 
 from ncma_torch.channel.impairments import Impairments
-from ncma_torch.channel.noise import complex_normal
+from ncma_torch.channel.noise import complex_normal, white_noise
+from ncma_torch.kernels import radio
 from ncma_torch.ofdm import subcarriers
-from ncma_torch.ofdm.modulator import TINY, power, rotation
+from ncma_torch.ofdm.modulator import TINY, rotation
 
 _INTERFERER_WIDTH = 4  # Subcarriers.
 _CLICK_SAMPLES = 5
@@ -23,54 +24,51 @@ def uniform(low: float, high: float, like: Tensor, generator: torch.Generator) -
     return (low + (high - low) * draws).to(like.device)
 
 
-def amplify(x: Tensor, limits: Impairments, generator: torch.Generator) -> Tensor:
-    """IQ imbalance and the amplifier, with the mean power of each signal kept."""
+def amplify(x: Tensor, limits: Impairments, generator: torch.Generator) -> tuple[Tensor, Tensor]:
+    """IQ imbalance and the amplifier, with each signal's mean power kept; and the linear gain."""
     if not limits.iq_db and not limits.iq_degrees and limits.backoff_db is None:
-        return x
-    level = power(x).mean(-1, keepdim=True) + TINY
+        return x, (energy(x) > 0).to(x.dtype)
     gain = 10 ** (uniform(-limits.iq_db, limits.iq_db, x, generator) / 20)
     skew = uniform(-limits.iq_degrees, limits.iq_degrees, x, generator).deg2rad()
-    i, q = x.real - gain * skew.sin() * x.imag, gain * skew.cos() * x.imag
-    energy = i * i + q * q
-    if limits.backoff_db is not None:
-        drive = energy / (energy.mean(-1, keepdim=True) * 10 ** (limits.backoff_db / 10) + TINY)
-        kept = (1 + drive * drive).rsqrt()
-    else:
-        kept = torch.ones_like(energy)
-    scale = (kept * (level / ((energy * kept).mean(-1, keepdim=True) + TINY))).sqrt()
-    return torch.complex(i * scale, q * scale)
+    drive = 0.0 if limits.backoff_db is None else 10 ** (-limits.backoff_db / 10)
+    out, linear = radio.amplify(x.flatten(0, -2), (gain * rotation(skew)).flatten(), drive)
+    return out.view(x.shape), linear.view(gain.shape)
 
 
-def drift(x: Tensor, error: Tensor, most: float) -> Tensor:
-    """Resample as by clocks that are ``error`` too fast, about the middle of the signals.
+def energy(x: Tensor) -> Tensor:
+    """Of each signal, ``[..., 1]``. To gradients it is a constant."""
+    rails = torch.view_as_real(x.detach().resolve_conj()).flatten(-2)
+    return rails.norm(dim=-1, keepdim=True).square()
 
-    The shift is a fraction of a sample, so a Taylor series of the band-limited signal gives it.
-    """
-    count = x.shape[-1]
-    shift = error * (torch.arange(count, device=x.device) - count / 2)
-    slope = 2j * math.pi * torch.fft.fftfreq(count, device=x.device, dtype=shift.dtype)
-    spectrum, weight, order, bound = torch.fft.fft(x), shift, 1, math.pi * most * count / 2
-    while bound**order / math.factorial(order) > 1e-3:
-        spectrum = spectrum * slope
-        x = x + weight * torch.fft.ifft(spectrum)
-        order += 1
-        weight = weight * shift / order
-    return x
+
+def drift_terms(most: float, length: int) -> int:
+    """How many terms of a Taylor series resample a signal for a clock error up to ``most``."""
+    terms, bound = 1, math.pi * most * length / 2
+    while bound**terms / math.factorial(terms) > 1e-3:
+        terms += 1
+    return terms
 
 
 def oscillator(
-    x: Tensor, limits: Impairments, sample_rate: float, generator: torch.Generator
+    x: Tensor, limits: Impairments, sample_rate: float, generator: torch.Generator, lead: int = 0
 ) -> Tensor:
-    """The carrier's phase at each sample of each signal: frequency offset and phase noise."""
-    offset = (
-        uniform(-limits.frequency_offset_hz, limits.frequency_offset_hz, x, generator) / sample_rate
-    )
-    phase = 2 * math.pi * offset * torch.arange(x.shape[-1], device=x.device)
-    if limits.linewidth_hz:
-        steps = torch.empty(x.shape, dtype=phase.dtype, device=generator.device)
-        deviation = math.sqrt(2 * math.pi * limits.linewidth_hz / sample_rate)
-        phase = phase + steps.normal_(0, deviation, generator=generator).to(x.device).cumsum(-1)
-    return rotation(phase)
+    """The carrier at each sample of each signal: frequency offset and phase noise.
+
+    Its phase was zero ``lead`` samples before the first.
+    """
+    most, count = limits.frequency_offset_hz / sample_rate, x.shape[-1]
+    offset = uniform(-most, most, x, generator).flatten()
+    # In cycles, for steps that are the rails of complex noise and so have a variance of 1/2.
+    deviation = math.sqrt(limits.linewidth_hz / (math.pi * sample_rate))
+    if deviation:
+        steps = torch.view_as_real(white_noise(x, (count + 1) // 2, generator))
+        steps = steps.view(len(offset), -1)[:, :count]
+        earlier = complex_normal(offset.shape, generator, x.device, x.dtype).real * lead**0.5
+    else:
+        steps, earlier = offset.new_zeros(len(offset), count), torch.zeros_like(offset)
+    start = offset * lead + deviation * earlier
+    carrier: Tensor = radio.oscillate(steps, start, offset, deviation)
+    return carrier.view(x.shape)
 
 
 def interferer(spectrum: Tensor, level: Tensor, share: float, generator: torch.Generator) -> Tensor:
@@ -110,13 +108,11 @@ def clicks(like: Tensor, rate: float, generator: torch.Generator) -> Tensor:
     """Clicks of unit power that begin at a share ``rate`` of samples, at all antennas at once."""
     begins = uniform(0, 1, like[:, :1, :, None], generator)[..., 0] < rate
     during = torch.stack([begins.roll(shift, -1) for shift in range(_CLICK_SAMPLES)]).any(0)
-    return during * complex_normal(like.shape, generator, like.device, like.dtype)
+    return during * white_noise(like, like.shape[-1], generator)
 
 
 def convert(samples: Tensor, level: Tensor, bits: float) -> Tensor:
     """Quantise samples of power ``level``. Gradients pass as if nothing had happened."""
-    step = (8 * (level / 2).sqrt() / 2**bits)[..., None] + TINY
-    rails, top = torch.view_as_real(samples), 2 ** (bits - 1)
-    with torch.no_grad():
-        error = (rails / step).floor_().clamp_(-top, top - 1).add_(0.5).mul_(step).sub_(rails)
-    return torch.view_as_complex(rails + error)
+    step = 8 * (level / 2).sqrt() / 2**bits + TINY
+    rounded: Tensor = radio.digitise(samples.flatten(0, -2), step.flatten(), 2.0 ** (bits - 1))
+    return rounded.view(samples.shape)

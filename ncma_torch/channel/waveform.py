@@ -8,16 +8,19 @@ from torch import Tensor, nn
 
 from ncma_torch._batch import Batch, convertible
 from ncma_torch._checks import check_count, check_tensor, plain
+from ncma_torch._parts import joined
 from ncma_torch.channel import radios
-from ncma_torch.channel.fading import draw_channel
+from ncma_torch.channel.fading import Fading, draw_channel
 from ncma_torch.channel.ideal import MAX_ANTENNAS, Snr, amplitudes
 from ncma_torch.channel.impairments import Impairments
-from ncma_torch.channel.noise import check_generator, complex_normal
+from ncma_torch.channel.noise import check_generator, white_noise
 from ncma_torch.errors import InputError
+from ncma_torch.kernels import radio
 from ncma_torch.ofdm import subcarriers
-from ncma_torch.ofdm.modulator import TINY, power, rotation
+from ncma_torch.ofdm.modulator import rotation
 
 MARGIN = 256  # Samples on each side of a frame, of which a random share comes before it.
+_CACHED = 3 << 18  # Values in the spectra that a CPU works on at once.
 _SIGNAL_POWER = len(subcarriers.USED) / subcarriers.FFT_SIZE
 
 
@@ -69,43 +72,63 @@ def waveform_link(
     if not isinstance(sample_rate, (int, float)) or not 0 < sample_rate < math.inf:
         raise InputError(f"sample_rate must be positive, such as 5e6, got {sample_rate!r}")
     limits = impairments if isinstance(impairments, Impairments) else Impairments.named(impairments)
-    (slots, users, length), device = waveforms.shape, waveforms.device
+    if limits.tone_db is not None and abs(limits.tone_hz or 0) > sample_rate / 2:
+        raise InputError(
+            f"tone_hz must be within ±{sample_rate / 2:g}, half the sample rate, "
+            f"got {limits.tone_hz:g}"
+        )
+    slots, users, length = waveforms.shape
     count = _fft_length(length + 2 * MARGIN + (gap or 0))
-    before = (count - length) // 2
-    frame = slice(before, before + length)
-
-    x = radios.amplify(waveforms, limits, generator)
-    with torch.no_grad():
-        linear = (x * waveforms.conj()).sum(-1) / (power(waveforms).sum(-1) + TINY)
-    x = nn.functional.pad(x, (before, count - length - before))
-    clock = 1e-6 * radios.uniform(-limits.clock_ppm, limits.clock_ppm, x, generator)
-    if limits.clock_ppm:
-        x = radios.drift(x, clock, 1e-6 * limits.clock_ppm)
-    carrier = radios.oscillator(x, limits, sample_rate, generator)
-    frequencies = torch.fft.fftfreq(count, device=device, dtype=x.real.dtype)
-    delay = radios.uniform(0, limits.delay_samples, x, generator)
+    frequencies = torch.fft.fftfreq(count, device=waveforms.device, dtype=waveforms.dtype.to_real())
     gains = amplitudes(snr_db, slots, users, frequencies)
-    path = gains[..., None] * rotation(-2 * math.pi * delay * frequencies)
-    response = draw_channel(channel, (slots, antennas, users), frequencies, generator)
-    spectra = torch.fft.fft(x * carrier, norm="ortho") * path
-    spectrum = response[:, :, 0] * spectra[:, None, 0]
-    for user in range(1, users):
-        spectrum.addcmul_(response[:, :, user], spectra[:, None, user])
-    signal = power(spectrum.detach()).sum(-1, keepdim=True) / length
+    terms = radios.drift_terms(1e-6 * limits.clock_ppm, length)
+    one_tone = limits.tone_db is not None and gap is not None  # It runs through all the slots.
+    step = max(_CACHED // (users * terms * count), 1) if gains.is_cpu and not one_tone else slots
+    drawn = None
+    if isinstance(channel, nn.Module) and type(channel) is not Fading:  # Its slots may be related.
+        drawn = draw_channel(channel, (slots, antennas, users), frequencies, generator).split(step)
+
+    def send(part: int, x: Tensor, gain: Tensor) -> tuple[Tensor, ...]:
+        shape = len(x), antennas, users
+        h = drawn[part] if drawn else draw_channel(channel, shape, frequencies, generator)
+        x, linear = radios.amplify(x, limits, generator)
+        carrier = radios.oscillator(x, limits, sample_rate, generator, (count - length) // 2)
+        clock = 1e-6 * radios.uniform(-limits.clock_ppm, limits.clock_ppm, x, generator)[..., 0]
+        delay = radios.uniform(0, limits.delay_samples, x, generator)
+        moments = radio.moments(x.flatten(0, 1), carrier.flatten(0, 1), terms, count)
+        spectra = torch.fft.fft(moments).unflatten(0, (-1, users))
+        spectrum = radio.superpose(spectra, h, clock, delay[..., 0], gain / count**0.5)
+        samples = _sampled(spectrum, gain, length, gap, limits, sample_rate, generator)
+        coarse = slice(None, None, count // subcarriers.FFT_SIZE)
+        path = gain[..., None] * rotation(-2 * math.pi * delay * frequencies[coarse])
+        response = h[..., coarse] * path[:, None]
+        return *_cut(samples, length, gap, generator), response, carrier * linear, clock
+
+    parts = map(send, range(slots), waveforms.split(step), gains.split(step))
+    return Collision(*joined(parts, slots))
+
+
+def _sampled(
+    spectrum: Tensor,
+    gains: Tensor,
+    length: int,
+    gap: int | None,
+    limits: Impairments,
+    sample_rate: float,
+    generator: torch.Generator,
+) -> Tensor:
+    """What the base station makes of unitary spectra with a frame in the middle of each."""
+    count = spectrum.shape[-1]
+    before, signal = (count - length) // 2, radios.energy(spectrum) / length
     if limits.interferer:
         level = _SIGNAL_POWER * gains[:, 0].square()
         spectrum = radios.interferer(spectrum, level, limits.interferer, generator)
     samples = torch.fft.ifft(spectrum, norm="ortho")
-    samples = samples + complex_normal(samples.shape, generator, device, samples.dtype)
+    samples += white_noise(samples, count, generator)
     if limits.dc_db is not None:
         angle = radios.uniform(0, 2 * math.pi, samples, generator)
-        samples = samples + (signal * 10 ** (limits.dc_db / 10)).sqrt() * rotation(angle)
+        samples += (signal * 10 ** (limits.dc_db / 10)).sqrt() * rotation(angle)
     if limits.tone_db is not None:
-        if limits.tone_hz is not None and abs(limits.tone_hz) > sample_rate / 2:
-            raise InputError(
-                f"tone_hz must be within ±{sample_rate / 2:g}, half the sample rate, "
-                f"got {limits.tone_hz:g}"
-            )
         place = None if limits.tone_hz is None else limits.tone_hz / sample_rate
         tone = radios.tone(samples, place, None if gap is None else gap + length, generator)
         level = signal if gap is None else signal.mean(0)
@@ -116,21 +139,22 @@ def waveform_link(
         clicks = radios.clicks(samples, limits.clicks / length, generator)
         samples = samples + (signal * 10 ** (limits.click_db / 10)).sqrt() * clicks
     if limits.adc_bits is not None:
-        level = power(samples.detach()[..., frame]).mean(-1, keepdim=True)
+        level = radios.energy(samples[..., before : before + length]) / length
         samples = radios.convert(samples, level, limits.adc_bits)
+    return samples
 
-    if gap is None:
-        start = radios.uniform(0, MARGIN, samples[:, 0], generator)[:, 0].long()
-        stretches = samples.unfold(-1, length + MARGIN, 1)
-        samples = stretches[torch.arange(slots, device=device), :, before - start]
-    else:
+
+def _cut(
+    samples: Tensor, length: int, gap: int | None, generator: torch.Generator
+) -> tuple[Tensor, Tensor]:
+    """The stretch of each slot that is returned, and where its frame begins."""
+    slots, before, device = len(samples), (samples.shape[-1] - length) // 2, samples.device
+    if gap is not None:
         start = torch.full((slots,), gap, device=device)
-        samples = samples.roll(gap - before, -1)[..., : gap + length]
-    step = count // subcarriers.FFT_SIZE
-    response = response[..., ::step] * path[:, None, :, ::step]
-    return Collision(
-        samples, start, response, carrier[..., frame] * linear[..., None], clock[..., 0]
-    )
+        return samples.roll(gap - before, -1)[..., : gap + length], start
+    start = radios.uniform(0, MARGIN, samples[:, 0], generator)[:, 0].long()
+    stretches = samples.unfold(-1, length + MARGIN, 1)
+    return stretches[torch.arange(slots, device=device), :, before - start], start
 
 
 def _fft_length(least: int) -> int:

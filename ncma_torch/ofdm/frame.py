@@ -5,9 +5,12 @@ from torch import Tensor
 
 from ncma_torch._checks import check_count, check_tensor
 from ncma_torch._constants import constant
+from ncma_torch._parts import joined
 from ncma_torch.ofdm.cells import cells_of
 from ncma_torch.ofdm.layout import FrameLayout
 from ncma_torch.ofdm.modulator import ofdm_modulate
+
+_CACHED = 1 << 17  # Samples that a CPU works on at once.
 
 
 def modulate_frame(symbols: Tensor, layout: FrameLayout, first: int = 0) -> Tensor:
@@ -22,11 +25,18 @@ def modulate_frame(symbols: Tensor, layout: FrameLayout, first: int = 0) -> Tens
         "the number of users in symbols", users := symbols.shape[-3], 1, layout.users - first
     )
     tones = cells_of(layout, symbols.dtype, symbols.device).tones[first : first + users]
-    values = torch.cat([symbols, tones.expand(*symbols.shape[:-1], -1)], -1)
-    order = layout.data_subcarriers + layout.pilot_subcarriers
-    data = ofdm_modulate(values, order, layout.fft_size, layout.prefix)
     training = _training(layout, symbols.dtype, symbols.device)[first : first + users]
-    return torch.cat([training.expand(*data.shape[:-1], -1), data], -1)
+    order = layout.data_subcarriers + layout.pilot_subcarriers
+
+    def frames(some: Tensor) -> tuple[Tensor]:
+        values = torch.cat([some, tones.expand(*some.shape[:-1], -1)], -1)
+        data = ofdm_modulate(values, order, layout.fft_size, layout.prefix)
+        return (torch.cat([training.expand(*data.shape[:-1], -1), data], -1),)
+
+    step = max(_CACHED // (users * layout.length), 1)
+    if symbols.ndim != 4 or not symbols.is_cpu or len(symbols) <= step:
+        return frames(symbols)[0]
+    return joined(map(frames, symbols.split(step)), len(symbols))[0]
 
 
 @constant

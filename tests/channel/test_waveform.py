@@ -6,6 +6,7 @@ import torch
 import ncma_torch as nt
 from ncma_torch.channel import radios
 from ncma_torch.experiments import simulate
+from ncma_torch.kernels import radio
 from support.signals import noise, payloads
 
 SR = nt.Scheme.named("sr-ncma")
@@ -17,6 +18,14 @@ def collide(snr_db, slots, generator, size=60, **settings):
     return payload, nt.waveform_link(
         nt.transmit(payload, SR), snr_db, generator=generator, **settings
     )
+
+
+def drift(x, error, most):
+    """Resample each signal as the link does."""
+    rows, count, error = x.view(-1, x.shape[-1]), x.shape[-1], error.view(-1, 1)
+    moments = radio.moments(rows, torch.ones_like(rows), radios.drift_terms(most, count), count)
+    spectra, flat = torch.fft.fft(moments)[:, None], rows.new_ones(len(rows), 1, 1, 1)
+    return torch.fft.ifft(radio.superpose(spectra, flat, error, 0 * error, error**0)).view_as(x)
 
 
 def phy(**settings):
@@ -44,14 +53,18 @@ def test_the_interferer_has_its_power_width_and_share(generator):
 
 
 def test_radios_against_their_formulas(generator):
-    times = torch.arange(4096.0)
-    drifted = radios.drift(torch.exp(2j * math.pi * 0.375 * times), torch.tensor([1e-4]), 1e-4)
-    expected = torch.exp(2j * math.pi * 0.375 * (times + 1e-4 * (times - 2048)))
+    def burst(times):
+        """4,096 samples of a tone, in the silence that the link puts around each frame."""
+        envelope = torch.sigmoid((2080 - times.abs()) / 8)
+        return (envelope * torch.exp(2j * math.pi * 0.375 * times)).to(torch.complex64)
+
+    times = torch.arange(-2304, 2304).double()
+    drifted, expected = drift(burst(times), torch.tensor([1e-4]), 1e-4), burst(times * (1 + 1e-4))
     torch.testing.assert_close(drifted, expected, atol=5e-3, rtol=0)
 
     x = noise(1, 4096, generator=generator)
     rapp = x / (1 + (x.abs().square() / x.abs().square().mean() / 10**0.3) ** 2) ** 0.25
-    amplified = radios.amplify(x, nt.Impairments(backoff_db=3), generator)
+    amplified, _ = radios.amplify(x, nt.Impairments(backoff_db=3), generator)
     torch.testing.assert_close(amplified, rapp * x.norm() / rapp.norm())
 
     carrier = radios.oscillator(x.expand(2000, -1), nt.Impairments(linewidth_hz=20), 5e6, generator)
@@ -106,7 +119,7 @@ def test_the_shortest_and_the_longest_frame(size, generator):
 def test_users_apart_in_frequency_clock_and_time(generator):
     payload = payloads(SR, 1, generator)
     sent = torch.nn.functional.pad(nt.transmit(payload, SR)[0], (200, 200))
-    sent = radios.drift(sent, torch.tensor([[2e-5], [-2e-5], [0]]), 2e-5)
+    sent = drift(sent, torch.tensor([[2e-5], [-2e-5], [0]]), 2e-5)
     sent[1] = sent[1].roll(3)
     offsets = torch.tensor([2000.0, -3000, 1000])
     sent = sent * torch.exp(2j * math.pi * offsets[:, None] / 5e6 * torch.arange(2960))

@@ -145,6 +145,12 @@ def workload(generator):
         nt.JointDemapper()(found.observation, scheme, known)
 
 
+def radio_workload(generator):
+    sent = noise(3, 2, 301, generator=generator)
+    for channel in "multipath", "rayleigh":
+        nt.waveform_link(sent, 9, generator=generator, channel=channel, impairments="harsh")
+
+
 def mirrored(command, kernels, generator, monkeypatch):
     environment = os.environ | {"ASAN_OPTIONS": "detect_leaks=0"}  # That would need ptrace.
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
@@ -152,6 +158,7 @@ def mirrored(command, kernels, generator, monkeypatch):
         mirror = Mirror(server, kernels)
         monkeypatch.setattr(native, "_module", lambda: mirror)
         workload(generator)
+        radio_workload(generator)
     assert server.returncode == 0
     functions = {name for name in dir(mirror.module) if not name.startswith("_")}
     assert mirror.called == functions - {"instruction_sets"}

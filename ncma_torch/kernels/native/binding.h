@@ -120,6 +120,14 @@ PyObject *detect(PyObject *self, PyObject *args);
 PyObject *verify(PyObject *self, PyObject *args);
 PyObject *estimate(PyObject *self, PyObject *args);
 
+/* In radio.c. */
+PyObject *gaussian(PyObject *self, PyObject *args);
+PyObject *amplify(PyObject *self, PyObject *args);
+PyObject *oscillate(PyObject *self, PyObject *args);
+PyObject *moments(PyObject *self, PyObject *args);
+PyObject *digitise(PyObject *self, PyObject *args);
+PyObject *superpose(PyObject *self, PyObject *args);
+
 /* In ldpc.c. */
 PyObject *ldpc(PyObject *self, PyObject *args);
 

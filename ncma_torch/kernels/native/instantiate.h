@@ -19,10 +19,13 @@
 #include "../detect/detect.h"
 #include "../verify/verify.h"
 #include "../estimate/estimate.h"
+#include "../radio/radio.h"
 
 #define WORKER(name) .name = name##_worker
 const Kernels KERNELS = {
     KERNELS_NAME,   WORKER(viterbi),  WORKER(packets),    WORKER(demap),    WORKER(bcjr),
     WORKER(detect), WORKER(verify),   WORKER(estimate),   WORKER(crc),      WORKER(ldpc),
     WORKER(whiten), WORKER(equalise), WORKER(distortion), .list_viterbi = list_worker,
+    WORKER(gaussian), WORKER(amplify), WORKER(oscillate), WORKER(moments), WORKER(superpose),
+    WORKER(digitise),
 };

@@ -126,6 +126,7 @@ typedef struct {
 #include "front_end_jobs.h"
 #include "ldpc_job.h"
 #include "noise_jobs.h"
+#include "radio_jobs.h"
 
 typedef void (*Worker)(void *job);
 
@@ -134,6 +135,7 @@ typedef struct {
     Worker viterbi, packets, demap, bcjr, detect, verify, estimate, crc;
     Worker whiten, equalise, distortion;
     Worker list_viterbi, ldpc;
+    Worker gaussian, amplify, oscillate, moments, superpose, digitise;
 } Kernels;
 
 extern const Kernels kernels_avx512, kernels_avx2, kernels_neon, kernels_generic;

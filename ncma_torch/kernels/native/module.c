@@ -158,6 +158,12 @@ static PyMethodDef methods[] = {
     {"detect", detect, METH_VARARGS, "Writes how much each place looks like a frame's start."},
     {"verify", verify, METH_VARARGS, "Writes each candidate's evidence and centre."},
     {"estimate", estimate, METH_VARARGS, "Writes the observation of each slot."},
+    {"gaussian", gaussian, METH_VARARGS, "Writes the complex Gaussian values of each key."},
+    {"amplify", amplify, METH_VARARGS, "Writes signals after IQ imbalance and an amplifier."},
+    {"oscillate", oscillate, METH_VARARGS, "Writes carriers with an offset and phase noise."},
+    {"moments", moments, METH_VARARGS, "Writes padded signals times the powers of time."},
+    {"superpose", superpose, METH_VARARGS, "Writes the spectrum at each antenna."},
+    {"digitise", digitise, METH_VARARGS, "Writes signals as a converter rounds them."},
     {NULL},
 };
 
