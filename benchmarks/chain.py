@@ -17,7 +17,7 @@ from targets import report
 from timing import best_times
 
 import ncma_torch as nt
-from ncma_torch.cli.allocator import keep_freed_memory
+from ncma_torch.cli.process import keep_freed_memory
 from ncma_torch.experiments import load_demapper, simulate
 from ncma_torch.experiments.bench import PACKET_BITS, noisy_frames
 

@@ -10,13 +10,13 @@ import typer
 
 from ncma_torch import __version__
 from ncma_torch.cli.access import access
-from ncma_torch.cli.allocator import keep_freed_memory
 from ncma_torch.cli.bench import bench
 from ncma_torch.cli.capture import capture
 from ncma_torch.cli.decode import decode
 from ncma_torch.cli.demo import demo
 from ncma_torch.cli.evaluate import evaluate
 from ncma_torch.cli.output import note
+from ncma_torch.cli.process import keep_freed_memory, let_threads_sleep
 from ncma_torch.cli.simulate import simulate
 from ncma_torch.cli.synthesize import synthesize
 from ncma_torch.cli.train import train
@@ -61,6 +61,7 @@ def _options(
 
 def main(arguments: list[str] | None = None) -> None:
     keep_freed_memory()
+    let_threads_sleep()
     try:
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: note(f"warning: {message}")

@@ -1,4 +1,4 @@
-"""The command's own process keeps freed memory for its next batch."""
+"""Settings of the command's own process. Those that the user has made stay."""
 
 import ctypes
 import os
@@ -13,3 +13,9 @@ def keep_freed_memory() -> None:
     if sys.platform == "linux" and not chosen and hasattr(libc := ctypes.CDLL(None), "mallopt"):
         libc.mallopt(_MMAP_THRESHOLD, 32 << 20)
         libc.mallopt(_TRIM_THRESHOLD, 256 << 20)
+
+
+def let_threads_sleep() -> None:
+    """Threads that spin while they wait would take the cores from other commands."""
+    if "torch" not in sys.modules:  # OpenMP reads this once, as torch loads.
+        os.environ.setdefault("OMP_WAIT_POLICY", "PASSIVE")
