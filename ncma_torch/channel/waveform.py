@@ -20,7 +20,7 @@ from ncma_torch.ofdm import subcarriers
 from ncma_torch.ofdm.modulator import rotation
 
 MARGIN = 256  # Samples on each side of a frame, of which a random share comes before it.
-_CACHED = 3 << 18  # Values in the spectra that a CPU works on at once.
+_CACHED = 3 << 19  # Values in the spectra that a CPU works on at once.
 _SIGNAL_POWER = len(subcarriers.USED) / subcarriers.FFT_SIZE
 
 

@@ -10,7 +10,7 @@ from ncma_torch.ofdm.cells import cells_of
 from ncma_torch.ofdm.layout import FrameLayout
 from ncma_torch.ofdm.modulator import ofdm_modulate
 
-_CACHED = 1 << 17  # Samples that a CPU works on at once.
+_CACHED = 1 << 18  # Samples that a CPU works on at once.
 
 
 def modulate_frame(symbols: Tensor, layout: FrameLayout, first: int = 0) -> Tensor:
