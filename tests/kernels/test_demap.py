@@ -210,6 +210,30 @@ def test_gradients(exact, shared, monkeypatch):
     )
 
 
+@BOTH_METHODS
+@pytest.mark.parametrize(
+    ("settings", "noise"),
+    [
+        ({"equations": SR_NCMA}, 1),
+        ({"rows": 3, "equations": [15, 1, 15, 6]}, 0.02),
+        ({"shape": (2, 3, 53, 2), "h_shape": (2, 1, 53, 2), "noise_shape": (2, 1, 53, 2)}, 1),
+        ({"h_shape": (1, 3, 1, 1), "noise_shape": (1, 1, 1, 1), "streams": (1,)}, 1),
+        ({"shape": (1, 1, 5, 3), "streams": (2, 4), "rows": 2}, 1),
+        ({"shape": (2, 0, 5, 1), "h_shape": (2, 1, 5, 1)}, 1),
+    ],
+)
+def test_the_gradient_kernel_equals_its_twin(native_backend, exact, settings, noise, generator):
+    arguments = problem(**settings)
+    arguments["noise_var"] *= noise
+    arguments["h"][0, ..., 0] = 0  # Ties.
+    grad = torch.randn(demap(**arguments, exact=exact).shape, generator=generator)
+    found = torch.ops.ncma_torch.demap_backward(grad, **arguments, exact=exact)
+    wanted = reference.demap_backward(grad, **arguments, exact=exact)
+    for ours, theirs in zip(found, wanted, strict=True):
+        assert ours.shape == theirs.shape
+        assert (ours - theirs).norm() <= 3e-4 * theirs.norm()
+
+
 def test_the_operator_is_registered_in_full():
     arguments = problem((1, 2, 3, 2), rows=1)
     arguments["y"].requires_grad_()

@@ -120,7 +120,7 @@ def workload(generator):
         y = noise(2, 2 * symbols, antennas, generator=generator)[:, ::2]
         h = noise(2, 1, antennas, len(scheme.users), generator=generator)
         for method in "max-log", "exact":
-            nt.joint_llr(y, h, scheme, 0.3, method)
+            nt.joint_llr(y, h.requires_grad_(), scheme, 0.3, method).sum().backward()
     for name, antennas, slots, size in (
         ("sr-ncma", 2, 9, 12),
         ("dr-ncma", 3, 1, 61),

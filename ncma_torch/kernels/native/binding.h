@@ -115,6 +115,10 @@ static inline int run(Worker worker, Queue *job, int threads, Arrays *arrays) {
 /* In list_viterbi.c. */
 PyObject *list_viterbi(PyObject *self, PyObject *args);
 
+/* In demap.c. */
+PyObject *demap(PyObject *self, PyObject *args);
+PyObject *demap_backward(PyObject *self, PyObject *args);
+
 /* In front_end.c. */
 PyObject *detect(PyObject *self, PyObject *args);
 PyObject *verify(PyObject *self, PyObject *args);

@@ -9,6 +9,7 @@
 #include "../bcjr/bcjr.h"
 #include "../ldpc/ldpc.h"
 #include "../demap/demap.h"
+#include "../demap/gradient.h"
 #include "../whiten/whiten.h"
 #include "../equalise/equalise.h"
 #include "../distortion/distortion.h"
@@ -23,6 +24,7 @@
 #define WORKER(name) .name = name##_worker
 const Kernels KERNELS = {
     KERNELS_NAME,   WORKER(viterbi),  WORKER(packets),    WORKER(demap),    WORKER(bcjr),
+    WORKER(demap_backward),
     WORKER(detect), WORKER(verify),   WORKER(estimate),   WORKER(crc),      WORKER(ldpc),
     WORKER(whiten), WORKER(equalise), WORKER(distortion), .list_viterbi = list_worker,
 };

@@ -105,6 +105,15 @@ typedef struct {
     int exact;
 } DemapJob;
 
+/* `forward.llr` holds the LLRs' gradient. Each other gradient is shaped as its input in full, but
+ * one that has a single symbol takes the sum over them. */
+typedef struct {
+    DemapJob forward;
+    float *to_y, *to_h, *to_noise, *to_prior;
+    float *to_points; /* complex [slots, each user's points, subcarriers] */
+    int64_t h_symbols, noise_symbols;
+} DemapGradientJob;
+
 /* A row for each frame. One that is absent has a width of 0. */
 typedef struct {
     float *data;
@@ -132,6 +141,7 @@ typedef void (*Worker)(void *job);
 typedef struct {
     const char *name;
     Worker viterbi, packets, demap, bcjr, detect, verify, estimate, crc;
+    Worker demap_backward;
     Worker whiten, equalise, distortion;
     Worker list_viterbi, ldpc;
 } Kernels;

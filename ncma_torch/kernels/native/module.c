@@ -59,48 +59,6 @@ static PyObject *crc(PyObject *self, PyObject *args) {
     return Py_BuildValue("");
 }
 
-static PyObject *demap(PyObject *self, PyObject *args) {
-    const char *name;
-    int threads;
-    DemapJob job = {0};
-    PyObject *y, *h, *noise, *points, *user_streams, *masks, *prior, *prior_masks, *llr;
-    if (!PyArg_ParseTuple(args, "siOOOOOOOOpO", &name, &threads, &y, &h, &noise, &points,
-                          &user_streams, &masks, &prior, &prior_masks, &job.exact, &llr))
-        return NULL;
-    const Kernels *kernels = kernels_named(name);
-    if (!kernels) return NULL;
-    Arrays arrays = {0};
-
-    job.cells = borrow_cells(&arrays, y, h, noise);
-    const Py_ssize_t slots = job.cells.slots, symbols = job.cells.symbols;
-    const Py_ssize_t width = job.cells.subcarriers, users = job.cells.users;
-    job.user_streams = BORROW(user_streams, INPUT, "q", users)->buf;
-    Py_ssize_t user_points = 0;
-    for (int64_t user = 0; user < users && !PyErr_Occurred(); user++) {
-        int64_t streams = job.user_streams[user];
-        require(streams >= 1 && streams <= MAX_STREAMS - job.streams, "too many streams");
-        if (PyErr_Occurred()) break;
-        job.streams += streams;
-        user_points += 1 << streams;
-    }
-    job.points = BORROW(points, INPUT, "Zf", user_points)->buf;
-
-    const Py_buffer *view = BORROW(masks, INPUT, "q", ANY);
-    job.masks = view->buf;
-    job.equations = view->shape[0];
-    for (int64_t e = 0; e < job.equations; e++)
-        require(job.masks[e] > 0 && job.masks[e] < 1 << job.streams, "an equation is out of range");
-    view = BORROW(prior_masks, INPUT, "q", slots, ANY);
-    job.prior_masks = view->buf;
-    job.prior_rows = view->shape[1];
-    job.prior = BORROW(prior, INPUT, "f", slots, job.prior_rows, symbols, width)->buf;
-    job.llr = BORROW(llr, OUTPUT, "f", slots, job.equations, symbols, width)->buf;
-
-    job.queue.items = symbols ? slots * ((width + DEMAP_SPAN - 1) / DEMAP_SPAN) : 0;
-    if (!run(kernels->demap, &job.queue, threads, &arrays)) return NULL;
-    return Py_BuildValue("");
-}
-
 /* Borrows floats `[frames, width]`, or `[frames, 0]` if they are optional. */
 static Matrix borrow_matrix(Arrays *arrays, PyObject *object, const char *name, int access,
                             Py_ssize_t frames, Py_ssize_t width, int optional) {
@@ -149,6 +107,7 @@ static PyMethodDef methods[] = {
     {"list_viterbi", list_viterbi, METH_VARARGS, "Writes the first path that passes a check."},
     {"crc", crc, METH_VARARGS, "Writes the XOR of one table entry for each byte."},
     {"demap", demap, METH_VARARGS, "Writes the LLRs of each equation."},
+    {"demap_backward", demap_backward, METH_VARARGS, "Writes the gradients of demap's inputs."},
     {"whiten", whiten, METH_VARARGS, "Writes y and h as they would be in white noise."},
     {"equalise", equalise, METH_VARARGS, "Writes a linear filter's output and gain."},
     {"distortion", distortion, METH_VARARGS, "Writes the make-up of each frame's noise."},
