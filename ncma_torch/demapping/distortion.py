@@ -4,7 +4,9 @@ import torch
 from torch import Tensor, nn
 
 from ncma_torch.demapping.layers import Filter, squash
-from ncma_torch.ofdm.modulator import TINY, ofdm_demodulate, ofdm_modulate, power
+from ncma_torch._constants import indices
+from ncma_torch.kernels.compress import compress
+from ncma_torch.kernels.contract import inner, squares, times
 from ncma_torch.ofdm.refinement import WholeFrame
 
 _IMAGE_PRIOR = 600.0  # One over the expected power of an image.
@@ -30,22 +32,25 @@ class DistortionModel(nn.Module):
             gain: ``[slots, users, used]``: that filter's gain.
         """
         size, known = frame.layout.fft_size, frame.data[1].start
-        wave = ofdm_modulate(sent, frame.subcarriers, size, 0).unflatten(-1, (-1, size))
-        energy = power(wave) * (size / len(frame.subcarriers))
-        drive = self.curve[0] * energy + self.curve[1] * variance[..., None]
-        kept = (-self.curve[2] * drive.square().log1p()).exp()
-        # The mean gain is part of the channel already.
-        kept = kept - (kept * energy).sum(-1, keepdim=True) / (energy.sum(-1, keepdim=True) + TINY)
-        bent = ofdm_demodulate(wave * kept, frame.subcarriers)
-        mirrored = ofdm_demodulate(wave.conj(), frame.subcarriers)
+        bins = tuple(number % size for number in frame.subcarriers)
+        bent = compress(sent, variance, self.curve, indices(bins, sent.device), size)
 
-        sums = torch.stack([(bent.conj() * error).real, power(bent) * gain[:, :, None]]).sum(-1)
+        sums = torch.stack([inner(bent, error, 3, real=True), times(squares(bent), gain[:, :, None], 3)])
         own = torch.stack([sums[..., :known].sum(-1), sums[..., known:].sum(-1)], 2)
         fit, weight = torch.cat([own, own.sum(-1, keepdim=True).expand_as(own)], 2)
         features = torch.cat([3 * fit / (weight + 4), weight[:, 1:].log1p() / 2], 1)
         amounts = squash(self.network(squash(features, 5)), 3)
         compression = amounts[:, 0, :, None] + amounts[:, 1, :, None] * variance
 
-        weight = (power(mirrored).sum(2) * gain).sum(-1) + _IMAGE_PRIOR
-        image = 4 * self.image * (mirrored.conj() * error).sum((2, 3)) / weight
-        return bent * compression[..., None] + mirrored * image[..., None, None]
+        mirrored = _mirrored(sent, bins, size)  # An image is its conjugate.
+        weight = (squares(mirrored, 2) * gain).sum(-1) + _IMAGE_PRIOR
+        image = 4 * self.image * times(mirrored, error, 2, 3) / weight
+        return times(compression[..., None], bent) + inner(mirrored, image[..., None, None])
+
+
+def _mirrored(sent: Tensor, bins: tuple[int, ...], size: int) -> Tensor:
+    """On each subcarrier, what was sent on the opposite one."""
+    places = {number: place for place, number in enumerate(bins)}
+    opposite = tuple(places.get(-number % size, len(bins)) for number in bins)
+    padded = nn.functional.pad(sent, (0, 1)) if len(bins) in opposite else sent
+    return padded.gather(-1, indices(opposite, sent.device).expand(sent.shape))

@@ -1,5 +1,6 @@
 """A model-based learned demapper, over the whole time-frequency grid of a slot."""
 
+import math
 import warnings
 
 import torch
@@ -14,6 +15,7 @@ from ncma_torch.ofdm.modulator import power
 from ncma_torch.ofdm.observation import Observation, check_observation
 from ncma_torch.ofdm.refinement import WholeFrame
 
+_CELLS_AT_ONCE = 1 << 17  # Without gradients a CPU takes this many, which its cache holds.
 _NO_PILOTS = (
     "this observation has no pilots, so GridDemapper equals JointDemapper('exact') and its weights "
     "get no gradient; pass the front end's whole observation, or "
@@ -71,6 +73,20 @@ class GridDemapper(nn.Module):
             warnings.warn(_NO_PILOTS, stacklevel=2)  # The ideal link's are constant.
         if flat.pilots is None or not len(flat.y):
             return self.analytic(observation, scheme, prior)
+        parts = _parts(flat, prior)
+        llrs = [self._refine(some, scheme, known) for some, known in parts]
+        llr = torch.cat(llrs) if len(llrs) > 1 else llrs[0]
+        snr = (power(flat.pilots.channel).sum(1) / flat.pilots.noise_var).detach().mean((1, 2))
+        if self.training and torch.is_grad_enabled():
+            self.highest_snr.copy_(torch.maximum(self.highest_snr, snr.max()))
+        else:
+            familiar = (snr <= self.highest_snr)[:, None, None, None]
+            if not (readable(familiar) and familiar.all()):
+                llr = llr.where(familiar, self.analytic(flat, scheme, prior))
+        return llr.view(*observation.batch_shape, *llr.shape[1:])
+
+    def _refine(self, flat: Observation, scheme: Scheme, prior: Prior | None) -> Tensor:
+        assert flat.pilots is not None
         frame = WholeFrame(flat.y, flat.pilots)
         given = frame.columns(flat.pilots.noise_var)
         noise, spread = Noise(given, 0j * given), torch.ones_like(flat.pilots.phase.real[:, 0])
@@ -85,12 +101,15 @@ class GridDemapper(nn.Module):
         refined = Observation(
             y.permute(0, 2, 3, 1), h.permute(0, 3, 4, 1, 2), spread, distortion=flat.distortion
         )
-        llr = self.analytic(refined, scheme, prior)
-        snr = (power(flat.pilots.channel).sum(1) / flat.pilots.noise_var).detach().mean((1, 2))
-        if self.training and torch.is_grad_enabled():
-            self.highest_snr.copy_(torch.maximum(self.highest_snr, snr.max()))
-        else:
-            familiar = (snr <= self.highest_snr)[:, None, None, None]
-            if not (readable(familiar) and familiar.all()):
-                llr = llr.where(familiar, self.analytic(flat, scheme, prior))
-        return llr.view(*observation.batch_shape, *llr.shape[1:])
+        return self.analytic(refined, scheme, prior)
+
+
+def _parts(flat: Observation, prior: Prior | None) -> list[tuple[Observation, Prior | None]]:
+    """The slots in even parts. A prior that does not fit stays whole, to be refused later."""
+    slots = len(flat.y)
+    fits = prior is None or (isinstance(prior, Prior) and len(prior.llr) == len(prior.equations) == slots)
+    if torch.is_grad_enabled() or torch.compiler.is_compiling() or not (flat.y.is_cpu and fits):
+        return [(flat, prior)]
+    step = math.ceil(slots / math.ceil(max(1, flat.y.shape[:3].numel()) / _CELLS_AT_ONCE))
+    spans = [slice(start, start + step) for start in range(0, slots, step)]
+    return [(flat[span], None if prior is None else prior[span]) for span in spans]

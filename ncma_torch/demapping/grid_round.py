@@ -10,8 +10,9 @@ from ncma_torch.demapping.interference import InterferenceSpotter, Noise
 from ncma_torch.demapping.joint import Prior
 from ncma_torch.demapping.layers import Filter, squash
 from ncma_torch.demapping.soft_symbols import soft_symbols
+from ncma_torch.kernels.contract import inner, squares, times
 from ncma_torch.modulation.scheme import Scheme
-from ncma_torch.ofdm.modulator import TINY, power, rotation, unit
+from ncma_torch.ofdm.modulator import TINY, rotation, unit
 from ncma_torch.ofdm.observation import Pilots
 from ncma_torch.ofdm.refinement import WholeFrame, new_phase
 
@@ -29,7 +30,9 @@ class _Evidence:
     """What soft symbols leave unexplained. Axes: slots, users, antennas, symbols, subcarriers."""
 
     turned: Tensor  # [n, u, t, k]: the symbols' means, times their phases.
-    covariance: Tensor  # [n, u, u, t, k]: of those, on the data cells.
+    energy: Tensor  # [n, u, t, k]: their power.
+    kinds: Tensor  # [1, 2, 1, t, k]: one on the known cells, and one on the data cells.
+    covariance: Tensor  # [n, u, u, t, k]: of ``turned``, on the data cells.
     unsure: Tensor  # [n, u, t]: their mean variance.
     residual: Tensor  # [n, r, t, k]
     misfit: Tensor  # [n, t]: the log of its power, over the noise.
@@ -57,23 +60,30 @@ class Round(nn.Module):
         turn, channel = frame.turn(pilots), frame.columns(pilots.channel)
         mean, covariance = _posterior(frame, belief, channel, turn, scheme, prior)
         sent = frame.sent(mean)
-        turned = sent * turn
-        raw = frame.residual(channel, turned)
+        turned = times(turn, sent)
+        raw = frame.received - _through(channel, turned)
         blur = nn.functional.pad(covariance.sum(-2), (0, sent.shape[-1] - mean.shape[-1]))
-        blurred = (blur[:, :, :, None] * channel[:, None]).sum(2)
-        doubt = (blurred[:, :, :, None] * channel.conj()[:, :, None]).sum(1)
+        blurred = times(blur[:, :, :, None], channel[:, None], 2)
+        doubt = inner(channel[:, :, None], blurred[:, :, :, None], 1)
         residual = raw + (belief.received - frame.received)
-        noise = self.interference(frame, residual, doubt, given, power(channel).sum(1))
+        noise = self.interference(frame, residual, doubt, given, squares(channel, 1))
 
         matched, gram = _matched(noise, channel)
-        gain = gram.diagonal(0, 1, 2).real.mT
-        unsure = _by_symbol(frame, covariance.diagonal(0, 1, 2).real.mean(-2).mT)
-        error = _combine(matched, raw) * turn.conj()
-        received = frame.residual(channel, self.distortion(frame, sent, unsure, error, gain) * turn)
-        residual = raw + (received - frame.received)
-        misfit = power(noise.whiten(residual)).mean((1, 3)).clamp(min=0.05).log()
+        gain = gram.diagonal(0, 1, 2).real.mT.contiguous()
+        diagonal = torch.eye(mean.shape[1], dtype=gain.dtype, device=gain.device) / mean.shape[-1]
+        unsure = _by_symbol(frame, inner(diagonal[None, ..., None, None], covariance, 2, 4, real=True))
+        error = inner(turn, _combine(matched, raw))
+        added = _through(channel, times(turn, self.distortion(frame, sent, unsure, error, gain)))
+        received, residual = frame.received - added, raw - added
+        misfit = squares(noise.whiten(residual), 1, 3) / (raw.shape[1] * raw.shape[3])
+        misfit = misfit.clamp(min=0.05).log()
 
-        seen = _Evidence(turned, covariance, unsure, residual, misfit, matched, gram, gain)
+        data = gain.new_zeros(1, 1, *raw.shape[2:])
+        data[frame.data] = 1
+        kinds = torch.stack([1 - data, data], 1)
+        seen = _Evidence(
+            turned, squares(turned), kinds, covariance, unsure, residual, misfit, matched, gram, gain
+        )
         renewed, information = self._phase(frame, pilots, seen)
         renewed = replace(renewed, channel=self._channel(frame, pilots, seen, noise, blurred))
         moved = ((renewed.phase * pilots.phase.conj()).imag.square() * information).sum(1)
@@ -84,17 +94,13 @@ class Round(nn.Module):
 
     def _phase(self, frame: WholeFrame, pilots: Pilots, seen: _Evidence) -> tuple[Pilots, Tensor]:
         """From each symbol's known cells and its data. Also returns each symbol's energy."""
-        scores = (seen.turned.conj() * _combine(seen.matched, seen.residual)).imag
-        energy = power(seen.turned) * seen.gain[:, :, None]
+        scores = inner(seen.turned, _combine(seen.matched, seen.residual))
+        hard, soft = times(seen.kinds, scores[:, None], 4).imag.unbind(1)
+        gains = seen.energy * seen.gain[:, :, None]
+        hard_energy, soft_energy = (seen.kinds * gains[:, None]).sum(4).unbind(1)
         gram = seen.gram[..., None, : seen.covariance.shape[-1]]
-        hidden = _by_symbol(frame, (gram * seen.covariance).sum((2, 4)).imag)
-        soft, soft_energy = (_by_symbol(frame, v[frame.data].sum(-1)) for v in (scores, energy))
-        energy = energy.sum(-1)
-        hard, soft, hard_energy = (
-            scores.sum(-1) - soft,
-            soft - hidden,
-            (energy - soft_energy).relu(),
-        )
+        soft = soft - _by_symbol(frame, times(gram, seen.covariance, 2, 4).imag)
+        energy = hard_energy + soft_energy
         features = [
             hard_energy.log1p() / 3,
             soft_energy.log1p() / 3,
@@ -118,19 +124,16 @@ class Round(nn.Module):
         features = [level, 4 * seen.unsure.mean(-1), seen.misfit.mean(-1)[:, None].expand_as(level)]
         outputs = self.channel(squash(torch.stack(features, 1), 6))
         gate, worth, step = squash(outputs, 3)[..., None, None].unbind(1)
-        known = torch.ones_like(seen.turned.real[:1, :1])
-        known[frame.data] = 0
-        energy = (power(seen.turned) * (known + 0.5 * worth.exp() * (1 - known))).sum(
-            2, keepdim=True
-        )
-        weighted = seen.turned.conj() * (known + step.exp() * (1 - known))
-        score = torch.einsum("nutk,nrtk->nurk", weighted, seen.residual) - step.exp() * blurred
+        known, data = seen.kinds.unbind(1)
+        energy = (seen.energy * torch.addcmul(known, 0.5 * worth.exp(), data)).sum(2, keepdim=True)
+        weighted = times(torch.addcmul(known, step.exp(), data), seen.turned)
+        score = inner(weighted[:, :, None], seen.residual[:, None], 3) - step.exp() * blurred
         score = noise.solve(score.transpose(1, 2)).transpose(1, 2)
         before = pilots.channel
         change = frame.new_channel(pilots, score, energy * noise.precision()[:, None]) - before
         # A turn of the whole channel is the phase's to make.
-        turned = (before.conj() * change).imag.sum((2, 3), keepdim=True)
-        change = change - 1j * before * turned / (power(before).sum((2, 3), keepdim=True) + TINY)
+        turned = inner(before, change, 2, 3).imag / (squares(before, 2, 3) + TINY)
+        change = change - before * (1j * turned[..., None, None])
         return before + 2 * gate * change
 
 
@@ -146,16 +149,16 @@ def _posterior(
     matched, gram = (part[..., frame.data[2]] for part in _matched(belief.noise, channel))
     turn, trust = turn[frame.data], 1 / belief.spread[:, None, frame.data[1], None]
     pairs = turn.conj()[:, :, None] * turn[:, None]
-    combined = _combine(matched, belief.received[frame.data]) * (turn.conj() * trust)
-    gram = gram[..., None, :] * (pairs * trust[:, None])
+    combined = inner(turn * trust, _combine(matched, belief.received[frame.data]))
+    gram = times(pairs * trust[:, None], gram[..., None, :])
     mean, covariance = soft_symbols(combined, gram, scheme, prior)
-    return mean, covariance * pairs
+    return mean, times(pairs, covariance)
 
 
 def _matched(noise: Noise, channel: Tensor) -> tuple[Tensor, Tensor]:
-    """Each user's matched filter, and its gain for each user."""
-    matched = noise.solve(channel.transpose(1, 2)).transpose(1, 2).conj()
-    return matched, (matched[:, :, None] * channel[:, None]).sum(3)
+    """The conjugate of each user's matched filter, and its gain for each user."""
+    matched = noise.solve(channel.transpose(1, 2)).transpose(1, 2)
+    return matched, inner(matched[:, :, None], channel[:, None], 3)
 
 
 def _by_symbol(frame: WholeFrame, values: Tensor) -> Tensor:
@@ -163,9 +166,11 @@ def _by_symbol(frame: WholeFrame, values: Tensor) -> Tensor:
     return nn.functional.pad(values, (frame.data[1].start, 0))
 
 
-def _combine(weights: Tensor, values: Tensor) -> Tensor:
+def _combine(matched: Tensor, values: Tensor) -> Tensor:
     """Sum over the antennas: ``[slots, users, antennas, k]`` with ``[slots, antennas, t, k]``."""
-    total = weights[:, :, 0, None] * values[:, None, 0]
-    for antenna in range(1, values.shape[1]):
-        total = torch.addcmul(total, weights[:, :, antenna, None], values[:, None, antenna])
-    return total
+    return inner(matched[:, :, :, None], values[:, None], 2)
+
+
+def _through(channel: Tensor, turned: Tensor) -> Tensor:
+    """Sum over the users: what the antennas receive of ``[slots, users, t, k]``."""
+    return times(channel[:, :, :, None], turned[:, :, None], 1)

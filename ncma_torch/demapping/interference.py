@@ -6,6 +6,7 @@ import torch
 from torch import Tensor, nn
 
 from ncma_torch.demapping.layers import Filter, squash
+from ncma_torch.kernels.contract import inner, squares, times
 from ncma_torch.ofdm.modulator import TINY, power
 from ncma_torch.ofdm.refinement import WholeFrame
 
@@ -22,16 +23,16 @@ class Noise:
 
     def whiten(self, values: Tensor) -> Tensor:
         scale = self.variance.rsqrt()[:, :, None]
-        direction, values = self.interferer[:, :, None] * scale, values * scale
-        root = (1 + power(direction).sum(1, keepdim=True)).sqrt()
-        along = (direction.conj() / (root * (1 + root)) * values).sum(1, keepdim=True)
-        return torch.addcmul(values, direction, along, value=-1)
+        direction = times(scale, self.interferer[:, :, None])
+        root = (1 + squares(direction, 1)[:, None]).sqrt()
+        along = inner(times(scale / (root * (1 + root)), direction), values, 1)
+        return times(scale, values) - times(direction, along[:, None])
 
     def solve(self, values: Tensor) -> Tensor:
         """The inverse of the covariance, times ``values``."""
-        weighted, total = self._parts()
-        along = (weighted.conj()[:, :, None] * values).sum(1, keepdim=True) / total[:, :, None]
-        return values / self.variance[:, :, None] - weighted[:, :, None] * along
+        weighted, total = (part[:, :, None] for part in self._parts())
+        along = inner(weighted, values, 1)[:, None]
+        return times(1 / self.variance[:, :, None], values) - times(weighted * (1 / total), along)
 
     def precision(self) -> Tensor:
         """The diagonal of that inverse, kept off zero."""
@@ -40,7 +41,7 @@ class Noise:
 
     def _parts(self) -> tuple[Tensor, Tensor]:
         total = 1 + (power(self.interferer) / self.variance).sum(1, keepdim=True)
-        return self.interferer / self.variance, total
+        return self.interferer * (1 / self.variance), total
 
 
 class InterferenceSpotter(nn.Module):
@@ -64,15 +65,14 @@ class InterferenceSpotter(nn.Module):
         """
         floor, antennas = given.amin(-1, keepdim=True), given.shape[1]
         scale, known = floor.rsqrt(), frame.data[1].start
-        residual = residual * scale[..., None]
-        covariance = torch.einsum("nrtk,nstk->nrsk", residual, residual.conj())
-        covariance = (covariance + doubt * scale[:, None] * scale[:, :, None]) / residual.shape[2]
+        covariance = inner(residual[:, None], residual[:, :, None], 3) + doubt
+        covariance = covariance * (scale[:, None] * scale[:, :, None] / residual.shape[2])
         total = covariance.diagonal(0, 1, 2).real.sum(-1)
         with torch.no_grad():
             loud = (total / antennas - 1.3).relu() + 1e-3
             direction = _principal((covariance * loud[:, None, None]).sum(-1))
-        along = (covariance * (direction.conj() * direction.mT)[..., None]).sum((1, 2)).real
-        trained = power((residual[:, :, :known] * direction.conj()[..., None]).sum(1)).mean(1)
+        along = inner((direction * direction.mH)[..., None], covariance, 1, 2, real=True)
+        trained = squares(inner((direction * scale)[..., None], residual[:, :, :known], 1), 1) / known
         across = (total - along) / max(antennas - 1, 1) + (antennas == 1)
         levels = [along, across, trained, (given / floor).mean(1), 1 + (signal / floor).mean(1)]
         local = frame.ascending(torch.stack(levels, 1)).clamp(min=0.05).log()

@@ -225,7 +225,7 @@ def test_gradients(exact, shared, monkeypatch):
 def test_the_gradient_kernel_equals_its_twin(native_backend, exact, settings, noise, generator):
     arguments = problem(**settings)
     arguments["noise_var"] *= noise
-    arguments["h"][0, ..., 0] = 0  # Ties.
+    arguments["h"][0, :1, ..., 0] = 0  # Ties.
     grad = torch.randn(demap(**arguments, exact=exact).shape, generator=generator)
     found = torch.ops.ncma_torch.demap_backward(grad, **arguments, exact=exact)
     wanted = reference.demap_backward(grad, **arguments, exact=exact)

@@ -119,6 +119,12 @@ PyObject *list_viterbi(PyObject *self, PyObject *args);
 PyObject *demap(PyObject *self, PyObject *args);
 PyObject *demap_backward(PyObject *self, PyObject *args);
 
+/* In grid.c. */
+PyObject *contract(PyObject *self, PyObject *args);
+PyObject *moments(PyObject *self, PyObject *args);
+PyObject *moments_backward(PyObject *self, PyObject *args);
+PyObject *compress(PyObject *self, PyObject *args);
+
 /* In front_end.c. */
 PyObject *detect(PyObject *self, PyObject *args);
 PyObject *verify(PyObject *self, PyObject *args);

@@ -10,6 +10,9 @@
 #include "../ldpc/ldpc.h"
 #include "../demap/demap.h"
 #include "../demap/gradient.h"
+#include "../contract/contract.h"
+#include "../moments/moments.h"
+#include "../compress/compress.h"
 #include "../whiten/whiten.h"
 #include "../equalise/equalise.h"
 #include "../distortion/distortion.h"
@@ -24,7 +27,7 @@
 #define WORKER(name) .name = name##_worker
 const Kernels KERNELS = {
     KERNELS_NAME,   WORKER(viterbi),  WORKER(packets),    WORKER(demap),    WORKER(bcjr),
-    WORKER(demap_backward),
+    WORKER(demap_backward), WORKER(contract), WORKER(moments), WORKER(compress),
     WORKER(detect), WORKER(verify),   WORKER(estimate),   WORKER(crc),      WORKER(ldpc),
     WORKER(whiten), WORKER(equalise), WORKER(distortion), .list_viterbi = list_worker,
 };

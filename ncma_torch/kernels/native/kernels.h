@@ -133,6 +133,7 @@ typedef struct {
 } BcjrJob;
 
 #include "front_end_jobs.h"
+#include "grid_jobs.h"
 #include "ldpc_job.h"
 #include "noise_jobs.h"
 
@@ -141,7 +142,7 @@ typedef void (*Worker)(void *job);
 typedef struct {
     const char *name;
     Worker viterbi, packets, demap, bcjr, detect, verify, estimate, crc;
-    Worker demap_backward;
+    Worker demap_backward, contract, moments, compress;
     Worker whiten, equalise, distortion;
     Worker list_viterbi, ldpc;
 } Kernels;
