@@ -3,8 +3,8 @@
 import torch
 from torch import Tensor, nn
 
-from ncma_torch.demapping.layers import Filter, squash
 from ncma_torch._constants import indices
+from ncma_torch.demapping.layers import Filter, squash
 from ncma_torch.kernels.compress import compress
 from ncma_torch.kernels.contract import inner, squares, times
 from ncma_torch.ofdm.refinement import WholeFrame
@@ -35,7 +35,9 @@ class DistortionModel(nn.Module):
         bins = tuple(number % size for number in frame.subcarriers)
         bent = compress(sent, variance, self.curve, indices(bins, sent.device), size)
 
-        sums = torch.stack([inner(bent, error, 3, real=True), times(squares(bent), gain[:, :, None], 3)])
+        sums = torch.stack(
+            [inner(bent, error, 3, real=True), times(squares(bent), gain[:, :, None], 3)]
+        )
         own = torch.stack([sums[..., :known].sum(-1), sums[..., known:].sum(-1)], 2)
         fit, weight = torch.cat([own, own.sum(-1, keepdim=True).expand_as(own)], 2)
         features = torch.cat([3 * fit / (weight + 4), weight[:, 1:].log1p() / 2], 1)

@@ -10,6 +10,7 @@ from ncma_torch._checks import check_count, plain, readable
 from ncma_torch.demapping.grid_round import Belief, Round
 from ncma_torch.demapping.interference import Noise
 from ncma_torch.demapping.joint import JointDemapper, Prior, check_users
+from ncma_torch.kernels.contract import times
 from ncma_torch.modulation.scheme import Scheme, check_scheme
 from ncma_torch.ofdm.modulator import power
 from ncma_torch.ofdm.observation import Observation, check_observation
@@ -96,7 +97,7 @@ class GridDemapper(nn.Module):
 
         y = belief.noise.whiten(belief.received)[frame.data]
         channel = belief.noise.whiten(frame.columns(belief.pilots.channel).transpose(1, 2))
-        h = channel[..., None, : y.shape[-1]] * frame.turn(belief.pilots)[frame.data][:, None]
+        h = times(frame.turn(belief.pilots)[frame.data][:, None], channel[..., None, : y.shape[-1]])
         spread = belief.spread[:, frame.data[1], None, None]
         refined = Observation(
             y.permute(0, 2, 3, 1), h.permute(0, 3, 4, 1, 2), spread, distortion=flat.distortion
@@ -107,7 +108,9 @@ class GridDemapper(nn.Module):
 def _parts(flat: Observation, prior: Prior | None) -> list[tuple[Observation, Prior | None]]:
     """The slots in even parts. A prior that does not fit stays whole, to be refused later."""
     slots = len(flat.y)
-    fits = prior is None or (isinstance(prior, Prior) and len(prior.llr) == len(prior.equations) == slots)
+    fits = prior is None or (
+        isinstance(prior, Prior) and len(prior.llr) == len(prior.equations) == slots
+    )
     if torch.is_grad_enabled() or torch.compiler.is_compiling() or not (flat.y.is_cpu and fits):
         return [(flat, prior)]
     step = math.ceil(slots / math.ceil(max(1, flat.y.shape[:3].numel()) / _CELLS_AT_ONCE))

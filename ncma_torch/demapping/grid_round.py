@@ -62,7 +62,8 @@ class Round(nn.Module):
         sent = frame.sent(mean)
         turned = times(turn, sent)
         raw = frame.received - _through(channel, turned)
-        blur = nn.functional.pad(covariance.sum(-2), (0, sent.shape[-1] - mean.shape[-1]))
+        one = given.new_ones((1,) * covariance.ndim)
+        blur = nn.functional.pad(times(one, covariance, 3), (0, sent.shape[-1] - mean.shape[-1]))
         blurred = times(blur[:, :, :, None], channel[:, None], 2)
         doubt = inner(channel[:, :, None], blurred[:, :, :, None], 1)
         residual = raw + (belief.received - frame.received)
@@ -71,7 +72,9 @@ class Round(nn.Module):
         matched, gram = _matched(noise, channel)
         gain = gram.diagonal(0, 1, 2).real.mT.contiguous()
         diagonal = torch.eye(mean.shape[1], dtype=gain.dtype, device=gain.device) / mean.shape[-1]
-        unsure = _by_symbol(frame, inner(diagonal[None, ..., None, None], covariance, 2, 4, real=True))
+        unsure = _by_symbol(
+            frame, inner(diagonal[None, ..., None, None], covariance, 2, 4, real=True)
+        )
         error = inner(turn, _combine(matched, raw))
         added = _through(channel, times(turn, self.distortion(frame, sent, unsure, error, gain)))
         received, residual = frame.received - added, raw - added
@@ -82,7 +85,16 @@ class Round(nn.Module):
         data[frame.data] = 1
         kinds = torch.stack([1 - data, data], 1)
         seen = _Evidence(
-            turned, squares(turned), kinds, covariance, unsure, residual, misfit, matched, gram, gain
+            turned,
+            squares(turned),
+            kinds,
+            covariance,
+            unsure,
+            residual,
+            misfit,
+            matched,
+            gram,
+            gain,
         )
         renewed, information = self._phase(frame, pilots, seen)
         renewed = replace(renewed, channel=self._channel(frame, pilots, seen, noise, blurred))

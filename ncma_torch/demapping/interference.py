@@ -72,7 +72,9 @@ class InterferenceSpotter(nn.Module):
             loud = (total / antennas - 1.3).relu() + 1e-3
             direction = _principal((covariance * loud[:, None, None]).sum(-1))
         along = inner((direction * direction.mH)[..., None], covariance, 1, 2, real=True)
-        trained = squares(inner((direction * scale)[..., None], residual[:, :, :known], 1), 1) / known
+        trained = (
+            squares(inner((direction * scale)[..., None], residual[:, :, :known], 1), 1) / known
+        )
         across = (total - along) / max(antennas - 1, 1) + (antennas == 1)
         levels = [along, across, trained, (given / floor).mean(1), 1 + (signal / floor).mean(1)]
         local = frame.ascending(torch.stack(levels, 1)).clamp(min=0.05).log()

@@ -54,7 +54,7 @@ def differentiate_natively(name: str, twin: Callable[..., Any], inputs: int) -> 
         def backward(ctx: Any, *grads: Tensor) -> tuple[Tensor | None, ...]:
             arguments = (*ctx.saved_tensors, *ctx.settings)
             rest = arguments[inputs:]
-            if torch.is_grad_enabled() or any(map(_transformed, grads)):
+            if torch.is_grad_enabled() or any(map(transformed, grads)):
                 pull = torch.func.vjp(lambda *some: plain(*some, *rest), *arguments[:inputs])[1]
                 found = pull(grads if len(grads) > 1 else grads[0])
             else:
@@ -64,7 +64,7 @@ def differentiate_natively(name: str, twin: Callable[..., Any], inputs: int) -> 
 
     def dispatch(*arguments: Any) -> Any:
         tensors = [value for value in arguments if isinstance(value, Tensor)]
-        if any(map(_transformed, tensors)):
+        if any(map(transformed, tensors)):
             return plain(*arguments)
         with own_precision(tensors[0].device):
             return (Native.apply if any(map(_needs_derivative, tensors)) else kernel)(*arguments)
@@ -73,7 +73,7 @@ def differentiate_natively(name: str, twin: Callable[..., Any], inputs: int) -> 
     torch.library.impl(name, "FuncTorchBatchedDecomposition", plain)
 
 
-def _transformed(tensor: Tensor) -> bool:
+def transformed(tensor: Tensor) -> bool:
     """Whether it belongs to ``torch.func``, to a batch of gradients or to forward mode."""
     functorch = torch._C._functorch
     if functorch.is_functorch_wrapped_tensor(tensor) or functorch.is_legacy_batchedtensor(tensor):

@@ -143,6 +143,10 @@ def workload(generator):
             torch.ones(slots, 1, *found.observation.y.shape[1:3]), torch.ones(slots, 1).long()
         )
         nt.JointDemapper()(found.observation, scheme, known)
+        model = nt.GridDemapper(scheme, rounds=2, width=3, feedback=True)
+        model(found.observation[:1], scheme, known[:1]).mean().backward()
+        with torch.no_grad():
+            model(found.observation[:1], scheme)
 
 
 def mirrored(command, kernels, generator, monkeypatch):

@@ -1,33 +1,17 @@
-"""The operator ``ncma_torch::contract``: ``(a * b).sum(axes)`` with nothing stored in between.
+"""Sums of products, ``(a * b).sum(axes)``, with nothing stored in between.
 
 ``a`` and ``b`` are real or complex, have the same number of axes, five at most, and broadcast.
-The gradients are such sums too, so one kernel serves both passes.
+The gradients are such sums too, so one kernel serves both passes. This is no registered operator:
+the calls are many and small, and a compiler does better with the twin, which it can fuse.
 """
 
-from collections.abc import Sequence
+from typing import Any
 
 import torch
 from torch import Tensor
 
 from ncma_torch.kernels.contract import cpu, reference
-from ncma_torch.kernels.derivatives import differentiate_natively
-
-_NAME = "ncma_torch::contract"
-_ARGUMENTS = "Tensor a, Tensor b, int[] axes, bool conjugate, bool real"
-torch.library.define(_NAME, f"({_ARGUMENTS}) -> Tensor")
-torch.library.impl(_NAME, "default", reference.contract)
-torch.library.impl(_NAME, "cpu", cpu.contract)
-torch.library.register_fake(_NAME, reference.contract)
-
-_BACKWARD = f"{_NAME}_backward"
-torch.library.define(_BACKWARD, f"(Tensor grad, {_ARGUMENTS}) -> Tensor[]")
-torch.library.impl(_BACKWARD, "default", reference.contract_backward)
-torch.library.impl(_BACKWARD, "cpu", cpu.contract_backward)
-torch.library.register_fake(_BACKWARD, reference.contract_backward)
-
-differentiate_natively(_NAME, reference.contract, 2)
-
-_contract = torch.ops.ncma_torch.contract.default
+from ncma_torch.kernels.derivatives import transformed
 
 
 def times(a: Tensor, b: Tensor, *axes: int) -> Tensor:
@@ -45,5 +29,31 @@ def squares(values: Tensor, *axes: int) -> Tensor:
     return _run(values, values, axes, True, True)
 
 
-def _run(a: Tensor, b: Tensor, axes: Sequence[int], conjugate: bool, real: bool) -> Tensor:
-    return (_contract if a.is_cpu else reference.contract)(a, b, list(axes), conjugate, real)
+def _run(a: Tensor, b: Tensor, axes: tuple[int, ...], conjugate: bool, real: bool) -> Tensor:
+    if not cpu.serves(a, b) or transformed(a) or transformed(b):
+        return reference.contract(a, b, axes, conjugate, real)
+    wanted = torch.is_grad_enabled() and (a.requires_grad or b.requires_grad)
+    return (_Native.apply if wanted else cpu.contract)(a, b, axes, conjugate, real)
+
+
+class _Native(torch.autograd.Function):
+    @staticmethod
+    def forward(ctx: Any, a: Tensor, b: Tensor, *settings: Any) -> Tensor:
+        ctx.save_for_backward(a, b)
+        ctx.settings, ctx.square = settings, a is b and settings[1:] == (True, True)
+        return cpu.contract(a, b, *settings)
+
+    @staticmethod
+    def backward(ctx: Any, grad: Tensor) -> tuple[Tensor | None, ...]:
+        (a, b), (axes, conjugate, _) = ctx.saved_tensors, ctx.settings
+        for axis in sorted(axes):
+            grad = grad.unsqueeze(axis)
+        plain = torch.is_grad_enabled() or not cpu.serves(grad, a) or transformed(grad)
+        pull = reference.summed_like if plain else cpu.summed_like
+        grad = (2 * grad if ctx.square else grad).expand(list(map(max, a.shape, b.shape)))
+        to_a = to_b = None
+        if ctx.needs_input_grad[0] and not ctx.square:
+            to_a = pull(a, *((grad, b) if conjugate else (b, grad)), True)
+        if ctx.needs_input_grad[1]:
+            to_b = pull(b, a, grad, not conjugate)
+        return to_a, to_b, None, None, None

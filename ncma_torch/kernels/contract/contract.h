@@ -11,12 +11,6 @@ INLINE int row_kind(const Factor *factor, int64_t width) {
     return (stride ? COMPLEX_ROW : COMPLEX_POINT) + factor->real;
 }
 
-INLINE Floats swap_parts(Floats v) {
-    Floats out;
-    UNROLL for (int i = 0; i < LANES; i++) out[i] = v[i ^ 1];
-    return out;
-}
-
 static Floats gather_pairs(const Factor *factor, const char *source, int64_t width) {
     Floats v = splat(0);
     for (int i = 0; i < PAIRS && i < width; i++, source += factor->array.stride[4]) {
@@ -46,6 +40,7 @@ INLINE void contract_row(const ContractJob *job, int kind_a, int kind_b, const c
     const int64_t width = job->shape[4], last = width < PAIRS ? 0 : width - PAIRS;
     const int64_t step_a = job->a.array.stride[4], step_b = job->b.array.stride[4];
     const int real = job->real, summed = job->kept[4] < width;
+    const int narrow = kind_a == ANY_ROW && width < PAIRS;
     Ints lane;
     UNROLL for (int i = 0; i < LANES; i++) lane[i] = i;
     const Ints odd = (lane & 1) != 0;
@@ -58,24 +53,23 @@ INLINE void contract_row(const ContractJob *job, int kind_a, int kind_b, const c
         do {
             const Floats x = read_pairs(&job->a, kind_a, a + term[0] + k * step_a, width);
             const Floats y = read_pairs(&job->b, kind_b, b + term[1] + k * step_b, width);
-            direct += x * y, crossed += x * swap_parts(y);
+            direct += x * y, crossed += x * swap_floats(y, 1);
         } while ((term += 2) < terms + 2 * count);
-        const Floats v = choose(odd, swap_parts(crossed), direct) +
-                         sign * choose(odd, crossed, swap_parts(direct));
+        const Floats v = choose(odd, swap_floats(crossed, 1), direct) +
+                         sign * choose(odd, crossed, swap_floats(direct, 1));
         if (summed)
             total += choose(lane >= (int)(2 * (start - k)), v, splat(0));
-        else if (width < PAIRS)
+        else if (narrow)
             EACH(i, width * (2 - real)) out[i] = v[i << real];
         else if (real)
             *(Half *)(out + k) = __builtin_convertvector((Words)v, Half);
         else
             memcpy(out + 2 * k, &v, WIDTH);
     }
-    for (int part = 0; summed && part < 2 - real; part++) {
-        float sum = 0;
-        UNROLL for (int i = 0; i < LANES; i += 2) sum += total[i + part];
-        out[part] = sum;
-    }
+    if (!summed) return;
+    UNROLL for (int distance = PAIRS; distance > 1; distance /= 2) total += swap_floats(total, distance);
+    out[0] = total[0];
+    if (!real) out[1] = total[1];
 }
 
 INLINE void contract_items(ContractJob *job, int kind_a, int kind_b, const int64_t *terms,
@@ -113,11 +107,22 @@ static void contract_worker(void *argument) {
         }
     }
     const int a = row_kind(&job->a, job->shape[4]), b = row_kind(&job->b, job->shape[4]);
-    if (a == COMPLEX_ROW && b == COMPLEX_ROW)
-        contract_items(job, COMPLEX_ROW, COMPLEX_ROW, terms, count);
-    else if (b == COMPLEX_ROW)
-        contract_items(job, a, COMPLEX_ROW, terms, count);
-    else
+    static const int64_t single[2] = {0, 0};
+#define OWN_COPY(kind_a, kind_b)                                     \
+    if (a == kind_a && b == kind_b) {                                \
+        if (count == 1)                                              \
+            contract_items(job, kind_a, kind_b, single, 1);          \
+        else                                                         \
+            contract_items(job, kind_a, kind_b, terms, count);       \
+    } else
+    OWN_COPY(COMPLEX_ROW, COMPLEX_ROW)
+    OWN_COPY(REAL_ROW, COMPLEX_ROW)
+    OWN_COPY(COMPLEX_POINT, COMPLEX_ROW)
+    OWN_COPY(REAL_POINT, COMPLEX_ROW)
+    OWN_COPY(COMPLEX_ROW, REAL_ROW)
+    OWN_COPY(COMPLEX_ROW, COMPLEX_POINT)
+    OWN_COPY(COMPLEX_ROW, REAL_POINT)
         contract_items(job, a, b, terms, count);
+#undef OWN_COPY
     free(terms);
 }

@@ -4,51 +4,39 @@ import torch
 from torch import Tensor
 
 from ncma_torch.kernels import native
-from ncma_torch.kernels.contract import reference
 
 _SINGLE = (torch.float32, torch.complex64)
 _AXES = 5
 
 
-def contract(a: Tensor, b: Tensor, axes: list[int], conjugate: bool, real: bool) -> Tensor:
-    if not _served(a, b):
-        return reference.contract(a, b, axes, conjugate, real)
-    full = _broadcast(a, b)
+def serves(a: Tensor, b: Tensor) -> bool:
+    """Whether the kernel can take these. Whatever traces torch's operations gets the twin."""
+    if torch.compiler.is_compiling() or torch.jit.is_tracing():
+        return False
+    if torch._C._len_torch_dispatch_stack() or torch._C._are_functorch_transforms_active():
+        return False
+    plain = all(type(v) is Tensor and v.is_cpu and v.dtype in _SINGLE and v.numel() for v in (a, b))
+    return plain and a.ndim == b.ndim <= _AXES and native.active_kernels() != native.PLAIN
+
+
+def contract(a: Tensor, b: Tensor, axes: tuple[int, ...], conjugate: bool, real: bool) -> Tensor:
+    full = list(enumerate(map(max, a.shape, b.shape)))
     real = real or not (a.is_complex() or b.is_complex())
-    out = a.new_empty([n for i, n in enumerate(full) if i not in axes], dtype=_SINGLE[not real])
-    _write(out.view(_summed(full, axes)), a, b, conjugate)
+    out = a.new_empty([n for i, n in full if i not in axes], dtype=_SINGLE[not real])
+    _write(out.view([1 if i in axes else n for i, n in full]) if axes else out, a, b, conjugate)
     return out
 
 
-def contract_backward(
-    grad: Tensor, a: Tensor, b: Tensor, axes: list[int], conjugate: bool, real: bool
-) -> list[Tensor]:
-    if not _served(a, b):
-        return reference.contract_backward(grad, a, b, axes, conjugate, real)
-    full = _broadcast(a, b)
-    grad = grad.reshape(_summed(full, axes)).expand(full)
-    to_a, to_b = a.new_empty(a.shape), b.new_empty(b.shape)
-    _write(to_a, *((grad, b) if conjugate else (b, grad)), True)
-    _write(to_b, a, grad, not conjugate)
-    return [to_a, to_b]
-
-
-def _served(a: Tensor, b: Tensor) -> bool:
-    single = a.dtype in _SINGLE and b.dtype in _SINGLE
-    fits = a.ndim == b.ndim <= _AXES and a.numel() > 0 and b.numel() > 0
-    return single and fits and native.active_kernels() != native.PLAIN
-
-
-def _broadcast(a: Tensor, b: Tensor) -> list[int]:
-    return list(map(max, a.shape, b.shape))
-
-
-def _summed(shape: list[int], axes: list[int]) -> list[int]:
-    return [1 if i in axes else n for i, n in enumerate(shape)]
+def summed_like(like: Tensor, a: Tensor, b: Tensor, conjugate: bool) -> Tensor:
+    out = like.new_empty(like.shape)
+    _write(out, a, b, conjugate)
+    return out
 
 
 def _write(out: Tensor, a: Tensor, b: Tensor, conjugate: bool) -> None:
     """``out`` has length 1 on the axes to sum over."""
-    front = (None,) * (_AXES - out.ndim)
-    arrays = [x for t in (a, b, out) for x in (t.numpy(force=True)[front], not t.is_complex())]
+    front, arrays = (None,) * (_AXES - out.ndim), []
+    for value in a, b, out:
+        dense = value.contiguous() if value.stride(-1) > 1 else value
+        arrays += [native.buffer(dense)[front], not value.is_complex()]
     native.call("contract", max(a.numel(), b.numel()), *arrays, conjugate)

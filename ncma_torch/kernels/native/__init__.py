@@ -50,7 +50,7 @@ def active_kernels() -> str:
 def call(kernel: str, work: int, *arguments: object) -> Any:
     """Run a kernel on CPU tensors. ``work`` counts values, so that a small job takes one thread."""
     threads = torch.get_num_threads() if work >= 2 * _WORK_PER_THREAD else 1
-    buffers = [_buffer(a) if isinstance(a, Tensor) else a for a in arguments]
+    buffers = [buffer(a) if isinstance(a, Tensor) else a for a in arguments]
     return getattr(_module(), kernel)(active_kernels(), threads, *buffers)
 
 
@@ -59,6 +59,6 @@ def cells(y: Tensor, h: Tensor, noise_var: Tensor) -> tuple[Tensor, Tensor, Tens
     return y, h.resolve_conj().expand(*y.shape, -1), noise_var.expand(y.shape)
 
 
-def _buffer(tensor: Tensor) -> Any:
+def buffer(tensor: Tensor) -> Any:
     # Forcing takes several operations, which show in the time of a single frame.
     return tensor.numpy(force=tensor.requires_grad or tensor.is_conj() or tensor.is_neg())

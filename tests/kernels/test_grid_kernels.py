@@ -1,0 +1,92 @@
+"""The grid demapper's kernels and their gradients, against their twins."""
+
+import pytest
+import torch
+
+import ncma_torch as nt
+from ncma_torch.demapping import grid_network
+from ncma_torch.kernels import compress, contract, moments
+from support.signals import noise, payloads
+
+
+def agree(fast, twin, inputs, generator):
+    inputs = [value.requires_grad_() for value in inputs]
+    found, wanted = fast(*inputs), twin(*inputs)
+    torch.testing.assert_close(found, wanted, rtol=1e-4, atol=1e-4)
+    outer = [torch.randn(v.shape, dtype=v.dtype, generator=generator) for v in wanted]
+    pulled = (torch.autograd.grad(result, inputs, outer) for result in (found, wanted))
+    torch.testing.assert_close(*pulled, rtol=1e-3, atol=1e-3)
+
+
+@pytest.mark.parametrize("width", [1, 3, 8, 21])
+@pytest.mark.parametrize("axes", [(), (1,), (3,), (0, 2, 3)])
+def test_sums_of_products(native_backend, width, axes, generator):
+    def fast(a, b):
+        sums = contract.times(a, b, *axes), contract.inner(a, b, *axes)
+        return *sums, contract.inner(b, a, *axes, real=True), contract.squares(b, *axes)
+
+    def twin(a, b):
+        products = a * b, a.conj() * b, (b.conj() * a).real, b.abs().square()
+        return tuple(value.sum(axes) if axes else value for value in products)
+
+    for shape in (2, 1, 5, width), (1, 3, 5, 1):
+        a, b = noise(*shape, generator=generator), noise(2, 3, 1, width, generator=generator)
+        for pair in (a, b), (a.real, b.conj()), (a, b.imag), (a.real, b.real):
+            agree(fast, twin, [value.detach() for value in pair], generator)
+
+
+def test_second_derivatives_of_sums_of_products(native_backend, generator):
+    def slopes(inner):
+        def run(a, b):
+            total = (inner(a, b).imag.square() + inner(a, a).real).sum()
+            return torch.autograd.grad(total, (a, b), create_graph=True)
+
+        return run
+
+    fast, twin = slopes(lambda a, b: contract.inner(a, b, 1)), slopes(torch.linalg.vecdot)
+    agree(fast, twin, list(noise(2, 3, 9, generator=generator)), generator)
+
+
+@pytest.mark.parametrize(("users", "count", "rows"), [(1, 4, 0), (2, 8, 1), (3, 16, 3)])
+def test_moments(native_backend, users, count, rows, generator):
+    shapes = (2, users, 21), (2, users, users, 21), (users, count)
+    matched, gram, points = (noise(*shape, generator=generator) for shape in shapes)
+    inputs = [matched, gram, torch.randn(2, rows, 21, generator=generator)]
+    rest = torch.randint(count, (2, rows), generator=generator), points
+    agree(
+        lambda *some: moments.moments(*some, *rest),
+        lambda *some: moments.reference.moments(*some, *rest),
+        inputs,
+        generator,
+    )
+    torch.library.opcheck(torch.ops.ncma_torch.moments.default, (*inputs, *rest))
+
+
+@pytest.mark.parametrize(("size", "used"), [(8, 5), (64, 52), (128, 128), (12, 7)])
+def test_compression(native_backend, size, used, generator):
+    arguments = (
+        noise(2, 3, 5, used, generator=generator),
+        torch.rand(2, 3, 5, generator=generator),
+        torch.tensor([0.6, 0.4, 0.3]),
+        torch.randperm(size, generator=generator)[:used],
+        size,
+    )
+    torch.testing.assert_close(
+        compress.compress(*arguments), compress.reference.compress(*arguments)
+    )
+    torch.library.opcheck(compress.compress, arguments)
+
+
+def test_slots_in_parts_give_the_llrs_of_the_whole(generator, monkeypatch):
+    scheme = nt.Scheme.named("sr-ncma")
+    sent = nt.transmit(payloads(scheme, 5, generator, 12), scheme)
+    samples = nt.waveform_link(sent, 8, generator=generator).samples
+    seen = nt.find_slots(samples, nt.air_layout(16), 3).observation
+    llr = torch.randn(5, 1, *seen.y.shape[1:3], generator=generator)
+    prior, model = nt.Prior(llr, torch.ones(5, 1).long()), nt.GridDemapper(scheme, feedback=True)
+    for weight in model.parameters():
+        weight.data += 0.1 * torch.randn(weight.shape, generator=generator)
+    whole = model(seen, scheme, prior)
+    monkeypatch.setattr(grid_network, "_CELLS_AT_ONCE", 2 * llr[0].numel())
+    with torch.no_grad():
+        torch.testing.assert_close(model(seen, scheme, prior), whole, rtol=1e-3, atol=1e-2)
