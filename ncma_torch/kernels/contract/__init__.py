@@ -53,7 +53,7 @@ class _Native(torch.autograd.Function):
         grad = (2 * grad if ctx.square else grad).expand(list(map(max, a.shape, b.shape)))
         to_a = to_b = None
         if ctx.needs_input_grad[0] and not ctx.square:
-            to_a = pull(a, *((grad, b) if conjugate else (b, grad)), True)
+            to_a = pull(a, grad, b, True) if conjugate else pull(a, b, grad, True)
         if ctx.needs_input_grad[1]:
             to_b = pull(b, a, grad, not conjugate)
         return to_a, to_b, None, None, None
