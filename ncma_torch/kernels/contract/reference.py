@@ -2,9 +2,14 @@
 
 from torch import Tensor
 
+from ncma_torch.kernels.phasors import power
+
 
 def contract(a: Tensor, b: Tensor, axes: tuple[int, ...], conjugate: bool, real: bool) -> Tensor:
-    product = (a.conj() if conjugate else a) * b
+    if a is b and conjugate and real and a.is_complex():
+        product = power(a)
+    else:
+        product = (a.conj() if conjugate else a) * b
     product = product.sum(axes) if axes else product
     return product.real if real else product
 
