@@ -95,8 +95,8 @@ def waveform_link(
         carrier = radios.oscillator(x, limits, sample_rate, generator, (count - length) // 2)
         clock = 1e-6 * radios.uniform(-limits.clock_ppm, limits.clock_ppm, x, generator)[..., 0]
         delay = radios.uniform(0, limits.delay_samples, x, generator)
-        moments = radio.moments(x.flatten(0, 1), carrier.flatten(0, 1), terms, count)
-        spectra = torch.fft.fft(moments).unflatten(0, (-1, users))
+        powers = radio.time_powers(x.flatten(0, 1), carrier.flatten(0, 1), terms, count)
+        spectra = torch.fft.fft(powers).unflatten(0, (-1, users))
         spectrum = radio.superpose(spectra, h, clock, delay[..., 0], gain / count**0.5)
         samples = _sampled(spectrum, gain, length, gap, limits, sample_rate, generator)
         coarse = slice(None, None, count // subcarriers.FFT_SIZE)

@@ -120,7 +120,7 @@ def workload(generator):
         y = noise(2, 2 * symbols, antennas, generator=generator)[:, ::2]
         h = noise(2, 1, antennas, len(scheme.users), generator=generator)
         for method in "max-log", "exact":
-            nt.joint_llr(y, h, scheme, 0.3, method)
+            nt.joint_llr(y, h.requires_grad_(), scheme, 0.3, method).sum().backward()
     for name, antennas, slots, size in (
         ("sr-ncma", 2, 9, 12),
         ("dr-ncma", 3, 1, 61),
@@ -143,6 +143,10 @@ def workload(generator):
             torch.ones(slots, 1, *found.observation.y.shape[1:3]), torch.ones(slots, 1).long()
         )
         nt.JointDemapper()(found.observation, scheme, known)
+        model = nt.GridDemapper(scheme, rounds=2, width=3, feedback=True)
+        model(found.observation[:1], scheme, known[:1]).mean().backward()
+        with torch.no_grad():
+            model(found.observation[:1], scheme)
 
 
 def radio_workload(generator):

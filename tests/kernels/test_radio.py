@@ -24,7 +24,7 @@ def problems(count, generator):
         ("gaussian", (torch.randint(1 << 32, (3, 2), generator=generator), count)),
         ("amplify", (x * real(3, 1).round(), 1 + 0.1 * noise(3, generator=generator), 0.5)),
         ("oscillate", (x.real, real(3), 0.01 * real(3), 0.01)),
-        ("moments", (x, x.flip(0), 3, count + 5)),
+        ("time_powers", (x, x.flip(0), 3, count + 5)),
         ("superpose", (spectra, noise(2, 2, 3, count, generator=generator), *senders)),
         ("superpose", (spectra[:, :, :1], noise(2, 1, 3, 1, generator=generator), *senders)),
         ("digitise", (x, 0.1 + real(3), 4.0)),

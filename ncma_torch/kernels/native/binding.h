@@ -115,6 +115,16 @@ static inline int run(Worker worker, Queue *job, int threads, Arrays *arrays) {
 /* In list_viterbi.c. */
 PyObject *list_viterbi(PyObject *self, PyObject *args);
 
+/* In demap.c. */
+PyObject *demap(PyObject *self, PyObject *args);
+PyObject *demap_backward(PyObject *self, PyObject *args);
+
+/* In grid.c. */
+PyObject *contract(PyObject *self, PyObject *args);
+PyObject *moments(PyObject *self, PyObject *args);
+PyObject *moments_backward(PyObject *self, PyObject *args);
+PyObject *compress(PyObject *self, PyObject *args);
+
 /* In front_end.c. */
 PyObject *detect(PyObject *self, PyObject *args);
 PyObject *verify(PyObject *self, PyObject *args);
@@ -124,7 +134,7 @@ PyObject *estimate(PyObject *self, PyObject *args);
 PyObject *gaussian(PyObject *self, PyObject *args);
 PyObject *amplify(PyObject *self, PyObject *args);
 PyObject *oscillate(PyObject *self, PyObject *args);
-PyObject *moments(PyObject *self, PyObject *args);
+PyObject *time_powers(PyObject *self, PyObject *args);
 PyObject *digitise(PyObject *self, PyObject *args);
 PyObject *superpose(PyObject *self, PyObject *args);
 

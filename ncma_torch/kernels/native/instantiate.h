@@ -9,6 +9,10 @@
 #include "../bcjr/bcjr.h"
 #include "../ldpc/ldpc.h"
 #include "../demap/demap.h"
+#include "../demap/gradient.h"
+#include "../contract/contract.h"
+#include "../moments/moments.h"
+#include "../compress/compress.h"
 #include "../whiten/whiten.h"
 #include "../equalise/equalise.h"
 #include "../distortion/distortion.h"
@@ -24,8 +28,9 @@
 #define WORKER(name) .name = name##_worker
 const Kernels KERNELS = {
     KERNELS_NAME,   WORKER(viterbi),  WORKER(packets),    WORKER(demap),    WORKER(bcjr),
+    WORKER(demap_backward), WORKER(contract), WORKER(moments), WORKER(compress),
     WORKER(detect), WORKER(verify),   WORKER(estimate),   WORKER(crc),      WORKER(ldpc),
     WORKER(whiten), WORKER(equalise), WORKER(distortion), .list_viterbi = list_worker,
-    WORKER(gaussian), WORKER(amplify), WORKER(oscillate), WORKER(moments), WORKER(superpose),
+    WORKER(gaussian), WORKER(amplify), WORKER(oscillate), WORKER(time_powers), WORKER(superpose),
     WORKER(digitise),
 };

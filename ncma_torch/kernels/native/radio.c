@@ -62,10 +62,10 @@ PyObject *oscillate(PyObject *self, PyObject *args) {
     return Py_BuildValue("");
 }
 
-PyObject *moments(PyObject *self, PyObject *args) {
+PyObject *time_powers(PyObject *self, PyObject *args) {
     const char *name;
     int threads;
-    MomentsJob job = {0};
+    TimePowersJob job = {0};
     PyObject *x, *carrier, *out;
     if (!PyArg_ParseTuple(args, "siOOO", &name, &threads,
                           &x, &carrier, &out))
@@ -80,7 +80,7 @@ PyObject *moments(PyObject *self, PyObject *args) {
     view = BORROW(out, OUTPUT, "Zf", rows, ANY, ANY);
     job.out = view->buf, job.terms = view->shape[1], job.count = view->shape[2];
     require(job.terms && job.count >= job.length, "out is too small");
-    if (!run(kernels->moments, &job.queue, threads, &arrays)) return NULL;
+    if (!run(kernels->time_powers, &job.queue, threads, &arrays)) return NULL;
     return Py_BuildValue("");
 }
 

@@ -25,7 +25,7 @@ typedef struct {
     Queue queue;
     int64_t length, terms, count;
     float *x, *carrier, *out;
-} MomentsJob;
+} TimePowersJob;
 
 typedef struct {
     Queue queue;

@@ -23,7 +23,7 @@ amplify = _operator("amplify", "(Tensor x, Tensor q, float drive) -> (Tensor, Te
 oscillate = _operator(
     "oscillate", "(Tensor steps, Tensor start, Tensor offset, float deviation) -> Tensor"
 )
-moments = _operator("moments", "(Tensor x, Tensor carrier, int terms, int count) -> Tensor")
+time_powers = _operator("time_powers", "(Tensor x, Tensor carrier, int terms, int count) -> Tensor")
 superpose = _operator(
     "superpose",
     "(Tensor spectra, Tensor response, Tensor error, Tensor delay, Tensor gain) -> Tensor",

@@ -39,11 +39,11 @@ def oscillate(steps: Tensor, start: Tensor, offset: Tensor, deviation: float) ->
     return out
 
 
-def moments(x: Tensor, carrier: Tensor, terms: int, count: int) -> Tensor:
+def time_powers(x: Tensor, carrier: Tensor, terms: int, count: int) -> Tensor:
     if _plain(x):
-        return reference.moments(x, carrier, terms, count)
+        return reference.time_powers(x, carrier, terms, count)
     out = x.new_empty(len(x), terms, count)
-    native.call("moments", out.numel(), *_packed(x, carrier), out)
+    native.call("time_powers", out.numel(), *_packed(x, carrier), out)
     return out
 
 

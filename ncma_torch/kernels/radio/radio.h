@@ -128,8 +128,8 @@ static void oscillate_worker(void *argument) {
     free(walk);
 }
 
-static void moments_worker(void *argument) {
-    MomentsJob *job = argument;
+static void time_powers_worker(void *argument) {
+    TimePowersJob *job = argument;
     const int64_t length = job->length, count = job->count, terms = job->terms;
     const int64_t before = (count - length) / 2, after = count - length - before;
     const float first = (float)before - (float)count / 2, step = 1 / (float)count;

@@ -53,7 +53,7 @@ def oscillate(steps: Tensor, start: Tensor, offset: Tensor, deviation: float) ->
     return rotation(2 * math.pi * cycles)
 
 
-def moments(x: Tensor, carrier: Tensor, terms: int, count: int) -> Tensor:
+def time_powers(x: Tensor, carrier: Tensor, terms: int, count: int) -> Tensor:
     """``x carrier``, amid ``count`` samples, times each power of a time from -1/2 to 1/2.
 
     ``[rows, samples]`` becomes ``[rows, terms, count]``.
@@ -71,10 +71,10 @@ def superpose(
 ) -> Tensor:
     """The spectrum ``[slots, antennas, bins]`` of all users together.
 
-    A fast clock stretches a spectrum. The Taylor series of that is made of the moments' spectra.
+    A fast clock stretches a spectrum. The Taylor series of that is made of these spectra.
 
     Args:
-        spectra: ``[slots, users, terms, bins]``, of :func:`moments`.
+        spectra: ``[slots, users, terms, bins]``, of :func:`time_powers`.
         response: ``[slots, antennas, users, bins or 1]``.
         error, delay, gain: ``[slots, users]``: how fast each clock is, samples, and amplitudes.
     """
