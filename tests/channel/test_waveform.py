@@ -23,7 +23,7 @@ def collide(snr_db, slots, generator, size=60, **settings):
 def drift(x, error, most):
     """Resample each signal as the link does."""
     rows, count, error = x.view(-1, x.shape[-1]), x.shape[-1], error.view(-1, 1)
-    moments = radio.moments(rows, torch.ones_like(rows), radios.drift_terms(most, count), count)
+    moments = radio.time_powers(rows, torch.ones_like(rows), radios.drift_terms(most, count), count)
     spectra, flat = torch.fft.fft(moments)[:, None], rows.new_ones(len(rows), 1, 1, 1)
     return torch.fft.ifft(radio.superpose(spectra, flat, error, 0 * error, error**0)).view_as(x)
 
