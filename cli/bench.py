@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from ncma_torch.cli import options
-from ncma_torch.cli.output import note, print_json, print_table
+from ncma_torch.cli.output import note, print_json, print_table, say
 
 
 def bench(
@@ -31,9 +31,18 @@ def bench(
     if as_json:
         print_json(asdict(report))
         return
+    rows = [
+        [s.kernel, s.workload, *(f"{r:,.2f} {s.unit}" for r in (s.rate, s.twin_rate) if r)]
+        for s in report.speeds
+    ]
     print_table(
         f"Kernels: {report.kernels}; device: {report.device}; threads: {report.threads}",
-        ["Kernel", "Workload", "Speed"],
-        [[s.kernel, s.workload, f"{s.rate:,.2f} {s.unit}"] for s in report.speeds],
+        ["Kernel", "Workload", "Speed", "Torch twin"][: len(rows[0])],
+        rows,
     )
+    if report.device != "cpu":
+        say("Every result agrees with the CPU's.")
+    for operator, reason in report.fallbacks.items():
+        say(f"Fell back on plain torch: {operator} ({reason})")
+    say("; ".join(f"{name} {value}" for name, value in report.system.items()))
     note(f"NCMA_KERNELS chooses among: {', '.join(report.available)}.")

@@ -48,6 +48,7 @@ def decode(
     device: options.Device = None,
     overwrite: options.Overwrite = False,
     json: options.Json = False,
+    batch: options.Batch = None,
 ) -> None:
     """Decode recordings. The status is 1 if OUTPUT gets an incomplete file.
 

@@ -56,6 +56,7 @@ def evaluate(
     device: options.Device = None,
     overwrite: options.Overwrite = False,
     json: options.Json = False,
+    batch: options.Batch = None,
 ) -> None:
     """Compare receivers on the same recordings, with or without the truth.
 

@@ -104,6 +104,10 @@ Bridging = Annotated[
     str | None, Option(help="How the MAC solves: stepwise or joint.", show_default="stepwise")
 ]
 Device = Annotated[str | None, Option(help="cpu, cuda, cuda:1 and so on.", show_default="cpu")]
+Batch = Annotated[
+    int | None,
+    Option(help="Slots at once; fewer need less memory.", show_default="what suits the device"),
+]
 Recordings = Annotated[
     list[str], Argument(help="SigMF, WAV, GNU Radio, raw, .npy or .mat; or folders of SigMF.")
 ]

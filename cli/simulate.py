@@ -74,6 +74,7 @@ def simulate(
     device: options.Device = None,
     overwrite: options.Overwrite = False,
     json: options.Json = False,
+    batch: options.Batch = None,
 ) -> None:
     """Simulate throughput. Run it again with the same OUTPUT to resume.
 

@@ -59,6 +59,7 @@ class CaptureSettings(Config):
     signal_rate: Annotated[float, Field(gt=0, allow_inf_nan=False)] | None = None
     signal_offset: Annotated[float, Field(allow_inf_nan=False)] | None = None
     swap_iq: bool | None = None
+    batch: Annotated[int, Field(ge=1, le=1 << 16)] | None = None
 
 
 class LabelledSettings(CaptureSettings):
@@ -75,7 +76,7 @@ class Capture:
         self.recording, self.signal = recording, tuned(recording, _SAMPLE_RATE, *tuning)
         self.sample_rate = settings.signal_rate or recording.sample_rate or _SAMPLE_RATE
         self._condition, self._in_step = Condition(self.signal, self.sample_rate), False
-        known = _described(recording, settings)
+        known, self._batch = _described(recording, settings), settings.batch
         self.packet_bytes = known.packet_bytes or PACKET_BYTES
         scheme, layout = known.scheme, settings.layout or self.beside(".layout.yaml")
         if isinstance(layout, (str, Path)):
@@ -105,7 +106,8 @@ class Capture:
         """
         if prepare is None:
             self._condition, self._cut = Condition(self.signal, self.sample_rate), 0
-        for found in scan(self.signal, self.layout, self.users, prepare, progress, device):
+        options = prepare, progress, device
+        for found in scan(self.signal, self.layout, self.users, *options, batch=self._batch):
             slots = found.only_whole()
             if prepare is None:
                 if self._aligned(slots):

@@ -26,15 +26,18 @@ def scan(
     progress: Progress | None = None,
     device: torch.device | None = None,
     begin: int = 0,
+    batch: int | None = None,
 ) -> Iterator[Slots]:
     """Each slot once and in order, with ``start`` counted from the start of the file.
 
     Args:
         prepare: applied to each block ``[channels, samples]``, to pick antennas or add noise.
         begin: skip what lies well before this sample.
+        batch: the length of a block, in slots. By default it suits the device.
     """
     device = device or torch.device("cpu")
     step = max(samples_at_once(device, _VALUES_AT_ONCE) // recording.channels, 4 * layout.length)
+    step = batch * layout.length if batch else step
     # Two blocks may place a slot on their border a little differently, so both look past it.
     doubt, lead = layout.fft_size, layout.training_length + 2 * layout.fft_size
     for run, end in recording.segments:

@@ -75,7 +75,7 @@ def on_gpu(operator, device, *arguments):
 def compare(operator, device, *arguments, launches=1, **tolerance):
     with mock.patch.object(gpu, "launch", wraps=gpu.launch) as launch:
         found = on_gpu(operator, device, *arguments)
-    assert launch.call_count == launches
+    assert launch.call_count == launches and not gpu.failures
     given = [value.cpu() if isinstance(value, torch.Tensor) else value for value in arguments]
     torch.testing.assert_close(
         found, TWINS[operator](*given), check_device=False, equal_nan=True, **tolerance

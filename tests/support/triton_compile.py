@@ -10,7 +10,7 @@ import torch
 from ncma_torch.kernels import gpu
 from support import triton_cases as cases
 
-TARGETS = {"sm_80": ("cuda", 80, 32), "sm_90": ("cuda", 90, 32), "gfx942": ("hip", "gfx942", 64)}
+TARGETS = {"sm_75": ("cuda", 75, 32), "sm_80": ("cuda", 80, 32), "sm_90": ("cuda", 90, 32), "gfx942": ("hip", "gfx942", 64)}
 
 
 def _calls(operator):
@@ -54,6 +54,7 @@ def compile_all(operator, target):
     ):
         for arguments in _calls(operator):
             cases.on_gpu(operator, "cpu", *arguments)
+    assert not gpu.failures, gpu.failures
     return [
         {"constants": constants, **_resources(binary), **_narrow(binary)}
         for binary, constants in binaries.values()

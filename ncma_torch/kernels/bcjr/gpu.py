@@ -10,13 +10,12 @@ FRAMES = 2
 _WARPS = 1
 
 
+@gpu.or_twin(reference.bcjr)
 def bcjr(
     llr: Tensor, prior: Tensor, generators: list[int], exact: bool, extrinsic: bool
 ) -> tuple[Tensor, Tensor]:
-    if generators != gpu.GENERATORS or not gpu.supports(llr):
+    if generators != gpu.GENERATORS:
         return reference.bcjr(llr, prior, generators, exact, extrinsic)
-    from ncma_torch.kernels.bcjr import gpu_kernel
-
     posterior, coded = reference.new_outputs(llr, generators, extrinsic)
     frames, steps = len(llr), llr.shape[1] // 2
     if prior.shape not in ((frames, 0), posterior.shape):
@@ -27,7 +26,7 @@ def bcjr(
     alphas = llr.new_empty(kept, steps, 64, dtype=torch.float32)
     faults = llr.new_zeros(2, dtype=torch.int32)
     gpu.launch(
-        gpu_kernel.decode,
+        "bcjr.gpu_kernel.decode",
         programs,
         *(llr, prior, alphas, posterior, coded, faults),
         *(frames, steps, prior.shape[1], coded.shape[1], *llr.stride(), *prior.stride()),

@@ -1,7 +1,5 @@
 """Launches the Triton joint demapper, for single precision."""
 
-import functools
-
 import torch
 from torch import Tensor
 
@@ -13,6 +11,7 @@ TILES = {16: (128, 4), 64: (32, 4), 512: (1, 2), 4096: (1, 8)}
 PROGRAMS_AT_ONCE = 1 << 22  # ROCm counts the threads of a launch in 32 bits.
 
 
+@gpu.or_twin(reference.demap)
 def demap(
     y: Tensor,
     h: Tensor,
@@ -25,12 +24,10 @@ def demap(
     exact: bool,
 ) -> Tensor:
     count = 1 << sum(user_streams)
-    if count > max(TILES) or not gpu.supports(y):
+    if count > max(TILES):
         return reference.demap(
             y, h, noise_var, points, prior, prior_equations, user_streams, equations, exact
         )
-    from ncma_torch.kernels.demap import gpu_kernel
-
     if len(points) != sum(1 << streams for streams in user_streams):
         raise ValueError(f"got {len(points)} points for users with {user_streams} streams")
     slots, symbols, subcarriers, antennas = y.shape
@@ -44,10 +41,10 @@ def demap(
     together, warps = TILES[tile]
     for first in range(0, cells, together * PROGRAMS_AT_ONCE):
         gpu.launch(
-            gpu_kernel.demap,
+            "demap.gpu_kernel.demap",
             min(PROGRAMS_AT_ONCE, -(-(cells - first) // together)),
             *(signal, gain, noise, _as_real(points.contiguous()), prior, masks),
-            *(_on_device(tuple(equations), y.device), llr),
+            *(gpu.on_device(tuple(equations), y.device), llr),
             *(first, cells, symbols, subcarriers, antennas),
             *(len(user_streams), packed, count, rows, len(equations)),
             *(*signal.stride()[:4], *gain.stride()[:5], *noise.stride(), *prior.stride()),
@@ -62,9 +59,3 @@ def demap(
 
 def _as_real(values: Tensor) -> Tensor:
     return torch.view_as_real(values.to(torch.complex64).resolve_conj())
-
-
-@functools.lru_cache(maxsize=256)
-def _on_device(equations: tuple[int, ...], device: torch.device) -> Tensor:
-    """Kept, since a copy to the device makes the host wait."""
-    return torch.tensor(equations, dtype=torch.int32, device=device)

@@ -8,9 +8,8 @@ from ncma_torch.kernels.packets import reference
 from ncma_torch.kernels.viterbi.gpu import decode
 
 
+@gpu.or_twin(reference.viterbi_packets)
 def viterbi_packets(llr: Tensor, places: Tensor, wanted: Tensor) -> Tensor:
-    if not gpu.supports(llr):
-        return reference.viterbi_packets(llr, places, wanted)
     if places.shape[1] % 16 != 12 or wanted.shape != (len(llr), len(places)):
         raise ValueError(
             f"places must be [rows, 16 bytes + 12] and wanted [{len(llr)}, rows], "

@@ -7,11 +7,13 @@ from ncma_torch.kernels import gpu
 from ncma_torch.kernels.viterbi import reference
 
 FRAMES = 4
+MANY_FRAMES = 1 << 14  # From here on, each thread takes a frame.
 _WARPS = 1
 
 
+@gpu.or_twin(reference.viterbi)
 def viterbi(llr: Tensor, generators: list[int]) -> Tensor:
-    if generators != gpu.GENERATORS or not gpu.supports(llr):
+    if generators != gpu.GENERATORS:
         return reference.viterbi(llr, generators)
     bits = llr.new_empty(len(llr), llr.shape[1] // 2 - 6, dtype=torch.uint8)
     decode(llr, bits)
@@ -22,8 +24,6 @@ def decode(
     llr: Tensor, out: Tensor, places: Tensor | None = None, wanted: Tensor | None = None
 ) -> None:
     """Fill ``out`` with each frame's bits, or with its bytes if ``places`` and ``wanted`` come."""
-    from ncma_torch.kernels.viterbi import gpu_kernel
-
     rows, length = (1, llr.shape[1]) if places is None else places.shape
     frames, steps = len(llr) * rows, length // 2
     if not frames:
@@ -32,7 +32,7 @@ def decode(
     decisions = llr.new_empty(kept, steps, dtype=torch.int64)
     faults = llr.new_zeros(2, dtype=torch.int32)
     gpu.launch(
-        gpu_kernel.decode,
+        "viterbi.gpu_kernel.decode",
         programs,
         *(llr, places, wanted, decisions, out, faults),
         *(frames, steps, rows, llr.shape[1], *llr.stride()),
