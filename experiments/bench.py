@@ -22,9 +22,9 @@ from ncma_torch.demapping.joint import METHODS, joint_llr
 from ncma_torch.errors import InputError
 from ncma_torch.experiments.settings.devices import open_device, wait_for
 from ncma_torch.kernels import gpu
+from ncma_torch.kernels.native import PLAIN, active_kernels, available_kernels
 from ncma_torch.kernels.packets import viterbi_packets
 from ncma_torch.kernels.viterbi.gpu import MANY_FRAMES
-from ncma_torch.kernels.native import PLAIN, active_kernels, available_kernels
 from ncma_torch.modulation.scheme import Scheme
 
 FRAME_BITS = 1000
@@ -32,7 +32,15 @@ LONG_FRAME_BITS = 12_000
 PACKET_BITS = 512
 SLOT_CELLS = 22 * 48
 MOST_SECONDS = 3600
-_OPERATORS = {"viterbi", "viterbi_packets", "bcjr", "bcjr_backward", "demap", "demap_backward", "ldpc"}
+_OPERATORS = {
+    "viterbi",
+    "viterbi_packets",
+    "bcjr",
+    "bcjr_backward",
+    "demap",
+    "demap_backward",
+    "ldpc",
+}
 
 
 @dataclass(frozen=True)

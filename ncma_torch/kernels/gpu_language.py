@@ -54,7 +54,12 @@ def costs(llr: tl.tensor, bit: tl.tensor, LIMIT: tl.constexpr) -> tuple[tl.tenso
 def even_and_odd(low: tl.tensor, high: tl.tensor) -> tuple[tl.tensor, tl.tensor]:
     """Regroup the metrics for the next step, less their minimum."""
     least = tl.min(tl.minimum(low, high), 1)[:, None]
-    states = tl.permute(tl.join(low - least, high - least), (0, 2, 1))
+    return as_even_and_odd(low - least, high - least)
+
+
+@triton.jit
+def as_even_and_odd(low: tl.tensor, high: tl.tensor) -> tuple[tl.tensor, tl.tensor]:
+    states = tl.permute(tl.join(low, high), (0, 2, 1))
     return tl.split(tl.reshape(states, (low.shape[0], 32, 2)))
 
 
@@ -62,5 +67,10 @@ def even_and_odd(low: tl.tensor, high: tl.tensor) -> tuple[tl.tensor, tl.tensor]
 def low_and_high(even: tl.tensor, odd: tl.tensor) -> tuple[tl.tensor, tl.tensor]:
     """Regroup the metrics for the step before, less their minimum."""
     least = tl.min(tl.minimum(even, odd), 1)[:, None]
-    states = tl.reshape(tl.join(even - least, odd - least), (even.shape[0], 2, 32))
+    return as_low_and_high(even - least, odd - least)
+
+
+@triton.jit
+def as_low_and_high(even: tl.tensor, odd: tl.tensor) -> tuple[tl.tensor, tl.tensor]:
+    states = tl.reshape(tl.join(even, odd), (even.shape[0], 2, 32))
     return tl.split(tl.permute(states, (0, 2, 1)))

@@ -18,7 +18,9 @@ from ncma_torch.kernels import gpu
 from ncma_torch.kernels.bcjr import reference as bcjr
 from ncma_torch.kernels.demap import gpu as demap_gpu
 from ncma_torch.kernels.demap import reference as demap
+from ncma_torch.kernels.ldpc import reference as ldpc
 from ncma_torch.kernels.packets import reference as packets
+from ncma_torch.kernels.viterbi import gpu as viterbi_gpu
 from ncma_torch.kernels.viterbi import reference as viterbi
 
 CODE = gpu.GENERATORS
@@ -35,7 +37,11 @@ TWINS = {
     "viterbi_packets": _packets_twin,
     "demap": demap.demap,
     "bcjr": bcjr.bcjr,
+    "bcjr_backward": bcjr.bcjr_backward,
+    "demap_backward": demap.demap_backward,
+    "ldpc": ldpc.ldpc,
 }
+GRAPH = [0, 2, -1, 71, 1, -1, 3, 0, 4, 1, -1, 0]
 
 
 def worker(interpret):
@@ -218,6 +224,71 @@ def demap_awkward(device):
     _demap(device, tensors, [1, 2])
 
 
+def viterbi_per_thread(device):
+    llr = awkward_frames(7)
+    llr[9] *= torch.inf
+    with mock.patch.object(viterbi_gpu, "MANY_FRAMES", 2):
+        call = compare("viterbi", device, torch.cat([llr, noise(40, 26)]), CODE)
+        assert call.kwargs["PER_THREAD"] and call.args[2].stride(0) == call.args[5].stride(0) == 1
+        with mock.patch.object(gpu, "SCRATCH_BYTES", 0):
+            assert compare("viterbi_packets", device, *slots_of_packets(70, 3, 1)).args[1] == 1
+
+
+def unwanted_codewords_are_not_read(device):
+    llr, places, _ = slots_of_packets(2, 1, 1)
+    wanted = torch.tensor([[False], [True]])
+    expected = TWINS["viterbi_packets"](llr, places, wanted)
+    llr[0] = torch.nan
+    for many in (2, 3):
+        with mock.patch.object(viterbi_gpu, "MANY_FRAMES", many):
+            assert on_gpu("viterbi_packets", device, llr, places, wanted).cpu().equal(expected)
+    assert not gpu.failures
+
+
+def bcjr_gradient(device):
+    bits, close = 200 if device == "cuda" else 3, {"rtol": 1e-3, "atol": 1e-3}
+    llr, prior = awkward_frames(bits), noise(bits, 3).T
+    prior[1], prior[2, 1] = prior[1].round(), torch.inf
+    outer = noise(3, bits), noise(3, llr.shape[1])
+    with mock.patch.object(gpu, "SCRATCH_BYTES", 0):
+        compare("bcjr_backward", device, *outer, llr[[0, 1, 8]], prior, CODE, True, **close)
+    outer = outer[0][:2], outer[1][:2]
+    compare("bcjr_backward", device, *outer, llr[:2], prior[:2], CODE, False, **close)
+    llr = noise(1, 14).half()
+    none = llr[:, :0]
+    compare("bcjr_backward", device, llr[:, :1], none, llr, none, CODE, True, **close)
+
+
+def demap_gradient(device):
+    def check(tensors, users, launches=1):
+        slots, symbols, subcarriers, _ = tensors[0].shape
+        outer, equations = noise(2, slots, symbols, subcarriers).transpose(0, 1), [1, 3]
+        for exact in (False, True):
+            arguments = outer, *tensors, users, equations, exact
+            compare("demap_backward", device, *arguments, launches=launches, rtol=1e-3, atol=1e-3)
+
+    y, h, noise_var, points, prior, masks = collision([1, 2], (3, 5, 9, 2), rows=2)
+    h[1] = 0  # All points tie.
+    with mock.patch.object(gpu, "SCRATCH_BYTES", 0):
+        check([y, h, noise_var, points, prior, masks], [1, 2], launches=2)
+    shared = [y[:1], h[:1, :1], noise_var[:1, :1, :1, :1], points, prior[:1, :0], masks[:1, :0]]
+    check(shared, [1, 2])
+    check(collision([2, 1, 4], (1, 1, 1, 1), rows=1), [2, 1, 4])
+    check(collision([2], (0, 2, 3, 2)), [2], launches=0)
+
+
+def ldpc_rules(device):
+    llr = noise(4, 4, 5)
+    llr[0], llr[1], llr[2] = llr[0] + 1.2, llr[1].round(), 0.3 * llr[2]
+    with mock.patch.object(gpu, "SCRATCH_BYTES", 0):  # One stops early, and one is hopeless.
+        compare("ldpc", device, llr, GRAPH, 0.75, 2, 2, 1.0, rtol=1e-4, atol=1e-4)
+    llr = noise(1, 70, 4).mT
+    llr[0, 0, :2] = torch.inf
+    compare("ldpc", device, llr, GRAPH, 0.75, 2, 0, 0.0, rtol=0, atol=0)
+    compare("ldpc", device, llr[..., :3].half(), GRAPH, 0.75, 1, 0, 0.0)
+    compare("ldpc", device, llr[:0], GRAPH, 0.75, 1, 0, 0.0, launches=0)
+
+
 def errors(device):
     llr, prior = noise(2, 14), noise(2, 1)
     bad = llr.clone()
@@ -228,7 +299,10 @@ def errors(device):
         on_gpu("bcjr", device, bad, prior, CODE, False, False)
     with pytest.raises(InputError, match="prior holds NaN"):
         on_gpu("bcjr", device, llr, bad[:, -1:], CODE, False, False)
+    with pytest.raises(InputError, match="llr holds NaN"):
+        on_gpu("ldpc", device, bad[:, 2:].view(2, 4, 3), GRAPH, 0.75, 1, 0, 0.0)
     llr, places, wanted = slots_of_packets(1, 1, 1)
+    wanted |= True
     with pytest.raises(InputError, match="llr holds NaN"):
         on_gpu("viterbi_packets", device, llr * torch.nan, places, wanted)
     with pytest.raises(ValueError, match="out of range"):
@@ -295,10 +369,13 @@ def each_operator():
     yield "viterbi_packets", *slots_of_packets(2, 1, 1)
     yield "bcjr", llr, llr[:, :1], CODE, False, True
     yield "demap", *collision([1, 2], (2, 2, 3, 2), rows=1), [1, 2], [1, 7], True
+    yield "bcjr_backward", noise(2, 1), llr, llr, llr[:, :1], CODE, True
+    yield "demap_backward", noise(2, 1, 2, 3), *collision([2], (2, 2, 3, 1), 1), [2], [3], True
+    yield "ldpc", noise(1, 4, 3), GRAPH, 0.75, 1, 0, 0.0
 
 
 def one_read(device):
-    """The launch code reads from the device once."""
+    """The launch code reads from the device once, and that of a gradient never."""
     reads = []
 
     def counted(name):
@@ -309,7 +386,7 @@ def one_read(device):
     for operator, *arguments in each_operator():
         with mock.patch.multiple(torch.Tensor, create=True, **{n: counted(n) for n in names}):
             on_gpu(operator, device, *arguments)
-        assert len(reads) == 1, (operator, reads)
+        assert len(reads) == (not operator.endswith("backward")), (operator, reads)
         reads.clear()
 
 

@@ -8,13 +8,29 @@ from unittest import mock
 import torch
 
 from ncma_torch.kernels import gpu
+from ncma_torch.kernels.viterbi import gpu as viterbi_gpu
 from support import triton_cases as cases
 
-TARGETS = {"sm_75": ("cuda", 75, 32), "sm_80": ("cuda", 80, 32), "sm_90": ("cuda", 90, 32), "gfx942": ("hip", "gfx942", 64)}
+TARGETS = {
+    "sm_75": ("cuda", 75, 32),
+    "sm_80": ("cuda", 80, 32),
+    "sm_90": ("cuda", 90, 32),
+    "gfx942": ("hip", "gfx942", 64),
+}
 
 
 def _calls(operator):
     """Arguments that reach every binary of an operator."""
+    if operator == "ldpc":
+        yield torch.zeros(1, 4, 3), cases.GRAPH, 0.75, 1, 1, 0.0
+        return
+    if operator.endswith("backward"):
+        for arguments in _calls(operator.removesuffix("_backward")):
+            if operator == "demap_backward":
+                yield torch.zeros(1, 1, 1, 1), *arguments
+            else:
+                yield arguments[0][:, :8], arguments[0], *arguments[:-1]
+        return
     if operator == "demap":
         for streams in range(1, 13):
             for exact in (False, True):
@@ -32,7 +48,7 @@ def _calls(operator):
             yield llr, llr[:, :8], gpu.GENERATORS, True, True
 
 
-def compile_all(operator, target):
+def compile_all(operator, target, per_thread=False, part=slice(None)):
     """A report on each binary. Triton's own launcher picks the signature and the options."""
     import triton
     from triton.backends.compiler import GPUTarget
@@ -51,10 +67,13 @@ def compile_all(operator, target):
     with (
         mock.patch.object(triton.runtime.driver, "_active", driver),
         mock.patch.object(JITFunction, "run", compile_only),
+        mock.patch.object(viterbi_gpu, "MANY_FRAMES", 1 if per_thread else 99),
+        mock.patch.object(torch.version, "hip", "6" if target == "gfx942" else None),
+        mock.patch.object(gpu, "failures", {}) as failures,
     ):
-        for arguments in _calls(operator):
+        for arguments in list(_calls(operator))[part]:
             cases.on_gpu(operator, "cpu", *arguments)
-    assert not gpu.failures, gpu.failures
+    assert not failures, failures
     return [
         {"constants": constants, **_resources(binary), **_narrow(binary)}
         for binary, constants in binaries.values()
@@ -64,6 +83,7 @@ def compile_all(operator, target):
 def _resources(binary):
     import triton
 
+    looped = None
     if "amdgcn" in binary.asm:
         text = binary.asm["amdgcn"]
         spills = r"\.(?:[sv]gpr_spill_count|private_segment_fixed_size):\s+(\d+)"
@@ -71,10 +91,23 @@ def _resources(binary):
         with tempfile.NamedTemporaryFile(suffix=".cubin") as file:
             file.write(binary.asm["cubin"])
             file.flush()
-            command = [triton.knobs.nvidia.cuobjdump.path, "--dump-resource-usage", file.name]
+            command = [triton.knobs.nvidia.cuobjdump.path, "-res-usage", "-sass", file.name]
             text = subprocess.run(command, capture_output=True, text=True, check=True).stdout
         spills = r"(?:STACK|LOCAL):(\d+)"
-    return {"spills": [int(n) for n in re.findall(spills, text)], "shared": binary.metadata.shared}
+        looped = _in_inner_loops(text)
+    return {
+        "spills": [int(n) for n in re.findall(spills, text)],
+        "shared": binary.metadata.shared,
+        "looped": looped,
+    }
+
+
+def _in_inner_loops(sass):
+    """The instructions of all innermost loops. One that was unrolled counts several times."""
+    jumps = re.findall(r"/\*([0-9a-f]{4,})\*/[^;\n]*\bBRA\b[^;\n]*0x([0-9a-f]+)", sass)
+    loops = [(int(to, 16), int(at, 16)) for at, to in jumps if int(to, 16) < int(at, 16)]
+    inner = [(a, b) for a, b in loops if sum(a <= c and d <= b for c, d in loops) == 1]
+    return [(b - a) // 16 + 1 for a, b in inner]
 
 
 def _narrow(binary):

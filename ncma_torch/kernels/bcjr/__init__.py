@@ -30,6 +30,7 @@ torch.library.define(
 )
 torch.library.impl(_BACKWARD, "default", reference.bcjr_backward)
 torch.library.impl(_BACKWARD, "cpu", cpu.bcjr_backward)
+torch.library.impl(_BACKWARD, "cuda", gpu.bcjr_backward)
 
 
 @torch.library.register_fake(_NAME)

@@ -7,6 +7,7 @@ from ncma_torch.kernels import gpu
 from ncma_torch.kernels.bcjr import reference
 
 FRAMES = 2
+GRADIENT_SCRATCH = 3 * 64 + 32  # Both metrics, a gradient and three sums, in whole cache lines.
 _WARPS = 1
 
 
@@ -37,3 +38,38 @@ def bcjr(
     )
     reference.raise_on_nan(faults)
     return posterior, coded
+
+
+@gpu.or_twin(reference.bcjr_backward)
+def bcjr_backward(
+    to_posterior: Tensor,
+    to_extrinsic: Tensor,
+    llr: Tensor,
+    prior: Tensor,
+    generators: list[int],
+    exact: bool,
+) -> tuple[Tensor, Tensor]:
+    """The host reads nothing, since the forward pass has refused any NaN."""
+    if generators != gpu.GENERATORS:
+        return reference.bcjr_backward(to_posterior, to_extrinsic, llr, prior, generators, exact)
+    to_llr, to_prior = llr.new_empty(llr.shape), prior.new_empty(prior.shape)
+    frames, steps = len(llr), llr.shape[1] // 2
+    if not frames:
+        return to_llr, to_prior
+    values, outer, found = llr.new_zeros(3, frames, steps, 3, dtype=torch.float32)
+    for by_step, inputs, coded in (values, prior, llr), (outer, to_posterior, to_extrinsic):
+        by_step[:, : inputs.shape[1], 0] = inputs
+        if coded.shape[1]:
+            by_step[..., 1:] = coded.unflatten(1, (steps, 2))
+    programs, kept = gpu.share_out(frames, FRAMES, 4 * GRADIENT_SCRATCH * steps)
+    gpu.launch(
+        "bcjr.gpu_gradient.gradient",
+        programs,
+        *(values, outer, found.new_empty(kept, steps, GRADIENT_SCRATCH), found, frames, steps),
+        EXACT=exact,
+        FRAMES=FRAMES,
+        num_warps=_WARPS,
+    )
+    reference.write(to_prior, found[..., 0])
+    reference.write(to_llr, found[..., 1:].flatten(1))
+    return to_llr, to_prior

@@ -18,7 +18,7 @@ _UNREACHABLE = tl.constexpr(reference.UNREACHABLE)
 
 
 @triton.jit
-def _merge(one: tl.tensor, other: tl.tensor, EXACT: tl.constexpr) -> tl.tensor:
+def merge(one: tl.tensor, other: tl.tensor, EXACT: tl.constexpr) -> tl.tensor:
     least = tl.minimum(one, other)
     if EXACT:
         least -= tl.log(1 + tl.exp(-tl.abs(one - other)))
@@ -84,8 +84,8 @@ def decode(
             second_straight, second_crossed = costs(second, second_bit, _KNOWN)
             straight, crossed = first_straight + second_straight, first_crossed + second_crossed
             even, odd = even_and_odd(
-                _merge(even + (zero + straight), odd + (zero + crossed), EXACT),
-                _merge(odd + (one + straight), even + (one + crossed), EXACT),
+                merge(even + (zero + straight), odd + (zero + crossed), EXACT),
+                merge(odd + (one + straight), even + (one + crossed), EXACT),
             )
         tl.store(faults + 0 * frame, 1, nan)
         tl.store(faults + 1 + 0 * frame, 1, nan_prior)
@@ -107,14 +107,14 @@ def decode(
             low, high = low + zero, high + one
 
             if step < steps - 6:
-                zeros = _merge(even + low + straight, odd + low + crossed, EXACT)
-                ones = _merge(odd + high + straight, even + high + crossed, EXACT)
+                zeros = merge(even + low + straight, odd + low + crossed, EXACT)
+                ones = merge(odd + high + straight, even + high + crossed, EXACT)
                 found = _decide(zeros, ones, EXACT, TOP)
                 tl.store(posterior + frame * (steps - 6) + step, found, live)
             if extrinsic_values != 0:
                 # A bit's own LLR is left out, not taken off again, which would cost precision.
-                along = _merge(even + low, odd + high, EXACT)
-                across = _merge(odd + low, even + high, EXACT)
+                along = merge(even + low, odd + high, EXACT)
+                across = merge(odd + low, even + high, EXACT)
                 for which in tl.static_range(2):
                     bit = second_bit if which else first_bit
                     same = along + (first_straight if which else second_straight)
@@ -123,7 +123,7 @@ def decode(
                     found = _decide(zeros, ones, EXACT, TOP)
                     tl.store(extrinsic + frame * extrinsic_values + 2 * step + which, found, live)
             low, high = low_and_high(
-                _merge(low + straight, high + crossed, EXACT),
-                _merge(low + crossed, high + straight, EXACT),
+                merge(low + straight, high + crossed, EXACT),
+                merge(low + crossed, high + straight, EXACT),
             )
         tl.debug_barrier()

@@ -32,6 +32,7 @@ torch.library.define(
     "Tensor prior_equations, int[] user_streams, int[] equations, bool exact) -> Tensor[]",
 )
 torch.library.impl(_BACKWARD, "default", reference.demap_backward)
+torch.library.impl(_BACKWARD, "cuda", gpu.demap_backward)
 
 
 @torch.library.register_fake(_NAME)

@@ -1,5 +1,6 @@
 """The joint demapper in Triton: a ``[points, cells]`` tile of distances stays in registers."""
 
+import triton
 import triton.language as tl
 
 from ncma_torch.kernels.demap import reference
@@ -7,6 +8,75 @@ from ncma_torch.kernels.gpu_language import costs, is_odd, kernel
 
 _HUGE_PRIOR = tl.constexpr(reference.HUGE_PRIOR)
 _INF = tl.constexpr(float("inf"))
+
+
+@triton.jit
+def errors(
+    y: tl.tensor,
+    h: tl.tensor,
+    points: tl.tensor,
+    users: tl.tensor,
+    user_streams: tl.tensor,
+    h_user: tl.tensor,
+    POINTS: tl.constexpr,
+    CELLS: tl.constexpr,
+) -> tuple[tl.tensor, tl.tensor]:
+    """At one antenna: what was received, less each joint point."""
+    point = tl.arange(0, POINTS)[:, None]
+    real = tl.broadcast_to(tl.load(y), (POINTS, CELLS))
+    imag = tl.broadcast_to(tl.load(y + 1), (POINTS, CELLS))
+    gain, constellation, shift = h, points, 0
+    for user in range(users):
+        streams = ((user_streams >> (4 * user)) & 15).to(tl.int32)
+        sent = constellation + 2 * ((point >> shift) & ((1 << streams) - 1))
+        sent_real = tl.load(sent)
+        sent_imag = tl.load(sent + 1)
+        gain_real, gain_imag = tl.load(gain), tl.load(gain + 1)
+        real -= gain_real * sent_real - gain_imag * sent_imag
+        imag -= gain_real * sent_imag + gain_imag * sent_real
+        gain += h_user
+        constellation += 2 << streams
+        shift += streams
+    return real, imag
+
+
+@triton.jit
+def distances(
+    y: tl.tensor,
+    h: tl.tensor,
+    noise_var: tl.tensor,
+    points: tl.tensor,
+    prior: tl.tensor,
+    prior_equations: tl.tensor,
+    antennas: tl.tensor,
+    users: tl.tensor,
+    user_streams: tl.tensor,
+    prior_rows: tl.tensor,
+    y_antenna: tl.tensor,
+    h_antenna: tl.tensor,
+    h_user: tl.tensor,
+    noise_antenna: tl.tensor,
+    prior_row: tl.tensor,
+    POINTS: tl.constexpr,
+    CELLS: tl.constexpr,
+) -> tl.tensor:
+    """What each joint point pays, at all antennas and for the priors."""
+    point = tl.arange(0, POINTS)[:, None]
+    distance = tl.zeros((POINTS, CELLS), tl.float32)
+    for _antenna in range(antennas):
+        real, imag = errors(y, h, points, users, user_streams, h_user, POINTS, CELLS)
+        distance += (real * real + imag * imag) / tl.load(noise_var)
+        y += y_antenna
+        h += h_antenna
+        noise_var += noise_antenna
+
+    for row in range(prior_rows):
+        given = tl.load(prior).to(tl.float32)
+        mask = tl.load(prior_equations + row).to(tl.int32)
+        cost, _opposite = costs(tl.where(mask != 0, given, 0.0), is_odd(point & mask), _HUGE_PRIOR)
+        distance += tl.where(given != given, given, cost)
+        prior += prior_row
+    return distance
 
 
 @kernel
@@ -65,34 +135,25 @@ def demap(
     llr += (slot * equation_count * symbols + symbol) * subcarriers + subcarrier
 
     point = tl.arange(0, POINTS)[:, None]
-    distance = tl.zeros((POINTS, CELLS), tl.float32)
-    for _antenna in range(antennas):
-        real = tl.broadcast_to(tl.load(y), (POINTS, CELLS))
-        imag = tl.broadcast_to(tl.load(y + 1), (POINTS, CELLS))
-        gain, constellation, shift = h, points, 0
-        for user in range(users):
-            streams = ((user_streams >> (4 * user)) & 15).to(tl.int32)
-            sent = constellation + 2 * ((point >> shift) & ((1 << streams) - 1))
-            sent_real = tl.load(sent)
-            sent_imag = tl.load(sent + 1)
-            gain_real, gain_imag = tl.load(gain), tl.load(gain + 1)
-            real -= gain_real * sent_real - gain_imag * sent_imag
-            imag -= gain_real * sent_imag + gain_imag * sent_real
-            gain += h_user
-            constellation += 2 << streams
-            shift += streams
-        distance += (real * real + imag * imag) / tl.load(noise_var)
-        y += y_antenna
-        h += h_antenna
-        noise_var += noise_antenna
-
-    for row in range(prior_rows):
-        given = tl.load(prior).to(tl.float32)
-        mask = tl.load(prior_equations + row).to(tl.int32)
-        cost, _opposite = costs(tl.where(mask != 0, given, 0.0), is_odd(point & mask), _HUGE_PRIOR)
-        distance += tl.where(given != given, given, cost)
-        prior += prior_row
-
+    distance = distances(
+        y,
+        h,
+        noise_var,
+        points,
+        prior,
+        prior_equations,
+        antennas,
+        users,
+        user_streams,
+        prior_rows,
+        y_antenna,
+        h_antenna,
+        h_user,
+        noise_antenna,
+        prior_row,
+        POINTS,
+        CELLS,
+    )
     # A minimum passes over NaN, which has to reach the decoder all the same.
     nan = tl.sum(tl.where(distance != distance, distance, 0.0), 0)[None, :]
     distance = tl.where(point < joint_points, distance, _INF)

@@ -15,7 +15,7 @@ import torch
 from torch import Tensor
 
 from ncma_torch.kernels.derivatives import differentiate_by_twin
-from ncma_torch.kernels.ldpc import cpu, reference
+from ncma_torch.kernels.ldpc import cpu, gpu, reference
 
 _NAME = "ncma_torch::ldpc"
 torch.library.define(
@@ -25,6 +25,7 @@ torch.library.define(
 )
 torch.library.impl(_NAME, "default", reference.ldpc)
 torch.library.impl(_NAME, "cpu", cpu.ldpc)
+torch.library.impl(_NAME, "cuda", gpu.ldpc)
 differentiate_by_twin(_NAME, reference.ldpc)
 
 

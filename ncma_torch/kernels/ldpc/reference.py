@@ -12,7 +12,7 @@ from ncma_torch.kernels.viterbi.reference import nan_error
 
 LIMIT = 1e30  # Of inputs and messages, so that their sums stay finite.
 HOPELESS = 3  # Iterations for a frame that cannot decode, whose messages settle at once.
-_SUREST = 0.999999
+SUREST = 0.999999
 
 
 def ldpc(
@@ -66,7 +66,7 @@ def _iterate(
 def _sum_product(inputs: Tensor) -> Tensor:
     """``2 artanh`` of the product of the others' ``tanh(input / 2)``."""
     bits = (inputs / 2).tanh().unbind(1)
-    earlier, later = [torch.full_like(bits[0], _SUREST)], [torch.ones_like(bits[0])]
+    earlier, later = [torch.full_like(bits[0], SUREST)], [torch.ones_like(bits[0])]
     for first, last in zip(bits[:-1], bits[:0:-1], strict=True):
         earlier.append(earlier[-1] * first)
         later.append(later[-1] * last)

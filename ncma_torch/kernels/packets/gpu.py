@@ -15,6 +15,6 @@ def viterbi_packets(llr: Tensor, places: Tensor, wanted: Tensor) -> Tensor:
             f"places must be [rows, 16 bytes + 12] and wanted [{len(llr)}, rows], "
             f"got {list(places.shape)} and {list(wanted.shape)}"
         )
-    packets = llr.new_empty(*wanted.shape, places.shape[1] // 16, dtype=torch.uint8)
-    decode(llr, packets, places.contiguous(), wanted.contiguous())
+    packets = llr.new_zeros(*wanted.shape, places.shape[1] // 16, dtype=torch.uint8)
+    decode(llr, packets, places.contiguous(), wanted)
     return packets

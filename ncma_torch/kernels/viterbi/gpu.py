@@ -8,7 +8,7 @@ from ncma_torch.kernels.viterbi import reference
 
 FRAMES = 4
 MANY_FRAMES = 1 << 14  # From here on, each thread takes a frame.
-_WARPS = 1
+THREADS = 128
 
 
 @gpu.or_twin(reference.viterbi)
@@ -23,22 +23,32 @@ def viterbi(llr: Tensor, generators: list[int]) -> Tensor:
 def decode(
     llr: Tensor, out: Tensor, places: Tensor | None = None, wanted: Tensor | None = None
 ) -> None:
-    """Fill ``out`` with each frame's bits, or with its bytes if ``places`` and ``wanted`` come."""
+    """Fill ``out`` with each frame's bits, or with the ``wanted`` frames' bytes from ``places``."""
     rows, length = (1, llr.shape[1]) if places is None else places.shape
     frames, steps = len(llr) * rows, length // 2
     if not frames:
         return
-    programs, kept = gpu.share_out(frames, FRAMES, 8 * steps)
+    queue, per_thread = None, frames >= MANY_FRAMES
+    if wanted is not None:
+        # The count stays on the device, and programs past it end at once.
+        order = (~wanted.T).flatten().byte().argsort(stable=True)
+        queue = torch.cat([wanted.sum()[None], order])
+    together, warps = FRAMES, 1
+    programs, kept = gpu.share_out(frames, THREADS if per_thread else FRAMES, 8 * steps)
     decisions = llr.new_empty(kept, steps, dtype=torch.int64)
+    if per_thread:  # Neighbouring threads read neighbouring addresses.
+        together, warps = THREADS, THREADS // (64 if torch.version.hip else 32)
+        llr, decisions = llr.T.contiguous().T, decisions.view(steps, kept).T
     faults = llr.new_zeros(2, dtype=torch.int32)
     gpu.launch(
         "viterbi.gpu_kernel.decode",
         programs,
-        *(llr, places, wanted, decisions, out, faults),
-        *(frames, steps, rows, llr.shape[1], *llr.stride()),
+        *(llr, places, queue, decisions, out, faults),
+        *(len(llr), steps, rows, llr.shape[1], *llr.stride(), *decisions.stride()),
         PACKETS=places is not None,
-        FRAMES=FRAMES,
-        num_warps=_WARPS,
+        PER_THREAD=per_thread,
+        FRAMES=together,
+        num_warps=warps,
     )
     has_nan, misplaced = faults.tolist()
     if misplaced:
