@@ -101,6 +101,11 @@ def share_out(frames: int, together: int, bytes_per_frame: int) -> tuple[int, in
     return programs, min(frames, programs * together)
 
 
+def all_registers() -> dict[str, int]:
+    """Launch options without which NVIDIA's assembler spills a little, to fit more warps."""
+    return {} if torch.version.hip else {"maxnreg": 255}
+
+
 def launch(name: str, programs: int, *arguments: Any, **constants: Any) -> None:
     """Run the kernel ``folder.module.function`` on the device of its first argument."""
     module, _, function = name.rpartition(".")

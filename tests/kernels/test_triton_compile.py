@@ -46,7 +46,7 @@ def share(operator, target):
     usual = operator in ("viterbi", "viterbi_packets", "bcjr", "demap") and target != "sm_75"
     if EVERY or usual:
         return slice(None)
-    if target != "sm_75":
+    if target != "sm_75" and (target != "sm_80" or operator not in ("ldpc", "bcjr_backward")):
         pytest.skip("set NCMA_TEST_ALL_BINARIES=1")
     return {"demap": slice(7, 8), "bcjr": slice(2, 3)}.get(
         operator.removesuffix("_backward"), slice(1)

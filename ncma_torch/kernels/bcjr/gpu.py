@@ -69,6 +69,7 @@ def bcjr_backward(
         EXACT=exact,
         FRAMES=FRAMES,
         num_warps=_WARPS,
+        **gpu.all_registers(),
     )
     reference.write(to_prior, found[..., 0])
     reference.write(to_llr, found[..., 1:].flatten(1))

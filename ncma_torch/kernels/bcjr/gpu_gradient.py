@@ -68,7 +68,7 @@ def _pull(
     outer: tl.tensor,
     EXACT: tl.constexpr,
 ) -> tuple[tl.tensor, ...]:
-    """From an LLR's gradient to its paths'. ``a`` and ``b`` send ``bit``, the others its opposite."""
+    """From an LLR's gradient to its paths'. ``a`` and ``b`` send ``bit``, the others do not."""
     same, opposite = tl.minimum(a, b), tl.minimum(c, d)
     zero = tl.min(tl.where(bit, opposite, same), 1)[:, None]
     one = tl.min(tl.where(bit, same, opposite), 1)[:, None]
@@ -102,7 +102,7 @@ def gradient(
     EXACT: tl.constexpr,
     FRAMES: tl.constexpr,
 ) -> None:
-    """``values``, ``outer`` and ``found`` are ``[frames, steps, 3]``: a step's input and coded bits."""
+    """``values``, ``outer`` and ``found`` are ``[frames, steps, 3]``: input and coded bits."""
     first_bit, second_bit = straight_bits()
     state = tl.arange(0, 32)[None, :].to(tl.int64)
     lane = tl.program_id(0).to(tl.int64) * FRAMES + tl.arange(0, FRAMES)[:, None]

@@ -38,6 +38,7 @@ def ldpc(
         *(float(scale), iterations, retries, float(promising)),
         CHECKS=_CHECKS,
         num_warps=1,
+        **gpu.all_registers(),
     )
     if given.isnan().any():
         raise nan_error()
