@@ -33,6 +33,7 @@ torch.library.define(
 )
 torch.library.impl(_BACKWARD, "default", reference.demap_backward)
 torch.library.impl(_BACKWARD, "cpu", cpu.demap_backward)
+torch.library.impl(_BACKWARD, "cuda", gpu.demap_backward)
 
 
 @torch.library.register_fake(_NAME)
