@@ -153,7 +153,7 @@ class _Trellis:
             to_cost[:, step] += flow
             to_beta = (flow + to_paths[:, step]).unflatten(1, (-1, 2)).sum(-1)
         # to_cost sums to zero in each step, so an LLR acts as if only a 1 paid it.
-        ones = torch.stack([to_cost[..., label].sum(-1) for label in self.labels], -1)
+        ones = torch.stack([to_cost.where(label, 0).sum(-1) for label in self.labels], -1)
         return (ones - own) * (self.llr.abs() < KNOWN)
 
     def _costs(self, without: int | None) -> Tensor:

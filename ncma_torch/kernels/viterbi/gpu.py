@@ -49,6 +49,7 @@ def decode(
         PER_THREAD=per_thread,
         FRAMES=together,
         num_warps=warps,
+        **gpu.all_registers(),
     )
     has_nan, misplaced = faults.tolist()
     if misplaced:
