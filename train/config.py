@@ -35,7 +35,6 @@ class Simulated(ChannelSettings):
 
 class Schedule(Section):
     steps: Annotated[int, Field(ge=1, le=10**8)] = 500
-    batch: Annotated[int, Field(ge=1, le=1 << 14)] = 16
     learning_rate: Annotated[float, Field(gt=0, le=1)] = 0.01
     validate_every: Annotated[int, Field(ge=1)] = 100
     validation_batches: Annotated[int, Field(ge=1, le=10_000)] = 16
@@ -57,6 +56,7 @@ class TrainingConfig(Schedule, LabelledSettings):
     """
 
     folder: ClassVar[str] = "training"
+    batch: Annotated[int, Field(ge=1, le=1 << 14)] = 16
 
     model: Model | None = None
     model_settings: dict[str, Any] = {}  # noqa: RUF012

@@ -3,6 +3,7 @@
 import math
 import warnings
 from collections.abc import Sequence
+from typing import Any
 
 import torch
 
@@ -77,9 +78,14 @@ def recorded_sides(config: TrainingConfig) -> tuple[Recorded, Recorded]:
     return Recorded(training, config), Recorded(held, config)
 
 
+def _reading(config: TrainingConfig) -> dict[str, Any]:
+    """The settings of the recordings. A training's batch is not that in which they are scanned."""
+    return config.only(LabelledSettings) | {"batch": None}
+
+
 def _datasets(names: Sequence[str], config: TrainingConfig) -> list[SlotDataset]:
     """One for each kind of frame."""
-    settings, kinds = config.only(LabelledSettings), dict[object, list[object]]()
+    settings, kinds = _reading(config), dict[object, list[object]]()
     for capture in open_captures(names, config):
         kind = capture.scheme, capture.layout, capture.packet_bytes, capture.recording.channels
         kinds.setdefault(kind, []).append(capture.recording)
@@ -93,7 +99,7 @@ def _split(
     training, held = ([part for part in side if len(part)] for side in zip(*parts, strict=True))
     if training and held:
         return training, held
-    slots, settings = sum(map(len, datasets)), config.only(LabelledSettings)
+    slots, settings = sum(map(len, datasets)), _reading(config)
     recordings = [capture.recording for each in datasets for capture in each.captures]
     if len(recordings) > 1:
         count = min(math.ceil(config.validation_share * len(recordings)), len(recordings) - 1)
