@@ -40,6 +40,7 @@ def test_a_type_checker_resolves_a_script_in_another_folder(tmp_path):
     )
     cache = ROOT / "build/links/.mypy_cache"
     command = [sys.executable, "-m", "mypy", "--cache-dir", cache, "mine.py"]
+    command += ["--config-file", ROOT / "pyproject.toml"]  # So that the cache of make lint serves.
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
     found = re.findall(r'Revealed type is "(.*)"', done.stdout.replace("builtins.", ""))
     assert (done.returncode, found) == (0, ["int", "tuple[str, ...]"]), done.stdout

@@ -106,7 +106,7 @@ def evaluate(
         ranks.agree(described | {"recordings": [job[0].capture.recording.name for job in jobs]})
         ranks.first(lambda: list(map(check_free, paths, [overwrite] * len(paths))))
         result = merged(ranks.share(range(len(jobs)), run), described)
-        result.notes.extend([cover.NOTE] * any(source.bits for source, *_ in jobs))
+        result.notes[:0] = [cover.NOTE] * any(source.bits for source, *_ in jobs)
         if output is not None:
             ranks.first(lambda: result.save(output, overwrite))
     return result

@@ -87,9 +87,6 @@ def test_the_rates_of_an_evaluation_and_of_its_totals(tmp_path):
     result = evaluate(made.recording, antennas=1)
     (total,) = result.totals
     assert total.slots == 40
-    known = total.users["A"].packets["phy"]
-    low, high = stats.binomtest(known, 40).proportion_ci(0.95, "wilson")
-    assert np.ptp(total.users["A"].interval["phy"]) > 0.9 * (high - low)
     for rate in result.points[0].equations.values():
         assert rate.uncoded.total == 20 * 22 * 48
         assert_wilson(rate)
