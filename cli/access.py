@@ -1,12 +1,20 @@
 """``ncma access``."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
 from ncma_torch.cli import options
 from ncma_torch.cli.output import note, print_json, progress_bar
+
+
+def _preamble(help: str, default: str) -> Any:
+    return Option(help=help, show_default=default, rich_help_panel="Preambles")
+
+
+def _threshold(help: str) -> Any:
+    return Option(help=help, rich_help_panel="Thresholds in dB")
 
 
 def access(
@@ -38,6 +46,16 @@ def access(
         str | None,
         Option(help="How to pick them: auto, thresholds or search.", show_default="auto"),
     ] = None,
+    length: Annotated[int | None, _preamble("Samples; a prime.", "257")] = None,
+    root: Annotated[int | None, _preamble("Of the Zadoff-Chu sequence.", "1")] = None,
+    spacing: Annotated[int | None, _preamble("Samples between cyclic shifts.", "20")] = None,
+    max_delay: Annotated[int | None, _preamble("A user's latest arrival, in samples.", "3")] = None,
+    weak: Annotated[float | None, _threshold("Users below it are weak.")] = None,
+    strong: Annotated[float | None, _threshold("Users from it on are strong.")] = None,
+    qpsk: Annotated[float | None, _threshold("For QPSK alone.")] = None,
+    qam16: Annotated[float | None, _threshold("For 16-QAM alone.")] = None,
+    group_qpsk: Annotated[float | None, _threshold("For QPSK in a group.")] = None,
+    group_qam16: Annotated[float | None, _threshold("For 16-QAM in a group.")] = None,
     code: options.Code = None,
     trials: Annotated[int | None, Option(help="Runs of random access.", show_default="500")] = None,
     slots: Annotated[int | None, Option(help="Simulated per group.", show_default="500")] = None,
@@ -55,29 +73,14 @@ def access(
 
     Example: ncma access paper --output results/access
     """
+    changes = options.given(locals(), "source", "config", "output", "overwrite", "json")
     from ncma_torch.cli.access_report import print_access
     from ncma_torch.experiments.access.config import AccessConfig
     from ncma_torch.experiments.access.running import simulate_access
     from ncma_torch.experiments.counting.results import output_paths
     from ncma_torch.experiments.files import check_free
 
-    settings = AccessConfig.load(
-        options.one_config(source, config),
-        snr=snr,
-        shifts=shifts,
-        population=population,
-        false_alarm=false_alarm,
-        persistence=persistence,
-        max_rounds=max_rounds,
-        channel=channel,
-        antennas=antennas,
-        modulations=modulations,
-        code=code,
-        trials=trials,
-        slots=slots,
-        list_size=list_size,
-        seed=seed,
-    )
+    settings = AccessConfig.load(options.one_config(source, config), **changes)
     paths = output_paths(output)[::2] if output else []
     for path in paths:
         check_free(path, overwrite)

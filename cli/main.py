@@ -17,6 +17,7 @@ from ncma_torch.cli.demo import demo
 from ncma_torch.cli.evaluate import evaluate
 from ncma_torch.cli.output import note
 from ncma_torch.cli.process import keep_freed_memory, let_threads_sleep
+from ncma_torch.cli.repeats import WarningCommand
 from ncma_torch.cli.simulate import simulate
 from ncma_torch.cli.synthesize import synthesize
 from ncma_torch.cli.train import train
@@ -41,7 +42,7 @@ for command in (
     transmit,
     bench,
 ):
-    app.command()(command)
+    app.command(cls=WarningCommand)(command)
 
 
 def _version(wanted: bool) -> None:

@@ -56,6 +56,29 @@ def train(
     precision: Annotated[
         str | None, Option(help="32, bf16-mixed or 16-mixed.", show_default="32")
     ] = None,
+    validate_every: Annotated[int | None, Option(help="Steps.", show_default="100")] = None,
+    validation_batches: Annotated[int | None, Option(show_default="16")] = None,
+    validation_share: Annotated[
+        float | None, Option(help="Of recorded slots, without --validation.", show_default="0.1")
+    ] = None,
+    recordings_share: Annotated[
+        float | None, Option(help="Of the batches, beside simulation.", show_default="0.5")
+    ] = None,
+    channel: Annotated[
+        str | None, Option(help="Of all simulated slots.", show_default="multipath")
+    ] = None,
+    impairments: Annotated[
+        str | None, Option(help="Of all simulated slots.", show_default="harsh")
+    ] = None,
+    packet_bytes: options.PacketBytes = None,
+    message_packets: options.MessagePackets = None,
+    format: options.Format = None,
+    channels: options.Channels = None,
+    sample_rate: options.SampleRate = None,
+    signal_rate: options.SignalRate = None,
+    signal_offset: options.SignalOffset = None,
+    swap_iq: options.SwapIq = None,
+    per_antenna: options.PerAntenna = None,
     seed: options.Seed = None,
     device: options.Device = None,
     overwrite: options.Overwrite = False,

@@ -62,6 +62,31 @@ transmit --seconds 1 --frequency 2e9 --gain 20 --radio {{config}}
 transmit --experiment {{config}}
 transmit --seconds 1 {SEND} --user Z
 bench --seconds 1e9
+simulate --code turbo -o out
+simulate --code= -o out
+simulate --list-size 100000 -o out
+simulate --ebn0 all=0:1e9:1 -o out
+simulate --ebn0= -o out
+simulate --snr all=0, -o out
+simulate --batch 0 -o out
+simulate --plot pie -o out
+synthesize --slots 1 --code turbo -o out
+decode good.cf32 --list-size 0
+decode good.cf32 --batch 99999999999
+decode good.cf32 --sample-rate 5e6 --signal-rate 1e300
+decode good.cf32 --sample-rate 5e6 --signal-rate 1e-300
+decode good.cf32 --signal-offset 1e300
+decode good.cf32 --signal-offset nan
+evaluate good.cf32 --antennas 0 -o out
+evaluate good.cf32 --plot= -o out
+train --recordings good.cf32 --channels 2 --validation {{file}} -o out
+train --recordings good.cf32 --layout renew-two-users --bits {{file}} -o out
+train --recordings good.cf32 --antennas 100000 -o out
+train --validation-batches 99999999 -o out
+access --length 1000000007 -o out
+access --spacing 0 -o out
+access --max-delay 1000000000 -o out
+access --weak nan -o out
 """
 # These are odd, but have an answer.
 ANSWERED = f"""
@@ -105,6 +130,7 @@ def bad_files(folder, take):
         "wrong": random.bytes(999),
         "cut.yaml": b"version: 1\nsnr: [0, 0,",
         "deep.yaml": b"a: " + b"[" * 100_000,
+        "tab.yaml": b"a:\n  b: 1\n\tc: 2\n",
         "other.yaml": b"version: 1\nbanana: 3\n",
         "greedy.yaml": b"batch: 65536",
         "cut.safetensors": weights_path(None).read_bytes()[:-100],
@@ -115,6 +141,11 @@ def bad_files(folder, take):
         "odd.sigmf-data": data[:1000],
         "cut.npy": b"\x93NUMPY\x01\x00v\x00{'descr': '<c8', 'shape': (99999999999,",
         "cut.mat": b"MATLAB 5.0 MAT-file" + bytes(90),
+        "empty.wav": b"",
+        "part.wav": b"RIFF\xff\xff\xff\xffWAVEfmt \x10\0\0\0\x01\0",
+        "greedy.wav": b"RIFF\xff\xff\xff\xffWAVEfmt \xf0\xff\xff\xff" + bytes(99),
+        "part.dat": b"\x09\x07\x02\x00\x07version\x03\0\0",  # A GNU Radio header.
+        "nested.dat": b"\x09\x07" * 100_000,
         "cut.sigmf": random.bytes(700),
     }
     for name, content in contents.items():
@@ -123,10 +154,11 @@ def bad_files(folder, take):
         with (folder / name).open("wb") as file:
             file.truncate(8 << 30)  # Sparse, so it takes no room.
     files = ["empty.cf32", "wrong", "huge.bin"]
-    recordings = [name for name in contents if name.endswith(("meta", "npy", "mat", "sigmf"))]
+    endings = "meta", "npy", "mat", "sigmf", "wav", "dat"
+    recordings = [name for name in contents if name.endswith(endings)]
     return {
         "file": files,
-        "config": [*files, "missing", "cut.yaml", "deep.yaml", "other.yaml"],
+        "config": [*files, "missing", "cut.yaml", "deep.yaml", "tab.yaml", "other.yaml"],
         "weights": [*files, "missing", "cut.safetensors"],
         "recording": [*files, "missing", "huge.sigmf-meta", *recordings],
     }

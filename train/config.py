@@ -12,6 +12,11 @@ from ncma_torch.experiments.settings.values import Antennas, Listed, Model, Seed
 from ncma_torch.experiments.sources.captures import LabelledSettings
 from ncma_torch.experiments.sources.simulated import ChannelSettings
 
+_FOR_RECORDINGS = (
+    *("format", "channels", "sample_rate", "per_antenna", "signal_rate", "signal_offset"),
+    *("swap_iq", "bits", "layout", "validation_share"),
+)
+
 Name = Annotated[str, BeforeValidator(str)]
 Range = Annotated[
     tuple[Annotated[float, Field(ge=-50, le=80)], ...], Listed, Field(min_length=1, max_length=2)
@@ -97,6 +102,12 @@ class TrainingConfig(Schedule, LabelledSettings):
                 "validation, antennas and snr are for recordings; give those too, or set antennas "
                 "and snr inside simulation"
             )
+        if not self.recordings:
+            self._unused("without recordings", *_FOR_RECORDINGS)
+        elif self.validation:
+            self._unused("beside validation", "validation_share")
+        if not (self.recordings and self.simulated):
+            self._unused("unless there are both recordings and simulation", "recordings_share")
         return self
 
     @property

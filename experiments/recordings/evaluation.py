@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import warnings
 from collections.abc import Iterator, Sequence
 from typing import Annotated, Any, ClassVar, Literal
 
@@ -19,14 +20,14 @@ from ncma_torch.experiments.ranks import joined
 from ncma_torch.experiments.seeds import seeded
 from ncma_torch.experiments.settings.config import PathName
 from ncma_torch.experiments.settings.devices import open_device
+from ncma_torch.experiments.settings.ranges import MAX_POINTS, warn_of_slips
 from ncma_torch.experiments.settings.receivers import ReceiverSettings, System
 from ncma_torch.experiments.settings.values import (
-    MAX_POINTS,
     Antennas,
     Distinct,
     Listed,
     Seed,
-    decibels,
+    all_levels,
     listed,
 )
 from ncma_torch.experiments.sources import cover
@@ -44,7 +45,11 @@ _FEW_FRAMES = 10
 
 
 def _levels(value: Any) -> list[float]:
-    return [level for part in listed(value) for level in decibels(part)]
+    parts = [str(part) for part in listed(value)]
+    levels = all_levels(parts)
+    for part in parts:
+        warn_of_slips("snr", part)
+    return levels
 
 
 class EvaluationConfig(LabelledSettings, ReceiverSettings):
@@ -83,6 +88,14 @@ def evaluate(
     """
     chosen = EvaluationConfig.load(config, **settings)
     chosen.check_used()
+    if chosen.snr is None and chosen.repeats > 1:
+        warnings.warn(
+            "repeats (--repeats) draws no noise without --snr, so the same slots are counted again "
+            "and the intervals are too narrow; add --snr, or leave it out",
+            stacklevel=2,
+        )
+    if chosen.plot not in ("total", "users"):
+        chosen._unused(f"on the plot {chosen.plot}", "stage")
     described, device = chosen.model_dump(mode="json"), open_device(chosen.device)
     jobs = [
         (

@@ -90,6 +90,8 @@ def synthesize(
             f"name one file for each of the {len(lengths)} users of {scheme.name}, or none and "
             f"--slots for random packets; got {files!r:.200}"
         )
+    if not files:
+        chosen._unused("without files to send", "redundancy")
     senders = [SentFile(Path(f), scheme, u, lengths[u], payload_bytes) for u, f in enumerate(files)]
     slots = chosen.slots or max(
         s.messages * s.slots_per_message(chosen.redundancy) for s in senders

@@ -1,7 +1,9 @@
 """Channels and impairments among the settings: by name, from a file, or as objects."""
 
 import os
+import warnings
 import zipfile
+from collections import Counter
 from collections.abc import Mapping
 from dataclasses import fields
 from typing import Annotated, Any
@@ -27,6 +29,9 @@ def _impairments(value: Any) -> str:
     if isinstance(value, Mapping):
         value = ",".join(f"{key}={limit}" for key, limit in value.items()) or "none"
     Impairments.named(value)
+    keys = Counter(part.strip().partition("=")[0] for part in str(value).split(","))
+    for key in (key for key, count in keys.items() if count > 1):
+        warnings.warn(f"impairments sets {key} more than once; only the last counts", stacklevel=2)
     return str(value)
 
 

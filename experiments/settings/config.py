@@ -3,6 +3,7 @@
 import os
 import re
 import typing
+import warnings
 from collections.abc import Mapping
 from importlib import resources
 from pathlib import Path
@@ -55,6 +56,8 @@ class Section(pydantic.BaseModel):
             if key not in cls.model_fields:
                 raise unknown_choice("key", key, cls.model_fields)
             kind = cls.model_fields[key].annotation
+            if value is None and type(None) not in typing.get_args(kind):
+                raise InputError(f"{key} is empty; give it a value, or leave the key out")
             if isinstance(value, bool) and bool not in (kind, *typing.get_args(kind)):
                 raise InputError(f"{key} cannot be {str(value).lower()}")
         return values
@@ -62,6 +65,15 @@ class Section(pydantic.BaseModel):
     def only(self, kind: type["Section"]) -> dict[str, Any]:
         """The settings that ``kind`` has too, with objects as they were given."""
         return {key: value for key, value in self if key in kind.model_fields}
+
+    def _unused(self, why: str, *keys: str) -> None:
+        """Warn of those ``keys`` that were given. A result's own config gives all, and may."""
+        given = self.model_fields_set
+        if not type(self).model_fields.keys() <= given:
+            for key in keys:
+                if key in given and getattr(self, key) is not None:
+                    flag = f"--{key.replace('_', '-')}"
+                    warnings.warn(f"{key} ({flag}) has no effect {why}", stacklevel=3)
 
 
 def _plain(key: str, value: Any) -> Any:
@@ -101,11 +113,16 @@ class Config(Section):
         if source is None:
             return cls(**changes)
         path = find_config(source, cls.folder)
-        values = read_yaml(path)
+        values, empty = _read(path)
         try:
-            return cls(**cls.merged(values, changes, path.parent))
+            config = cls(**cls.merged(values, changes, path.parent))
         except InputError as error:
             raise InputError(f"{source}: {error}") from None
+        for key, line in empty:
+            if key not in changes:
+                text = f"{source}, line {line}: {key} is empty, so it is not set; give it a value"
+                warnings.warn(text, stacklevel=2)
+        return config
 
     @classmethod
     def merged(
@@ -162,6 +179,11 @@ def find_config(source: PathName, folder: str) -> Path:
 
 def read_yaml(path: Path) -> dict[str, Any]:
     """A mapping from a YAML file, in UTF-8 or UTF-16. Nothing in it is evaluated."""
+    return _read(path)[0]
+
+
+def _read(path: Path) -> tuple[dict[str, Any], list[tuple[str, int]]]:
+    """The mapping, and each key that nothing follows, with its line."""
     try:
         with path.open("rb") as file:
             data = file.read(MAX_BYTES + 1)
@@ -170,8 +192,11 @@ def read_yaml(path: Path) -> dict[str, Any]:
     if len(data) > MAX_BYTES:
         raise InputError(f"{path} is over the limit of {MAX_BYTES >> 20} MiB for a config")
     try:
-        values = yaml.load(_text(data), _Loader)
+        loader = _Loader((text := _text(data)).expandtabs(4))
+        values = loader.get_single_data()
     except yaml.MarkedYAMLError as error:
+        if tab := _tab_line(text, error):
+            raise InputError(f"{path}, line {tab}: a tab is in the indent; use spaces") from None
         line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
         raise InputError(f"{path}{line}: {error.problem}; mend the YAML") from None
     except (yaml.YAMLError, ValueError, TypeError) as error:
@@ -179,7 +204,16 @@ def read_yaml(path: Path) -> dict[str, Any]:
     if not isinstance(values, dict) or not all(isinstance(key, str) for key in values):
         found = "is empty" if values is None else f"holds {values!r:.40}"
         raise InputError(f"{path} {found}; a config has lines of 'key: value'")
-    return values
+    return values, loader.empty
+
+
+def _tab_line(text: str, error: yaml.MarkedYAMLError) -> int | None:
+    """The last line up to a fault in the indents that is indented with a tab."""
+    if error.problem_mark is None or not re.search("<block|not allowed here", str(error.problem)):
+        return None
+    lines = text.splitlines()[: error.problem_mark.line + 1]
+    tabs = [n for n, line in enumerate(lines, 1) if re.match(r" *\t\s*[^\s#]", line)]
+    return max(tabs, default=None)
 
 
 def _text(data: bytes) -> str:
@@ -192,7 +226,7 @@ def _text(data: bytes) -> str:
         except UnicodeDecodeError:
             text = data.decode("cp1252", "replace")
     text = text.replace("\xa0", " ").rstrip("\x1a")
-    return re.sub(r"(?m)[ \t]+(?=\r?$)", "", text).expandtabs(4)
+    return re.sub(r"(?m)[ \t]+(?=\r?$)", "", text)
 
 
 class _Loader(yaml.SafeLoader):
@@ -203,6 +237,10 @@ class _Loader(yaml.SafeLoader):
         for first, rules in yaml.SafeLoader.yaml_implicit_resolvers.items()
     }
     depth = values = 0
+
+    def __init__(self, text: str) -> None:
+        super().__init__(text)
+        self.empty: list[tuple[str, int]] = []
 
     def compose_node(self, parent: Any, index: Any) -> Any:
         before, alias = self.values, self.check_event(yaml.AliasEvent)
@@ -217,11 +255,13 @@ class _Loader(yaml.SafeLoader):
         node.size = self.values - before
         if isinstance(node, yaml.MappingNode) and not alias:
             seen = set()
-            for key, _ in node.value:
+            for key, value in node.value:
                 if isinstance(key.value, str) and key.value in seen:
                     problem = f"the key {key.value!r} is given twice"
                     raise yaml.MarkedYAMLError(problem=problem, problem_mark=key.start_mark)
                 seen.add(str(key.value))
+                if value.value == "" and value.tag.endswith(":null"):
+                    self.empty.append((str(key.value), key.start_mark.line + 1))
         return node
 
 

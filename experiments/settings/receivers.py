@@ -120,6 +120,13 @@ class ReceiverSettings(Section):
         learned = any(choice in _LEARNED for choice in choices or self.receiver.values())
         if (self.weights or self.model is not None) and not learned:
             raise InputError("weights and model are for --receiver learned; add that")
+        self._check_iterative(choices or [*self.receiver.values()])
+
+    def _check_iterative(self, choices: Sequence[str | nn.Module]) -> None:
+        if not any(choice in ("iterative", "learned-iterative") for choice in choices):
+            named = all(isinstance(choice, str) for choice in choices)  # An object may use window.
+            keys = ("rounds", "window") if named else ("rounds",)
+            self._unused("without the receiver iterative or learned-iterative", *keys)
 
     def build(
         self,

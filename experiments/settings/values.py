@@ -1,21 +1,21 @@
 """Kinds of value that several configs share, as a file or a flag may spell them."""
 
 import itertools
-import math
+from collections.abc import Sequence
 from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, BeforeValidator, Field, PlainSerializer, PlainValidator
+from pydantic import AfterValidator, BeforeValidator, Field, PlainSerializer, PlainValidator, ValidationInfo
 from torch import nn
 
-from ncma_torch.channel.ideal import MAX_ANTENNAS, MAX_SNR_DB
+from ncma_torch.channel.ideal import MAX_ANTENNAS
 from ncma_torch.coding.list_decoding import MAX_LIST_SIZE
 from ncma_torch.coding.packet_check import MAX_PACKET_BYTES, MIN_PACKET_BYTES
 from ncma_torch.errors import InputError
 from ncma_torch.experiments.settings.parts import describe_part
+from ncma_torch.experiments.settings.ranges import MAX_POINTS, decibels, warn_of_slips
 from ncma_torch.hw.formats import parse_format
 from ncma_torch.modulation.scheme import Scheme
 
-MAX_POINTS = 1000
 SR_NCMA = Scheme.named("sr-ncma")
 
 
@@ -26,33 +26,27 @@ def listed(value: Any) -> Any:
     return value if isinstance(value, (list, tuple, range)) else [value]
 
 
-def decibels(value: Any) -> list[float]:
-    """The values of a number, or of ``start:stop:step`` with the stop included."""
-    try:
-        parts = [float(part) for part in str(value).split(":")]
-    except ValueError:
-        parts = []
-    if len(parts) not in (1, 3) or not all(abs(part) <= MAX_SNR_DB for part in parts):
-        raise InputError(
-            f"snr holds {value!r:.40}; give dB within ±{MAX_SNR_DB:g}, as 4 or start:stop:step"
-        )
-    if len(parts) == 1:
-        return parts
-    start, stop, step = parts
-    steps = (stop - start) / step + 1e-9 if step else -1
-    if not 0 <= steps < MAX_POINTS:
-        raise InputError(
-            f"snr holds {value!r}; the step must lead from start to stop in under "
-            f"{MAX_POINTS:,} points, as in 0:6:2"
-        )
-    return [round(start + i * step, 9) for i in range(math.floor(steps) + 1)]
+def all_levels(parts: Sequence[str]) -> list[float]:
+    """The values of several numbers and ranges, in one list."""
+    levels: list[float] = []
+    for part in parts:
+        levels += decibels(part.removeprefix("all="))
+        if len(levels) > MAX_POINTS:
+            raise InputError(f"snr has over {MAX_POINTS:,} points; split the sweep")
+    return levels
 
 
 def snr_points(sweep: tuple[str, ...], scheme: Scheme) -> list[tuple[float, ...]]:
     """Each user's SNR at each point."""
     users = len(scheme.users)
-    if len(sweep) == 1 and sweep[0].startswith("all="):
-        return [(level,) * users for level in decibels(sweep[0].removeprefix("all="))]
+    if sweep and sweep[0].startswith("all="):
+        shared = all_levels(sweep)
+        if len(sweep) > 1 and len(set(shared)) < len(shared):
+            raise InputError(
+                f"snr {','.join(sweep):.80} has a point twice; after all=, each value is a point "
+                "for all users. Leave all= out to give each user its own"
+            )
+        return [(level,) * users for level in shared]
     levels = [decibels(part) for part in sweep]
     if len(levels) != users:
         raise InputError(
@@ -67,9 +61,12 @@ def snr_points(sweep: tuple[str, ...], scheme: Scheme) -> list[tuple[float, ...]
     return list(itertools.product(*levels))
 
 
-def _sweep(value: Any) -> list[str]:
+def _sweep(value: Any, info: ValidationInfo) -> list[str]:
     value = f"all={value}" if isinstance(value, (int, float)) else value
-    return [str(part).removesuffix(".0") for part in listed(value)]
+    parts = [str(part).removesuffix(".0") for part in listed(value)]
+    for part in parts[:MAX_POINTS]:
+        warn_of_slips(info.field_name, part)
+    return parts
 
 
 def _scheme(value: Any) -> Scheme:

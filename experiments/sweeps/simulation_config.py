@@ -9,14 +9,15 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 import torch
 from pydantic import Field, PlainValidator, model_validator
 
+from ncma_torch.channel.fading import CHANNELS
 from ncma_torch.coding.streams import frame_sizes
 from ncma_torch.errors import InputError
 from ncma_torch.experiments.counting.tally import Tally
 from ncma_torch.experiments.settings.codes import with_code
 from ncma_torch.experiments.settings.config import Config, Section
+from ncma_torch.experiments.settings.ranges import MAX_POINTS
 from ncma_torch.experiments.settings.receivers import ReceiverSettings
 from ncma_torch.experiments.settings.values import (
-    MAX_POINTS,
     AsText,
     Listed,
     Seed,
@@ -128,7 +129,16 @@ class SimulationConfig(Stop, Curve, Config):
 
     @model_validator(mode="after")
     def _possible(self) -> Self:
-        self.check_used([each for s in self.series() for each in s.curve.receiver.values()])
+        curves = [series.curve for series in self.series()]
+        choices = [each for curve in curves for each in curve.receiver.values()]
+        self.check_used(choices)
+        for change in *self.systems, *self.cases:
+            own = "receiver" in change.model_fields_set
+            change._check_iterative([*change.receiver.values()] if own else choices)
+        if all(curve.link == "ideal" and curve.channel in CHANNELS for curve in curves):
+            self._unused("without link waveform or a channel file", "sample_rate")
+        if self.plot not in ("total", "users"):
+            self._unused(f"on the plot {self.plot}", "stage")
         return self
 
     @classmethod

@@ -1,0 +1,68 @@
+"""Says so when a flag is dropped: it is given again, or it lacks the flag that it serves."""
+
+import shlex
+import warnings
+from collections.abc import Iterator
+from typing import Any
+
+from typer.core import TyperCommand
+
+# Flags that take a list with commas, each with the commands in which it does.
+_LISTS = {
+    "receiver": ("simulate", "evaluate"),
+    "pick": ("evaluate",),
+    "snr": ("evaluate", "access"),
+    "shifts": ("access",),
+}
+_ONE_EACH = ("snr", "ebn0", "message_packets", "scheme")
+_MODULATIONS = {"bpsk", "qpsk", "16qam"}
+
+
+class WarningCommand(TyperCommand):
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        words, rest = list(args), super().parse_args(ctx, args)
+        typed: dict[Any, list[str]] = {}
+        for option, value in _typed(self.params, words):
+            typed.setdefault(option, []).append(value)
+        for option, values in typed.items():
+            flag = option.opts[0]
+            if len(set(values) if option.is_flag else values) > 1 and not option.multiple:
+                last = values[-1] if option.is_flag else f"{flag} {shlex.quote(values[-1])}"
+                text = f"{flag} is given {len(values)} times, and only the last counts: {last}"
+                if joined := _joined(str(self.name), option.name, values):
+                    text += f". For all of them, write {flag} {shlex.quote(joined)}"
+                warnings.warn(text, stacklevel=1)
+            if option.name in ("plot", "stage") and ctx.params["output"] is None:
+                warnings.warn(f"{flag} has no effect without --output; add that", stacklevel=1)
+        return rest
+
+
+def _typed(parameters: list[Any], words: list[str]) -> Iterator[tuple[Any, str]]:
+    """Each option in a valid command line, with its value or, for a switch, its spelling."""
+    options = {n: p for p in parameters for n in (*p.opts, *p.secondary_opts) if n.startswith("-")}
+    rest = iter(words)
+    for word in rest:
+        if word == "--":
+            return
+        name, attached, value = (
+            word.partition("=") if word.startswith("--") else (word[:2], word[2:], word[2:])
+        )
+        if option := options.get(name):
+            yield option, name if option.is_flag else value if attached else next(rest, "")
+
+
+def _joined(command: str, name: str, values: list[str]) -> str | None:
+    """One value that says what all of them do, if there is one."""
+    parts = [part for value in values for part in value.split(",")]
+    if len(set(values)) == 1:
+        return None
+    if command in _LISTS.get(name, ()):
+        return ",".join(parts if command == "access" else dict.fromkeys(parts))
+    if name == "impairments":
+        profiles = [part for part in parts if "=" not in part]
+        return ",".join(sorted(parts, key=lambda p: "=" in p)) if len(profiles) < 2 else None
+    if command == "simulate" and all(value.startswith("all=") for value in values):
+        return "all=" + ",".join(dict.fromkeys(part.removeprefix("all=") for part in parts))
+    if name not in _ONE_EACH or parts != values or any("=" in part for part in parts):
+        return None
+    return ",".join(parts) if name != "scheme" or {*parts} <= _MODULATIONS else None
