@@ -41,7 +41,7 @@ def simulate(
     snr: Annotated[
         str | None,
         Option(
-            help="dB for each user, one of which may be start:stop:step; or all=0:8:2 or all=0,1,5.",
+            help="dB for each user, one of which may be start:stop:step; or all=0,1,5",
             show_default="all=0:8:2",
         ),
     ] = None,
