@@ -90,10 +90,11 @@ def evaluate(
     chosen.check_used()
     if chosen.snr is None and chosen.repeats > 1:
         warnings.warn(
-            "repeats (--repeats) draws no noise without --snr, so the same slots are counted again "
-            "and the intervals are too narrow; add --snr, or leave it out",
+            "repeats (--repeats) draws no noise without --snr, so each slot is counted once; "
+            "add --snr, or leave it out",
             stacklevel=2,
         )
+        chosen = chosen.model_copy(update={"repeats": 1})
     if chosen.plot not in ("total", "users"):
         chosen._unused(f"on the plot {chosen.plot}", "stage")
     described, device = chosen.model_dump(mode="json"), open_device(chosen.device)

@@ -116,6 +116,9 @@ def test_ranges_and_lists(ncma, refusal):
 
 def test_repeats_without_noise(take):
     assert "repeats" in warned(experiments.evaluate, take.recording, repeats=2)
+    with pytest.warns(UserWarning, match="counted once"):
+        twice = experiments.evaluate(take.recording, repeats=2)
+    assert twice.points[0].slots == experiments.evaluate(take.recording).points[0].slots
 
 
 def test_tabs_and_empty_keys(tmp_path):
