@@ -18,6 +18,7 @@ from ncma_torch.cli.evaluate import evaluate
 from ncma_torch.cli.output import note
 from ncma_torch.cli.process import keep_freed_memory, let_threads_sleep
 from ncma_torch.cli.simulate import simulate
+from ncma_torch.cli.stopping import stoppable
 from ncma_torch.cli.synthesize import synthesize
 from ncma_torch.cli.train import train
 from ncma_torch.cli.transmit import transmit
@@ -63,7 +64,7 @@ def main(arguments: list[str] | None = None) -> None:
     keep_freed_memory()
     let_threads_sleep()
     try:
-        with warnings.catch_warnings():
+        with stoppable(arguments), warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: note(f"warning: {message}")
             app(arguments, prog_name="ncma")
     except BrokenPipeError:

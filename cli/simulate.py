@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from ncma_torch.cli import options
-from ncma_torch.cli.output import print_json, progress_bar, save_plot
+from ncma_torch.cli.output import note, print_json, progress_bar, save_plot
 from ncma_torch.cli.tables import print_equations, print_throughput
 from ncma_torch.errors import InputError
 
@@ -83,6 +83,7 @@ def simulate(
     settings = options.given(
         locals(), "configs", "config", "equations", "output", "overwrite", "json"
     )
+    from ncma_torch.experiments.counting.results import Result
     from ncma_torch.experiments.ranks import is_first_rank, joined
     from ncma_torch.experiments.sweeps.simulation import Sweep
 
@@ -94,19 +95,38 @@ def simulate(
     outputs = [output / (name or "result") if output and inside else output for name in names]
     sweeps = [Sweep(s, o, overwrite, **settings) for s, o in zip(sources, outputs, strict=True)]
     results = {}
-    with joined() as ranks:
-        earlier = [ranks.first(sweep.resumed) for sweep in sweeps]
-        for name, sweep, result in zip(names, sweeps, earlier, strict=True):
-            with progress_bar(name or "Simulating", shown=is_first_rank()) as progress:
-                result = sweep.run(progress, result)
-            if not is_first_rank():
-                continue
-            results[name] = result.model_dump(mode="json")
-            if not json:
-                print_throughput(result.points, result.config)
-            if equations and not json:
-                print_equations(result.points, result.config)
-            if sweep.output is not None:
-                save_plot(result, sweep.output)
+
+    def show(name: str, result: Result) -> None:
+        results[name] = result.model_dump(mode="json")
+        if not json:
+            print_throughput(result.points, result.config)
+        if equations and not json:
+            print_equations(result.points, result.config)
+        for text in result.notes:
+            note(text)
+
+    try:
+        with joined() as ranks:
+            earlier = [ranks.first(sweep.resumed) for sweep in sweeps]
+            for name, sweep, result in zip(names, sweeps, earlier, strict=True):
+                with progress_bar(name or "Simulating", shown=is_first_rank()) as progress:
+                    result = sweep.run(progress, result)
+                if is_first_rank():
+                    show(name, result)
+                    if sweep.output is not None:
+                        save_plot(result, sweep.output)
+    except KeyboardInterrupt as interrupt:
+        if results:
+            kept = "To go on, run the same command again" + " without --overwrite" * overwrite
+            interrupt.add_note(
+                f"{len(results)} of {len(sweeps)} sweeps were finished. "
+                f"{kept if output else 'Only --output saves them'}."
+            )
+        for name, sweep in zip(names, sweeps, strict=True):
+            if sweep.finished is not None:
+                show(name, sweep.finished)
+        if json and results:
+            print_json(results[names[0]] if len(names) == 1 else {"results": results})
+        raise
     if json and results:
         print_json(results[names[0]] if len(names) == 1 else {"results": results})

@@ -80,8 +80,10 @@ def train(
         )
     if not is_first_rank():
         return
+    for text in done.notes:
+        note(f"warning: {text}")
     if json:
-        print_json({"weights": str(done.weights), "history": done.history})
+        print_json({"weights": str(done.weights), "history": done.history, "notes": done.notes})
         return
     print_table(
         "Validation: learned (analytic)",

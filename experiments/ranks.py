@@ -61,7 +61,12 @@ class Ranks:
 
 
 def is_first_rank() -> bool:
-    return not _launched() or os.environ["RANK"] == "0"
+    return launched_as().rank == 0
+
+
+def launched_as() -> Ranks:
+    """The one source of rank: ``torchrun``'s variables. SLURM's alone make no job a shared one."""
+    return Ranks(int(os.environ["RANK"]), int(os.environ["WORLD_SIZE"])) if _launched() else Ranks()
 
 
 @contextlib.contextmanager

@@ -7,24 +7,27 @@ from lightning.pytorch.plugins import CheckpointIO
 from torch import Tensor
 
 from ncma_torch.errors import InputError
+from ncma_torch.experiments.files import changed_input
 from ncma_torch.experiments.settings.weights import read_tensors, write_tensors
 
 _FORMAT = {"format": "ncma-checkpoint", "format_version": 1}
 
 
 class SafeCheckpoints(CheckpointIO):
-    """It refuses the checkpoint of a training with other settings."""
+    """It refuses the checkpoint of a training with other settings or ``inputs``."""
 
     def __init__(self, config: dict[str, Any]) -> None:
         super().__init__()
         self.config = config
+        self.inputs: dict[str, str] | None = None
 
     def save_checkpoint(
         self, checkpoint: dict[str, Any], path: Any, storage_options: Any = None
     ) -> None:
         tensors: dict[str, Tensor] = {}
         state = _packed(checkpoint, tensors)
-        write_tensors(tensors, _FORMAT | {"config": self.config, "state": state}, Path(path))
+        described = {"config": self.config, "inputs": self.inputs, "state": state}
+        write_tensors(tensors, _FORMAT | described, Path(path))
 
     def load_checkpoint(self, path: Any, *_: Any, **__: Any) -> dict[str, Any]:
         tensors, stored = read_tensors(Path(path))
@@ -37,6 +40,14 @@ class SafeCheckpoints(CheckpointIO):
             raise InputError(
                 f"{path} is from a training with another {changed[0]}; choose another --output, "
                 "or give --overwrite"
+            )
+        # Version 0.1.0 kept no hashes.
+        if self.inputs is not None and (
+            change := changed_input(stored.get("inputs", self.inputs), self.inputs)
+        ):
+            raise InputError(
+                f"{path} is from another training: {change}; choose another --output, or give "
+                "--overwrite"
             )
         return _unpacked(stored["state"], tensors)
 

@@ -62,6 +62,7 @@ class SlotData(lightning.LightningDataModule):
     def __init__(self, config: TrainingConfig, device: torch.device | None = None) -> None:
         super().__init__()
         self.config, recorded = config, recorded_sides(config) if config.recordings else None
+        self.captures = [c for side in recorded or () for d in side.datasets for c in d.captures]
         first = recorded[0].datasets[0] if recorded else None
         self.scheme = first.scheme if first else with_code(config.scheme or SR_NCMA, config.code)
         if self.scheme.points is not None:  # Only the demapper learns.
@@ -85,7 +86,8 @@ class SlotData(lightning.LightningDataModule):
     def train_dataloader(self) -> DataLoader[LabelledSlots]:
         assert self.trainer is not None
         first = self.trainer.global_step
-        steps = range(first, min(first + self.config.validate_every, self.config.steps))
+        every = self.config.validate_every
+        steps = range(first, min(first - first % every + every, self.config.steps))
         return self._loader(self.training, steps)
 
     def val_dataloader(self) -> DataLoader[LabelledSlots]:

@@ -53,11 +53,6 @@ class DemapperModule(lightning.LightningModule):
             "lr_scheduler": {"scheduler": scheduler, "interval": "step"},
         }
 
-    def on_before_optimizer_step(self, optimizer: torch.optim.Optimizer) -> None:
-        for parameter in self.demapper.parameters():  # One freak slot must not ruin the weights.
-            if parameter.grad is not None:
-                parameter.grad.nan_to_num_(0, 0, 0)
-
     def _compare(self, slots: LabelledSlots, stage: str) -> Tensor:
         lesson = self._lesson(slots)
         learned = self._measure(lesson.llr(self.demapper, self.scheme), lesson.slots)

@@ -14,6 +14,7 @@ import lightning
 import torch
 from lightning.pytorch.loggers import TensorBoardLogger
 from lightning.pytorch.plugins.environments import LightningEnvironment, TorchElasticEnvironment
+from lightning.pytorch.utilities import rank_zero_only
 from torch import nn
 
 from ncma_torch.demapping.grid_network import GridDemapper
@@ -21,7 +22,7 @@ from ncma_torch.errors import InputError, unknown_choice
 from ncma_torch.experiments.files import check_free
 from ncma_torch.experiments.frames import Row, Shown, frame
 from ncma_torch.experiments.progress import reporter
-from ncma_torch.experiments.ranks import is_first_rank
+from ncma_torch.experiments.ranks import launched_as
 from ncma_torch.experiments.settings import models, weights
 from ncma_torch.experiments.settings.config import PathName
 from ncma_torch.experiments.settings.devices import open_device
@@ -31,28 +32,34 @@ from ncma_torch.receivers.iterative import IterativeReceiver
 from ncma_torch.train.checkpoints import SafeCheckpoints
 from ncma_torch.train.config import TrainingConfig
 from ncma_torch.train.data import SlotData
+from ncma_torch.train.inputs import training_inputs
+from ncma_torch.train.keeper import CHECKPOINT_FILE, Keeper, Measures, Stopped
 from ncma_torch.train.module import DemapperModule
+from ncma_torch.train.signals import held_signals
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from pandas import DataFrame
 
-CHECKPOINT_FILE = "checkpoint.safetensors"
 _LOGS = "tensorboard"
 _MOST_GRADIENT = 0.1
 
-Measures = dict[str, Any]
 
 
 @dataclass(frozen=True, repr=False)
 class Training(Shown):
-    """The trained demapper, its file, and each validation's measures beside the analytic ones."""
+    """The trained demapper, its file, and each validation's measures beside the analytic ones.
+
+    Attributes:
+        notes: what a user must know: that it did not learn, or that steps were skipped.
+    """
 
     demapper: nn.Module
     model: str
     weights: Path
     history: list[Measures]
     receiver: str = "learned"
+    notes: Sequence[str] = ()
 
     def to_frame(self) -> "DataFrame":
         """A row for each validation: ``step``, ``learned.loss``, ``analytic.loss`` and so on."""
@@ -72,7 +79,7 @@ class Training(Shown):
             for last in self.history[-1:]
             for name in ("learned", "analytic")
         ]
-        return f"Training of {self.model}, saved as {self.weights}", rows, ()
+        return f"Training of {self.model}, saved as {self.weights}", rows, self.notes
 
 
 def train(
@@ -86,7 +93,8 @@ def train(
 ) -> Training:
     """Train a demapper. If ``output`` holds a checkpoint of the same training, it resumes.
 
-    Under ``torchrun`` the ranks train together, each on batches of its own.
+    Under ``torchrun`` the ranks train together, each on batches of its own. Ctrl-C saves the
+    current step, and then raises ``KeyboardInterrupt``.
 
     Args:
         config: a YAML file, or the name of a shipped one.
@@ -108,15 +116,19 @@ def train(
     )
     check_free(folder / weights.MODEL_FILE, overwrite or resumed is not None)
     data = SlotData(chosen, device)
-    with torch.random.fork_rng(devices=[]), _quiet():
+    checkpoints.inputs, place = training_inputs(chosen, data, folder), launched_as()
+    if resumed is not None:
+        checkpoints.load_checkpoint(checkpoint)  # Now that the inputs can be compared too.
+    with torch.random.fork_rng(devices=[]), _quiet(), _as_rank(place.rank):
         torch.manual_seed(chosen.seed)  # A user's own module draws from the global generator.
         demapper, description = _model(chosen, data)
-        if overwrite and is_first_rank():
+        if overwrite and place.rank == 0:
             for events in (folder / _LOGS).glob("events.out.tfevents.*"):
                 events.unlink()
-        keeper = _Keeper(folder, description, chosen, reporter(progress, "Training"), on_validation)
+        keeper = Keeper(folder, description, chosen, reporter(progress, "Training"), on_validation)
         module = DemapperModule(demapper.train(), data.scheme, data.packet_bytes, chosen)
-        ranks, local = (int(os.environ.get(key, 1)) for key in ("WORLD_SIZE", "LOCAL_WORLD_SIZE"))
+        ranks = place.count
+        local = int(os.environ.get("LOCAL_WORLD_SIZE", 1)) if ranks > 1 else 1
         trainer = lightning.Trainer(
             accelerator=device.type,
             devices=local if ranks > 1 or device.type == "cpu" else [device.index],
@@ -133,17 +145,27 @@ def train(
             logger=TensorBoardLogger(folder, _LOGS, "", default_hp_metric=False),
             log_every_n_steps=min(10, chosen.validate_every),
             callbacks=[keeper],
-            num_sanity_val_steps=0,
+            num_sanity_val_steps=-1,  # A whole validation, for the loss at the start.
             reload_dataloaders_every_n_epochs=1,
             use_distributed_sampler=False,
             enable_checkpointing=False,
             enable_progress_bar=False,
             enable_model_summary=False,
         )
-        trainer.fit(module, datamodule=data, ckpt_path=checkpoint if resumed else None)
+        try:
+            _fit(trainer, module, data, keeper, checkpoint if resumed else None)
+        except KeyboardInterrupt as interrupt:
+            if keeper.saved:
+                interrupt.add_note(
+                    f"Step {keeper.saved:,} of {chosen.steps:,} is saved in {checkpoint}. To "
+                    f"resume, run the same command again{' without --overwrite' * overwrite}."
+                )
+            raise
         keeper.save_weights(trainer, module)
-    file = folder / weights.MODEL_FILE
-    return Training(demapper.eval(), description.model, file, keeper.history, chosen.receiver)
+    file, course = folder / weights.MODEL_FILE, keeper.course
+    return Training(
+        demapper.eval(), description.model, file, course.history, chosen.receiver, course.notes()
+    )
 
 
 def _model(config: TrainingConfig, data: SlotData) -> tuple[nn.Module, weights.Description]:
@@ -174,59 +196,34 @@ def _model(config: TrainingConfig, data: SlotData) -> tuple[nn.Module, weights.D
     )
 
 
-class _Keeper(lightning.Callback):
-    """Reports progress, and after each validation writes the checkpoint and the weights."""
+def _fit(
+    trainer: lightning.Trainer,
+    module: DemapperModule,
+    data: SlotData,
+    keeper: Keeper,
+    checkpoint: Path | None,
+) -> None:
+    """Lightning would answer SIGTERM with status 0, and an interrupt with ``sys.exit``."""
+    trainer._signal_connector.register_signal_handlers = lambda: None  # type: ignore[method-assign]
+    with held_signals() as keeper.signals:
+        try:
+            trainer.fit(module, datamodule=data, ckpt_path=checkpoint)
+        except Stopped:
+            raise KeyboardInterrupt from None
+        except SystemExit:
+            if isinstance(keeper.error, KeyboardInterrupt):
+                raise keeper.error from None
+            raise
 
-    def __init__(
-        self,
-        folder: Path,
-        description: weights.Description,
-        config: TrainingConfig,
-        progress: Progress | None,
-        on_validation: Callable[[Measures], object] | None,
-    ) -> None:
-        self.folder, self.description, self.config = folder, description, config
-        self.progress, self.on_validation = progress, on_validation
-        self.history: list[Measures] = []
 
-    def state_dict(self) -> dict[str, Any]:
-        return {"history": self.history}
-
-    def load_state_dict(self, state: dict[str, Any]) -> None:
-        self.history = state["history"]
-
-    def on_train_epoch_start(self, trainer: lightning.Trainer, module: Any) -> None:
-        torch.manual_seed(
-            (self.config.seed + trainer.global_step * trainer.world_size + trainer.global_rank)
-            % (1 << 63)
-        )
-
-    def on_train_batch_end(self, trainer: lightning.Trainer, *_: Any) -> None:
-        if self.progress is not None:
-            self.progress(trainer.global_step, self.config.steps)
-
-    def on_train_epoch_end(self, trainer: lightning.Trainer, module: Any) -> None:
-        if self.history and self.history[-1]["step"] == trainer.global_step:
-            return  # On resuming, Lightning ends the saved epoch once more.
-        measures: Measures = {"step": trainer.global_step, "learned": {}, "analytic": {}}
-        for key, value in trainer.callback_metrics.items():
-            if key.startswith("validation_"):
-                measure, name = key.removeprefix("validation_").split("/")
-                measures[name][measure] = float(value)
-        self.history.append(measures)
-        trainer.save_checkpoint(self.folder / CHECKPOINT_FILE)
-        self.save_weights(trainer, module)
-        if self.on_validation is not None:
-            self.on_validation(measures)
-
-    def save_weights(self, trainer: lightning.Trainer, module: DemapperModule) -> None:
-        if trainer.is_global_zero:
-            training = {
-                "config": self.config.model_dump(mode="json"),
-                "validation": self.history[-1],
-            }
-            description = self.description.model_copy(update={"training": training})
-            weights.save_weights(module.demapper, description, self.folder / weights.MODEL_FILE)
+@contextlib.contextmanager
+def _as_rank(rank: int) -> Iterator[None]:
+    """Lightning's loggers go by a rank that it guessed on import, also from SLURM's variables."""
+    guessed, rank_zero_only.rank = rank_zero_only.rank, rank
+    try:
+        yield
+    finally:
+        rank_zero_only.rank = guessed
 
 
 @contextlib.contextmanager

@@ -143,7 +143,8 @@ class Result(Shown, Stored):
     """Points, with all that is needed to make them again.
 
     Attributes:
-        inputs: the SHA-256 of each file that the config names.
+        inputs: the SHA-256 of each file that the config names, then that of each own model's
+            code, as ``the code of module:Class=HASH``.
         left_as: a hash of the config as it would be described afterwards, if running changed an
             object in it, as filling a cache does. With that object the sweep can resume too.
         complete: false if the run stopped before its last point.

@@ -4,6 +4,7 @@ import importlib
 import inspect
 import os
 import sys
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +13,7 @@ from torch import nn
 from ncma_torch.demapping.grid_network import GridDemapper
 from ncma_torch.demapping.symbol_network import SymbolDemapper
 from ncma_torch.errors import InputError, unknown_choice
+from ncma_torch.experiments.settings.parts import hash_of
 from ncma_torch.modulation.scheme import Scheme
 
 MODELS = {"grid": GridDemapper, "symbol": SymbolDemapper}
@@ -31,6 +33,12 @@ def build_model(name: str | type[nn.Module], scheme: Scheme, settings: dict[str,
         raise InputError(
             f"model {name} cannot be made from (scheme, **{settings}): {error}"
         ) from None
+
+
+def own_code(models: Iterable[object]) -> dict[str, str]:
+    """A hash of the code behind each ``module:Class`` among these, under a name for messages."""
+    names = sorted({name for name in models if isinstance(name, str) and name not in MODELS})
+    return {f"the code of {name}": hash_of(_imported(name)) for name in names}
 
 
 def name_of(model: nn.Module) -> str:

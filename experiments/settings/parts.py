@@ -42,10 +42,14 @@ _MOST_DEPTH = 60
 
 def describe_part(part: object) -> str:
     """Such as ``<Clipped(limit=4) #…>``. The hash is of its state, weights included, and code."""
+    return f"<{_shown(part, 2):.200} #{hash_of(part)[:16]}>"
+
+
+def hash_of(part: object) -> str:
     digest = hashlib.sha256()
     for piece in _pieces(part, {}, 0):
         digest.update(piece if isinstance(piece, bytes) else piece.encode(errors="replace") + b",")
-    return f"<{_shown(part, 2):.200} #{digest.hexdigest()[:16]}>"
+    return digest.hexdigest()
 
 
 def _shown(part: object, depth: int) -> str:
