@@ -88,7 +88,6 @@ class Keeper(lightning.Callback):
         self.error: BaseException | None = None
         self.saved = 0
         self._first: list[torch.Tensor] = []
-        self._stopping = False
 
     @property
     def state_key(self) -> str:
@@ -115,18 +114,17 @@ class Keeper(lightning.Callback):
         step = trainer.global_step
         if trainer.strategy.reduce_boolean_decision(bool(self.signals), all=False):
             if step > self.saved:
-                self._stopping = True
                 self._save(trainer, module)
             raise Stopped
         seed = self.config.seed + step * trainer.world_size + trainer.global_rank
         torch.manual_seed(seed % (1 << 63))
 
     def on_save_checkpoint(self, trainer: Any, module: Any, checkpoint: dict[str, Any]) -> None:
-        if self._stopping:  # The steps up to the next validation resume as an epoch of their own.
-            batches = checkpoint["loops"]["fit_loop"]["epoch_loop.batch_progress"]
-            batches["total"] = dict.fromkeys(batches["total"], trainer.global_step)
-            batches["current"] = dict.fromkeys(batches["current"], 0)
-            batches["is_last_batch"] = False
+        """Wherever it was saved, the steps up to the next validation resume as a whole epoch."""
+        batches = checkpoint["loops"]["fit_loop"]["epoch_loop.batch_progress"]
+        batches["total"] = dict.fromkeys(batches["total"], trainer.global_step)
+        batches["current"] = dict.fromkeys(batches["current"], 0)
+        batches["is_last_batch"] = False
 
     def on_before_optimizer_step(self, trainer: Any, module: Any, optimizer: Any) -> None:
         """One freak slot must not ruin the weights. Ranks share gradients, so they agree."""
@@ -155,7 +153,7 @@ class Keeper(lightning.Callback):
     def on_train_epoch_end(self, trainer: lightning.Trainer, module: Any) -> None:
         history = self.course.history
         if history and history[-1]["step"] == trainer.global_step:
-            return  # On resuming, Lightning ends the saved epoch once more.
+            return  # On resuming, Lightning may end the saved epoch once more.
         history.append(_measures(trainer))
         self._save(trainer, module)
         if self.course.skipped < trainer.global_step:

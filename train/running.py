@@ -45,7 +45,6 @@ _LOGS = "tensorboard"
 _MOST_GRADIENT = 0.1
 
 
-
 @dataclass(frozen=True, repr=False)
 class Training(Shown):
     """The trained demapper, its file, and each validation's measures beside the analytic ones.

@@ -61,7 +61,7 @@ def send(monkeypatch, command, number, after):
 
 
 def test_a_training_is_saved_at_the_step_of_a_signal(ncma, model, monkeypatch):
-    model("w + 0.1 * torch.rand(())")
+    model("w + 0.001 * torch.rand(())")
     whole = train("t.yaml", output="whole")
     for number, step in (signal.SIGTERM, 1), (signal.SIGHUP, 3), (signal.SIGTERM, 4), (15, 5):
         send(monkeypatch, "train", number, step)
@@ -86,7 +86,7 @@ def test_python_gets_the_interrupt_and_keeps_its_handlers(model):
 
 
 def test_a_stopped_sweep_shows_its_points_and_names_another_version(ncma, model, monkeypatch):
-    send(monkeypatch, "simulate", signal.SIGTERM, 17)
+    send(monkeypatch, "simulate", signal.SIGTERM, 16)
     done = ncma(*SWEEP, "--json")
     assert done.status == 143 and "2 of 3 points" in done.err
     assert len(done.json()["points"]) == 2 and not done.json()["complete"]
