@@ -218,11 +218,12 @@ def _fit(
 @contextlib.contextmanager
 def _as_rank(rank: int) -> Iterator[None]:
     """Lightning's loggers go by a rank that it guessed on import, also from SLURM's variables."""
-    guessed, rank_zero_only.rank = rank_zero_only.rank, rank
+    gate: Any = rank_zero_only
+    guessed, gate.rank = gate.rank, rank
     try:
         yield
     finally:
-        rank_zero_only.rank = guessed
+        gate.rank = guessed
 
 
 @contextlib.contextmanager
