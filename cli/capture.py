@@ -76,5 +76,8 @@ def capture(
             )
     for text in dict.fromkeys(text for part in parts for text in part.notes):
         note(text)
-    if any(part.stopped not in (None, "interrupted") for part in parts):
+    if interrupt := parts[-1]._interrupt:
+        note("What was written is kept. To record more, run it again under another name.")
+        raise interrupt
+    if any(part._failed for part in parts):
         raise Exit(1)

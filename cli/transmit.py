@@ -78,5 +78,11 @@ def transmit(
             say(f"{file} is {'through' if done.complete else 'NOT through'}.")
     for text in done.notes + [f"Stopped early: {done.stopped}."] * bool(done.stopped):
         note(text)
-    if done.complete is False or not done.slots or done.stopped not in (None, "interrupted"):
+    if done._interrupt:
+        note("To send it all, run it again; for a file, restart the base station first.")
+        raise done._interrupt
+    # A file's failed bursts are repeated, but those of random packets are not.
+    if failed := done.complete is None and sum(done.bursts.values()) - done.bursts["sent"]:
+        note(f"{failed:,} burst(s) did not go out; raise --lead-seconds or lower --sample-rate.")
+    if failed or done.complete is False or not done.slots or done.stopped:
         raise Exit(1)

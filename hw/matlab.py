@@ -146,7 +146,7 @@ def _hdf5_file(path: Path) -> Iterator[Any]:
     except ImportError:
         raise InputError(
             f"{path} is a MATLAB 7.3 file, which needs h5py; "
-            "run 'pip install h5py', or save it with -v7"
+            "install the extra (pip install '.[h5py]'), or save it with -v7"
         ) from None
     with _parsing(path), h5py.File(path, "r") as file:
         yield file

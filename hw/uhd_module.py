@@ -11,7 +11,7 @@ import numpy as np
 from ncma_torch.hw.radio import RadioError
 
 _REMEDY = (
-    "On Debian and Ubuntu install python3-uhd, link it into this environment and use numpy 1.26 "
+    "On Linux use conda-forge's uhd, or Debian's python3-uhd with numpy 1.26 "
     "(see docs/radios.md); on Windows install the uhd extra: pip install '.[uhd]'. "
     "To rehearse without a radio, give --radio simulated"
 )

@@ -9,13 +9,15 @@ import numpy as np
 
 from ncma_torch.hw.radio import Block, Delivery, RadioError, Rig
 from ncma_torch.hw.uhd_module import import_uhd
-from ncma_torch.hw.usrp_setup import synchronise, tune
+from ncma_torch.hw.usrp_setup import lock_references, set_channels, set_time, tune
 
 _BLOCK = 1 << 14
 _TIMEOUT = 0.2  # Seconds, for each packet.
 _RESTART = 0.05
 _MOST_FAULTS = 10  # In a row, with no samples between them.
-_MOST_OVERFLOWS = 1000
+_MOST_OVERFLOWS = 1000  # Likewise.
+_IDLE_AFTER_OVERRUN = ("N200", "N210", "USRP2")
+_TAIL = 64  # Zeros that push the end of a burst through the interpolators.
 
 
 class Usrp:
@@ -26,12 +28,18 @@ class Usrp:
         self._rig, self._wait, self._closed = rig, 0.0, False
         with _reported(f"cannot set up the radio at {rig.args!r}"):
             self._usrp = uhd.usrp.MultiUSRP(rig.args)
-            synchronise(uhd, self._usrp, rig)
-            self.tuning = tune(uhd, self._usrp, rig, tx_gain)
+            lock_references(self._usrp, rig)
+            set_channels(uhd, self._usrp, rig, tx_gain)
             self._rx = self._usrp.get_rx_stream(self._stream_args(rig.channels, ""))
             # By default the rest of a burst would go out shifted after an underflow.
             arguments = self._stream_args(rig.tx_channels, "underflow_policy=next_burst")
             self._tx: Any = None if tx_gain is None else self._usrp.get_tx_stream(arguments)
+            # Only now: a new rate or streamer can change a B210's clock, which rescales its time.
+            set_time(uhd, self._usrp, rig)
+            self.tuning = tune(uhd, self._usrp, rig, tx_gain)
+            master = self._usrp.get_master_clock_rate(0)
+        self._decimation = max(round(master / self.tuning.sample_rate), 1)
+        self._next_tick: int | None = None
 
     def now(self) -> int:
         with _reported():
@@ -50,13 +58,19 @@ class Usrp:
             samples, metadata = self._recv(self._wait + _TIMEOUT)
             code, self._wait = metadata.error_code, 0.0
             if code == codes.none and samples.size:
-                return Block(metadata.time_spec.to_ticks(self.tuning.sample_rate), samples)
-            # After either kind of overflow the stream goes on, and the next time shows the gap.
+                return Block(self._place(metadata.time_spec, samples.shape[1]), samples)
+            # Whatever was lost, the next time shows the gap.
             overflows += code == codes.overflow
             faults += code != codes.overflow
-            if code in (codes.late, codes.broken_chain):
+            overrun = code == codes.overflow and not metadata.out_of_sequence
+            if (
+                code in (codes.late, codes.broken_chain)
+                or (overrun and self.tuning.hardware.startswith(_IDLE_AFTER_OVERRUN))
+                or (code == codes.timeout and faults > 1)  # An overrun's report can be lost.
+            ):
                 self.stop()
-                self.start(self.now() + round(faults * _RESTART * self.tuning.sample_rate))
+                delay = max(faults, 1) * _RESTART
+                self.start(self.now() + round(delay * self.tuning.sample_rate))
         raise RadioError(f"the radio has stopped sending samples ({metadata.strerror()})")
 
     def stop(self) -> None:
@@ -73,6 +87,7 @@ class Usrp:
     def send(self, samples: np.ndarray, time: int) -> Delivery:
         if self._tx is None or self._closed:
             raise RadioError("this radio is not open for transmitting")
+        samples = np.pad(samples, (0, _TAIL))
         burst = np.zeros((len(self._rig.tx_channels), len(samples)), np.complex64)
         burst[0].real, burst[0].imag = samples.real.clip(-1, 1), samples.imag.clip(-1, 1)
         rate, metadata = self.tuning.sample_rate, self._uhd.types.TXMetadata()
@@ -84,6 +99,9 @@ class Usrp:
                 pass
             try:
                 while done < len(samples) and stalls < _MOST_FAULTS:
+                    # An X310 ignores the policy, and would send the rest into others' slots.
+                    if done and (failure := self._failure(self._event(0.0))):
+                        return failure
                     part = np.ascontiguousarray(burst[:, done : done + 16 * _BLOCK])
                     count = self._tx.send(part, metadata, patience)
                     done, stalls = done + count, 0 if count else stalls + 1
@@ -109,14 +127,30 @@ class Usrp:
 
     def _delivery(self, patience: float) -> Delivery:
         """A full count from ``send`` proves nothing: only the device's acknowledgement does."""
-        codes = self._uhd.types.TXMetadataEventCode
         for _ in self._rig.tx_channels:
-            code = self._event(patience)
-            if code is None or code != codes.burst_ack:
-                if code is not None and code in (codes.underflow, codes.underflow_in_packet):
-                    return "underflow"
-                return "late" if code is not None and code == codes.time_error else "lost"
+            if (code := self._event(patience)) is None:
+                return "lost"
+            if failure := self._failure(code):
+                return failure
         return "sent"
+
+    def _failure(self, code: Any) -> Delivery | None:
+        codes = self._uhd.types.TXMetadataEventCode
+        if code is None or code == codes.burst_ack:
+            return None
+        if code in (codes.underflow, codes.underflow_in_packet):
+            return "underflow"
+        return "late" if code == codes.time_error else "lost"
+
+    def _place(self, time_spec: Any, count: int) -> int:
+        """The time of a block. A stream can restart at any tick of the master clock, and halfway
+        between samples a rounded time would jitter. So samples are counted, in whole ticks."""
+        step = self._decimation
+        tick = time_spec.to_ticks(self.tuning.sample_rate * step)
+        if self._next_tick is not None and abs(tick - self._next_tick) < step:
+            tick = self._next_tick
+        self._next_tick = tick + count * step
+        return (tick + step // 2) // step
 
     def _event(self, timeout: float) -> Any:
         metadata = self._uhd.types.TXAsyncMetadata()

@@ -9,9 +9,10 @@ from ncma_torch.hw.radio import RadioError, Rig, Tuning
 _TUNE_DELAY = 0.1
 _PATIENCE = 2.0  # Seconds to wait for a lock or for a PPS edge.
 _WIRE_BYTES = 4
+_PPS_PHASE = 0.4  # Hosts within this of an edge, and within 0.2 s of each other, name it alike.
 
 
-def synchronise(uhd: Any, usrp: Any, rig: Rig) -> None:
+def lock_references(usrp: Any, rig: Rig) -> None:
     boards = usrp.get_num_mboards()
     if max(len(rig.clock_source), len(rig.time_source)) > boards:
         raise RadioError(f"the rig names sources for more than the {boards} board(s) at {rig.args}")
@@ -27,14 +28,23 @@ def synchronise(uhd: Any, usrp: Any, rig: Rig) -> None:
         if source not in (None, "internal"):
             _lock(usrp, "mboard", "mimo_locked" if source == "mimo" else "ref_locked", board)
 
+
+def set_time(uhd: Any, usrp: Any, rig: Rig) -> None:
+    boards = usrp.get_num_mboards()
     masters = [b for b in range(boards) if rig.time_source[b : b + 1] != ("mimo",)]
     if rig.shares_time:
         last = usrp.get_time_last_pps(0).get_real_secs()
         _until(lambda: usrp.get_time_last_pps(0).get_real_secs() != last, "no PPS pulse arrives")
-        second = round(time.time()) + 1  # Hosts that agree within 0.4 s give all radios one time.
+        second = round(time.time()) + 1
         for board in masters:
             usrp.set_time_next_pps(uhd.types.TimeSpec(float(second)), board)
         time.sleep(1.1)
+        if abs(phase := time.time() - usrp.get_time_now(0).get_real_secs()) > _PPS_PHASE:
+            raise RadioError(
+                f"the PPS comes {abs(phase):.2f} s from this host's whole second, so hosts could "
+                "set times a second apart; take the PPS from GPS and set the hosts by NTP, restart "
+                "the PPS source, or follow the beacon with a rig that has no time_source"
+            )
     else:
         usrp.set_time_now(uhd.types.TimeSpec(0.0), 0)
         time.sleep(0.1)
@@ -42,10 +52,14 @@ def synchronise(uhd: Any, usrp: Any, rig: Rig) -> None:
         _until(usrp.get_time_synchronized, "the boards do not agree on the time")
 
 
-def tune(uhd: Any, usrp: Any, rig: Rig, tx_gain: float | None) -> Tuning:
+def _sides(rig: Rig, tx_gain: float | None) -> dict[str, tuple[int, ...]]:
+    return {"rx": rig.channels} | ({} if tx_gain is None else {"tx": rig.tx_channels})
+
+
+def set_channels(uhd: Any, usrp: Any, rig: Rig, tx_gain: float | None) -> None:
     """Set up for receiving and, with a ``tx_gain``, for sending. Setters are called for each
     channel, since by default some act on all and some on the first alone."""
-    sides = {"rx": rig.channels} | ({} if tx_gain is None else {"tx": rig.tx_channels})
+    sides = _sides(rig, tx_gain)
     each = [(side, channel) for side, channels in sides.items() for channel in channels]
     for side, channels in sides.items():
         if rig.subdev is not None:
@@ -58,6 +72,11 @@ def tune(uhd: Any, usrp: Any, rig: Rig, tx_gain: float | None) -> Tuning:
         getattr(usrp, f"set_{side}_antenna")(
             rig.antenna if side == "rx" else rig.tx_antenna, channel
         )
+
+
+def tune(uhd: Any, usrp: Any, rig: Rig, tx_gain: float | None) -> Tuning:
+    sides = _sides(rig, tx_gain)
+    each = [(side, channel) for side, channels in sides.items() for channel in channels]
     rate, *others = (getattr(usrp, f"get_{side}_rate")(channel) for side, channel in each)
     if any(abs(other / rate - 1) > 1e-9 for other in others):
         raise RadioError(

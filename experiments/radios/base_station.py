@@ -39,6 +39,8 @@ class Recorded(Record):
     stopped: str | None
     live: Point | None
     notes: list[str]
+    _interrupt: KeyboardInterrupt | None = None  # For the command's status, as is the next.
+    _failed: bool = False
 
 
 class BaseStation(contextlib.ExitStack):
@@ -54,7 +56,7 @@ class BaseStation(contextlib.ExitStack):
         self.point, self.beacons = 0, Counter[str]()
         self.recorder: Recorder | None = None
         self._live: LiveDecoder | None = None
-        self._ending = threading.Event()
+        self._ending, self._beacon_fault = threading.Event(), ""
         if radio.tuning.tx_gain is not None:
             self.thread = threading.Thread(target=self._send_beacons, daemon=True)
             self.thread.start()
@@ -90,24 +92,33 @@ class BaseStation(contextlib.ExitStack):
                 self.radio.now() + round(_START_SECONDS * rate) if time is None else time - settle
             )
             recorder.record(start, max(round(seconds * rate), 1), settle, report)
-        return Recorded(
+        recorded = Recorded(
             recording=meta,
             samples=recorder.samples,
             sample_rate=rate,
             frequency=tuning.frequency,
             gaps=max(len(recorder.captures) - 1, 0),
-            lost_samples=recorder.lost,
+            lost_samples=recorder.lost + recorder.lost_at_end,
             clipped_samples=recorder.clipped,
             stopped=recorder.stopped,
             live=decoder.point if decoder else None,
             notes=[*tuning.notes, *self._notes(recorder, decoder)],
         )
+        silent = self.beacons.total() and not self.beacons["sent"]
+        recorded._interrupt = recorder.interrupt
+        recorded._failed = bool(
+            recorder.stopped or self._beacon_fault or silent or (decoder and not decoder.finished)
+        )
+        return recorded
 
     def _notes(self, recorder: Recorder, decoder: LiveDecoder | None) -> list[str]:
         failed = {what: count for what, count in self.beacons.items() if what != "sent"}
         skipped = decoder.skipped if decoder else 0
         notes = {
             f"{recorder.lost:,} samples were lost; each gap is marked.": recorder.lost,
+            f"The last {recorder.lost_at_end:,} samples were lost.": recorder.lost_at_end,
+            f"The beacons stopped: {self._beacon_fault}.": self._beacon_fault,
+            "Live decoding failed; use ncma decode.": decoder and not decoder.finished,
             f"{recorder.clipped:,} samples clipped; lower --rx-gain.": recorder.clipped,
             f"Live decoding skipped {skipped:,} samples, which the recording still has.": skipped,
             f"Not all beacons went out: {failed}.": failed,
@@ -123,8 +134,10 @@ class BaseStation(contextlib.ExitStack):
                 acknowledged = self._live.acknowledged if self._live else ()
                 waveform = Beacon(cycle % (1 << 32), self.point, acknowledged).waveform()
                 self.beacons[self.radio.send(waveform, cycle * schedule.cycle)] += 1
-        except RadioError:
-            self.beacons["lost"] += not self._ending.is_set()
+        except RadioError as error:
+            if not self._ending.is_set():
+                self.beacons["lost"] += 1
+                self._beacon_fault = str(error)
 
     def _end_beacons(self) -> None:
         self._ending.set()

@@ -2,7 +2,6 @@
 
 import threading
 from collections.abc import Iterator
-from dataclasses import replace
 
 from ncma_torch.experiments import pipeline
 from ncma_torch.experiments.counting.results import Point
@@ -14,7 +13,6 @@ from ncma_torch.experiments.settings.receivers import ReceiverSettings
 from ncma_torch.experiments.sources.batch import SlotBatch
 from ncma_torch.experiments.sources.scanning import scan
 from ncma_torch.experiments.transfer.receiving import add_labelled
-from ncma_torch.hw import open_recording
 from ncma_torch.hw.recorder import Recorder
 from ncma_torch.mac.labels import LABEL_BYTES
 from ncma_torch.mac.mac_bridging import MacDecoder
@@ -31,6 +29,7 @@ class LiveDecoder(threading.Thread):
         point: the counts so far.
         acknowledged: for each user.
         skipped: samples that it had no time for.
+        finished: whether it came to the end without an error.
     """
 
     def __init__(self, recorder: Recorder, cell: CellSettings, list_size: int = 1) -> None:
@@ -44,12 +43,14 @@ class LiveDecoder(threading.Thread):
         self.point = self._point()
         self.acknowledged: list[Acknowledgement] = [(0, 0)] * len(lengths)
         self.skipped = self._done = 0
+        self.finished = False
         self._last, self._finish = -self.layout.length, threading.Event()
 
     def run(self) -> None:
         while not self._finish.wait(0.02):
             self._catch_up()
         self._catch_up()
+        self.finished = True
 
     def finish(self) -> None:
         self._finish.set()
@@ -69,8 +70,8 @@ class LiveDecoder(threading.Thread):
         written, layout = self.recorder.samples, self.layout
         begin = max(self._done, written - round(_MOST_LAG * self.rate))
         self.skipped, self._done = self.skipped + begin - self._done, written
-        recording = replace(open_recording(self.recorder.meta), samples=written)
         begin -= layout.length + layout.fft_size
+        recording = self.recorder.written(begin, written)
         for found in scan(recording, layout, len(self.scheme.users), begin=begin):
             slots = found[found.whole & (found.start > self._last + layout.training_length)]
             if len(slots.start):

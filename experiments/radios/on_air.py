@@ -102,8 +102,8 @@ def run_user(
         uplink.report.notes = list(radio.tuning.notes)
         try:
             uplink.run(beacons, config.seconds or math.inf, watch)
-        except KeyboardInterrupt:
-            uplink.report.stopped = "interrupted"
+        except KeyboardInterrupt as interrupt:
+            uplink.report.stopped, uplink.report._interrupt = "interrupted", interrupt
         except RadioError as error:
             uplink.report.stopped = str(error)
     return uplink.report

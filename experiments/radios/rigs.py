@@ -1,6 +1,7 @@
 """Rig configs, and the settings that a base station and its users must share."""
 
-from dataclasses import dataclass
+import re
+from dataclasses import dataclass, replace
 from typing import Annotated, ClassVar, Literal
 
 from pydantic import Field
@@ -30,6 +31,7 @@ SampleRate = Annotated[float, Field(ge=1e3, le=1e9)]
 
 _GUARD = 160  # Samples between slots.
 _BURST_SAMPLES = 350_000
+_ADDRESS = re.compile(r"(addr|serial|name|resource)\d*")
 
 
 class RigConfig(Config):
@@ -62,8 +64,26 @@ class Station(Section):
 
     def rig(self, cell: "CellSettings") -> Rig:
         changes = {"frequency": cell.frequency, "sample_rate": cell.sample_rate}
-        config = RigConfig.load(self.radio, args=self.args, rx_gain=self.rx_gain, **changes)
-        return Rig(**config.model_dump(exclude={"version"}))
+        config = RigConfig.load(self.radio, rx_gain=self.rx_gain, **changes)
+        rig = Rig(**config.model_dump(exclude={"version"}))
+        return rig if self.args is None else replace(rig, args=_merged(rig.args, self.args))
+
+
+def _merged(rig: str, given: str) -> str:
+    """UHD's ``key=value`` pairs. Those of the rig stay, unless they would name another device."""
+    old, new = (
+        {
+            k.strip(): v.strip()
+            for k, _, v in (p.partition("=") for p in text.split(","))
+            if k.strip()
+        }
+        for text in (rig, given)
+    )
+    if not new or new.get("type", old.get("type")) != old.get("type"):
+        return given
+    if any(_ADDRESS.fullmatch(key) for key in new.keys() - old.keys()):
+        old = {key: value for key, value in old.items() if not _ADDRESS.fullmatch(key)}
+    return ",".join(f"{key}={value}" if value else key for key, value in (old | new).items())
 
 
 class CellSettings(Config):

@@ -88,6 +88,9 @@ class Transmission:
     stopped: str | None = None
     notes: list[str] = field(default_factory=list)
 
+    def __post_init__(self) -> None:
+        self._interrupt: KeyboardInterrupt | None = None  # For the command's status.
+
 
 class Uplink:
     """It listens and sends in turn, from one thread. ``gains`` has one for each point."""

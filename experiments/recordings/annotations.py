@@ -5,6 +5,7 @@ import heapq
 import json
 import os
 import tempfile
+from pathlib import Path
 from typing import Any
 
 from ncma_torch.experiments.files import check_free, replacing, suffixed
@@ -79,11 +80,25 @@ class Annotations(contextlib.ExitStack):
         source, *more = recording.sources
         plain = recording.raw or recording.path.suffix == META
         beside = os.path.realpath(source.path.parent) == os.path.realpath(self.path.parent)
+        fields.pop("core:dataset", None)
+        fields.pop("core:metadata_only", None)
         if more or not (plain and beside and isinstance(source, Interleaved)):
             fields["core:metadata_only"] = True
-        elif source.path.name != self.path.with_suffix(DATA).name:
+        elif not _linked(source.path, self.path.with_suffix(DATA)):
             fields["core:dataset"] = source.path.name
         return metadata
+
+
+def _linked(data: Path, name: Path) -> bool:
+    """Give a SigMF dataset this name too: ``core:dataset`` is meant for foreign files.
+
+    Samples that already have the name are never replaced.
+    """
+    if data.suffix != DATA:
+        return False
+    with contextlib.suppress(OSError):
+        os.link(os.path.realpath(data), name)
+    return name.exists() and name.samefile(data)
 
 
 def _start(annotation: dict[str, Any]) -> float:

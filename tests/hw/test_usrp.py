@@ -17,7 +17,7 @@ from ncma_torch.experiments import capture, transmit_packets
 from ncma_torch.experiments.radios import live
 from ncma_torch.experiments.radios.rigs import CellSettings, Schedule, Station
 from ncma_torch.hw import open_recording, recorder, usrp_setup
-from ncma_torch.hw.radio import listen
+from ncma_torch.hw.radio import Rig, listen
 from ncma_torch.hw.usrp import Usrp
 from support import strict_uhd
 from support.uhd_bench import Bench
@@ -58,7 +58,8 @@ def test_every_rig_records_and_sends(rig, bench):
     assert block.time == first and block.samples.shape[1] == 50_000 and not bench.early_timeouts
     assert listen(radio, radio.now() + 999, 10).time > first
     assert radio.send(np.full(1000, 2 + 0.5j), radio.now() + 3_000_000) == "sent"
-    assert (bench.bursts[0][1][0] == 1 + 0.5j).all() and not bench.bursts[0][1][1:].any()
+    burst = bench.bursts[0][1]
+    assert burst[0, :1000].tolist() == [1 + 0.5j] * 1000 and np.count_nonzero(burst) == 1000
 
 
 def test_the_metadata_holds_what_the_device_took(bench, ncma, tmp_path):
@@ -80,7 +81,7 @@ def test_every_loss_is_a_gap_of_the_right_length(bench, tmp_path):
         + [("overflow", 5000), ("short", 1), ("dropped", 363), ("timeout", 0), ("short", 700)]
         + [("timeout", 0), ("short", 20), ("alignment", 11), ("bad_packet", 6)]
     )
-    done = capture(tmp_path / "a", seconds=0.02)
+    done = capture(tmp_path / "a", seconds=0.02, radio="x310")
     recording = check_times(done.recording)
     assert [count for _, count in recording.gaps] == [5000, 363, 17] and done.gaps == 3
     assert recording.samples + done.lost_samples == 100_000 and done.stopped is None
@@ -108,7 +109,7 @@ def test_ctrl_c_leaves_all_that_arrived(bench, tmp_path):
 def test_a_full_disk_leaves_all_that_fitted(bench, tmp_path, monkeypatch):
     append = recorder.Recorder._append
 
-    def full(*_):
+    def full(*_, **__):
         raise OSError(errno.ENOSPC, "No space left on device")
 
     class Small:
@@ -172,7 +173,8 @@ def test_bursts_on_a_shared_time_and_what_becomes_of_them(bench):
     schedule = Schedule.of(CellSettings(), 5e6)
     assert done.bursts == {"sent": len(bench.bursts) - 4, "late": 1, "underflow": 1, "lost": 2}
     assert {time % schedule.cycle for time, _ in bench.bursts} == {schedule.lead}
-    assert {burst.shape[1] for _, burst in bench.bursts} == {schedule.slots * schedule.period - 160}
+    lengths = {len(np.trim_zeros(burst[0], "b")) for _, burst in bench.bursts}
+    assert lengths == {schedule.slots * schedule.period - 160}
     assert bench.ticks() / 5e6 == pytest.approx(bench.time() - 0.2, abs=1e-3)
     assert bench.streams["tx"].args._text == "underflow_policy=next_burst"
 
@@ -230,3 +232,124 @@ def test_a_file_whose_burst_failed_goes_out_again(bench, tmp_path):
     done = transmit_packets(path, radio="n210-pps", timing="shared", frequency=2.5e9, gain=3)
     assert done.complete and (done.bursts["late"], done.bursts["sent"]) == (1, 1)
     assert np.array_equal(bench.bursts[0][1], bench.bursts[1][1])
+
+
+@pytest.mark.parametrize("rig", ["b210", "x310"])
+def test_a_restart_between_samples_invents_no_gap(rig, bench, tmp_path):
+    losses = [100.5, 200.25, 300.25, 400.5, 77]
+    runs = ([("overflow", lost)] + [("short", 101)] * 30 for lost in losses)
+    bench.rx_faults = itertools.chain([("short", 10_001)] * 6, *runs)
+    done = capture(tmp_path / "a", seconds=0.01, radio=rig)
+    assert done.stopped is None
+    assert [count for _, count in check_times(done.recording).gaps] == [101, 200, 300, 401, 77]
+
+
+@pytest.mark.parametrize("rig", ["n210", "n210-pair"])
+def test_an_n210_is_restarted_after_each_overrun(rig, bench, tmp_path):
+    bench.rx_faults = itertools.cycle([("short", 999), ("overflow", 0)])
+    done = capture(tmp_path / "a", seconds=2, radio=rig)
+    assert done.stopped is None and len(check_times(done.recording).gaps) == done.gaps > 20
+    assert done.samples + done.lost_samples == 10_000_000
+
+
+def test_a_b210_has_deep_buffers_whatever_its_address(bench):
+    Usrp(Station(radio="b210", args="serial=31").rig(CellSettings()), 0)
+    assert bench.host_buffer_seconds > 0.05 and int(bench.keys["num_send_frames"]) > 100
+    assert (bench.keys["serial"], bench.master) == ("31", 20e6)
+
+
+@pytest.mark.parametrize(
+    ("rig", "given", "args"),
+    [
+        ("x310", "serial=3", "master_clock_rate=200e6,serial=3"),
+        ("x310", "master_clock_rate = 184.32e6", "addr=192.168.10.2,master_clock_rate=184.32e6"),
+        ("n210-pair", "addr1=192.0.2.1", "addr0=192.168.10.2,addr1=192.0.2.1"),
+        ("n210", "type=b200", "type=b200"),
+        ("n210", "", ""),
+    ],
+)
+def test_args_add_to_the_rigs(rig, given, args):
+    assert Station(radio=rig, args=given).rig(CellSettings()).args == args
+
+
+def test_a_b210_that_picks_its_clock_keeps_the_shared_time(bench):
+    radio = Usrp(
+        Rig(args="type=b200", subdev="A:A A:B", channels=(0, 1), time_source=("external",))
+    )
+    assert radio.now() / 5e6 == pytest.approx(bench.time() - 0.2, abs=1e-3)
+
+
+@pytest.mark.parametrize("offset", [0.48, 0.5, -0.45])
+def test_a_pps_near_the_hosts_half_second_is_refused(offset, bench, refusal):
+    bench.host_offset = offset
+    assert "PPS comes" in refusal("transmit", *SEND, "--radio", "n210-pps", "--timing", "shared")
+    assert not bench.bursts
+
+
+def test_an_x310_ends_a_burst_that_underflows(bench):
+    radio, bench.underflows = opened("x310", 0), iter([True])
+    assert radio.send(np.ones(600_000), radio.now() + 999) == "underflow"
+    assert bench.bursts[0][1].shape[1] < 300_000
+    assert radio.send(np.ones(600_000), radio.now() + 999) == "sent"
+
+
+def test_ten_thousand_gaps_cost_alike_and_are_always_on_disk(bench, tmp_path, monkeypatch):
+    append, write_text, written, seen = recorder.Recorder._append, Path.write_text, [], []
+
+    def counted(path, text, **options):
+        written.append(len(text))
+        assert sum(written) < 20e6, "the metadata is rewritten too often"
+        return write_text(path, text, **options)
+
+    def as_if_killed(self, file, block):
+        append(self, file, block)
+        if len(self.captures) in (2, 30, 1000):
+            seen.append(len(check_times(self.meta).gaps))
+
+    monkeypatch.setattr(Path, "write_text", counted)
+    monkeypatch.setattr(recorder.Recorder, "_append", as_if_killed)
+    losses = [("dropped", 3), ("short", 2)] * 10_000
+    bench.rx_faults = iter([("short", 10_001)] * 5 + losses)
+    done = capture(tmp_path / "a", seconds=0.011)
+    assert done.stopped is None and seen == [1, 29, 999]
+    assert [count for _, count in open_recording(done.recording).gaps] == [3] * 10_000
+
+
+def test_a_signal_gives_its_status_and_keeps_the_samples(bench, ncma, tmp_path, monkeypatch):
+    def press(*_):
+        raise KeyboardInterrupt
+
+    record = recorder.Recorder.record
+    monkeypatch.setattr(
+        recorder.Recorder,
+        "record",
+        lambda self, *a: record(self, *a[:3], lambda: self.samples and press()),
+    )
+    bench.rx_faults = (time.sleep(0.005) or ("short", 10_001) for _ in itertools.count())
+    done = ncma("capture", tmp_path / "a", "--seconds", 2, "--json")
+    assert done.status == 130
+    assert done.json()["recordings"][0]["samples"] == check_times(tmp_path / "a.sigmf-meta").samples
+
+
+def test_transmit_succeeds_only_if_every_burst_went_out(bench, ncma):
+    flags = "transmit", *SEND, "--radio", "n210-pps", "--timing", "shared", "--json"
+    bench.tx_faults = iter(["underflow"])
+    assert ncma(*flags).status == 1
+
+
+def test_an_interrupted_transmission_reports_and_gives_130(bench, ncma):
+    bench.tx_faults = (n and signal.default_int_handler(2, None) for n in (None, 1))
+    done = ncma("transmit", *SEND, "--radio", "n210-pps", "--timing", "shared", "--json")
+    assert done.status == 130 and done.json()["bursts"]["sent"] == 1
+
+
+def test_annotations_under_another_name_are_a_conforming_recording(bench, ncma, tmp_path):
+    capture(tmp_path / "a", seconds=0.002)
+    ncma("decode", tmp_path / "a", "--annotations", tmp_path / "b")
+    bench.__init__()
+    capture(tmp_path / "a", seconds=0.001, overwrite=True)
+    marked = check_times(tmp_path / "b.sigmf-meta")
+    assert "core:dataset" not in marked.metadata["global"] and marked.samples == 10_000
+    described = (Path(__file__).parents[2] / "ncma.sigmf-ext.md").read_text()
+    own = [key[5:] for key in marked.metadata["global"] if key.startswith("ncma:")]
+    assert "code" in own and all(f"`{key}`" in described for key in own)

@@ -1,6 +1,7 @@
 """A stand-in for the ``uhd`` module. It has only what we use, and asserts how UHD must be used.
 
-``make uhd-check`` holds its names and signatures against the real module. Time is simulated.
+``make uhd-check`` holds its names and signatures against the real module. Time is simulated,
+and a stream counts it in ticks of the master clock.
 """
 
 import enum
@@ -130,8 +131,8 @@ class RXStreamer:
         if command.stream_now and len(self._channels) > 1:
             raise RuntimeError("stream now on multiple channels")
         bench.check_ready("rx", self._channels)
-        self._next = command.time_spec.to_ticks(bench.rate)
-        self._late = self._next < bench.ticks()
+        self._next, self._idle = command.time_spec.to_ticks(bench.master), False
+        self._late = self._next < bench.master_ticks()
 
     def recv(self, buffer, metadata, timeout):
         bench, codes, fields = self._bench, RXMetadataErrorCode, vars(metadata)
@@ -141,24 +142,30 @@ class RXStreamer:
             fields.update(error_code=codes.overflow if self._pending == 1 else codes.none)
             fields.update(time_spec=TimeSpec(0.0))
             return 0 if self._pending == 1 else 1
-        if self._next is None or self._next - bench.ticks() > timeout * bench.rate:
+        idle = self._next is None or self._idle
+        if idle or self._next - bench.master_ticks() > timeout * bench.master:
             bench.sleep(timeout)
-            bench.early_timeouts += self._next is not None
+            bench.early_timeouts += not idle
             fields.update(error_code=codes.timeout)
             return 0
         fault, amount = ("late", 0) if self._late else next(bench.rx_faults, ("short", 1 << 30))
         if fault == "unplugged":
             raise RuntimeError("EnvironmentError: IOError: socket closed")
         if fault != "short":
-            self._next = None if fault == "late" else self._next + amount
+            # A B210 or an X310 restarts by itself, at any tick. An N210 does not.
+            self._next = None if fault == "late" else self._next + round(amount * bench.decimation)
+            self._idle = fault == "overflow" and bench.kind == "N210r4"
             code = codes.overflow if fault == "dropped" else codes[fault]
             fields.update(error_code=code, out_of_sequence=fault == "dropped")
             return 0
         count = min(amount, buffer.shape[1])
-        buffer[:, :count] = bench.signal(self._next, count)[self._channels]
-        fields.update(error_code=codes.none, time_spec=TimeSpec.from_ticks(self._next, bench.rate))
-        self._next += count
-        bench.sleep(max(self._next - bench.ticks(), 0) / bench.rate)
+        first = (self._next + bench.decimation // 2) // bench.decimation
+        buffer[:, :count] = bench.signal(first, count)[self._channels]
+        fields.update(
+            error_code=codes.none, time_spec=TimeSpec.from_ticks(self._next, bench.master)
+        )
+        self._next += count * bench.decimation
+        bench.sleep(max(self._next - bench.master_ticks(), 0) / bench.master)
         return count
 
 
@@ -178,12 +185,15 @@ class TXStreamer:
             assert timeout * bench.rate >= self._time - bench.ticks(), "cover the lead time"
         if count:
             self._parts.append(buffer[:, :count].copy())
+            if bench.kind == "X310" and next(bench.underflows, False):
+                self._events.append("underflow")  # It sends the rest late, whatever the policy.
         if metadata.end_of_burst and count == buffer.shape[1]:
             burst, self._parts = np.hstack(self._parts), None
             event = "time_error" if self._time < bench.ticks() else next(bench.tx_faults, None)
             self._events += [event] * bool(event) + ["burst_ack"] * len(self._channels)
             self._events = [] if event == "silence" else self._events
-            bench.bursts.append((self._time, burst))
+            cut = 16 * (bench.kind == "N210r4")  # What is still in its interpolators.
+            bench.bursts.append((self._time, burst[:, : max(burst.shape[1] - cut, 0)]))
             bench.sleep(max(self._time + burst.shape[1] - bench.ticks(), 0) / bench.rate)
         return count
 
@@ -199,15 +209,18 @@ class MultiUSRP:
             raise RuntimeError("LookupError: KeyError: No devices found for ----->\nDevice Address")
         self._bench, self._command_time = bench, None
         bench.opened, bench.boards = args, 2 if "addr1" in args else 1
+        bench.keys = dict(pair.split("=") for pair in args.split(",") if pair)
+        bench.master = float(bench.keys.get("master_clock_rate", 16e6 if "b200" in args else 100e6))
+        bench.kind = "B210" if "b200" in args else "X310" if bench.master == 200e6 else "N210r4"
 
     def get_num_mboards(self):
         return self._bench.boards
 
     def get_mboard_name(self, mboard):
-        return "stand-in"
+        return self._bench.kind
 
     def get_master_clock_rate(self, mboard):
-        return 100e6
+        return self._bench.master
 
     def set_clock_source(self, source, mboard):
         assert source != "mimo" or mboard == 1, "only the slave takes the MIMO cable's clock"
@@ -254,6 +267,8 @@ def _add_side(side):
         def set_value(self, value, chan):
             assert self._command_time is None, "clear the command time after tuning"
             self._bench.state[side, key, chan] = value
+            if key == "rate":
+                self._bench.choose_clock(8 * value)
 
         return set_value
 
@@ -270,6 +285,7 @@ def _add_side(side):
     def get_stream(self, args):
         assert side not in self._bench.streams, "make one streamer and reuse it"
         self._bench.streams[side] = args
+        self._bench.choose_clock(8 / len(args.channels) * self._bench.rate)
         if (
             "b200" in self._bench.opened
             and len({len(a.channels) for a in self._bench.streams.values()}) > 1

@@ -14,6 +14,7 @@ class Bench:
         self.bursts, self.early_timeouts = [], 0
         self.absent, self.pps, self.has_lo, self.unlocked = False, True, True, None
         self.rx_faults, self.tx_faults, self.tx_room = iter(()), iter(()), iter(())
+        self.underflows, self.host_offset = iter(()), 0.2
 
     def sleep(self, seconds):
         self.clock += seconds
@@ -22,14 +23,32 @@ class Bench:
         return self.clock
 
     def time(self):
-        return 1_000_000 + self.clock + 0.2
+        return 1_000_000 + self.clock + self.host_offset
 
     def set_time(self, seconds, moment):
         self.zero, self.time_set = seconds - moment, moment
 
+    def choose_clock(self, master):
+        """A B210 that was given no clock picks one. Its count of ticks stays, so its time jumps."""
+        if self.kind == "B210" and "master_clock_rate" not in self.keys:
+            self.zero = (self.clock + self.zero) * self.master / master - self.clock
+            self.master = master
+
+    @property
+    def host_buffer_seconds(self):
+        """A B210's, with two channels."""
+        return int(self.keys.get("num_recv_frames", 16)) * 8176 / (8 * self.rate)
+
+    @property
+    def decimation(self):
+        return round(self.master / self.state["rx", "rate", 0])
+
     @property
     def rate(self):
-        return 100e6 / round(100e6 / self.state["rx", "rate", 0])
+        return self.master / self.decimation
+
+    def master_ticks(self):
+        return round((self.clock + self.zero) * self.master)
 
     def ticks(self):
         return round((self.clock + self.zero) * self.rate)
