@@ -5,7 +5,18 @@ from collections.abc import Iterable
 
 
 class InputError(ValueError):
-    """An argument, option or file is wrong. The message names it, its value and the remedy."""
+    """An argument, option or file is wrong. The message names it, its value and the remedy.
+
+    It is a ``ValueError``.
+
+    Example:
+        >>> import ncma_torch as nt
+        >>> try:
+        ...     nt.zadoff_chu(256)
+        ... except nt.InputError as error:
+        ...     print(error)
+        length must be odd, such as 257 or 839, got 256
+    """
 
 
 def unknown_choice(what: str, value: object, choices: Iterable[str]) -> InputError:

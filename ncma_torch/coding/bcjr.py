@@ -27,22 +27,27 @@ def bcjr_decode(
     method: str = "exact",
     prior: Tensor | None = None,
 ) -> Tensor:
-    """Posterior LLRs of the bits that :func:`conv_encode` was given. Differentiable.
+    """Posterior LLRs of the bits that ``conv_encode`` was given. Differentiable.
 
-    Every LLR is ``ln P(0) / P(1)``. An infinite one, or any from 1e30 on, marks a known bit and
-    gets no gradient. The results are finite, and at most 1e30.
+    Every LLR is ``ln P(0) / P(1)``, and a codeword ``c`` weighs ``exp(−Σ_i c_i llr_i)`` times its
+    prior. An infinite LLR, or any from 1e30 on, marks a known bit and gets no gradient. The
+    results are finite, and at most 1e30.
 
     Args:
         llr: float ``[..., 2 (k + 6)]`` for the default code.
+        generators: the encoder's taps.
+        rate: the encoder's puncturing.
         method: ``"exact"`` sums over all codewords; ``"max-log"`` takes the best for each value.
         prior: LLRs of the ``k`` bits, which broadcast to the result and are part of it.
 
     Returns:
         float ``[..., k]``.
 
-    >>> import torch
-    >>> bcjr_decode(torch.ones(14), method="max-log").tolist()  # The other codeword has ten 1s.
-    [10.0]
+    Example:
+        >>> import torch
+        >>> import ncma_torch as nt
+        >>> nt.bcjr_decode(torch.ones(14), method="max-log").tolist()  # Its rival has ten 1s.
+        [10.0]
     """
     return _decode(llr, generators, rate, method, prior, False)[0]
 
@@ -55,16 +60,46 @@ def bcjr_extrinsic(
     method: str = "exact",
     prior: Tensor | None = None,
 ) -> tuple[Tensor, Tensor]:
-    """The result of :func:`bcjr_decode`, and the extrinsic LLRs of the coded bits, like ``llr``.
+    """The result of ``bcjr_decode``, and the extrinsic LLRs of the coded bits.
 
     An extrinsic LLR is what all the other LLRs say about a bit. Add ``llr`` for its posterior.
+
+    Args:
+        llr: float ``[..., 2 (k + 6)]`` for the default code; positive favours 0.
+        generators: the encoder's taps.
+        rate: the encoder's puncturing.
+        method: ``"exact"`` or ``"max-log"``.
+        prior: LLRs of the ``k`` bits, which broadcast to ``[..., k]``.
+
+    Returns:
+        The bits' posterior LLRs ``[..., k]``, and the extrinsic LLRs, shaped like ``llr``.
+
+    Example:
+        >>> import torch
+        >>> import ncma_torch as nt
+        >>> posterior, extrinsic = nt.bcjr_extrinsic(torch.ones(14), method="max-log")
+        >>> posterior.item(), extrinsic[0].item()  # Less the first coded bit's own LLR of 1.
+        (10.0, 9.0)
     """
     posterior, extrinsic = _decode(llr, generators, rate, method, prior, True)
     return posterior, (extrinsic if rate is None else puncture(extrinsic, rate)).view(llr.shape)
 
 
 class BcjrDecoder(CodeModule):
-    """:func:`bcjr_decode` with its settings."""
+    """``bcjr_decode`` as a module: from LLRs ``[..., n]`` to the bits' posterior LLRs ``[..., k]``.
+
+    Args:
+        generators: the encoder's taps; by default 802.11's ``(0o133, 0o171)``.
+        rate: the encoder's puncturing.
+        method: ``"exact"`` or ``"max-log"``.
+
+    Example:
+        >>> import torch
+        >>> import ncma_torch as nt
+        >>> decoder, llr = nt.BcjrDecoder(method="max-log"), torch.ones(14)
+        >>> decoder(llr).item(), decoder(llr, prior=torch.tensor([-4.0])).item()
+        (10.0, 6.0)
+    """
 
     def __init__(
         self,
@@ -78,6 +113,7 @@ class BcjrDecoder(CodeModule):
         self.method = method
 
     def forward(self, llr: Tensor, prior: Tensor | None = None) -> Tensor:
+        """Posterior LLRs ``[..., k]``. They include ``prior``, which broadcasts to them."""
         return bcjr_decode(llr, self.generators, self.rate, method=self.method, prior=prior)
 
 

@@ -19,19 +19,22 @@ _ARRAYS = (Tensor, np.ndarray)
 class Code:
     """A binary linear code: the XOR of two codewords is the codeword of the XOR of their bits.
 
-    A subclass writes :meth:`encode`, and :meth:`decode` or :meth:`posterior`. The iterative
-    receiver also needs :meth:`extrinsic`. A frame holds one packet, ``k = 8 packet_bytes`` bits, or
-    two for standard QPSK. Each method gets at least one frame, and LLRs that are finite and
-    positive for 0. Two codes are equal if their classes and attributes are.
+    A subclass writes ``encode``, and ``decode`` or ``posterior``. The iterative receiver also needs
+    ``extrinsic``. A frame holds one packet, ``k = 8 packet_bytes`` bits, or two for standard QPSK.
+    Each method gets at least one frame, and LLRs that are finite and positive for 0. Two codes
+    are equal if their classes and attributes are.
 
-    >>> class Twice(Code):
-    ...     def encode(self, bits):
-    ...         return bits.repeat(1, 2)
-    ...
-    ...     def posterior(self, llr):
-    ...         return llr.unflatten(1, (2, -1)).sum(1)
-    >>> Twice().length(512), Twice().decode(torch.tensor([[1.0, -3.0, 2.0, 1.0]])).tolist()
-    (1024, [[0, 1]])
+    Example:
+        >>> import torch
+        >>> import ncma_torch as nt
+        >>> class Twice(nt.Code):
+        ...     def encode(self, bits):
+        ...         return bits.repeat(1, 2)
+        ...
+        ...     def posterior(self, llr):
+        ...         return llr.unflatten(1, (2, -1)).sum(1)
+        >>> Twice().length(512), Twice().decode(torch.tensor([[1.0, -3.0, 2.0, 1.0]])).tolist()
+        (1024, [[0, 1]])
     """
 
     _exact_feedback = False  # Its extrinsic LLRs are calibrated, if it is given exact ones.

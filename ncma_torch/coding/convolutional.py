@@ -17,18 +17,25 @@ MAX_GENERATORS = 8
 def conv_encode(
     bits: Tensor, generators: Sequence[int] = GENERATORS, rate: str | None = None
 ) -> Tensor:
-    """Encode frames, zero tail included.
+    """Encode frames with a convolutional code, zero tail included.
+
+    With memory ``m``, generator ``g`` gives ``c[t] = Σ_i g_(m−i) bits[t − i] mod 2``, where ``g_j``
+    is its bit j.
 
     Args:
         bits: uint8 ``[..., k]``.
-        generators: the taps of each output; the highest bit takes the newest input.
+        generators: the taps of each output; the highest bit takes the newest input. There are
+            2 to 8, with a constraint length of up to 12.
         rate: ``"2/3"``, ``"3/4"`` or ``"5/6"`` punctures a rate-1/2 code as 802.11 does.
 
     Returns:
         uint8 ``[..., 2 (k + 6)]`` for the default code, the outputs of each step side by side.
 
-    >>> conv_encode(torch.tensor([1], dtype=torch.uint8))[0::2].tolist()
-    [1, 0, 1, 1, 0, 1, 1]
+    Example:
+        >>> import torch
+        >>> import ncma_torch as nt
+        >>> nt.conv_encode(torch.tensor([1], dtype=torch.uint8))[0::2].tolist()  # 133 in octal.
+        [1, 0, 1, 1, 0, 1, 1]
     """
     check_tensor("bits", bits, "uint8 or bool", "k")
     check_bits("bits", bits)
@@ -95,7 +102,19 @@ class CodeModule(nn.Module):
 
 
 class ConvEncoder(CodeModule):
-    """:func:`conv_encode` with its settings."""
+    """``conv_encode`` as a module: from uint8 bits ``[..., k]`` to codewords ``[..., n]``.
+
+    Args:
+        generators: the taps of each output; by default 802.11's ``(0o133, 0o171)``.
+        rate: ``"2/3"``, ``"3/4"`` or ``"5/6"`` punctures a rate-1/2 code as 802.11 does.
+
+    Example:
+        >>> import torch
+        >>> import ncma_torch as nt
+        >>> nt.ConvEncoder((0o7, 0o5))(torch.tensor([1, 0, 1], dtype=torch.uint8)).tolist()
+        [1, 1, 1, 0, 0, 0, 1, 0, 1, 1]
+    """
 
     def forward(self, bits: Tensor) -> Tensor:
+        """Encode uint8 ``[..., k]``, zero tail included."""
         return conv_encode(bits, self.generators, self.rate)

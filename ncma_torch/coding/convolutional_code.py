@@ -17,13 +17,14 @@ from ncma_torch.errors import InputError
 class ConvolutionalCode(Code):
     """A feed-forward code with a tail of zeros; by default 802.11's [133, 171] at rate 1/2.
 
-    It decodes by Viterbi. Its posterior is exact BCJR's, and its extrinsic LLRs are max-log BCJR's.
+    Attributes:
+        generators: the taps of each output, as for ``conv_encode``.
+        rate: ``"2/3"``, ``"3/4"`` or ``"5/6"`` punctures a rate-1/2 code as 802.11 does.
 
-    Args:
-        generators, rate: as for :func:`conv_encode`.
-
-    >>> ConvolutionalCode().length(512), ConvolutionalCode(rate="2/3").length(512)
-    (1036, 777)
+    Example:
+        >>> import ncma_torch as nt
+        >>> nt.ConvolutionalCode().length(512), nt.ConvolutionalCode(rate="2/3").length(512)
+        (1036, 777)
     """
 
     generators: Sequence[int] = GENERATORS
@@ -35,19 +36,24 @@ class ConvolutionalCode(Code):
             vars(self).update(rate=None)
 
     def length(self, k: int) -> int:
+        """``n``: the coded bits of ``k`` bits and their tail; ``2 (k + 6)`` by default."""
         full = len(self.generators) * (k + code_memory(self.generators))
         return full if self.rate is None else punctured_length(full, self.rate)
 
     def encode(self, bits: Tensor) -> Tensor:
+        """From uint8 ``[..., k]`` to the codewords ``[..., n]``."""
         return conv_encode(bits, self.generators, self.rate)
 
     def decode(self, llr: Tensor) -> Tensor:
+        """From LLRs ``[..., n]`` to bits ``[..., k]``, by Viterbi."""
         return viterbi_decode(llr, self.generators, self.rate)
 
     def posterior(self, llr: Tensor) -> Tensor:
+        """From LLRs ``[..., n]`` to those of the bits, ``[..., k]``, by exact BCJR."""
         return bcjr_decode(llr, self.generators, self.rate)
 
     def extrinsic(self, llr: Tensor) -> Tensor:
+        """From LLRs ``[..., n]`` to the extrinsic LLRs ``[..., n]``, by max-log BCJR."""
         return bcjr_extrinsic(llr, self.generators, self.rate, method="max-log")[1]
 
 

@@ -16,14 +16,20 @@ def equation_bits(payload: Tensor, scheme: CodedScheme, *, coded: bool = True) -
 
     Args:
         payload: uint8 ``[..., streams, bytes]``.
-        coded: the bits on the air, uint8 ``[..., equations, symbols, 48]``, which label a
-            demapper's LLRs. If false, those of the packets with their check,
-            ``[..., equations, bits]``, which label the result of :func:`decode_equations`.
+        scheme: the ``Scheme`` that gives the equations and the code.
+        coded: give the bits on the air, which label a demapper's LLRs. If false, give those of
+            the packets with their check, which label the result of ``decode_equations``.
 
-    >>> import torch, ncma_torch as nt
-    >>> payload = torch.zeros(5, 4, 60, dtype=torch.uint8)
-    >>> equation_bits(payload, nt.Scheme.named("sr-ncma")).shape
-    torch.Size([5, 11, 22, 48])
+    Returns:
+        uint8 ``[..., equations, symbols, 48]`` if ``coded``, or else ``[..., equations, bits]``.
+
+    Example:
+        >>> import torch
+        >>> import ncma_torch as nt
+        >>> payload = torch.arange(120, dtype=torch.uint8).view(2, 60)
+        >>> a, b, xor = nt.equation_bits(payload, nt.Scheme.named("ncma-two-user"))
+        >>> xor.shape, xor.equal(a ^ b)
+        (torch.Size([22, 48]), True)
     """
     check_coded_scheme(scheme)
     check_tensor("payload", payload, "uint8", len(scheme.natives), "bytes")
@@ -41,17 +47,20 @@ def decode_equations(
 
     Args:
         llr: a demapper's ``[..., equations, symbols, 48]``.
+        scheme: the ``Scheme`` that gives the equations and the code.
         packet_bytes: the size of a packet, with its check.
         soft: return the bits' posterior LLRs, through which gradients pass.
 
     Returns:
-        ``[..., equations, 8 packet_bytes]``: uint8 bits, or their LLRs.
+        uint8 bits ``[..., equations, 8 packet_bytes]``, or their LLRs.
 
-    >>> import torch, ncma_torch as nt
-    >>> scheme, payload = nt.Scheme.named("sr-ncma"), torch.ones(4, 60, dtype=torch.uint8)
-    >>> llr = 1 - 2.0 * equation_bits(payload, scheme)
-    >>> decode_equations(llr, scheme).equal(equation_bits(payload, scheme, coded=False))
-    True
+    Example:
+        >>> import torch
+        >>> import ncma_torch as nt
+        >>> scheme, payload = nt.Scheme.named("sr-ncma"), torch.ones(4, 60, dtype=torch.uint8)
+        >>> llr = 1 - 2.0 * nt.equation_bits(payload, scheme)
+        >>> nt.decode_equations(llr, scheme).equal(nt.equation_bits(payload, scheme, coded=False))
+        True
     """
     check_coded_scheme(scheme)
     words, size = scheme.codewords(), checked_packet_bytes(packet_bytes)

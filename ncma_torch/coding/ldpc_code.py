@@ -34,12 +34,18 @@ class LdpcCode(Code):
     its parity checks hold. One that does not get there starts again with the sum-product rule,
     which is stronger on faded LLRs of the right scale; if that fails too, it gives its estimate.
 
-    Args:
-        iterations, retries: the most passes over all layers, of min-sum and of sum-product.
+    Attributes:
+        iterations: the most passes of min-sum over all layers.
+        retries: the most passes of sum-product.
 
-    >>> code, bits = LdpcCode(), torch.ones(1, 512, dtype=torch.uint8)
-    >>> code.length(512), torch.equal(code.decode(1.0 - 2.0 * code.encode(bits)), bits)
-    (1056, True)
+    Example:
+        >>> import torch
+        >>> import ncma_torch as nt
+        >>> code, bits = nt.LdpcCode(), torch.ones(1, 512, dtype=torch.uint8)
+        >>> llr = 1 - 2.0 * code.encode(bits)
+        >>> llr[:, ::50] *= -1  # 22 wrong bits.
+        >>> code.length(512), code.decode(llr).equal(bits)
+        (1056, True)
     """
 
     iterations: int = 20
@@ -51,6 +57,7 @@ class LdpcCode(Code):
         vars(self).update(retries=check_count("retries", self.retries, 0, 1000))
 
     def length(self, k: int) -> int:
+        """``n``: the coded bits of ``k`` bits, which are 40 to 3,824 in whole bytes."""
         if k not in _LENGTHS:
             raise InputError(
                 f"{_SERVED}, got a frame of {k} bits; change the packet size, or take --code conv"
@@ -58,6 +65,7 @@ class LdpcCode(Code):
         return _LENGTHS[k]
 
     def encode(self, bits: Tensor) -> Tensor:
+        """From uint8 ``[..., k]`` to the codewords ``[..., n]``."""
         check_tensor("bits", bits, "uint8 or bool", "k")
         check_bits("bits", bits)
         k, n = bits.shape[-1], self.length(bits.shape[-1])
@@ -74,15 +82,18 @@ class LdpcCode(Code):
         return torch.cat([bits[..., 2 * z :], *parity], -1)[..., :n]
 
     def decode(self, llr: Tensor) -> Tensor:
+        """From LLRs ``[..., n]`` to bits ``[..., k]``."""
         check_tensor("llr", llr, "float", "n")
         k, _, given, found = self._decode(llr.detach())
         return (given[..., :k] + found[..., :k] < 0).to(torch.uint8)
 
     def posterior(self, llr: Tensor) -> Tensor:
+        """From LLRs ``[..., n]`` to those of the bits, ``[..., k]``, with gradients."""
         k, _, given, found = self._decode(llr)
         return _like(llr, given[..., :k] + found[..., :k])
 
     def extrinsic(self, llr: Tensor) -> Tensor:
+        """``[..., n]``: for each coded bit, the LLR that all the other LLRs give it."""
         k, (z, data, _), _, found = self._decode(llr)
         parity = found[..., data * z : data * z + llr.shape[-1] - k + 2 * z]
         return _like(llr, torch.cat([found[..., 2 * z : k], parity], -1))

@@ -22,14 +22,25 @@ MIN_PACKET_BYTES, MAX_PACKET_BYTES = 16, 1500
 
 
 def append_check(payload: Tensor, equations: Tensor) -> Tensor:
-    """Make packets.
+    """Make packets, with a 32-bit check that also holds for their XORs.
+
+    The check is a linear CRC-32 of the payload, XORed with a constant for each stream in the
+    equation.
 
     Args:
-        payload: uint8 ``[..., bytes]``.
+        payload: uint8 ``[..., bytes]``, with 12 to 1,496 bytes.
         equations: int64, broadcast to ``[...]``: ``1 << stream`` for a stream's own packet.
 
     Returns:
         uint8 ``[..., bytes + 4]``.
+
+    Example:
+        >>> import torch
+        >>> import ncma_torch as nt
+        >>> payload = torch.arange(24, dtype=torch.uint8).view(2, 12)
+        >>> a, b = nt.append_check(payload, torch.tensor([0b01, 0b10]))
+        >>> len(a), nt.append_check(payload[0] ^ payload[1], torch.tensor(0b11)).equal(a ^ b)
+        (16, True)
     """
     check_tensor("payload", payload, "uint8", "bytes")
     check_payload_bytes(payload.shape[-1])
@@ -38,16 +49,47 @@ def append_check(payload: Tensor, equations: Tensor) -> Tensor:
 
 
 def check_packets(packets: Tensor, equations: Tensor) -> Tensor:
-    """True where uint8 ``[..., bytes]`` packets are the XORs that ``equations`` say they are."""
+    """Whether packets are the XORs that ``equations`` say they are.
+
+    Args:
+        packets: uint8 ``[..., bytes]``, with the check of ``append_check``.
+        equations: int64, broadcast to ``[...]``: masks in which bit i stands for stream i.
+
+    Returns:
+        bool ``[...]``.
+
+    Example:
+        >>> import torch
+        >>> import ncma_torch as nt
+        >>> payload = torch.arange(24, dtype=torch.uint8).view(2, 12)
+        >>> a, b = nt.append_check(payload, torch.tensor([0b01, 0b10]))
+        >>> nt.check_packets(torch.stack([a, b, a ^ b]), torch.tensor(0b11)).tolist()
+        [False, False, True]
+    """
     matches = _remainder(packets) == _constant_of(equations, packets)
     return matches & (equations > 0) & (equations < 1 << MAX_STREAMS)
 
 
 def identify_packets(packets: Tensor, streams: int) -> Tensor:
-    """The equation of each packet, among all XORs of so many streams; 0 where the check fails.
+    """The equation of each packet, among all XORs of so many streams.
 
     Each further stream doubles the chance that a bad packet passes, so a receiver that knows
-    which equation it decoded uses :func:`check_packets`.
+    which equation it decoded uses ``check_packets``.
+
+    Args:
+        packets: uint8 ``[..., bytes]``, with the check of ``append_check``.
+        streams: how many there are, up to 12.
+
+    Returns:
+        int64 ``[...]``: masks in which bit i stands for stream i; 0 where the check fails.
+
+    Example:
+        >>> import torch
+        >>> import ncma_torch as nt
+        >>> payload = torch.arange(24, dtype=torch.uint8).view(2, 12)
+        >>> a, b = nt.append_check(payload, torch.tensor([0b01, 0b10]))
+        >>> nt.identify_packets(torch.stack([a, b, a ^ b, a.flip(0)]), streams=2).tolist()
+        [1, 2, 3, 0]
     """
     streams = check_count("streams", streams, 1, MAX_STREAMS)
     remainder = _remainder(packets)
@@ -121,11 +163,23 @@ def _constants(device: torch.device) -> Tensor:
 
 
 class PacketCheck(nn.Module):
-    """:func:`identify_packets` with its number of streams."""
+    """``identify_packets`` as a module: from uint8 ``[..., bytes]`` to int64 equations ``[...]``.
+
+    Args:
+        streams: how many there are, up to 12.
+
+    Example:
+        >>> import torch
+        >>> import ncma_torch as nt
+        >>> packet = nt.append_check(torch.ones(12, dtype=torch.uint8), torch.tensor(0b101))
+        >>> nt.PacketCheck(streams=3)(packet).item()  # The XOR of streams 0 and 2.
+        5
+    """
 
     def __init__(self, streams: int) -> None:
         super().__init__()
         self.streams = check_count("streams", streams, 1, MAX_STREAMS)
 
     def forward(self, packets: Tensor) -> Tensor:
+        """The equation of each packet; 0 where the check fails."""
         return identify_packets(packets, self.streams)

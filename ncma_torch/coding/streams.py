@@ -37,15 +37,24 @@ def data_symbols(packet_bytes: int, code: Code | None = None) -> int:
 
 
 def encode_streams(payload: Tensor, scheme: CodedScheme, equations: Tensor | None = None) -> Tensor:
-    """The bits that each stream sends.
+    """The bits that each stream sends: its packet with the check, coded, interleaved and whitened.
 
     Args:
         payload: uint8 ``[..., streams, bytes]``.
+        scheme: the ``Scheme`` that gives the streams and the code.
         equations: int64 ``[..., streams]``, if row i is the XOR of several streams' payloads, of
             which the first is stream i. The result is then the XOR of their bits.
 
     Returns:
         uint8 ``[..., streams, symbols, 48]``.
+
+    Example:
+        >>> import torch
+        >>> import ncma_torch as nt
+        >>> payload = torch.zeros(4, 60, dtype=torch.uint8)
+        >>> bits = nt.encode_streams(payload, nt.Scheme.named("sr-ncma"))
+        >>> bits.shape, round(bits.float().mean().item(), 1)  # Whitening makes half of them 1.
+        (torch.Size([4, 22, 48]), 0.5)
     """
     check_coded_scheme(scheme)
     words = scheme.codewords(scheme.natives)

@@ -25,17 +25,26 @@ _NO_PILOTS = (
 
 
 class GridDemapper(nn.Module):
-    """Refines phase, channel and noise from soft symbols, then demaps exactly.
+    """A learned ``Demapper``: refines phase, channel and noise from soft symbols, then demaps.
 
     Untrained, it equals ``JointDemapper("exact")``. So it does on an observation without pilots,
     whose channel is taken as known, and in a slot above every SNR that it was trained on.
 
     Args:
         scheme: its users. The weights suit any scheme.
-        rounds, width: of the estimation, and of its small networks.
+        rounds: of the estimation, up to 16.
+        width: of its small networks, up to 256.
         seed: of the first weights.
-        feedback: the soft symbols also take the ``prior``, which in an :class:`IterativeReceiver`
+        feedback: the soft symbols also take the ``prior``, which in an ``IterativeReceiver``
             is what the decoders believe.
+
+    Example:
+        >>> import torch
+        >>> import ncma_torch as nt
+        >>> scheme, payload = nt.Scheme.named("ncma-two-user"), torch.ones(1, 2, 60).byte()
+        >>> seen = nt.ideal_link(payload, scheme, 10, generator=torch.Generator().manual_seed(0))
+        >>> nt.GridDemapper(scheme)(seen, scheme).equal(nt.JointDemapper("exact")(seen, scheme))
+        True
     """
 
     highest_snr: Tensor
@@ -67,6 +76,7 @@ class GridDemapper(nn.Module):
     def forward(
         self, observation: Observation, scheme: Scheme, prior: Prior | None = None
     ) -> Tensor:
+        """Posterior LLRs ``[..., equations, symbols, subcarriers]`` of the bits on the air."""
         check_observation(observation)
         check_users(observation.h, scheme)
         flat = observation.flatten()

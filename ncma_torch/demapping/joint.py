@@ -23,8 +23,18 @@ class Prior(Batch):
     """What is already known of some XORs of streams, as sent on the air.
 
     Attributes:
-        llr: ``[slots, rows, symbols, subcarriers]``; infinite for a known bit.
+        llr: ``[slots, rows, symbols, subcarriers]``; positive favours 0, and infinite marks a
+            known bit.
         equations: int64 ``[slots, rows]``: the XOR that each row is about, or 0 to skip the row.
+
+    Example:
+        >>> import torch
+        >>> import ncma_torch as nt
+        >>> y = torch.zeros(1, 1, 1, 1, dtype=torch.complex64)  # A and B cancel.
+        >>> seen = nt.Observation(y, torch.ones(1, 1, 1, 1, 2, dtype=torch.complex64))
+        >>> prior = nt.Prior(torch.full((1, 1, 1, 1), 3.0), torch.tensor([[0b01]]))  # A favours 0.
+        >>> nt.JointDemapper()(seen, nt.Scheme.named("ncma-two-user"), prior).flatten().tolist()
+        [3.0, -3.0, -4.0]
     """
 
     llr: Tensor
@@ -48,11 +58,20 @@ def joint_llr(
     Args:
         y: complex ``[..., symbols, antennas]``.
         h: complex ``[..., symbols or 1, antennas, users]``.
+        scheme: the users and the equations.
         noise_var: a number, or a tensor that broadcasts to ``y``.
-        points: other constellations, laid out as by :func:`scheme_points`.
+        method: ``"max-log"`` or ``"exact"``.
+        points: other constellations, laid out as by ``scheme_points``.
 
     Returns:
         float ``[..., equations, symbols]``.
+
+    Example:
+        >>> import torch
+        >>> import ncma_torch as nt
+        >>> y, h = torch.tensor([[0j]]), torch.tensor([[[1 + 0j, 1 + 0j]]])  # A and B cancel.
+        >>> nt.joint_llr(y, h, nt.Scheme.named("ncma-two-user")).tolist()  # Only A^B is known.
+        [[0.0], [0.0], [-4.0]]
     """
     check_tensor("y", y, "complex", "symbols", "antennas")
     h, noise = align(y, h, noise_var, 2)
@@ -63,7 +82,21 @@ def joint_llr(
 
 
 class JointDemapper(nn.Module):
-    """:func:`joint_llr` as a :class:`Demapper`. Without ``points`` it takes the scheme's."""
+    """``joint_llr`` as a ``Demapper``: from an ``Observation`` to the LLRs of a scheme's equations.
+
+    Args:
+        method: ``"max-log"`` or ``"exact"``.
+        points: other constellations; by default the scheme's.
+
+    Example:
+        >>> import torch
+        >>> import ncma_torch as nt
+        >>> scheme, payload = nt.Scheme.named("ncma-two-user"), torch.ones(1, 2, 60).byte()
+        >>> seen = nt.ideal_link(payload, scheme, 20, generator=torch.Generator().manual_seed(0))
+        >>> llr = nt.JointDemapper("exact")(seen, scheme)
+        >>> llr.shape, (llr < 0).byte().equal(nt.equation_bits(payload, scheme))
+        (torch.Size([1, 3, 22, 48]), True)
+    """
 
     def __init__(self, method: str = "max-log", *, points: Points | None = None) -> None:
         super().__init__()

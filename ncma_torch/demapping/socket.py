@@ -13,7 +13,21 @@ from ncma_torch.ofdm.observation import Observation
 
 
 class Demapper(Protocol):
-    """An ``nn.Module`` with this ``forward``. It may leave ``prior`` out."""
+    """What a receiver asks of a demapper: an ``nn.Module`` with this ``forward``.
+
+    It may leave ``prior`` out. It need not inherit from this protocol.
+
+    Example:
+        >>> import torch
+        >>> import ncma_torch as nt
+        >>> class Cautious(torch.nn.Module):
+        ...     def forward(self, observation, scheme):
+        ...         return nt.JointDemapper()(observation, scheme).clamp(-8, 8)
+        >>> scheme, payload = nt.Scheme.named("ncma-two-user"), torch.ones(1, 2, 60).byte()
+        >>> seen = nt.ideal_link(payload, scheme, 15, generator=torch.Generator().manual_seed(0))
+        >>> nt.NcmaReceiver(scheme, demapper=Cautious())(seen).payload.equal(payload)
+        True
+    """
 
     def forward(
         self, observation: Observation, scheme: Scheme, prior: Prior | None = None

@@ -13,10 +13,24 @@ from ncma_torch.ofdm.observation import Observation
 
 
 class SymbolDemapper(nn.Module):
-    """Scales the exact LLRs, from those LLRs, each user's SNR and the received power.
+    """A learned ``Demapper``: scales the exact LLRs, from them, users' SNRs and received power.
 
     Untrained, it equals ``JointDemapper("exact")``. It can learn that the noise is not what the
     receiver assumes, but with perfect channel knowledge and Gaussian noise it has nothing to gain.
+
+    Args:
+        scheme: the users and equations that it serves; it refuses others.
+        width: of its hidden layers, up to 1,024.
+        seed: of the first weights.
+
+    Example:
+        >>> import torch
+        >>> import ncma_torch as nt
+        >>> scheme, payload = nt.Scheme.named("ncma-two-user"), torch.ones(1, 2, 60).byte()
+        >>> seen = nt.ideal_link(payload, scheme, 10, generator=torch.Generator().manual_seed(0))
+        >>> llr = nt.SymbolDemapper(scheme)(seen, scheme)
+        >>> llr.requires_grad, llr.allclose(nt.JointDemapper("exact")(seen, scheme))
+        (True, True)
     """
 
     def __init__(self, scheme: Scheme, width: int = 32, seed: int = 0) -> None:
@@ -31,6 +45,7 @@ class SymbolDemapper(nn.Module):
     def forward(
         self, observation: Observation, scheme: Scheme, prior: Prior | None = None
     ) -> Tensor:
+        """Posterior LLRs ``[..., equations, symbols, subcarriers]`` of the bits on the air."""
         check_scheme(scheme)
         own = self.scheme
         if (scheme.modulations, scheme.equations) != (own.modulations, own.equations):

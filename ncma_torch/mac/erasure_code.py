@@ -18,14 +18,49 @@ DISTINCT_PACKETS = galois.ORDER
 
 
 def rs_encode(message: Tensor, indices: Sequence[int]) -> Tensor:
-    """The packets ``[..., indices, bytes]`` of uint8 messages ``[..., L, bytes]``."""
+    """Packets of a systematic Reed-Solomon code, of which any L give back a message of L.
+
+    Byte by byte, packet i is ``p(α^(254 − i))`` in GF(256), where ``p`` is the polynomial of degree
+    below L whose first L packets are the message.
+
+    Args:
+        message: uint8 ``[..., L, bytes]``, with L up to 255.
+        indices: the packets to make, from 0 on. They repeat after 255.
+
+    Returns:
+        uint8 ``[..., indices, bytes]``.
+
+    Example:
+        >>> import torch
+        >>> import ncma_torch as nt
+        >>> message = torch.tensor([[10], [20]], dtype=torch.uint8)
+        >>> nt.rs_encode(message, range(4)).flatten().tolist()
+        [10, 20, 27, 146]
+    """
     check_tensor("message", message, "uint8", "L", "bytes")
     check_count("L, the packets in message,", message.shape[-2], 1, DISTINCT_PACKETS)
     return _convert(message, range(message.shape[-2]), _checked(indices))
 
 
 def rs_decode(packets: Tensor, indices: Sequence[int]) -> Tensor:
-    """The messages ``[..., L, bytes]`` of which ``packets`` are the L with these ``indices``."""
+    """The message of which ``rs_encode`` made these L packets.
+
+    It fills erasures only: a wrong packet gives a wrong message.
+
+    Args:
+        packets: uint8 ``[..., L, bytes]``.
+        indices: the index of each. They differ, also modulo 255.
+
+    Returns:
+        uint8 ``[..., L, bytes]``.
+
+    Example:
+        >>> import torch
+        >>> import ncma_torch as nt
+        >>> message = torch.tensor([[10], [20]], dtype=torch.uint8)
+        >>> nt.rs_decode(nt.rs_encode(message, [7, 200]), [7, 200]).tolist()
+        [[10], [20]]
+    """
     known = _checked(indices)
     check_tensor("packets", packets, "uint8", len(known), "bytes")
     if len(set(known)) < max(len(known), 1):

@@ -21,8 +21,16 @@ def rate_gain(snr_db: Tensor) -> Tensor: ...
 def rate_gain(snr_db: float | Tensor) -> float | Tensor:
     """What two users of equal SNR P gain over TDMA: ``(log(1+2P) - log(1+P)) / log(1+P)``.
 
-    >>> round(rate_gain(8.5), 2), round(rate_gain(40), 2)
-    (0.3, 0.08)
+    Args:
+        snr_db: P in dB, as a number or a tensor of any shape.
+
+    Returns:
+        The gain in sum rate as a fraction, with the type and shape of ``snr_db``.
+
+    Example:
+        >>> import ncma_torch as nt
+        >>> round(nt.rate_gain(8.5), 2), round(nt.rate_gain(40), 2)
+        (0.3, 0.08)
     """
     if not isinstance(snr_db, Tensor):
         return float(rate_gain(torch.tensor(snr_db, dtype=torch.float64)))
@@ -32,12 +40,24 @@ def rate_gain(snr_db: float | Tensor) -> float | Tensor:
 
 @dataclass(frozen=True)
 class Thresholds:
-    """In dB. The defaults suit two antennas on the balanced channel.
+    """The SNRs in dB by which ``group_users`` decides.
+
+    The defaults suit two antennas on the balanced channel.
 
     Attributes:
-        weak, strong: the SNRs at which these classes begin.
-        qpsk, qam16: from where a user who is decoded by itself takes these modulations.
-        group_qpsk, group_qam16: the same, for a member of an NCMA group.
+        weak: where the weak class begins.
+        strong: where the strong class begins.
+        qpsk: from where a user who is decoded by itself takes split QPSK.
+        qam16: from where it takes 16-QAM.
+        group_qpsk: from where a member of an NCMA group takes split QPSK.
+        group_qam16: from where it takes 16-QAM.
+
+    Example:
+        >>> import ncma_torch as nt
+        >>> nt.group_users([8, 12])[0].kind
+        'ncma'
+        >>> nt.group_users([8, 12], nt.Thresholds(strong=10))[0].kind
+        'sic'
     """
 
     weak: float = 5.0
@@ -71,6 +91,22 @@ def group_users(
 
     Strong users pair with the weakest of the weak for SIC. Other weak users form NCMA groups of
     two or three neighbours in SNR. Everyone else takes turns, users below ``weak`` included.
+
+    Args:
+        snr_db: each user's SNR, ``[users]``.
+        thresholds: of the classes and modulations; by default ``Thresholds()``.
+
+    Returns:
+        Groups, each with a ``kind`` (``"sic"``, ``"ncma"`` or ``"tdma"``), its ``users``, weakest
+            first, and their ``modulations``.
+
+    Example:
+        >>> import ncma_torch as nt
+        >>> for group in nt.group_users([2, 5, 6, 8, 20]):
+        ...     print(group.kind, group.users, group.modulations)
+        sic (1, 4) ('split-qpsk', '16qam')
+        ncma (2, 3) ('split-qpsk', '16qam')
+        tdma (0,) ('split-qpsk',)
     """
     limits = thresholds or Thresholds()
     try:

@@ -20,6 +20,19 @@ class JointMacDecoder(MacDecoder):
 
     Every packet is a linear function of its message, and so is every XOR of packets. With L = 3,
     three lone A⊕B, two packets of A and one of B give both messages, though neither has three.
+
+    Args:
+        scheme: the users and their streams.
+        message_packets: each user's L, as for ``MacDecoder``.
+        window: how much is kept, as for ``MacDecoder``.
+
+    Example:
+        >>> import ncma_torch as nt
+        >>> mac = nt.JointMacDecoder(nt.Scheme.named("ncma-two-user"), message_packets=[3, 3])
+        >>> for slot, equation in enumerate([0b11, 0b11, 0b11, 0b01, 0b01, 0b10]):
+        ...     messages = mac.add([equation], [(0, slot), (0, slot)])
+        >>> sorted(message.user for message in messages)
+        [0, 1]
     """
 
     def add(
@@ -28,6 +41,7 @@ class JointMacDecoder(MacDecoder):
         labels: Sequence[Label | None],
         payloads: Sequence[bytes] | None = None,
     ) -> list[Message]:
+        """Take one slot, as ``MacDecoder.add`` does, and return the messages that it completes."""
         messages = super().add(basis, labels, payloads)
         while self._waiting and any(basis) and self._solve():
             messages += self._settle()

@@ -28,7 +28,20 @@ Row = tuple[int, int]
 
 @dataclass(frozen=True)
 class Message:
-    """A recovered message. ``data`` is its packets one after another, or empty when counting."""
+    """A message that a ``MacDecoder`` has recovered.
+
+    Attributes:
+        user: the index of its sender.
+        number: as in its packets' labels.
+        data: its packets one after another, or empty when counting.
+
+    Example:
+        >>> import ncma_torch as nt
+        >>> mac = nt.MacDecoder(nt.Scheme.named("bpsk"), message_packets=[1])
+        >>> [message] = mac.add([1], [(7, 0)], [b"hello"])
+        >>> message, message.data
+        (Message(user=0, number=7), b'hello')
+    """
 
     user: int
     number: int
@@ -61,12 +74,25 @@ def message_lengths(scheme: Scheme, message_packets: Sequence[int] | None) -> tu
 
 
 class MacDecoder:
-    """Collects packets and lone XORs until messages decode.
+    """Collects packets and lone XORs until messages decode: MAC bridging.
+
+    Any L packets of ``rs_encode`` give a message, and so all its other packets. Those resolve the
+    XORs of earlier slots, which may complete other messages.
 
     Args:
-        message_packets: each user's L: how many packets make a message.
+        scheme: the users and their streams.
+        message_packets: each user's L: how many packets make a message, up to 255. By default
+            8, 16 and 32, and 8 more for each further user.
         window: the most slots with lone XORs, and the most unfinished messages, that are kept.
             Beyond that the oldest go.
+
+    Example:
+        >>> import ncma_torch as nt
+        >>> mac = nt.MacDecoder(nt.Scheme.named("ncma-two-user"), message_packets=[1, 1])
+        >>> mac.add([0b11], [(0, 0), (0, 0)])  # A lone A^B waits.
+        []
+        >>> mac.add([0b01], [(0, 1), None])  # Another packet of A gives both messages.
+        [Message(user=0, number=0), Message(user=1, number=0)]
     """
 
     def __init__(

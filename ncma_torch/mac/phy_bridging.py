@@ -16,7 +16,7 @@ from ncma_torch.modulation.scheme import Scheme, check_scheme
 @convertible
 @dataclass(frozen=True)
 class Packets(Batch):
-    """What a receiver got from each slot, and how.
+    """What a receiver got from each slot, and how. Index it to take some of its slots.
 
     Attributes:
         payload: uint8 ``[..., streams, bytes]``; zeros where not valid.
@@ -28,6 +28,17 @@ class Packets(Batch):
             equation whose first stream is i, or 0. A row of several streams is a lone XOR.
         basis_payload: uint8 ``[..., streams, bytes]``: the payload of each row of ``basis``.
         guess: as ``payload``, but where not valid the decoder's best guess, if it made one.
+
+    Example:
+        >>> import torch
+        >>> import ncma_torch as nt
+        >>> payload = torch.tensor([[5], [0], [5 ^ 9]], dtype=torch.uint8)  # A, B and A^B.
+        >>> decoded = torch.tensor([True, False, True])
+        >>> packets = nt.phy_bridge(payload, decoded, nt.Scheme.named("ncma-two-user"))
+        >>> packets.valid.tolist(), packets.direct.tolist()
+        ([True, True], [True, False])
+        >>> packets.sources[1].tolist()  # B came from A and A^B.
+        [True, False, True]
     """
 
     payload: Tensor
@@ -46,6 +57,18 @@ def phy_bridge(payload: Tensor, decoded: Tensor, scheme: Scheme) -> Packets:
     Args:
         payload: uint8 ``[..., equations, bytes]``.
         decoded: bool ``[..., equations]``: which of them to trust.
+        scheme: the equations, in their order.
+
+    Returns:
+        Each stream's packet, and the lone XORs that are left.
+
+    Example:
+        >>> import torch
+        >>> import ncma_torch as nt
+        >>> payload = torch.tensor([[5], [0], [5 ^ 9]], dtype=torch.uint8)  # A, B and A^B.
+        >>> decoded = torch.tensor([True, False, True])
+        >>> nt.phy_bridge(payload, decoded, nt.Scheme.named("ncma-two-user")).payload.tolist()
+        [[5], [9]]
     """
     check_scheme(scheme)
     check_tensor("payload", payload, "uint8", len(scheme.equations), "bytes")
@@ -95,7 +118,19 @@ def _eliminate(rows: Tensor, streams: int) -> tuple[Tensor, Tensor]:
 
 
 class PhyBridge(nn.Module):
-    """:func:`phy_bridge` with its scheme."""
+    """``phy_bridge`` as a module.
+
+    Args:
+        scheme: the equations, in their order.
+
+    Example:
+        >>> import torch
+        >>> import ncma_torch as nt
+        >>> bridge = nt.PhyBridge(nt.Scheme.named("ncma-two-user"))
+        >>> payload = torch.tensor([[0], [9], [5 ^ 9]], dtype=torch.uint8)  # A, B and A^B.
+        >>> bridge(payload, torch.tensor([False, True, True])).payload.tolist()
+        [[5], [9]]
+    """
 
     def __init__(self, scheme: Scheme) -> None:
         super().__init__()
@@ -103,4 +138,5 @@ class PhyBridge(nn.Module):
         self.scheme = scheme
 
     def forward(self, payload: Tensor, decoded: Tensor) -> Packets:
+        """Solve uint8 ``[..., equations, bytes]``, trusting those in bool ``[..., equations]``."""
         return phy_bridge(payload, decoded, self.scheme)

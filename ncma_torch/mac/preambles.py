@@ -14,7 +14,21 @@ MAX_LENGTH = 2048
 
 
 def zadoff_chu(length: int = 257, root: int = 1) -> Tensor:
-    """``exp(-jπ root m (m+1) / length)`` as complex64 ``[length]``, for an odd length."""
+    """The sequence ``z[m] = exp(-jπ root m (m+1) / length)``, orthogonal to its cyclic shifts.
+
+    Args:
+        length: odd, from 3 to 2,047.
+        root: from 1 to ``length − 1``; it shares no factor with ``length``.
+
+    Returns:
+        complex64 ``[length]``.
+
+    Example:
+        >>> import ncma_torch as nt
+        >>> z = nt.zadoff_chu(257)
+        >>> [round(z.vdot(z.roll(lag)).abs().item()) for lag in range(3)]
+        [257, 0, 0]
+    """
     length = check_count("length", length, 3, MAX_LENGTH)
     root = check_count("root", root, 1, length - 1)
     if length % 2 == 0:
@@ -45,8 +59,21 @@ def detection_threshold(false_alarm: float, lags: int, antennas: int) -> float:
 class Preambles:
     """The cyclic shifts of one root sequence. Preamble i owns ``spacing`` lags from i × spacing.
 
-    Received samples are complex ``[..., antennas, length]``, scaled to noise of unit variance
+    Received samples ``y`` are complex ``[..., antennas, length]``, scaled to noise of unit variance
     and without their cyclic prefix.
+
+    Attributes:
+        length: of the ``zadoff_chu`` sequence.
+        root: of that sequence.
+        spacing: the lags from one preamble to the next.
+
+    Example:
+        >>> import torch
+        >>> import ncma_torch as nt
+        >>> bank = nt.Preambles()
+        >>> sent = bank.waveform(torch.tensor([2 * 20, 7 * 20 + 3]))  # Preamble 7 is 3 late.
+        >>> bank.detect(sent.sum(0, keepdim=True)).nonzero().flatten().tolist()
+        [2, 7]
     """
 
     length: int = 257
@@ -60,6 +87,7 @@ class Preambles:
 
     @property
     def count(self) -> int:
+        """How many preambles there are: ``length // spacing``."""
         return self.length // self.spacing
 
     def waveform(self, lag: Tensor) -> Tensor:

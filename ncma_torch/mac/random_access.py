@@ -64,12 +64,30 @@ class AccessOutcome:
 
 @dataclass(frozen=True)
 class RandomAccess:
-    """Contention for preambles. The downlink is free of errors.
+    """Contention for preambles, simulated on waveforms. The downlink is free of errors.
+
+    In a round, each waiting user picks a preamble. One who is alone on it, and whose preamble and
+    identity get through, is admitted. Call the object with SNRs ``[trials, users]`` to run it.
 
     Attributes:
+        preambles: those to pick from.
+        channel: the name of a ``Fading`` model.
+        antennas: of the base station.
         max_delay: users arrive 0 to so many samples late, within the cyclic prefix.
         false_alarm: the chance that an unused preamble is detected in a round.
         persistence: the chance that a user who failed sends in any later round.
+        max_rounds: after so many, those who still wait are not admitted.
+
+    Example:
+        >>> import torch
+        >>> import ncma_torch as nt
+        >>> outcome = nt.RandomAccess()(
+        ...     torch.full((1, 3), 10.0),
+        ...     generator=torch.Generator().manual_seed(0),
+        ...     first_picks=torch.tensor([4, 4, 9]),  # The first two collide.
+        ... )
+        >>> outcome.rounds[0].collided.tolist(), outcome.admitted.tolist()
+        ([[True, True, False]], [[True, True, True]])
     """
 
     preambles: Preambles = field(default_factory=Preambles)
@@ -103,7 +121,13 @@ class RandomAccess:
 
         Args:
             snr_db: ``[trials, users]`` per sample and antenna.
-            first_picks: ``[users]`` preamble numbers for the first round, in place of random ones.
+            generator: the source of all randomness.
+            first_picks: ``[users]`` preamble numbers for the first round, in place of random
+                ones.
+
+        Returns:
+            An outcome with its ``rounds``, and ``[trials, users]`` tensors: ``admitted``,
+                ``attempts``, ``delay`` in slots, and the estimate ``snr_db``, NaN unless admitted.
         """
         check_tensor("snr_db", snr_db, "float", "trials", "users")
         check_generator(generator)

@@ -10,10 +10,24 @@ from ncma_torch.modulation.scheme import Scheme, check_scheme, with_points
 
 
 def modulate(bits: Tensor, scheme: Scheme, points: Points | None = None) -> Tensor:
-    """Map uint8 ``[..., streams, symbols]`` to complex ``[..., users, symbols]``; bit 0 is +1.
+    """Map the bits of each stream to each user's symbols; bit 0 is +1.
+
+    BPSK is ``x = 1 − 2 b``, and QPSK is ``x = ((1 − 2 b_I) + j (1 − 2 b_Q)) / √2``.
 
     Args:
-        points: other constellations in place of :func:`scheme_points`; gradients reach them.
+        bits: uint8 ``[..., streams, symbols]``.
+        scheme: the users and their modulations.
+        points: other constellations in place of ``scheme_points``; gradients reach them.
+
+    Returns:
+        complex ``[..., users, symbols]``.
+
+    Example:
+        >>> import torch
+        >>> import ncma_torch as nt
+        >>> bits = torch.tensor([[0, 1], [1, 1]], dtype=torch.uint8)
+        >>> nt.modulate(bits, nt.Scheme.named("ncma-two-user")).real.tolist()
+        [[1.0, -1.0], [-1.0, -1.0]]
     """
     check_scheme(scheme)
     check_tensor("bits", bits, "uint8 or bool", len(scheme.streams), "symbols")
@@ -37,7 +51,23 @@ def payload_symbols(payload: Tensor, scheme: Scheme, points: Points | None = Non
 
 
 def scheme_points(scheme: Scheme, dtype: torch.dtype = torch.complex64) -> Tensor:
-    """Each user's constellation in turn, indexed by the label that its streams' bits spell."""
+    """Each user's constellation in turn, indexed by the label that its streams' bits spell.
+
+    A user's first stream is the lowest bit. The standard points are Gray-mapped, with unit mean
+    energy.
+
+    Args:
+        scheme: the users, and any points of its own.
+        dtype: of the result.
+
+    Returns:
+        complex ``[points]`` on the CPU, a copy: ``2^m`` for each user with m streams.
+
+    Example:
+        >>> import ncma_torch as nt
+        >>> nt.scheme_points(nt.Scheme.named("bpsk,qpsk")).angle().rad2deg().round().tolist()
+        [0.0, 180.0, 45.0, 135.0, -45.0, -135.0]
+    """
     check_scheme(scheme)
     return checked_points(None, scheme, torch.device("cpu"), dtype).to(dtype, copy=True)
 
@@ -65,7 +95,19 @@ def user_alone(scheme: Scheme, user: int, device: torch.device) -> Scheme:
 
 
 class Mapper(nn.Module):
-    """:func:`modulate` with its scheme and points."""
+    """``modulate`` as a module.
+
+    Args:
+        scheme: the users and their modulations.
+        points: other constellations. A ``Constellation``'s parameters become this module's.
+
+    Example:
+        >>> import torch
+        >>> import ncma_torch as nt
+        >>> mapper = nt.Mapper(nt.Scheme.named("bpsk"), points=torch.tensor([1j, -1j]))
+        >>> mapper(torch.tensor([[0, 1, 1]], dtype=torch.uint8)).imag.tolist()
+        [[1.0, -1.0, -1.0]]
+    """
 
     def __init__(self, scheme: Scheme, points: Points | None = None) -> None:
         super().__init__()
@@ -73,4 +115,5 @@ class Mapper(nn.Module):
         self.points = self.scheme.points  # As an attribute, its parameters are this module's.
 
     def forward(self, bits: Tensor) -> Tensor:
+        """From uint8 ``[..., streams, symbols]`` to complex ``[..., users, symbols]``."""
         return modulate(bits, self.scheme, self.points)

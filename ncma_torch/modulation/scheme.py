@@ -40,11 +40,12 @@ class Scheme:
     Args:
         modulations: one for each user: ``"bpsk"``; ``"qpsk"``, which deals one codeword of two
             packets to I and Q; or ``"split-qpsk"`` or ``"16qam"``, with a codeword on each stream.
+            Together they may have up to 12 streams.
         equations: those to decode, as masks in which bit i stands for stream i. By default, all
             decodable XORs that hold at most one stream of each user.
-        code: the :class:`Code` that all users share; by default ``ConvolutionalCode()``.
+        code: the ``Code`` that all users share; by default ``ConvolutionalCode()``.
         points: other constellations, for the transmitter and every receiver: a
-            :class:`Constellation`, or a tensor laid out as by :func:`scheme_points`.
+            ``Constellation``, or a tensor laid out as by ``scheme_points``.
 
     Attributes:
         users: their names, from ``"A"`` on.
@@ -52,9 +53,13 @@ class Scheme:
         owners: the user of each stream.
         equations: single streams first, then longer and longer XORs.
 
-    >>> scheme = Scheme.named("sr-ncma")
-    >>> scheme.streams, len(scheme.equations)
-    (('A', 'B', 'C_I', 'C_Q'), 11)
+    Example:
+        >>> import ncma_torch as nt
+        >>> nt.Scheme(["bpsk", "split-qpsk"]).equation_names
+        ('A', 'B_I', 'B_Q', 'A^B_I', 'A^B_Q')
+        >>> scheme = nt.Scheme.named("sr-ncma")
+        >>> scheme.streams, len(scheme.equations)
+        (('A', 'B', 'C_I', 'C_Q'), 11)
     """
 
     modulations: tuple[str, ...]
@@ -104,7 +109,14 @@ class Scheme:
     def named(
         cls, name: str, *, code: Code | None = None, points: Points | None = None
     ) -> "Scheme":
-        """One of the paper's schemes, or modulations with commas: ``"bpsk,16qam"``."""
+        """One of the paper's schemes, or a list of modulations.
+
+        Args:
+            name: ``"ncma-two-user"``, ``"ncma-bpsk"``, ``"ncma-qpsk"``, ``"dr-ncma"`` or
+                ``"sr-ncma"``; or modulations with commas, such as ``"bpsk,16qam"``.
+            code: as for the constructor.
+            points: as for the constructor.
+        """
         if isinstance(name, str) and name in NAMED:
             return cls(NAMED[name], code=code, points=points)
         if isinstance(name, str) and ("," in name or name in _STREAMS):
@@ -114,7 +126,7 @@ class Scheme:
 
     @property
     def name(self) -> str:
-        """What :meth:`named` takes to make these users."""
+        """What ``named`` takes to make these users."""
         names = [name for name, mix in NAMED.items() if mix == self.modulations]
         return names[0] if names else ",".join(self.modulations)
 
@@ -145,8 +157,10 @@ class Scheme:
     ) -> "Scheme":
         """The same users with other settings. What is left out stays, and None is the default.
 
-        >>> Scheme.named("ncma-two-user").replace(equations=[1, 3]).equation_names
-        ('A', 'A^B')
+        Example:
+            >>> import ncma_torch as nt
+            >>> nt.Scheme.named("ncma-two-user").replace(equations=[1, 3]).equation_names
+            ('A', 'A^B')
         """
         return Scheme(
             self.modulations,

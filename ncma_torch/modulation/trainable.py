@@ -14,15 +14,18 @@ class Constellation(nn.Module):
     """Trainable points. Calling it returns them, with each user's scaled to unit mean energy.
 
     ``x = p / sqrt(mean |p|²)``, so a training cannot raise the SNR by sending louder. Give it
-    wherever ``points`` go; in a :class:`Scheme`, it reaches both ends of the link.
+    wherever ``points`` go; in a ``Scheme``, it reaches both ends of the link.
 
     Args:
         scheme: its users.
-        points: complex, to start from, at any scale; by default ``scheme_points(scheme)``.
+        points: complex ``[points]``, to start from, at any scale; by default
+            ``scheme_points(scheme)``.
 
-    >>> scheme = Scheme.named("bpsk")
-    >>> Constellation(scheme, torch.tensor([3j, -3j]))().tolist()
-    [1j, -1j]
+    Example:
+        >>> import torch
+        >>> import ncma_torch as nt
+        >>> nt.Constellation(nt.Scheme.named("bpsk"), torch.tensor([3j, -3j]))().imag.tolist()
+        [1.0, -1.0]
     """
 
     def __init__(self, scheme: Scheme, points: Tensor | None = None) -> None:
@@ -35,6 +38,7 @@ class Constellation(nn.Module):
         self.rails = nn.Parameter(torch.view_as_real(start.detach().resolve_conj()).clone())
 
     def forward(self) -> Tensor:
+        """The scaled points, complex ``[points]``, laid out as by ``scheme_points``."""
         rails = self.rails.to(torch.promote_types(self.rails.dtype, torch.float32))
         points = torch.view_as_complex(rails)
         return points * user_energy(points, self.sizes).rsqrt()

@@ -37,7 +37,19 @@ def available_kernels() -> tuple[str, ...]:
 
 
 def active_kernels() -> str:
-    """The CPU back end in use: the best one, unless ``NCMA_KERNELS`` names another."""
+    """The CPU back end in use: the best one, unless ``NCMA_KERNELS`` names another.
+
+    Returns:
+        The instruction set of the C kernels, such as ``"avx2"``, or ``"torch"`` for plain torch.
+
+    Example:
+        >>> import ncma_torch as nt
+        >>> import os
+        >>> from unittest import mock
+        >>> with mock.patch.dict(os.environ, NCMA_KERNELS="torch"):
+        ...     nt.active_kernels()
+        'torch'
+    """
     wanted = os.environ.get("NCMA_KERNELS")
     if wanted == PLAIN:
         return PLAIN
