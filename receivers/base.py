@@ -21,16 +21,33 @@ _LLRS_ELSEWHERE = 1 << 26
 
 
 class Receiver(nn.Module):
-    """Checks a batch of any shape and size, and gives it to :meth:`receive` in bounded parts.
+    """Checks a batch of any shape and size, and gives it to `receive` in bounded parts.
+
+    `forward` takes an `Observation` with `y` `[..., symbols, 48, antennas]`, and returns `Packets`
+    with `payload` `[..., streams, bytes]` and `valid` `[..., streams]`. It has no gradient.
+    A receiver of your own defines `receive`, which sees exactly one batch axis.
 
     Args:
+        scheme: the users, their code, and the equations to decode.
         packet_bytes: the size of a packet, with its check.
         points: other constellations, in place of the scheme's.
         list_size: 1 to 256. A codeword that fails offers so many of its best paths to the packet
             check (list Viterbi decoding). Each is one more chance in 2^32 of a false packet.
 
     Attributes:
-        scheme: its equations are those that ``Packets.decoded`` refers to.
+        scheme: its equations are those that `Packets.decoded` refers to.
+
+    Example:
+        >>> import torch, ncma_torch as nt
+        >>> class FirstAntenna(nt.Receiver):
+        ...     def receive(self, seen):
+        ...         one = nt.Observation(seen.y[..., :1], seen.h[..., :1, :], seen.noise_var)
+        ...         return nt.NcmaReceiver(self.scheme)(one)
+        >>> scheme, rng = nt.Scheme.named("sr-ncma"), torch.Generator().manual_seed(0)
+        >>> payload = torch.randint(256, (8, 4, 60), generator=rng, dtype=torch.uint8)
+        >>> seen = nt.ideal_link(payload, scheme, 15, generator=rng)
+        >>> int(FirstAntenna(scheme)(seen).valid.sum())  # Of 32 packets.
+        30
     """
 
     def __init__(

@@ -50,16 +50,29 @@ class IterativeReceiver(Receiver):
     In a round, each decoded equation rules out half of the joint constellation, each open stream's
     extrinsic LLRs are a prior, and every equation that could add something is decoded. Where there
     are pilots, channel, phase and noise are estimated again. It keeps all that it has ever decoded,
-    so it never delivers less than :class:`NcmaReceiver`.
+    so it never delivers less than `NcmaReceiver`.
+
+    `forward` takes an `Observation` and returns `Packets`, with the shapes of `Receiver`.
 
     Args:
-        rounds: the most rounds after the first pass.
-        demapper: any module that fits :class:`Demapper`. It is asked for the equations of
-            ``scheme``, and the max-log joint demapper adds the other XORs. One that takes no prior
+        scheme: the users, and the equations of the first pass. Rounds need its code's `extrinsic`.
+        rounds: the most rounds after the first pass, 0 to 100.
+        packet_bytes: the size of a packet, with its check.
+        demapper: any module that fits `Demapper`. It is asked for the equations of
+            `scheme`, and the max-log joint demapper adds the other XORs. One that takes no prior
             serves the first pass, and leaves the rounds to the joint demapper.
-        after: how many passes, the first included, the joint demapper makes before ``demapper``
+        after: how many passes, the first included, the joint demapper makes before `demapper`
             takes over. A costly model then sees only the slots that are still open.
-        list_size: as for :class:`Receiver`. After the first pass, only native packets get a list.
+        points: other constellations, in place of the scheme's.
+        list_size: as for `Receiver`. After the first pass, only native packets get a list.
+
+    Example:
+        >>> import torch, ncma_torch as nt
+        >>> scheme, rng = nt.Scheme.named("sr-ncma"), torch.Generator().manual_seed(0)
+        >>> payload = torch.randint(256, (8, 4, 60), generator=rng, dtype=torch.uint8)
+        >>> seen = nt.ideal_link(payload, scheme, 4, generator=rng)
+        >>> [int(nt.IterativeReceiver(scheme, rounds)(seen).valid.sum()) for rounds in (0, 6)]
+        [32, 32]
     """
 
     def __init__(

@@ -22,18 +22,22 @@ class LinearReceiver(Receiver):
     pseudo-inverse of ``H`` for ``"zf"``. What is left of the other users counts as noise, so
     ``"zf"`` also runs with fewer antennas than users, where it cannot null them.
 
+    `forward` takes an `Observation` and returns `Packets`, with the shapes of `Receiver`.
+
     Args:
         scheme: its users.
-        equaliser: ``"lmmse"`` or ``"zf"``.
+        equaliser: `"lmmse"` or `"zf"`.
         packet_bytes: the size of a packet, with its check.
         points: other constellations, in place of the scheme's.
-        list_size: as for :class:`Receiver`.
+        list_size: as for `Receiver`.
 
-    >>> import torch, ncma_torch as nt
-    >>> scheme, payload = nt.Scheme.named("sr-ncma"), torch.ones(1, 4, 60, dtype=torch.uint8)
-    >>> seen = nt.ideal_link(payload, scheme, 20, generator=torch.Generator(), antennas=4)
-    >>> LinearReceiver(scheme, "zf")(seen).valid.tolist()
-    [[True, True, True, True]]
+    Example:
+        >>> import torch, ncma_torch as nt
+        >>> scheme, rng = nt.Scheme.named("sr-ncma"), torch.Generator().manual_seed(0)
+        >>> payload = torch.randint(256, (8, 4, 60), generator=rng, dtype=torch.uint8)
+        >>> seen = nt.ideal_link(payload, scheme, 20, generator=rng, antennas=4)
+        >>> int(nt.LinearReceiver(scheme, "zf")(seen).valid.sum())  # Of 32 packets.
+        32
     """
 
     def __init__(

@@ -17,11 +17,27 @@ from ncma_torch.receivers.base import Receiver
 class NcmaReceiver(Receiver):
     """Multiuser decoding and physical-layer network coding, joined by PHY bridging.
 
+    It demaps once, decodes every equation, and solves those that pass their check for the packets.
+    `forward` takes an `Observation` and returns `Packets`, with the shapes of `Receiver`.
+
     Args:
-        demapper: any module that fits :class:`Demapper`; by default the max-log joint demapper.
+        scheme: the users, their code, and the equations to decode.
+        demapper: any module that fits `Demapper`; by default the max-log joint demapper.
+        packet_bytes: the size of a packet, with its check.
         skip_resolved: decode an XOR only in slots where one of its streams failed by itself. The
-            packets are the same, but ``decoded`` is false for the XORs that were skipped.
-        list_size: as for :class:`Receiver`.
+            packets are the same, but `decoded` is false for the XORs that were skipped.
+        points: other constellations, in place of the scheme's.
+        list_size: as for `Receiver`.
+
+    Example:
+        >>> import torch, ncma_torch as nt
+        >>> scheme, rng = nt.Scheme.named("sr-ncma"), torch.Generator().manual_seed(0)
+        >>> payload = torch.randint(256, (8, 4, 60), generator=rng, dtype=torch.uint8)
+        >>> packets = nt.NcmaReceiver(scheme)(nt.ideal_link(payload, scheme, 6, generator=rng))
+        >>> int(packets.valid.sum())  # Of 32 packets.
+        32
+        >>> torch.equal(packets.payload[packets.valid], payload[packets.valid])
+        True
     """
 
     def __init__(

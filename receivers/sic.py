@@ -105,10 +105,25 @@ class SicReceiver(_Cancelling):
     """The paper's baseline. It goes in a fixed order, and stops at the first user that fails.
 
     Each antenna's LLRs are scaled by that antenna's interference plus noise, and added up.
+    A user whose packets pass is subtracted: `y ← y - h x`.
+
+    `forward` takes an `Observation` and returns `Packets`, with the shapes of `Receiver`.
 
     Args:
+        scheme: its users. No XOR is decoded.
         snr_db: each user's long-term SNR. The strongest goes first; on a tie, the later user.
-        list_size: as for :class:`Receiver`.
+        packet_bytes: the size of a packet, with its check.
+        points: other constellations, in place of the scheme's.
+        list_size: as for `Receiver`.
+
+    Example:
+        >>> import torch, ncma_torch as nt
+        >>> scheme, rng = nt.Scheme.named("sr-ncma"), torch.Generator().manual_seed(0)
+        >>> payload = torch.randint(256, (8, 4, 60), generator=rng, dtype=torch.uint8)
+        >>> seen = nt.ideal_link(payload, scheme, [16, 8, 26], generator=rng)
+        >>> receiver = nt.SicReceiver(scheme, snr_db=[16, 8, 26])
+        >>> receiver.order, int(receiver(seen).valid.sum())  # Of 32 packets.
+        ((2, 0, 1), 32)
     """
 
     _method = "antennas"
@@ -137,7 +152,27 @@ class SicReceiver(_Cancelling):
 
 
 class MmseSicReceiver(_Cancelling):
-    """The strong baseline: it tries every user through an MMSE filter, until none passes."""
+    """The strong baseline: it tries every user through an MMSE filter, until none passes.
+
+    With the noise whitened, the filter is `Hᴴ (H Hᴴ + I)⁻¹`, where `H` holds the users that are
+    left. A user whose packets pass is subtracted, and the others are tried again. It uses no XOR.
+
+    `forward` takes an `Observation` and returns `Packets`, with the shapes of `Receiver`.
+
+    Args:
+        scheme: its users.
+        packet_bytes: the size of a packet, with its check.
+        points: other constellations, in place of the scheme's.
+        list_size: as for `Receiver`.
+
+    Example:
+        >>> import torch, ncma_torch as nt
+        >>> scheme, rng = nt.Scheme.named("sr-ncma"), torch.Generator().manual_seed(0)
+        >>> payload = torch.randint(256, (8, 4, 60), generator=rng, dtype=torch.uint8)
+        >>> seen = nt.ideal_link(payload, scheme, 8, generator=rng)
+        >>> [int(kind(scheme)(seen).valid.sum()) for kind in (nt.SicReceiver, nt.MmseSicReceiver)]
+        [14, 32]
+    """
 
     _method = "lmmse"
 

@@ -19,6 +19,7 @@ from support.public_files import save_renew_mat
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*.md"))]
+MODULES = nt, experiments, hw, train
 SHORTER = {
     "simulate": "--slots 4",
     "train": "--steps 1 --batch 1",
@@ -81,23 +82,25 @@ def test_links(page):
 def test_the_manual_lists_every_page_and_every_public_name():
     readme, api = (ROOT / "README.md").read_text(), (ROOT / "docs/api.md").read_text()
     assert all(f"docs/{page.name}" in readme for page in PAGES[2:])
-    names = [name for module in (nt, experiments, hw, train) for name in module.__all__]
+    names = [name for module in MODULES for name in module.__all__]
     assert [name for name in names if f"`{name}`" not in api] == []
 
 
-def test_docstring_examples():
-    tried = 0
+def test_every_public_name_has_an_example():
+    public = [getattr(module, name) for module in MODULES for name in module.__all__]
+    assert [each.__name__ for each in public if ">>>" not in (each.__doc__ or "")] == []
+
+
+def test_docstring_examples(tmp_path_factory, monkeypatch):
+    runner = doctest.DocTestRunner(verbose=False)
     for folder in "ncma_torch", "receivers", "hw", "experiments", "train":
         for path in (ROOT / folder).rglob("*.py"):
             if ">>>" in path.read_text():
                 name = ".".join(path.relative_to(ROOT).with_suffix("").parts)
-                tried += check(
-                    importlib.import_module(f"ncma_torch.{name.removeprefix('ncma_torch.')}")
-                )
-    assert tried >= 20
-
-
-def check(module):
-    failed, tried = doctest.testmod(module)
-    assert not failed
-    return tried
+                module = importlib.import_module(f"ncma_torch.{name.removeprefix('ncma_torch.')}")
+                for docstring in doctest.DocTestFinder().find(module):
+                    if docstring.examples:
+                        monkeypatch.chdir(tmp_path_factory.mktemp("example"))
+                        runner.run(docstring)
+    assert not runner.failures
+    assert runner.tries >= 20

@@ -19,11 +19,21 @@ _TAPS = 4
 class Fading(nn.Module):
     """A channel of unit mean power.
 
+    `forward(slots, antennas, users, frequencies, generator)` draws the complex response
+    `[slots, antennas, users, frequencies or 1]`, at `frequencies` in cycles per sample.
+
     Args:
-        name: ``"rayleigh"`` is one complex Gaussian gain. ``"balanced"`` scales each user's gains
-            to a mean power of 1 over the antennas, as power control would. ``"multipath"`` has
-            four Rayleigh taps a sample apart, each with 1/e of the power of the one before.
-            With ``"awgn"`` every gain is 1.
+        name: `"rayleigh"` is one complex Gaussian gain. `"balanced"` scales each user's gains
+            to a mean power of 1 over the antennas, as power control would. `"multipath"` has
+            four Rayleigh taps a sample apart, each with 1/e of the power of the one before:
+            `h(f) = Σ g[d] exp(-j 2π d f)`. With `"awgn"` every gain is 1.
+
+    Example:
+        >>> import torch, ncma_torch as nt
+        >>> rng = torch.Generator().manual_seed(0)
+        >>> h = nt.Fading("multipath")(1000, 2, 3, torch.fft.fftfreq(64), rng)
+        >>> list(h.shape), round(h.abs().square().mean().item(), 1)
+        ([1000, 2, 3, 64], 1.0)
     """
 
     def __init__(self, name: str = "balanced") -> None:

@@ -33,11 +33,28 @@ def ideal_link(
 ) -> Observation:
     """Send all users' packets at once, through fading and noise of unit variance.
 
+    On each subcarrier and antenna, `y = Σ 10^(snr_db / 20) h x + n`, summed over the users.
+
     Args:
-        payload: uint8 ``[..., streams, bytes]``.
+        payload: uint8 `[..., streams, bytes]`.
+        scheme: the users, their modulations and the code.
         snr_db: each user's mean received energy per subcarrier and antenna over the noise
-            variance: one number, one for each user, or a tensor ``[slots, users]``.
-        points: other constellations, as for :func:`modulate`.
+            variance: one number, one for each user, or a tensor `[slots, users]`.
+        generator: draws the fading and the noise.
+        channel: a name that `Fading` takes, or a module that is called as it is.
+        antennas: of the base station, 1 to 64.
+        points: other constellations, as for `modulate`.
+
+    Returns:
+        `y` `[..., symbols, 48, antennas]`, and the true `h`, which includes the SNR's gain.
+
+    Example:
+        >>> import torch, ncma_torch as nt
+        >>> scheme, rng = nt.Scheme.named("sr-ncma"), torch.Generator().manual_seed(0)
+        >>> payload = torch.randint(256, (8, 4, 60), generator=rng, dtype=torch.uint8)
+        >>> seen = nt.ideal_link(payload, scheme, 20, generator=rng)
+        >>> list(seen.y.shape), round(seen.h.abs().square().mean().item())
+        ([8, 22, 48, 2], 100)
     """
     antennas = check_count("antennas", antennas, 1, MAX_ANTENNAS)
     x = payload_symbols(payload, scheme, points)

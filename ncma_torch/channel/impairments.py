@@ -17,11 +17,12 @@ class Impairments:
     """Limits within which values are drawn uniformly, for each slot and user. The default is none.
 
     Attributes:
-        frequency_offset_hz: frequency offset, either way.
+        frequency_offset_hz: carrier frequency offset (CFO), either way.
         delay_samples: late arrival.
         clock_ppm: sample clock error, either way.
         linewidth_hz: Wiener phase noise.
-        iq_db, iq_degrees: imbalance between I and Q, either way.
+        iq_db: imbalance between the gains of I and Q, either way.
+        iq_degrees: imbalance between their phases, either way.
         backoff_db: input back-off of a Rapp amplifier with p = 2.
         dc_db: the base station's DC offset, relative to the signal.
         adc_bits: its converter, whose full scale is four times the RMS of a rail.
@@ -31,6 +32,12 @@ class Impairments:
         tone_hz: its frequency; by default anywhere in the sampled band.
         click_db: the power of clicks, which are five samples of noise, relative to the signal.
         clicks: how many of those begin in the length of a frame, on average.
+
+    Example:
+        >>> import ncma_torch as nt
+        >>> radios = nt.Impairments.named("typical,frequency_offset_hz=6500")
+        >>> radios.frequency_offset_hz, radios.clock_ppm
+        (6500.0, 20)
     """
 
     frequency_offset_hz: float = _limited(0, 1e7)

@@ -11,15 +11,24 @@ from ncma_torch.ofdm.modulator import power
 
 
 class MeasuredFading(nn.Module):
-    """Gives each user a snapshot from a different location. It is called as :class:`Fading` is.
+    """Gives each user a snapshot from a different location. It is called as `Fading` is.
 
     Responses are interpolated linearly. Each location is scaled to unit mean power on the data
     subcarriers of the antennas in use, which are the first.
 
     Args:
-        h: complex ``[snapshots, antennas, tones]``.
-        frequencies: ``[tones]`` in cycles per sample from the centre, ascending.
-        location: int64 ``[snapshots]``.
+        h: complex `[snapshots, antennas, tones]`.
+        frequencies: `[tones]` in cycles per sample from the centre, ascending. They must span the
+            data subcarriers.
+        location: int64 `[snapshots]`: where each was taken. Every user needs a location.
+
+    Example:
+        >>> import torch, ncma_torch as nt
+        >>> rng, tones = torch.Generator().manual_seed(0), torch.linspace(-0.5, 0.5, 65)
+        >>> measured = torch.full((3, 2, 65), 5j)
+        >>> h = nt.MeasuredFading(measured, tones, torch.arange(3))(8, 2, 3, tones, rng)
+        >>> list(h.shape), round(h.abs().mean().item(), 2)
+        ([8, 2, 3, 65], 1.0)
     """
 
     def __init__(self, h: Tensor, frequencies: Tensor, location: Tensor) -> None:

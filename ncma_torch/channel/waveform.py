@@ -35,6 +35,14 @@ class Collision(Batch):
         response: ``[slots, antennas, users, 64]``: the channel and delay, in FFT order.
         carrier: ``[slots, users, frame samples]``: each radio's linear gain and phase.
         drift: ``[slots, users]``: how fast each sample clock is, about the middle of the frame.
+
+    Example:
+        >>> import torch, ncma_torch as nt
+        >>> scheme, rng = nt.Scheme.named("sr-ncma"), torch.Generator().manual_seed(0)
+        >>> payload = torch.randint(256, (8, 4, 60), generator=rng, dtype=torch.uint8)
+        >>> air = nt.waveform_link(nt.transmit(payload, scheme), 20, generator=rng, gap=100)
+        >>> list(air.response.shape), air[:2].start.tolist()
+        ([8, 2, 3, 64], [100, 100])
     """
 
     samples: Tensor
@@ -55,12 +63,31 @@ def waveform_link(
     sample_rate: float = 5e6,
     gap: int | None = None,
 ) -> Collision:
-    """Send ``[slots, users, samples]`` from :class:`Transmitter` at once. Differentiable.
+    """Send all users' waveforms at once, through radios, fading and noise. Differentiable.
 
     Args:
-        snr_db: as for :func:`ideal_link`, after the amplifier and without the interferer.
+        waveforms: complex `[slots, users, samples]`, from `transmit` or `Transmitter`.
+        snr_db: as for `ideal_link`, after the amplifier and without the interferer.
+        generator: draws the fading, the impairments and the noise.
+        channel: a name that `Fading` takes, or a module that is called as it is.
+        antennas: of the base station, 1 to 64.
+        impairments: `"none"`, `"typical"`, `"harsh"`, any text that `Impairments.named` takes,
+            or the limits themselves.
+        sample_rate: in Hz. It scales the impairments that are given in Hz.
         gap: return so many samples before each frame and none after it, so that slots can be
             joined. By default each frame lies at a random place in a longer stretch of noise.
+
+    Returns:
+        The samples `[slots, antennas, samples]`, and the truth about them.
+
+    Example:
+        >>> import torch, ncma_torch as nt
+        >>> scheme, rng = nt.Scheme.named("sr-ncma"), torch.Generator().manual_seed(0)
+        >>> payload = torch.randint(256, (8, 4, 60), generator=rng, dtype=torch.uint8)
+        >>> sent = nt.transmit(payload, scheme)
+        >>> air = nt.waveform_link(sent, 20, generator=rng, impairments="typical")
+        >>> list(sent.shape), list(air.samples.shape)
+        ([8, 3, 2560], [8, 2, 2816])
     """
     check_tensor("waveforms", waveforms, "complex", "slots", "users", "samples")
     if waveforms.ndim != 3 or not waveforms.numel():

@@ -19,14 +19,19 @@ _AMPLITUDE = 2  # A user has a quarter of the known cells, so each symbol has th
 
 
 def air_layout(packet_bytes: int = PACKET_BYTES, code: Code | None = None) -> FrameLayout:
-    """The layout of the frames that :class:`Transmitter` makes.
+    """The layout of the frames that `Transmitter` makes.
 
     Args:
         packet_bytes: the size of a packet, with its check.
         code: the scheme's; by default the convolutional code.
 
-    >>> air_layout().data_symbols, air_layout().length
-    (22, 2560)
+    Returns:
+        Five training fields for four users, then at most 1,024 data symbols of 80 samples.
+
+    Example:
+        >>> import ncma_torch as nt
+        >>> nt.air_layout().data_symbols, nt.air_layout().length
+        (22, 2560)
     """
     symbols = data_symbols(checked_packet_bytes(packet_bytes), code)
     if symbols > MAX_SYMBOLS:

@@ -25,15 +25,25 @@ class Slots(Batch):
     """The slots that were found, in order.
 
     Attributes:
-        row: int64 ``[slots]``: which of the flattened batch of signals holds it.
-        start: int64 ``[slots]``: its first sample, at the centre of its paths.
-        whole: bool ``[slots]``: false if the samples end before it does.
-        present: bool ``[slots, users]``.
-        common_offset: ``[slots]``: the frequency offset undone for all, in cycles per sample.
-        antenna_snr: ``[slots, antennas]``: all users' power over the noise, as a ratio.
-        live: bool ``[slots, antennas]``: false where one holds only noise. It is left out, and
-            its ``y`` and ``h`` are zero.
+        row: int64 `[slots]`: which of the flattened batch of signals holds it.
+        start: int64 `[slots]`: its first sample, at the centre of its paths.
+        whole: bool `[slots]`: false if the samples end before it does.
+        present: bool `[slots, users]`: who sends in it.
+        common_offset: `[slots]`: the frequency offset undone for all, in cycles per sample.
+        observation: what a receiver takes, with one batch axis of `slots`.
+        antenna_snr: `[slots, antennas]`: all users' power over the noise, as a ratio.
+        live: bool `[slots, antennas]`: false where one holds only noise. It is left out, and
+            its `y` and `h` are zero.
         removed: the tones and clicks that were taken out.
+
+    Example:
+        >>> import torch, ncma_torch as nt
+        >>> scheme, rng = nt.Scheme.named("sr-ncma"), torch.Generator().manual_seed(0)
+        >>> payload = torch.randint(256, (8, 4, 60), generator=rng, dtype=torch.uint8)
+        >>> air = nt.waveform_link(nt.transmit(payload, scheme), [10, 15, 20], generator=rng)
+        >>> mean, effective = nt.find_slots(air.samples, nt.air_layout(), users=3).snr()
+        >>> (10 * mean.mean(0).log10()).round().tolist()
+        [10.0, 15.0, 20.0]
     """
 
     row: Tensor
@@ -70,9 +80,25 @@ def find_slots(samples: Tensor, layout: FrameLayout, users: int | None = None) -
     """Find frames at unknown times, and estimate all that a demapper needs.
 
     Args:
-        samples: complex ``[..., antennas, samples]``. Values that are not finite count as zero.
+        samples: complex `[..., antennas, samples]`. Values that are not finite count as zero.
             DC, tones and clicks are removed.
-        users: look only for so many of the layout's users.
+        layout: of the frames, such as `air_layout()`.
+        users: look only for so many of the layout's users. A receiver needs as many as its
+            scheme has.
+
+    Returns:
+        The slots of all signals along one axis. A signal may hold any number, or none.
+
+    Example:
+        >>> import torch, ncma_torch as nt
+        >>> scheme, rng = nt.Scheme.named("sr-ncma"), torch.Generator().manual_seed(0)
+        >>> payload = torch.randint(256, (8, 4, 60), generator=rng, dtype=torch.uint8)
+        >>> air = nt.waveform_link(nt.transmit(payload, scheme), 20, generator=rng)
+        >>> slots = nt.find_slots(air.samples, nt.air_layout(), users=3)
+        >>> torch.equal(slots.start, air.start)
+        True
+        >>> torch.equal(nt.NcmaReceiver(scheme)(slots.observation).payload, payload)
+        True
     """
     check_tensor("samples", samples, "complex", "antennas", "samples")
     users = _checked_users(layout, users)
@@ -187,7 +213,22 @@ def _checked_users(layout: FrameLayout, users: int | None) -> int:
 
 
 class FrontEnd(nn.Module):
-    """:func:`find_slots` with its settings."""
+    """`find_slots` with its settings.
+
+    `forward` takes complex `[..., antennas, samples]` and returns `Slots`.
+
+    Args:
+        layout: of the frames, such as `air_layout()`.
+        users: look only for so many of the layout's users.
+
+    Example:
+        >>> import torch, ncma_torch as nt
+        >>> scheme, rng = nt.Scheme.named("sr-ncma"), torch.Generator().manual_seed(0)
+        >>> payload = torch.randint(256, (8, 4, 60), generator=rng, dtype=torch.uint8)
+        >>> air = nt.waveform_link(nt.transmit(payload, scheme), 20, generator=rng)
+        >>> nt.FrontEnd(nt.air_layout())(air.samples).present[0].tolist()  # No fourth user.
+        [True, True, True, False]
+    """
 
     def __init__(self, layout: FrameLayout, users: int | None = None) -> None:
         super().__init__()

@@ -20,9 +20,22 @@ Values = tuple[complex, ...]
 class TrainingField:
     """One OFDM symbol, sent several times over behind one cyclic prefix.
 
+    It takes `gap + prefix + repeats * fft_size` samples.
+
     Attributes:
         values: for each user, a value on each used subcarrier. No two users share a subcarrier.
+        prefix: samples in the cyclic prefix.
+        repeats: how often the symbol is sent, 1 to 8.
         gap: samples to skip before the field.
+
+    Example:
+        Two users take turns to sound all 52 subcarriers.
+
+        >>> import ncma_torch as nt
+        >>> on, off = (1, 1, -1, 1) * 13, (0,) * 52
+        >>> fields = nt.TrainingField((on, off)), nt.TrainingField((off, on))
+        >>> nt.FrameLayout(fields, nt.air_layout().pilots[:2], 22).training_starts
+        (32, 96, 192, 256)
     """
 
     values: tuple[Values, ...]
@@ -40,9 +53,22 @@ class FrameLayout:
     """Training fields, then data symbols with pilots. Subcarriers count from the centre.
 
     Attributes:
-        pilots: for each user, rows of values on ``pilot_subcarriers``, which the data symbols take
+        training: 1 to 32 fields. Each user must sound every used subcarrier in one of them.
+        pilots: for each user, rows of values on `pilot_subcarriers`, which the data symbols take
             in turn. Users may share a pilot.
+        data_symbols: in a frame, 1 to 1,024.
+        data_subcarriers: at least 16, and not 0; by default the 48 of 802.11a.
+        pilot_subcarriers: by default the four of 802.11a.
+        fft_size: 32 to 1,024.
+        prefix: samples in a data symbol's cyclic prefix.
         gap: samples to skip between training and data.
+
+    Example:
+        >>> import ncma_torch as nt
+        >>> field, pilots = nt.TrainingField(((1, 1, -1, 1) * 13,)), ((1, 1, 1, -1),)
+        >>> layout = nt.FrameLayout(training=(field,), pilots=(pilots,), data_symbols=10)
+        >>> layout.users, layout.training_length, layout.length
+        (1, 160, 960)
     """
 
     training: tuple[TrainingField, ...]

@@ -21,13 +21,23 @@ class Pilots(Batch):
     """The received cells whose content ``layout`` gives, and what was estimated from them.
 
     Attributes:
-        training: complex ``[..., antennas, training symbols, used subcarriers]``.
-        tones: complex ``[..., antennas, data symbols, pilot subcarriers]``.
-        channel: complex ``[..., users, antennas, used subcarriers]``, without phase and drift.
-        phase: unit complex ``[..., users, training and data symbols]``.
-        frequency_offset: ``[..., users]`` in cycles per sample.
-        drift: ``[..., users]``: by what fraction each user's sample clock is fast.
-        noise_var: ``[..., antennas, used subcarriers]``.
+        layout: of the frames.
+        training: complex `[..., antennas, training symbols, used subcarriers]`.
+        tones: complex `[..., antennas, data symbols, pilot subcarriers]`.
+        channel: complex `[..., users, antennas, used subcarriers]`, without phase and drift.
+        phase: unit complex `[..., users, training and data symbols]`.
+        frequency_offset: `[..., users]` in cycles per sample.
+        drift: `[..., users]`: by what fraction each user's sample clock is fast.
+        noise_var: `[..., antennas, used subcarriers]`.
+
+    Example:
+        >>> import torch, ncma_torch as nt
+        >>> scheme, rng = nt.Scheme.named("sr-ncma"), torch.Generator().manual_seed(0)
+        >>> payload = torch.randint(256, (8, 4, 60), generator=rng, dtype=torch.uint8)
+        >>> air = nt.waveform_link(nt.transmit(payload, scheme), 20, generator=rng)
+        >>> pilots = nt.find_slots(air.samples, nt.air_layout(), users=3).observation.pilots
+        >>> list(pilots.channel.shape), round(pilots.noise_var.mean().item())
+        ([8, 3, 2, 52], 1)
     """
 
     layout: FrameLayout
@@ -68,14 +78,21 @@ class Observation(Batch):
     """``y = h x + noise`` on the data subcarriers. Index it to take some of its slots.
 
     Attributes:
-        y: complex ``[..., symbols, subcarriers, antennas]``.
-        h: complex ``[..., symbols or 1, subcarriers or 1, antennas, users]``.
-        noise_var: a number, or a tensor that broadcasts to ``y``. It is kept with all of ``y``'s
+        y: complex `[..., symbols, subcarriers, antennas]`.
+        h: complex `[..., symbols or 1, subcarriers or 1, antennas, users]`.
+        noise_var: a number, or a tensor that broadcasts to `y`. It is kept with all of `y`'s
             axes, the last three of which may have length 1.
         pilots: present if the observation comes from samples.
-        cover: uint8 ``[..., streams, symbols, subcarriers]``, if the sent bits are the streams'
+        cover: uint8 `[..., streams, symbols, subcarriers]`, if the sent bits are the streams'
             XOR these. That lets an uncoded capture test a coded receiver.
-        distortion: the front end's finer account of ``noise_var``; see :meth:`whitened`.
+        distortion: the front end's finer account of `noise_var`; see `whitened`.
+
+    Example:
+        >>> import torch, ncma_torch as nt
+        >>> y, h = torch.full((8, 22, 48, 2), 1j), torch.full((2, 3), 1j)
+        >>> seen = nt.Observation(y, h, noise_var=0.25)
+        >>> list(seen[:5].h.shape), round(seen.whitened().y.abs().mean().item(), 2)
+        ([5, 1, 1, 2, 3], 2.0)
     """
 
     y: Tensor

@@ -14,11 +14,20 @@ def transmit(payload: Tensor, scheme: Scheme, points: Points | None = None) -> T
     """Each user's own waveform, which ends with its last data symbol.
 
     Args:
-        payload: uint8 ``[..., streams, bytes]``, with 12 to 1,496 bytes; 60 is the default size.
-        points: other constellations, as for :func:`modulate`.
+        payload: uint8 `[..., streams, bytes]`, with 12 to 1,496 bytes; 60 is the default size.
+        scheme: at most four users.
+        points: other constellations, as for `modulate`.
 
     Returns:
-        complex64 ``[..., users, samples]``, of mean power 52/64.
+        complex64 `[..., users, samples]`, of mean power 52/64.
+
+    Example:
+        >>> import torch, ncma_torch as nt
+        >>> scheme, rng = nt.Scheme.named("sr-ncma"), torch.Generator().manual_seed(0)
+        >>> payload = torch.randint(256, (8, 4, 60), generator=rng, dtype=torch.uint8)
+        >>> sent = nt.transmit(payload, scheme)
+        >>> list(sent.shape), round(64 * sent.abs().square().mean().item())
+        ([8, 3, 2560], 52)
     """
     check_air_scheme(scheme)
     symbols = payload_symbols(payload, scheme, points)
@@ -26,7 +35,21 @@ def transmit(payload: Tensor, scheme: Scheme, points: Points | None = None) -> T
 
 
 class Transmitter(nn.Module):
-    """:func:`transmit` with its scheme and points."""
+    """`transmit` with its scheme and points.
+
+    `forward` takes uint8 `[..., streams, bytes]` and returns complex `[..., users, samples]`.
+
+    Args:
+        scheme: at most four users.
+        points: other constellations, as for `modulate`. The parameters of a `Constellation`
+            become this module's.
+
+    Example:
+        >>> import torch, ncma_torch as nt
+        >>> transmitter = nt.Transmitter(nt.Scheme.named("sr-ncma"))
+        >>> list(transmitter(torch.zeros(8, 4, 60, dtype=torch.uint8)).shape)
+        [8, 3, 2560]
+    """
 
     def __init__(self, scheme: Scheme, points: Points | None = None) -> None:
         super().__init__()
