@@ -95,12 +95,27 @@ class WifiScan:
 def decode_wifi(
     recording: Recording, progress: Callable[[int], object] | bool | None = None
 ) -> WifiFrames:
-    """Every frame whose FCS holds, once and in order. The recording is read block by block.
+    """Every 802.11a/g frame whose FCS holds, once and in order. It reads block by block.
 
     Args:
         recording: at 5, 10 or 20 MS/s with one sample per chip, or a faster one of a 20 MHz
             channel. Without a stated rate it is taken for 20 MS/s. Its channels are antennas.
         progress: called after each block with the number of samples done so far; or True for a bar.
+
+    Returns:
+        A list with `to_frame` and `plot`. Each frame has `start`, `rate_mbps`, `length`, `data`,
+            `sha256`, `snr_db` and `frequency_offset_hz`.
+
+    Example:
+        Noise holds no frame. `docs/wifi.md` decodes a real capture.
+
+        >>> import numpy as np
+        >>> from ncma_torch.experiments import decode_wifi
+        >>> from ncma_torch.hw import open_recording
+        >>> np.random.default_rng(0).integers(-99, 99, 8000, dtype="int16").tofile("noise.dat")
+        >>> frames = decode_wifi(open_recording("noise.dat", format="ci16_le", sample_rate=20e6))
+        >>> [(frame.start, frame.rate_mbps) for frame in frames]
+        []
     """
     if not callable(progress):
         bar = reporter(progress, "Decoding")

@@ -34,15 +34,25 @@ def open_recording(
     channels: int | None = None,
     sample_rate: float | None = None,
 ) -> Recording:
-    """Open a SigMF, WAV, GNU Radio, raw, ``.npy`` or ``.mat`` file, or one per antenna.
+    """Open a SigMF, WAV, GNU Radio, raw, `.npy` or `.mat` file, or one per antenna.
 
     The options supply what the files do not say. To contradict a file is an error.
 
     Args:
-        path: A file, the stem of a SigMF recording, or ``FILE.mat:VARIABLE``; or several.
-        format: A SigMF datatype such as ``ci16_le``, or an alias such as ``sc16``.
+        path: A file, the stem of a SigMF recording, or `FILE.mat:VARIABLE`; or several.
+        format: A SigMF datatype such as `ci16_le`, or an alias such as `sc16`.
         channels: How many there are in all; by default one in each raw file.
         sample_rate: In samples a second.
+
+    Returns:
+        The recording, whose `read` gives complex64 `[channels, samples]`.
+
+    Example:
+        >>> import numpy as np
+        >>> from ncma_torch.hw import open_recording
+        >>> np.array([16384, 0, 0, -8192], "<i2").tofile("rx.dat")
+        >>> open_recording("rx.dat", format="sc16", sample_rate=5e6).read().tolist()
+        [[(0.5+0j), -0.25j]]
     """
     paths = _paths(path)
     if format is not None:

@@ -16,19 +16,28 @@ from ncma_torch.hw.sources import Source
 
 @dataclass(frozen=True, eq=False)
 class Recording:
-    """IQ samples on disk, from ``open_recording``. Holds no open file, and pickles small.
+    """IQ samples on disk, from `open_recording`. Holds no open file, and pickles small.
 
     Attributes:
         name: What to call it in messages.
         path: The file that describes it; the first, if there is one per antenna.
         format: The SigMF datatype of the stored samples; the first antenna's, if they differ.
         samples: Samples per channel.
+        sources: What `read` takes the channels from, in order.
         sample_rate: In samples a second, if known.
         frequency: Centre frequency in Hz, if known.
         gaps: Each file index before which samples were lost, and how many.
         warnings: What is wrong with the file but does not prevent reading it.
-        metadata: The SigMF metadata, or ``{}``; the first antenna's, if there is one each.
+        metadata: The SigMF metadata, or `{}`; the first antenna's, if there is one each.
         raw: Whether format and channels are only the caller's word, or the extension's.
+
+    Example:
+        >>> import numpy as np
+        >>> from ncma_torch.hw import open_recording
+        >>> np.ones((2, 1000), np.complex64).tofile("rx.dat")
+        >>> recording = open_recording("rx.dat", format="cf32_le", channels=2)
+        >>> recording.samples, list(recording.read(start=900, count=256).shape)
+        (1000, [2, 100])
     """
 
     name: str

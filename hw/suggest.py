@@ -19,6 +19,19 @@ def suggest_format(recording: Recording) -> str | None:
     """One sentence that names a likelier format or channel count for a raw file, if there is one.
 
     Looks at under half a megabyte, spread over the file.
+
+    Args:
+        recording: From `open_recording`.
+
+    Returns:
+        The sentence; None if nothing is likelier, or if the file states its own format.
+
+    Example:
+        >>> import numpy as np
+        >>> from ncma_torch.hw import open_recording, suggest_format
+        >>> np.random.default_rng(0).normal(0, 500, 20_000).astype("<i2").tofile("rx.dat")
+        >>> suggest_format(open_recording("rx.dat", format="cf32_le"))
+        'rx.dat looks like ci16_le, not cf32_le: try --format ci16_le.'
     """
     if not recording.raw:
         return None

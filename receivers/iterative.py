@@ -70,9 +70,9 @@ class IterativeReceiver(Receiver):
         >>> import torch, ncma_torch as nt
         >>> scheme, rng = nt.Scheme.named("sr-ncma"), torch.Generator().manual_seed(0)
         >>> payload = torch.randint(256, (8, 4, 60), generator=rng, dtype=torch.uint8)
-        >>> seen = nt.ideal_link(payload, scheme, 4, generator=rng)
+        >>> seen = nt.ideal_link(payload, scheme, 0, generator=rng)
         >>> [int(nt.IterativeReceiver(scheme, rounds)(seen).valid.sum()) for rounds in (0, 6)]
-        [32, 32]
+        [26, 32]
     """
 
     def __init__(

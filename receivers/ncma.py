@@ -33,7 +33,7 @@ class NcmaReceiver(Receiver):
         >>> import torch, ncma_torch as nt
         >>> scheme, rng = nt.Scheme.named("sr-ncma"), torch.Generator().manual_seed(0)
         >>> payload = torch.randint(256, (8, 4, 60), generator=rng, dtype=torch.uint8)
-        >>> packets = nt.NcmaReceiver(scheme)(nt.ideal_link(payload, scheme, 6, generator=rng))
+        >>> packets = nt.NcmaReceiver(scheme)(nt.ideal_link(payload, scheme, 2, generator=rng))
         >>> int(packets.valid.sum())  # Of 32 packets.
         32
         >>> torch.equal(packets.payload[packets.valid], payload[packets.valid])

@@ -50,7 +50,19 @@ class Training(Shown):
     """The trained demapper, its file, and each validation's measures beside the analytic ones.
 
     Attributes:
+        demapper: the trained module.
+        model: its name, as `--model` takes it.
+        weights: its file, for `load_demapper`.
+        history: for each validation, its `step` and the `learned` and `analytic` measures.
+        receiver: that in which it was trained.
         notes: what a user must know: that it did not learn, or that steps were skipped.
+
+    Example:
+        >>> from ncma_torch.train import train
+        >>> brief = dict(steps=1, batch=1, validation_batches=1, seed=0)
+        >>> done = train(output="run", model="symbol", **brief)
+        >>> done.history[-1]["step"], sorted(done.history[-1]["learned"])
+        (1, ['loss', 'mutual_information', 'packet_error_rate'])
     """
 
     demapper: nn.Module
@@ -90,17 +102,32 @@ def train(
     on_validation: Callable[[Measures], object] | None = None,
     **settings: Any,
 ) -> Training:
-    """Train a demapper. If ``output`` holds a checkpoint of the same training, it resumes.
+    """Train a demapper. If `output` holds a checkpoint of the same training, it resumes.
 
-    Under ``torchrun`` the ranks train together, each on batches of its own. Ctrl-C saves the
-    current step, and then raises ``KeyboardInterrupt``.
+    Under `torchrun` the ranks train together, each on batches of its own. Ctrl-C saves the
+    current step, and then raises `KeyboardInterrupt`.
 
     Args:
         config: a YAML file, or the name of a shipped one.
         output: a folder for the weights, the checkpoint and TensorBoard's logs.
-        settings: keys of the config, which go on top of the file's. ``model``, ``scheme``,
-            ``channel``, ``impairments`` and ``layout`` may be objects. A ``model`` stays as it
-            is: the result holds a trained copy.
+        overwrite: start afresh, and replace what an earlier training left there.
+        progress: True for a bar, or a function that is called with the work done and its total.
+        on_validation: called with each validation's measures.
+        **settings: keys of the config, which go on top of the file's: `model`, `simulation` or
+            `recordings` for the slots, `weights` to start from, `steps`, `batch`, `learning_rate`,
+            `seed` and `device`. `docs/learning.md` has the rest. `model`, `scheme`, `channel`,
+            `impairments` and `layout` may be objects. A `model` stays as it is: the result holds
+            a trained copy.
+
+    Returns:
+        The trained demapper, its file and its validations.
+
+    Example:
+        >>> from ncma_torch.train import train
+        >>> brief = dict(steps=1, batch=1, validation_batches=1, seed=0)
+        >>> done = train(output="run", model="symbol", **brief)
+        >>> type(done.demapper).__name__, done.weights.name
+        ('SymbolDemapper', 'model.safetensors')
     """
     if isinstance(settings.get("model"), IterativeReceiver):
         settings = {"receiver": "learned-iterative"} | settings

@@ -35,8 +35,21 @@ def simulate_access(
 
     Args:
         config: settings, a YAML file or the name of a shipped one.
-        output: write ``OUTPUT.json``.
-        settings: keys of the config, which go on top.
+        progress: True for a bar, or a function that is called with the work done and its total.
+        output: write `OUTPUT.json`.
+        overwrite: replace that file if it exists.
+        **settings: keys of the config, which go on top: `snr` (dB, one for each user), `channel`,
+            `antennas`, `trials`, `slots` and `seed`. `docs/access.md` has the rest.
+
+    Returns:
+        `contention` over the trials, the one more as `example`, and its `plans`: `grouped`,
+            `tdma`, `sic` and `mmse-sic`, if anyone was admitted.
+
+    Example:
+        >>> from ncma_torch.experiments import simulate_access
+        >>> plans = simulate_access(snr=[12, 12, 12], trials=2, slots=100, seed=0).plans
+        >>> round(plans["grouped"].throughput), round(plans["tdma"].throughput)
+        (8, 4)
     """
     if isinstance(config, AccessConfig):
         settings = config.model_dump() | {k: v for k, v in settings.items() if v is not None}

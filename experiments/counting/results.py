@@ -107,15 +107,38 @@ class ReceivedFile(Record):
 class Point(Throughput):
     """One receiver under one condition.
 
+    Rates are given for three stages: `mud` counts packets decoded directly, `phy` those known after
+    PHY bridging, and `mac` those that messages gain after MAC bridging.
+
     Attributes:
-        system, case: the names of its curve and of its panel.
-        code: ``conv``, ``ldpc`` or ``own``; None in results from before there was a choice.
+        throughput: for each stage, BPSK packets per slot.
+        packets: for each stage, the packets counted.
+        interval: for each stage, a 95% interval of the throughput.
+        system: the name of its curve.
+        case: the name of its panel.
+        receiver: the receiver's name.
+        scheme: the scheme's name.
+        code: `conv`, `ldpc` or `own`; None in results from before there was a choice.
         snr_db: each user's; for a recording, that of the added noise, if any.
+        recording: its name, if the slots come from one.
         channels: those of the recording that served as antennas.
-        missed_slots, false_slots: sent but not found, and reported where none began.
+        slots: how many were counted.
+        users: each user's throughput and error rates, by its letter.
+        equations: each equation's packet error rate, by its name.
+        missed_slots: sent but not found.
+        false_slots: reported where none began.
         wrong_packets: delivered, but not what was sent; None where that is unknown.
         seconds: spent in the receiver.
         antenna_snr_db: of a recording: all users' power over the noise, at each antenna.
+        per: the packet error rate after PHY bridging: `errors`, `total`, `rate` and `interval`.
+        ber: the same for the payloads' bits. It needs the truth.
+        ebn0_db: each user's Eb/N0, in a simulation.
+
+    Example:
+        >>> from ncma_torch.experiments import simulate
+        >>> (point,) = simulate(snr=[20, 20, 20], slots=8, seed=0).points
+        >>> point.users["C"].throughput["phy"], point.per.errors, point.per.total
+        (2.0, 0, 32)
     """
 
     system: str
@@ -143,13 +166,25 @@ class Result(Shown, Stored):
     """Points, with all that is needed to make them again.
 
     Attributes:
+        format: names the kind of file.
+        format_version: of that file.
+        version: of the package that made it.
+        config: all the settings, with their defaults.
         inputs: the SHA-256 of each file that the config names, then that of each own model's
-            code, as ``the code of module:Class=HASH``.
+            code, as `the code of module:Class=HASH`.
         left_as: a hash of the config as it would be described afterwards, if running changed an
             object in it, as filling a cache does. With that object the sweep can resume too.
         complete: false if the run stopped before its last point.
+        points: one for each receiver under each condition.
         totals: of an evaluation: its points pooled over the choices of antennas.
+        files: the users' files that a decoding received.
         notes: what a reader of the figures must know.
+
+    Example:
+        >>> from ncma_torch.experiments import Result, simulate
+        >>> _ = simulate(snr="all=-10,20", slots=8, seed=0, output="sweep")
+        >>> Result.load("sweep").to_frame()["throughput.phy"].tolist()
+        [0.0, 4.0]
     """
 
     format: Literal["ncma-result"] = "ncma-result"

@@ -76,7 +76,28 @@ def capture_experiment(
     watch: Watch | None = None,
     **settings: Any,
 ) -> list[Recorded]:
-    """The base station's part. It leaves ``FOLDER/point-000`` and so on, each with its truth."""
+    """The base station's part. It leaves `FOLDER/point-000` and so on, each with its truth.
+
+    Args:
+        folder: for the recordings.
+        config: an experiment's YAML file, or the name of a shipped one. `"rehearsal"` runs on
+            simulated radios.
+        overwrite: replace recordings that exist.
+        watch: called as it records, with the seconds so far and the `Point` decoded from them.
+        **settings: keys of the config, which go on top of the file's: `radio`, `frequency`,
+            `beacon_gain`, `stations` (each user's radio and gains) and `slots`, which is rounded
+            up to whole cycles. `docs/radios.md` has the rest.
+
+    Returns:
+        For each point that was begun, what `capture` returns.
+
+    Example:
+        >>> from ncma_torch.experiments import capture_experiment
+        >>> users = {user: {"radio": "simulated", "gain": 30} for user in "ABC"}
+        >>> (point,) = capture_experiment("run", "rehearsal", stations=users, slots=1, seed=0)
+        >>> point.recording.name, point.stopped
+        ('point-000.sigmf-meta', None)
+    """
     chosen = ExperimentConfig.load(config, **settings)
     gains, rig, recorded = chosen.gains(), chosen.rig(chosen), []
     with (
@@ -113,7 +134,31 @@ def _finish(station: BaseStation) -> None:
 def transmit_experiment(
     config: PathName, user: str, *, watch: Callable[[float], object] = float, **settings: Any
 ) -> Transmission:
-    """One user's part: it follows the beacon from point to point, until the last."""
+    """One user's part: it follows the beacon from point to point, until the last.
+
+    Run it on each user's host, with the config that the base station gives `capture_experiment`.
+
+    Args:
+        config: an experiment's YAML file, or the name of a shipped one.
+        user: which of its `stations` this is, such as `"A"`.
+        watch: called as it runs, with the seconds so far.
+        **settings: keys of the config, which go on top of the file's, as for `capture_experiment`.
+            See `docs/radios.md`.
+
+    Returns:
+        What became of the bursts, as from `transmit_packets`.
+
+    Example:
+        A simulated user needs no call of its own, and says so.
+
+        >>> from ncma_torch import InputError
+        >>> from ncma_torch.experiments import transmit_experiment
+        >>> try:
+        ...     transmit_experiment("rehearsal", "A")
+        ... except InputError as error:
+        ...     print(error)
+        ncma capture --experiment runs simulated users by itself
+    """
     chosen = ExperimentConfig.load(config, **settings)
     if user not in chosen.stations:
         raise unknown_choice("user", user, chosen.stations)

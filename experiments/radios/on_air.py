@@ -50,7 +50,26 @@ class TransmitConfig(CellSettings, Station):
 def capture(
     name: PathName, *, overwrite: bool = False, watch: Watch | None = None, **settings: Any
 ) -> Recorded:
-    """Record ``NAME.sigmf-data``. Ctrl-C, a full disk or a lost radio keep what had arrived."""
+    """Record `NAME.sigmf-data`. Ctrl-C, a full disk or a lost radio keep what had arrived.
+
+    Args:
+        name: the recording's path, without its suffix.
+        overwrite: replace a recording that exists.
+        watch: called as it records, with the seconds so far and the `Point` decoded, or None.
+        **settings: keys of the config: `seconds`, `radio` (a rig's name or YAML file; by default
+            the real `"n210-pair"`), `frequency`, `sample_rate`, `rx_gain`, `format`, `live` to
+            decode meanwhile, and `beacon_gain` to send beacons. `docs/radios.md` has the rest.
+
+    Returns:
+        The `recording`'s path, its `samples`, `gaps`, `lost_samples` and `clipped_samples`, the
+            `live` point, and why it `stopped` early, if it did.
+
+    Example:
+        >>> from ncma_torch.experiments import capture
+        >>> recorded = capture("take", radio="simulated", seconds=0.01, seed=0)
+        >>> recorded.samples, recorded.sample_rate, recorded.lost_samples
+        (50000, 5000000.0, 0)
+    """
     config = CaptureConfig.load(**settings)
     live = config.live or config.beacon_gain is not None
     if checked_list_size(config.list_size, config.users()[0].code) > 1 and not live:
@@ -72,7 +91,25 @@ def capture(
 def transmit_packets(
     file: PathName | None = None, *, watch: Callable[[float], object] = float, **settings: Any
 ) -> Transmission:
-    """Send one user's file until it is through, or random packets for ``seconds``."""
+    """Send one user's file until it is through, or random packets for `seconds`.
+
+    Args:
+        file: what to send; None for random packets.
+        watch: called as it runs, with the seconds so far.
+        **settings: keys of the config: `frequency` and `gain`, which must be given, `radio` (a
+            rig's name or YAML file; by default the real `"n210"`), `user`, `scheme`, `seconds`
+            and `timing` (`"beacon"` or `"shared"`). `docs/radios.md` has the rest.
+
+    Returns:
+        The `slots` sent, what became of the `bursts`, the `missed_beacons`, and whether the file
+            is `complete`.
+
+    Example:
+        >>> from ncma_torch.experiments import transmit_packets
+        >>> radio = dict(radio="simulated", frequency=2.585e9, gain=20, timing="shared")
+        >>> transmit_packets(user="A", seconds=0.2, seed=0, **radio).bursts
+        {'sent': 1, 'late': 0, 'underflow': 0, 'lost': 0}
+    """
     config = TransmitConfig.load(**settings)
     require_explicit(config.frequency, config.gain)
     if file is None and config.seconds is None:

@@ -38,12 +38,22 @@ class SlotDataset(Dataset[dict[str, Any]]):
     Labels come from the truth or the sent bits beside a recording, or else from the packets that
     pass their check. It holds no open file and draws no random numbers, so workers can share it.
 
-    An item holds ``y``, ``h``, ``noise_var``, ``bits``, ``known``, ``recording`` and ``start``,
-    and the whole ``observation`` with its pilots, which is what a demapper takes.
+    An item holds `y`, `h`, `noise_var`, `bits`, `known`, `recording` and `start`, and the whole
+    `observation` with its pilots, which is what a demapper takes. Shapes are those of
+    `LabelledSlots`, without the axis of slots.
 
     Args:
-        settings: as for ``decode``, where the recordings' metadata leaves something unsaid;
-            and ``bits``, as for ``evaluate``.
+        recordings: files, folders of SigMF recordings, or open recordings. They must share one
+            scheme, code, packet size and antenna count.
+        **settings: as for `decode`, where the recordings' metadata leaves something unsaid;
+            and `bits`, as for `evaluate`. See `docs/evaluation.md`.
+
+    Example:
+        >>> from ncma_torch.experiments import SlotDataset, synthesize
+        >>> take = synthesize([], "take", slots=4, snr="all=20", seed=0).recording
+        >>> dataset = SlotDataset(take)
+        >>> len(dataset), list(dataset[0]["y"].shape)
+        (4, [22, 48, 2])
     """
 
     def __init__(self, recordings: Source | Sequence[Source], **settings: Any) -> None:

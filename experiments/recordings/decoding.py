@@ -51,18 +51,33 @@ def decode(
     progress: Progress | bool | None = None,
     **settings: Any,
 ) -> Result:
-    """Find and decode every whole slot. Under ``torchrun`` the ranks share the recordings.
+    """Find and decode every whole slot. Under `torchrun` the ranks share the recordings.
 
     Args:
         recordings: files, folders of SigMF recordings, or open recordings.
-        output: a folder for the users' files, as ``A.bin`` or ``A.incomplete``.
+        config: a YAML file, or the name of a shipped one.
+        output: a folder for the users' files, as `A.bin` or `A.incomplete`.
         annotations: a SigMF metadata file to write, with an annotation for each slot.
         figure: a PNG, PDF or SVG file for diagnostics. With several recordings, all these three
             are folders with an entry for each.
+        overwrite: replace files that exist.
         on_slots: called with each batch of slots and their packets, in order.
         alone: do not share the work, although this is one of several ranks.
-        settings: keys of the config, which go on top of the file's. ``receiver``,
-            ``scheme`` and ``layout`` may be objects, as for :func:`simulate`.
+        progress: True for a bar, or a function that is called with the work done and its total.
+        **settings: keys of the config, which go on top of the file's: `receiver`, `list_size`,
+            `device`, and where the metadata does not say, `scheme`, `layout`, `format`,
+            `channels` and `sample_rate`. `receiver`, `scheme` and `layout` may be objects, as for
+            `simulate`. `docs/files.md` has the rest.
+
+    Returns:
+        A point for each recording, and the users' `files`.
+
+    Example:
+        >>> from ncma_torch.experiments import decode, synthesize
+        >>> take = synthesize([], "take", slots=4, snr="all=20", seed=0).recording
+        >>> (point,) = decode(take).points
+        >>> point.slots, point.packets["phy"]
+        (4, 16)
     """
     jobs = Decoding.of(recordings, DecodingConfig.load(config, **settings))
     progress = reporter(progress, "Decoding")

@@ -77,14 +77,29 @@ def evaluate(
 ) -> Result:
     """Run each receiver on every slot, and count what it delivers at all three stages.
 
-    Under ``torchrun`` the ranks share the recordings, and all return the result.
+    Under `torchrun` the ranks share the recordings, and all return the result.
 
     Args:
         recordings: files, folders of SigMF recordings, or open recordings.
-        output: write ``OUTPUT.json`` and ``OUTPUT.csv``.
+        config: a YAML file, or the name of a shipped one.
+        output: write `OUTPUT.json` and `OUTPUT.csv`.
+        overwrite: replace those files if they exist.
         alone: do not share the work, although this is one of several ranks.
-        settings: keys of the config, which go on top of the file's. ``receiver``,
-            ``scheme`` and ``layout`` may be objects, as for :func:`simulate`.
+        progress: True for a bar, or a function that is called with the work done and its total.
+        **settings: keys of the config, which go on top of the file's: `receiver` (one or more),
+            `antennas` or `pick` to choose channels, `snr`, `repeats` and `seed` to add noise, and
+            the sent `bits`. `receiver`, `scheme` and `layout` may be objects, as for `simulate`.
+            `docs/evaluation.md` has the rest.
+
+    Returns:
+        A point for each recording, receiver, choice of antennas and SNR, and their `totals`.
+
+    Example:
+        >>> from ncma_torch.experiments import evaluate, synthesize
+        >>> take = synthesize([], "take", slots=4, snr="all=20", seed=0).recording
+        >>> result = evaluate(take, receiver=["ncma", "sic"])
+        >>> {point.receiver: point.packets["phy"] for point in result.points}
+        {'ncma': 16, 'sic': 4}
     """
     chosen = EvaluationConfig.load(config, **settings)
     chosen.check_used()

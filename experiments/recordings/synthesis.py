@@ -70,11 +70,26 @@ def synthesize(
     progress: Progress | bool | None = None,
     **settings: Any,
 ) -> Synthesis:
-    """Write ``OUTPUT.sigmf-data``, ``OUTPUT.sigmf-meta`` and ``OUTPUT.truth.npy``.
+    """Simulate a recording: `OUTPUT.sigmf-data`, `OUTPUT.sigmf-meta` and `OUTPUT.truth.npy`.
 
     Args:
-        files: one for each user, or none.
-        settings: keys of the config, which go on top of the file's.
+        files: one for each user, or none for random packets in `slots` slots.
+        output: the recording's path, without its suffix.
+        config: a YAML file, or the name of a shipped one.
+        overwrite: replace a recording that exists.
+        progress: True for a bar, or a function that is called with the work done and its total.
+        **settings: keys of the config, which go on top of the file's: `scheme`, `snr` (no range),
+            `channel`, `impairments`, `antennas`, `slots`, `gap`, `format` and `seed`. See
+            `docs/files.md`, and `docs/simulation.md` for the link.
+
+    Returns:
+        The paths of the `recording` and its `truth`, and how many `slots` and `samples` it has.
+
+    Example:
+        >>> from ncma_torch.experiments import synthesize
+        >>> made = synthesize([], "take", slots=4, snr="all=20", seed=0)
+        >>> made.recording.name, made.slots, made.samples
+        ('take.sigmf-meta', 4, 10944)
     """
     chosen = SynthesisConfig.load(config, **settings)
     link = Link(chosen)

@@ -40,7 +40,25 @@ ImpairmentsText = Annotated[str, BeforeValidator(_impairments)]
 
 
 def load_channel(name: str, sample_rate: float = 5e6) -> Fading | MeasuredFading:
-    """A named channel, or an ``.npz`` file with ``h``, ``frequency_hz`` and ``location``."""
+    """A channel for `ideal_link` and `waveform_link`, by name or from measurements.
+
+    Args:
+        name: one that `Fading` takes, or an `.npz` file of at most 256 MiB unpacked, with `h`
+            `[snapshots, antennas, tones]`, `frequency_hz` `[tones]` from the centre, and
+            `location` `[snapshots]`.
+        sample_rate: of the link, in Hz. The file's tones must cover the signal's band.
+
+    Returns:
+        `Fading` for a name, and `MeasuredFading` for a file.
+
+    Example:
+        >>> import numpy as np
+        >>> from ncma_torch.experiments import load_channel
+        >>> hertz = np.linspace(-2.5e6, 2.5e6, 65)
+        >>> np.savez("room.npz", h=np.ones((3, 2, 65)), frequency_hz=hertz, location=[0, 1, 2])
+        >>> load_channel("room.npz")
+        MeasuredFading()
+    """
     if name in CHANNELS:
         return Fading(name)
     if not os.path.isfile(name):

@@ -81,5 +81,18 @@ class LayoutConfig(Config):
 
 
 def load_layout(source: PathName) -> FrameLayout:
-    """From a YAML file or the name of a shipped one, for :func:`find_slots`."""
+    """A frame layout for `find_slots`, from YAML. `docs/evaluation.md` lists the keys.
+
+    Args:
+        source: a YAML file, or the name of a shipped one: `"air-v1"` or `"renew-two-users"`.
+
+    Returns:
+        The checked layout.
+
+    Example:
+        >>> from ncma_torch.experiments import load_layout
+        >>> layout = load_layout("renew-two-users")
+        >>> layout.users, layout.fft_size, layout.data_symbols
+        (2, 64, 46)
+    """
     return LayoutConfig.load(source).layout()

@@ -70,16 +70,27 @@ def save_demapper(
     settings: dict[str, Any] | None = None,
     overwrite: bool = False,
 ) -> str:
-    """Save a model for :func:`load_demapper`, and for ``--receiver learned --weights PATH``.
+    """Save a model for `load_demapper`, and for `--receiver learned --weights PATH`.
 
-    It is made again as ``Class(scheme, **settings)``, or without the scheme if it takes none.
+    It is made again as `Class(scheme, **settings)`, or without the scheme if it takes none.
     A warning says so if that fails, and the weights are saved all the same.
 
     Args:
+        demapper: the model.
+        scheme: that which it is for, or its name.
+        path: a safetensors file, or an existing folder for `model.safetensors`.
         settings: by default, each argument of the class is read from the attribute of its name.
+        overwrite: replace a file that exists.
 
     Returns:
-        What to give as ``--model``: ``module:Class`` for a class of your own.
+        What to give as `--model`: `module:Class` for a class of your own.
+
+    Example:
+        >>> import ncma_torch as nt
+        >>> from ncma_torch.experiments import save_demapper
+        >>> scheme = nt.Scheme.named("sr-ncma")
+        >>> save_demapper(nt.SymbolDemapper(scheme), scheme, "mine.safetensors")
+        'symbol'
     """
     if not isinstance(demapper, nn.Module):
         raise InputError(f"demapper must be a torch.nn.Module, got {demapper!r:.80}")
@@ -148,14 +159,24 @@ def load_demapper(
     model: str | nn.Module | None = None,
     trained: bool = True,
 ) -> nn.Module:
-    """A learned demapper, ready for ``NcmaReceiver(scheme, demapper)``.
+    """A learned demapper, ready for `NcmaReceiver(scheme, demapper)`.
 
     Args:
+        scheme: that which the weights are for, or its name.
         weights: a file, a training's folder, or one of the SR-NCMA models that ship:
-            ``"learned"``, which is the default, or ``"learned-iterative"``.
-        model: ``module:Class``, for weights of a user's own module, or such a module, of which
+            `"learned"`, which is the default, or `"learned-iterative"`.
+        model: `module:Class`, for weights of a user's own module, or such a module, of which
             a copy is filled. A file alone never makes anything be imported.
         trained: if false, the same model as it was before training.
+
+    Returns:
+        The module, in evaluation mode.
+
+    Example:
+        >>> from ncma_torch.experiments import load_demapper
+        >>> demapper = load_demapper("sr-ncma", "learned")
+        >>> type(demapper).__name__, demapper.training
+        ('GridDemapper', False)
     """
     scheme = scheme if isinstance(scheme, Scheme) else Scheme.named(scheme)
     tensors, description = read_weights(weights, scheme)

@@ -51,8 +51,16 @@ class LabelledSlots(Batch):
     """What a demapper is trained on.
 
     Attributes:
-        bits: uint8 ``[slots, equations, symbols, subcarriers]``: each equation's bits on the air.
-        known: bool ``[slots, equations]``: which of those are known.
+        observation: what the demapper sees, with `y` `[slots, symbols, subcarriers, antennas]`.
+        bits: uint8 `[slots, equations, symbols, subcarriers]`: each equation's bits on the air.
+        known: bool `[slots, equations]`: which of those are known.
+
+    Example:
+        >>> from ncma_torch.experiments import SlotDataset, synthesize
+        >>> take = synthesize([], "take", slots=4, snr="all=20", seed=0).recording
+        >>> slots = SlotDataset(take).batch([0, 1])
+        >>> list(slots.bits.shape), bool(slots.known.all())
+        ([2, 11, 22, 48], True)
     """
 
     observation: Observation

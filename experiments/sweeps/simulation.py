@@ -33,19 +33,28 @@ def simulate(
     progress: Progress | bool | None = None,
     **settings: Any,
 ) -> Result:
-    """Run a sweep. Under ``torchrun`` the ranks share each point, and all return the result.
+    """Run a sweep. Under `torchrun` the ranks share each point, and all return the result.
 
     Args:
         config: a YAML file, or the name of a shipped one.
-        output: ``OUTPUT.json`` and ``OUTPUT.csv`` are written after each point. If they hold
+        output: `OUTPUT.json` and `OUTPUT.csv` are written after each point. If they hold
             the same sweep, its finished points are kept.
+        overwrite: start afresh, and replace those files.
         alone: do not share the work, although this is one of several ranks.
-        settings: keys of the config, which go on top of the file's. ``scheme``, ``channel``,
-            ``impairments`` and ``points`` may be objects. ``receiver`` may be a demapper, a
-            :class:`Receiver`, or a list or a dict of those and names; a dict names the curves.
+        progress: True for a bar, or a function that is called with the work done and its total.
+        **settings: keys of the config, which go on top of the file's: `scheme`, `receiver`, `snr`
+            (dB for each user, or a sweep such as `"all=0:8:2"`), `link`, `channel`, `impairments`,
+            `antennas`, `slots`, `seed` and `device`. `docs/simulation.md` has the rest. `scheme`,
+            `channel`, `impairments` and `points` may be objects. `receiver` may be a demapper, a
+            `Receiver`, or a list or a dict of those and names; a dict names the curves.
 
-    >>> simulate(scheme="ncma-bpsk", snr=[20, 20, 20], slots=32).points[0].throughput
-    {'mud': 3.0, 'phy': 3.0, 'mac': 3.0}
+    Returns:
+        A point for each system, case and SNR.
+
+    Example:
+        >>> from ncma_torch.experiments import simulate
+        >>> simulate(scheme="ncma-bpsk", snr=[20, 20, 20], slots=32, seed=0).points[0].throughput
+        {'mud': 3.0, 'phy': 3.0, 'mac': 3.0}
     """
     return Sweep(config, output, overwrite, **settings).run(
         reporter(progress, "Simulating"), alone=alone
