@@ -106,7 +106,7 @@ def decode_wifi(
         A list with `to_frame` and `plot`. Each frame has `start`, `rate_mbps`, `length`, `data`,
             `sha256`, `snr_db` and `frequency_offset_hz`.
 
-    Example:
+    Examples:
         Noise holds no frame. `docs/wifi.md` decodes a real capture.
 
         >>> import numpy as np

@@ -47,7 +47,7 @@ def open_recording(
     Returns:
         The recording, whose `read` gives complex64 `[channels, samples]`.
 
-    Example:
+    Examples:
         >>> import numpy as np
         >>> from ncma_torch.hw import open_recording
         >>> np.array([16384, 0, 0, -8192], "<i2").tofile("rx.dat")

@@ -31,7 +31,7 @@ class Recording:
         metadata: The SigMF metadata, or `{}`; the first antenna's, if there is one each.
         raw: Whether format and channels are only the caller's word, or the extension's.
 
-    Example:
+    Examples:
         >>> import numpy as np
         >>> from ncma_torch.hw import open_recording
         >>> np.ones((2, 1000), np.complex64).tofile("rx.dat")

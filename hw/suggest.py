@@ -26,7 +26,7 @@ def suggest_format(recording: Recording) -> str | None:
     Returns:
         The sentence; None if nothing is likelier, or if the file states its own format.
 
-    Example:
+    Examples:
         >>> import numpy as np
         >>> from ncma_torch.hw import open_recording, suggest_format
         >>> np.random.default_rng(0).normal(0, 500, 20_000).astype("<i2").tofile("rx.dat")

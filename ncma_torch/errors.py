@@ -9,7 +9,7 @@ class InputError(ValueError):
 
     It is a ``ValueError``.
 
-    Example:
+    Examples:
         >>> import ncma_torch as nt
         >>> try:
         ...     nt.zadoff_chu(256)

@@ -37,7 +37,7 @@ class Receiver(nn.Module):
     Attributes:
         scheme: its equations are those that `Packets.decoded` refers to.
 
-    Example:
+    Examples:
         >>> import torch, ncma_torch as nt
         >>> class FirstAntenna(nt.Receiver):
         ...     def receive(self, seen):

@@ -66,7 +66,7 @@ class IterativeReceiver(Receiver):
         points: other constellations, in place of the scheme's.
         list_size: as for `Receiver`. After the first pass, only native packets get a list.
 
-    Example:
+    Examples:
         >>> import torch, ncma_torch as nt
         >>> scheme, rng = nt.Scheme.named("sr-ncma"), torch.Generator().manual_seed(0)
         >>> payload = torch.randint(256, (8, 4, 60), generator=rng, dtype=torch.uint8)

@@ -31,7 +31,7 @@ class LinearReceiver(Receiver):
         points: other constellations, in place of the scheme's.
         list_size: as for `Receiver`.
 
-    Example:
+    Examples:
         >>> import torch, ncma_torch as nt
         >>> scheme, rng = nt.Scheme.named("sr-ncma"), torch.Generator().manual_seed(0)
         >>> payload = torch.randint(256, (8, 4, 60), generator=rng, dtype=torch.uint8)

@@ -116,7 +116,7 @@ class SicReceiver(_Cancelling):
         points: other constellations, in place of the scheme's.
         list_size: as for `Receiver`.
 
-    Example:
+    Examples:
         >>> import torch, ncma_torch as nt
         >>> scheme, rng = nt.Scheme.named("sr-ncma"), torch.Generator().manual_seed(0)
         >>> payload = torch.randint(256, (8, 4, 60), generator=rng, dtype=torch.uint8)
@@ -165,7 +165,7 @@ class MmseSicReceiver(_Cancelling):
         points: other constellations, in place of the scheme's.
         list_size: as for `Receiver`.
 
-    Example:
+    Examples:
         >>> import torch, ncma_torch as nt
         >>> scheme, rng = nt.Scheme.named("sr-ncma"), torch.Generator().manual_seed(0)
         >>> payload = torch.randint(256, (8, 4, 60), generator=rng, dtype=torch.uint8)

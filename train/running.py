@@ -57,7 +57,7 @@ class Training(Shown):
         receiver: that in which it was trained.
         notes: what a user must know: that it did not learn, or that steps were skipped.
 
-    Example:
+    Examples:
         >>> from ncma_torch.train import train
         >>> brief = dict(steps=1, batch=1, validation_batches=1, seed=0)
         >>> done = train(output="run", model="symbol", **brief)
@@ -122,7 +122,7 @@ def train(
     Returns:
         The trained demapper, its file and its validations.
 
-    Example:
+    Examples:
         >>> from ncma_torch.train import train
         >>> brief = dict(steps=1, batch=1, validation_batches=1, seed=0)
         >>> done = train(output="run", model="symbol", **brief)

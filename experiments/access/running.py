@@ -45,7 +45,7 @@ def simulate_access(
         `contention` over the trials, the one more as `example`, and its `plans`: `grouped`,
             `tdma`, `sic` and `mmse-sic`, if anyone was admitted.
 
-    Example:
+    Examples:
         >>> from ncma_torch.experiments import simulate_access
         >>> plans = simulate_access(snr=[12, 12, 12], trials=2, slots=100, seed=0).plans
         >>> round(plans["grouped"].throughput), round(plans["tdma"].throughput)

@@ -134,7 +134,7 @@ class Point(Throughput):
         ber: the same for the payloads' bits. It needs the truth.
         ebn0_db: each user's Eb/N0, in a simulation.
 
-    Example:
+    Examples:
         >>> from ncma_torch.experiments import simulate
         >>> (point,) = simulate(snr=[20, 20, 20], slots=8, seed=0).points
         >>> point.users["C"].throughput["phy"], point.per.errors, point.per.total
@@ -180,7 +180,7 @@ class Result(Shown, Stored):
         files: the users' files that a decoding received.
         notes: what a reader of the figures must know.
 
-    Example:
+    Examples:
         >>> from ncma_torch.experiments import Result, simulate
         >>> _ = simulate(snr="all=-10,20", slots=8, seed=0, output="sweep")
         >>> Result.load("sweep").to_frame()["throughput.phy"].tolist()

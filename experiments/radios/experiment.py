@@ -91,7 +91,7 @@ def capture_experiment(
     Returns:
         For each point that was begun, what `capture` returns.
 
-    Example:
+    Examples:
         >>> from ncma_torch.experiments import capture_experiment
         >>> users = {user: {"radio": "simulated", "gain": 30} for user in "ABC"}
         >>> (point,) = capture_experiment("run", "rehearsal", stations=users, slots=1, seed=0)
@@ -148,7 +148,7 @@ def transmit_experiment(
     Returns:
         What became of the bursts, as from `transmit_packets`.
 
-    Example:
+    Examples:
         A simulated user needs no call of its own, and says so.
 
         >>> from ncma_torch import InputError

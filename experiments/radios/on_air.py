@@ -64,7 +64,7 @@ def capture(
         The `recording`'s path, its `samples`, `gaps`, `lost_samples` and `clipped_samples`, the
             `live` point, and why it `stopped` early, if it did.
 
-    Example:
+    Examples:
         >>> from ncma_torch.experiments import capture
         >>> recorded = capture("take", radio="simulated", seconds=0.01, seed=0)
         >>> recorded.samples, recorded.sample_rate, recorded.lost_samples
@@ -104,7 +104,7 @@ def transmit_packets(
         The `slots` sent, what became of the `bursts`, the `missed_beacons`, and whether the file
             is `complete`.
 
-    Example:
+    Examples:
         >>> from ncma_torch.experiments import transmit_packets
         >>> radio = dict(radio="simulated", frequency=2.585e9, gain=20, timing="shared")
         >>> transmit_packets(user="A", seconds=0.2, seed=0, **radio).bursts

@@ -48,7 +48,7 @@ class SlotDataset(Dataset[dict[str, Any]]):
         **settings: as for `decode`, where the recordings' metadata leaves something unsaid;
             and `bits`, as for `evaluate`. See `docs/evaluation.md`.
 
-    Example:
+    Examples:
         >>> from ncma_torch.experiments import SlotDataset, synthesize
         >>> take = synthesize([], "take", slots=4, snr="all=20", seed=0).recording
         >>> dataset = SlotDataset(take)

@@ -72,7 +72,7 @@ def decode(
     Returns:
         A point for each recording, and the users' `files`.
 
-    Example:
+    Examples:
         >>> from ncma_torch.experiments import decode, synthesize
         >>> take = synthesize([], "take", slots=4, snr="all=20", seed=0).recording
         >>> (point,) = decode(take).points

@@ -94,7 +94,7 @@ def evaluate(
     Returns:
         A point for each recording, receiver, choice of antennas and SNR, and their `totals`.
 
-    Example:
+    Examples:
         >>> from ncma_torch.experiments import evaluate, synthesize
         >>> take = synthesize([], "take", slots=4, snr="all=20", seed=0).recording
         >>> result = evaluate(take, receiver=["ncma", "sic"])

@@ -85,7 +85,7 @@ def synthesize(
     Returns:
         The paths of the `recording` and its `truth`, and how many `slots` and `samples` it has.
 
-    Example:
+    Examples:
         >>> from ncma_torch.experiments import synthesize
         >>> made = synthesize([], "take", slots=4, snr="all=20", seed=0)
         >>> made.recording.name, made.slots, made.samples

@@ -51,7 +51,7 @@ def load_channel(name: str, sample_rate: float = 5e6) -> Fading | MeasuredFading
     Returns:
         `Fading` for a name, and `MeasuredFading` for a file.
 
-    Example:
+    Examples:
         >>> import numpy as np
         >>> from ncma_torch.experiments import load_channel
         >>> hertz = np.linspace(-2.5e6, 2.5e6, 65)

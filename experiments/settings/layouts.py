@@ -89,7 +89,7 @@ def load_layout(source: PathName) -> FrameLayout:
     Returns:
         The checked layout.
 
-    Example:
+    Examples:
         >>> from ncma_torch.experiments import load_layout
         >>> layout = load_layout("renew-two-users")
         >>> layout.users, layout.fft_size, layout.data_symbols

@@ -85,7 +85,7 @@ def save_demapper(
     Returns:
         What to give as `--model`: `module:Class` for a class of your own.
 
-    Example:
+    Examples:
         >>> import ncma_torch as nt
         >>> from ncma_torch.experiments import save_demapper
         >>> scheme = nt.Scheme.named("sr-ncma")
@@ -172,7 +172,7 @@ def load_demapper(
     Returns:
         The module, in evaluation mode.
 
-    Example:
+    Examples:
         >>> from ncma_torch.experiments import load_demapper
         >>> demapper = load_demapper("sr-ncma", "learned")
         >>> type(demapper).__name__, demapper.training

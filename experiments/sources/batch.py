@@ -55,7 +55,7 @@ class LabelledSlots(Batch):
         bits: uint8 `[slots, equations, symbols, subcarriers]`: each equation's bits on the air.
         known: bool `[slots, equations]`: which of those are known.
 
-    Example:
+    Examples:
         >>> from ncma_torch.experiments import SlotDataset, synthesize
         >>> take = synthesize([], "take", slots=4, snr="all=20", seed=0).recording
         >>> slots = SlotDataset(take).batch([0, 1])

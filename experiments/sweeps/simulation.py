@@ -51,7 +51,7 @@ def simulate(
     Returns:
         A point for each system, case and SNR.
 
-    Example:
+    Examples:
         >>> from ncma_torch.experiments import simulate
         >>> simulate(scheme="ncma-bpsk", snr=[20, 20, 20], slots=32, seed=0).points[0].throughput
         {'mud': 3.0, 'phy': 3.0, 'mac': 3.0}

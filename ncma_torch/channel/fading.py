@@ -28,7 +28,7 @@ class Fading(nn.Module):
             four Rayleigh taps a sample apart, each with 1/e of the power of the one before:
             `h(f) = Σ g[d] exp(-j 2π d f)`. With `"awgn"` every gain is 1.
 
-    Example:
+    Examples:
         >>> import torch, ncma_torch as nt
         >>> rng = torch.Generator().manual_seed(0)
         >>> h = nt.Fading("multipath")(1000, 2, 3, torch.fft.fftfreq(64), rng)

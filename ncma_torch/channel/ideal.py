@@ -48,7 +48,7 @@ def ideal_link(
     Returns:
         `y` `[..., symbols, 48, antennas]`, and the true `h`, which includes the SNR's gain.
 
-    Example:
+    Examples:
         >>> import torch, ncma_torch as nt
         >>> scheme, rng = nt.Scheme.named("sr-ncma"), torch.Generator().manual_seed(0)
         >>> payload = torch.randint(256, (8, 4, 60), generator=rng, dtype=torch.uint8)

@@ -33,7 +33,7 @@ class Impairments:
         click_db: the power of clicks, which are five samples of noise, relative to the signal.
         clicks: how many of those begin in the length of a frame, on average.
 
-    Example:
+    Examples:
         >>> import ncma_torch as nt
         >>> radios = nt.Impairments.named("typical,frequency_offset_hz=6500")
         >>> radios.frequency_offset_hz, radios.clock_ppm

@@ -22,7 +22,7 @@ class MeasuredFading(nn.Module):
             data subcarriers.
         location: int64 `[snapshots]`: where each was taken. Every user needs a location.
 
-    Example:
+    Examples:
         >>> import torch, ncma_torch as nt
         >>> rng, tones = torch.Generator().manual_seed(0), torch.linspace(-0.5, 0.5, 65)
         >>> measured = torch.full((3, 2, 65), 5j)

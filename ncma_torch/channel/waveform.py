@@ -36,7 +36,7 @@ class Collision(Batch):
         carrier: ``[slots, users, frame samples]``: each radio's linear gain and phase.
         drift: ``[slots, users]``: how fast each sample clock is, about the middle of the frame.
 
-    Example:
+    Examples:
         >>> import torch, ncma_torch as nt
         >>> scheme, rng = nt.Scheme.named("sr-ncma"), torch.Generator().manual_seed(0)
         >>> payload = torch.randint(256, (8, 4, 60), generator=rng, dtype=torch.uint8)
@@ -80,7 +80,7 @@ def waveform_link(
     Returns:
         The samples `[slots, antennas, samples]`, and the truth about them.
 
-    Example:
+    Examples:
         >>> import torch, ncma_torch as nt
         >>> scheme, rng = nt.Scheme.named("sr-ncma"), torch.Generator().manual_seed(0)
         >>> payload = torch.randint(256, (8, 4, 60), generator=rng, dtype=torch.uint8)

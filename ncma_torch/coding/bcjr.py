@@ -43,7 +43,7 @@ def bcjr_decode(
     Returns:
         float ``[..., k]``.
 
-    Example:
+    Examples:
         >>> import torch
         >>> import ncma_torch as nt
         >>> nt.bcjr_decode(torch.ones(14), method="max-log").tolist()  # Its rival has ten 1s.
@@ -74,7 +74,7 @@ def bcjr_extrinsic(
     Returns:
         The bits' posterior LLRs ``[..., k]``, and the extrinsic LLRs, shaped like ``llr``.
 
-    Example:
+    Examples:
         >>> import torch
         >>> import ncma_torch as nt
         >>> posterior, extrinsic = nt.bcjr_extrinsic(torch.ones(14), method="max-log")
@@ -93,7 +93,7 @@ class BcjrDecoder(CodeModule):
         rate: the encoder's puncturing.
         method: ``"exact"`` or ``"max-log"``.
 
-    Example:
+    Examples:
         >>> import torch
         >>> import ncma_torch as nt
         >>> decoder, llr = nt.BcjrDecoder(method="max-log"), torch.ones(14)

@@ -24,7 +24,7 @@ class Code:
     Each method gets at least one frame, and LLRs that are finite and positive for 0. Two codes
     are equal if their classes and attributes are.
 
-    Example:
+    Examples:
         >>> import torch
         >>> import ncma_torch as nt
         >>> class Twice(nt.Code):

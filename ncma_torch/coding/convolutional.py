@@ -31,7 +31,7 @@ def conv_encode(
     Returns:
         uint8 ``[..., 2 (k + 6)]`` for the default code, the outputs of each step side by side.
 
-    Example:
+    Examples:
         >>> import torch
         >>> import ncma_torch as nt
         >>> nt.conv_encode(torch.tensor([1], dtype=torch.uint8))[0::2].tolist()  # 133 in octal.
@@ -108,7 +108,7 @@ class ConvEncoder(CodeModule):
         generators: the taps of each output; by default 802.11's ``(0o133, 0o171)``.
         rate: ``"2/3"``, ``"3/4"`` or ``"5/6"`` punctures a rate-1/2 code as 802.11 does.
 
-    Example:
+    Examples:
         >>> import torch
         >>> import ncma_torch as nt
         >>> nt.ConvEncoder((0o7, 0o5))(torch.tensor([1, 0, 1], dtype=torch.uint8)).tolist()

@@ -21,7 +21,7 @@ class ConvolutionalCode(Code):
         generators: the taps of each output, as for ``conv_encode``.
         rate: ``"2/3"``, ``"3/4"`` or ``"5/6"`` punctures a rate-1/2 code as 802.11 does.
 
-    Example:
+    Examples:
         >>> import ncma_torch as nt
         >>> nt.ConvolutionalCode().length(512), nt.ConvolutionalCode(rate="2/3").length(512)
         (1036, 777)

@@ -23,7 +23,7 @@ def equation_bits(payload: Tensor, scheme: CodedScheme, *, coded: bool = True) -
     Returns:
         uint8 ``[..., equations, symbols, 48]`` if ``coded``, or else ``[..., equations, bits]``.
 
-    Example:
+    Examples:
         >>> import torch
         >>> import ncma_torch as nt
         >>> payload = torch.arange(120, dtype=torch.uint8).view(2, 60)
@@ -54,7 +54,7 @@ def decode_equations(
     Returns:
         uint8 bits ``[..., equations, 8 packet_bytes]``, or their LLRs.
 
-    Example:
+    Examples:
         >>> import torch
         >>> import ncma_torch as nt
         >>> scheme, payload = nt.Scheme.named("sr-ncma"), torch.ones(4, 60, dtype=torch.uint8)

@@ -38,7 +38,7 @@ class LdpcCode(Code):
         iterations: the most passes of min-sum over all layers.
         retries: the most passes of sum-product.
 
-    Example:
+    Examples:
         >>> import torch
         >>> import ncma_torch as nt
         >>> code, bits = nt.LdpcCode(), torch.ones(1, 512, dtype=torch.uint8)

@@ -34,7 +34,7 @@ def append_check(payload: Tensor, equations: Tensor) -> Tensor:
     Returns:
         uint8 ``[..., bytes + 4]``.
 
-    Example:
+    Examples:
         >>> import torch
         >>> import ncma_torch as nt
         >>> payload = torch.arange(24, dtype=torch.uint8).view(2, 12)
@@ -58,7 +58,7 @@ def check_packets(packets: Tensor, equations: Tensor) -> Tensor:
     Returns:
         bool ``[...]``.
 
-    Example:
+    Examples:
         >>> import torch
         >>> import ncma_torch as nt
         >>> payload = torch.arange(24, dtype=torch.uint8).view(2, 12)
@@ -83,7 +83,7 @@ def identify_packets(packets: Tensor, streams: int) -> Tensor:
     Returns:
         int64 ``[...]``: masks in which bit i stands for stream i; 0 where the check fails.
 
-    Example:
+    Examples:
         >>> import torch
         >>> import ncma_torch as nt
         >>> payload = torch.arange(24, dtype=torch.uint8).view(2, 12)
@@ -168,7 +168,7 @@ class PacketCheck(nn.Module):
     Args:
         streams: how many there are, up to 12.
 
-    Example:
+    Examples:
         >>> import torch
         >>> import ncma_torch as nt
         >>> packet = nt.append_check(torch.ones(12, dtype=torch.uint8), torch.tensor(0b101))

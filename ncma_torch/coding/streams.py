@@ -48,7 +48,7 @@ def encode_streams(payload: Tensor, scheme: CodedScheme, equations: Tensor | Non
     Returns:
         uint8 ``[..., streams, symbols, 48]``.
 
-    Example:
+    Examples:
         >>> import torch
         >>> import ncma_torch as nt
         >>> payload = torch.zeros(4, 60, dtype=torch.uint8)

@@ -24,7 +24,7 @@ def viterbi_decode(
     Returns:
         uint8 ``[..., k]``.
 
-    Example:
+    Examples:
         >>> import torch
         >>> import ncma_torch as nt
         >>> llr = 1 - 2.0 * nt.conv_encode(torch.tensor([1, 0, 1, 1], dtype=torch.uint8))
@@ -45,7 +45,7 @@ class ViterbiDecoder(CodeModule):
         generators: the encoder's taps; by default 802.11's ``(0o133, 0o171)``.
         rate: the encoder's puncturing.
 
-    Example:
+    Examples:
         >>> import torch
         >>> import ncma_torch as nt
         >>> coded = nt.conv_encode(torch.tensor([1, 0, 1], dtype=torch.uint8), rate="3/4")

@@ -38,7 +38,7 @@ class GridDemapper(nn.Module):
         feedback: the soft symbols also take the ``prior``, which in an ``IterativeReceiver``
             is what the decoders believe.
 
-    Example:
+    Examples:
         >>> import torch
         >>> import ncma_torch as nt
         >>> scheme, payload = nt.Scheme.named("ncma-two-user"), torch.ones(1, 2, 60).byte()

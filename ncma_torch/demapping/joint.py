@@ -27,7 +27,7 @@ class Prior(Batch):
             known bit.
         equations: int64 ``[slots, rows]``: the XOR that each row is about, or 0 to skip the row.
 
-    Example:
+    Examples:
         >>> import torch
         >>> import ncma_torch as nt
         >>> y = torch.zeros(1, 1, 1, 1, dtype=torch.complex64)  # A and B cancel.
@@ -66,7 +66,7 @@ def joint_llr(
     Returns:
         float ``[..., equations, symbols]``.
 
-    Example:
+    Examples:
         >>> import torch
         >>> import ncma_torch as nt
         >>> y, h = torch.tensor([[0j]]), torch.tensor([[[1 + 0j, 1 + 0j]]])  # A and B cancel.
@@ -88,7 +88,7 @@ class JointDemapper(nn.Module):
         method: ``"max-log"`` or ``"exact"``.
         points: other constellations; by default the scheme's.
 
-    Example:
+    Examples:
         >>> import torch
         >>> import ncma_torch as nt
         >>> scheme, payload = nt.Scheme.named("ncma-two-user"), torch.ones(1, 2, 60).byte()

@@ -17,7 +17,7 @@ class Demapper(Protocol):
 
     It may leave ``prior`` out. It need not inherit from this protocol.
 
-    Example:
+    Examples:
         >>> import torch
         >>> import ncma_torch as nt
         >>> class Cautious(torch.nn.Module):

@@ -23,7 +23,7 @@ class SymbolDemapper(nn.Module):
         width: of its hidden layers, up to 1,024.
         seed: of the first weights.
 
-    Example:
+    Examples:
         >>> import torch
         >>> import ncma_torch as nt
         >>> scheme, payload = nt.Scheme.named("ncma-two-user"), torch.ones(1, 2, 60).byte()

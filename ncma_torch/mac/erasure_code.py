@@ -30,7 +30,7 @@ def rs_encode(message: Tensor, indices: Sequence[int]) -> Tensor:
     Returns:
         uint8 ``[..., indices, bytes]``.
 
-    Example:
+    Examples:
         >>> import torch
         >>> import ncma_torch as nt
         >>> message = torch.tensor([[10], [20]], dtype=torch.uint8)
@@ -54,7 +54,7 @@ def rs_decode(packets: Tensor, indices: Sequence[int]) -> Tensor:
     Returns:
         uint8 ``[..., L, bytes]``.
 
-    Example:
+    Examples:
         >>> import torch
         >>> import ncma_torch as nt
         >>> message = torch.tensor([[10], [20]], dtype=torch.uint8)

@@ -27,7 +27,7 @@ def rate_gain(snr_db: float | Tensor) -> float | Tensor:
     Returns:
         The gain in sum rate as a fraction, with the type and shape of ``snr_db``.
 
-    Example:
+    Examples:
         >>> import ncma_torch as nt
         >>> round(nt.rate_gain(8.5), 2), round(nt.rate_gain(40), 2)
         (0.3, 0.08)
@@ -52,7 +52,7 @@ class Thresholds:
         group_qpsk: from where a member of an NCMA group takes split QPSK.
         group_qam16: from where it takes 16-QAM.
 
-    Example:
+    Examples:
         >>> import ncma_torch as nt
         >>> nt.group_users([8, 12])[0].kind
         'ncma'
@@ -100,7 +100,7 @@ def group_users(
         Groups, each with a ``kind`` (``"sic"``, ``"ncma"`` or ``"tdma"``), its ``users``, weakest
             first, and their ``modulations``.
 
-    Example:
+    Examples:
         >>> import ncma_torch as nt
         >>> for group in nt.group_users([2, 5, 6, 8, 20]):
         ...     print(group.kind, group.users, group.modulations)

@@ -26,7 +26,7 @@ class JointMacDecoder(MacDecoder):
         message_packets: each user's L, as for ``MacDecoder``.
         window: how much is kept, as for ``MacDecoder``.
 
-    Example:
+    Examples:
         >>> import ncma_torch as nt
         >>> mac = nt.JointMacDecoder(nt.Scheme.named("ncma-two-user"), message_packets=[3, 3])
         >>> for slot, equation in enumerate([0b11, 0b11, 0b11, 0b01, 0b01, 0b10]):

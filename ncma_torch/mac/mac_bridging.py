@@ -35,7 +35,7 @@ class Message:
         number: as in its packets' labels.
         data: its packets one after another, or empty when counting.
 
-    Example:
+    Examples:
         >>> import ncma_torch as nt
         >>> mac = nt.MacDecoder(nt.Scheme.named("bpsk"), message_packets=[1])
         >>> [message] = mac.add([1], [(7, 0)], [b"hello"])
@@ -86,7 +86,7 @@ class MacDecoder:
         window: the most slots with lone XORs, and the most unfinished messages, that are kept.
             Beyond that the oldest go.
 
-    Example:
+    Examples:
         >>> import ncma_torch as nt
         >>> mac = nt.MacDecoder(nt.Scheme.named("ncma-two-user"), message_packets=[1, 1])
         >>> mac.add([0b11], [(0, 0), (0, 0)])  # A lone A^B waits.

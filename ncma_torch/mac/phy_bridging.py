@@ -29,7 +29,7 @@ class Packets(Batch):
         basis_payload: uint8 ``[..., streams, bytes]``: the payload of each row of ``basis``.
         guess: as ``payload``, but where not valid the decoder's best guess, if it made one.
 
-    Example:
+    Examples:
         >>> import torch
         >>> import ncma_torch as nt
         >>> payload = torch.tensor([[5], [0], [5 ^ 9]], dtype=torch.uint8)  # A, B and A^B.
@@ -62,7 +62,7 @@ def phy_bridge(payload: Tensor, decoded: Tensor, scheme: Scheme) -> Packets:
     Returns:
         Each stream's packet, and the lone XORs that are left.
 
-    Example:
+    Examples:
         >>> import torch
         >>> import ncma_torch as nt
         >>> payload = torch.tensor([[5], [0], [5 ^ 9]], dtype=torch.uint8)  # A, B and A^B.
@@ -123,7 +123,7 @@ class PhyBridge(nn.Module):
     Args:
         scheme: the equations, in their order.
 
-    Example:
+    Examples:
         >>> import torch
         >>> import ncma_torch as nt
         >>> bridge = nt.PhyBridge(nt.Scheme.named("ncma-two-user"))

@@ -23,7 +23,7 @@ def zadoff_chu(length: int = 257, root: int = 1) -> Tensor:
     Returns:
         complex64 ``[length]``.
 
-    Example:
+    Examples:
         >>> import ncma_torch as nt
         >>> z = nt.zadoff_chu(257)
         >>> [round(z.vdot(z.roll(lag)).abs().item()) for lag in range(3)]
@@ -67,7 +67,7 @@ class Preambles:
         root: of that sequence.
         spacing: the lags from one preamble to the next.
 
-    Example:
+    Examples:
         >>> import torch
         >>> import ncma_torch as nt
         >>> bank = nt.Preambles()

@@ -78,7 +78,7 @@ class RandomAccess:
         persistence: the chance that a user who failed sends in any later round.
         max_rounds: after so many, those who still wait are not admitted.
 
-    Example:
+    Examples:
         >>> import torch
         >>> import ncma_torch as nt
         >>> outcome = nt.RandomAccess()(

@@ -22,7 +22,7 @@ def modulate(bits: Tensor, scheme: Scheme, points: Points | None = None) -> Tens
     Returns:
         complex ``[..., users, symbols]``.
 
-    Example:
+    Examples:
         >>> import torch
         >>> import ncma_torch as nt
         >>> bits = torch.tensor([[0, 1], [1, 1]], dtype=torch.uint8)
@@ -63,7 +63,7 @@ def scheme_points(scheme: Scheme, dtype: torch.dtype = torch.complex64) -> Tenso
     Returns:
         complex ``[points]`` on the CPU, a copy: ``2^m`` for each user with m streams.
 
-    Example:
+    Examples:
         >>> import ncma_torch as nt
         >>> nt.scheme_points(nt.Scheme.named("bpsk,qpsk")).angle().rad2deg().round().tolist()
         [0.0, 180.0, 45.0, 135.0, -45.0, -135.0]
@@ -101,7 +101,7 @@ class Mapper(nn.Module):
         scheme: the users and their modulations.
         points: other constellations. A ``Constellation``'s parameters become this module's.
 
-    Example:
+    Examples:
         >>> import torch
         >>> import ncma_torch as nt
         >>> mapper = nt.Mapper(nt.Scheme.named("bpsk"), points=torch.tensor([1j, -1j]))

@@ -53,7 +53,7 @@ class Scheme:
         owners: the user of each stream.
         equations: single streams first, then longer and longer XORs.
 
-    Example:
+    Examples:
         >>> import ncma_torch as nt
         >>> nt.Scheme(["bpsk", "split-qpsk"]).equation_names
         ('A', 'B_I', 'B_Q', 'A^B_I', 'A^B_Q')
@@ -157,7 +157,7 @@ class Scheme:
     ) -> "Scheme":
         """The same users with other settings. What is left out stays, and None is the default.
 
-        Example:
+        Examples:
             >>> import ncma_torch as nt
             >>> nt.Scheme.named("ncma-two-user").replace(equations=[1, 3]).equation_names
             ('A', 'A^B')

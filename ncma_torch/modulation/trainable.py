@@ -21,7 +21,7 @@ class Constellation(nn.Module):
         points: complex ``[points]``, to start from, at any scale; by default
             ``scheme_points(scheme)``.
 
-    Example:
+    Examples:
         >>> import torch
         >>> import ncma_torch as nt
         >>> nt.Constellation(nt.Scheme.named("bpsk"), torch.tensor([3j, -3j]))().imag.tolist()

@@ -28,7 +28,7 @@ def air_layout(packet_bytes: int = PACKET_BYTES, code: Code | None = None) -> Fr
     Returns:
         Five training fields for four users, then at most 1,024 data symbols of 80 samples.
 
-    Example:
+    Examples:
         >>> import ncma_torch as nt
         >>> nt.air_layout().data_symbols, nt.air_layout().length
         (22, 2560)

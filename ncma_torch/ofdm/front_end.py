@@ -36,7 +36,7 @@ class Slots(Batch):
             its `y` and `h` are zero.
         removed: the tones and clicks that were taken out.
 
-    Example:
+    Examples:
         >>> import torch, ncma_torch as nt
         >>> scheme, rng = nt.Scheme.named("sr-ncma"), torch.Generator().manual_seed(0)
         >>> payload = torch.randint(256, (8, 4, 60), generator=rng, dtype=torch.uint8)
@@ -89,7 +89,7 @@ def find_slots(samples: Tensor, layout: FrameLayout, users: int | None = None) -
     Returns:
         The slots of all signals along one axis. A signal may hold any number, or none.
 
-    Example:
+    Examples:
         >>> import torch, ncma_torch as nt
         >>> scheme, rng = nt.Scheme.named("sr-ncma"), torch.Generator().manual_seed(0)
         >>> payload = torch.randint(256, (8, 4, 60), generator=rng, dtype=torch.uint8)
@@ -221,7 +221,7 @@ class FrontEnd(nn.Module):
         layout: of the frames, such as `air_layout()`.
         users: look only for so many of the layout's users.
 
-    Example:
+    Examples:
         >>> import torch, ncma_torch as nt
         >>> scheme, rng = nt.Scheme.named("sr-ncma"), torch.Generator().manual_seed(0)
         >>> payload = torch.randint(256, (8, 4, 60), generator=rng, dtype=torch.uint8)

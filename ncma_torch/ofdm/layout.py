@@ -28,7 +28,7 @@ class TrainingField:
         repeats: how often the symbol is sent, 1 to 8.
         gap: samples to skip before the field.
 
-    Example:
+    Examples:
         Two users take turns to sound all 52 subcarriers.
 
         >>> import ncma_torch as nt
@@ -63,7 +63,7 @@ class FrameLayout:
         prefix: samples in a data symbol's cyclic prefix.
         gap: samples to skip between training and data.
 
-    Example:
+    Examples:
         >>> import ncma_torch as nt
         >>> field, pilots = nt.TrainingField(((1, 1, -1, 1) * 13,)), ((1, 1, 1, -1),)
         >>> layout = nt.FrameLayout(training=(field,), pilots=(pilots,), data_symbols=10)

@@ -30,7 +30,7 @@ class Pilots(Batch):
         drift: `[..., users]`: by what fraction each user's sample clock is fast.
         noise_var: `[..., antennas, used subcarriers]`.
 
-    Example:
+    Examples:
         >>> import torch, ncma_torch as nt
         >>> scheme, rng = nt.Scheme.named("sr-ncma"), torch.Generator().manual_seed(0)
         >>> payload = torch.randint(256, (8, 4, 60), generator=rng, dtype=torch.uint8)
@@ -87,7 +87,7 @@ class Observation(Batch):
             XOR these. That lets an uncoded capture test a coded receiver.
         distortion: the front end's finer account of `noise_var`; see `whitened`.
 
-    Example:
+    Examples:
         >>> import torch, ncma_torch as nt
         >>> y, h = torch.full((8, 22, 48, 2), 1j), torch.full((2, 3), 1j)
         >>> seen = nt.Observation(y, h, noise_var=0.25)

@@ -21,7 +21,7 @@ def transmit(payload: Tensor, scheme: Scheme, points: Points | None = None) -> T
     Returns:
         complex64 `[..., users, samples]`, of mean power 52/64.
 
-    Example:
+    Examples:
         >>> import torch, ncma_torch as nt
         >>> scheme, rng = nt.Scheme.named("sr-ncma"), torch.Generator().manual_seed(0)
         >>> payload = torch.randint(256, (8, 4, 60), generator=rng, dtype=torch.uint8)
@@ -44,7 +44,7 @@ class Transmitter(nn.Module):
         points: other constellations, as for `modulate`. The parameters of a `Constellation`
             become this module's.
 
-    Example:
+    Examples:
         >>> import torch, ncma_torch as nt
         >>> transmitter = nt.Transmitter(nt.Scheme.named("sr-ncma"))
         >>> list(transmitter(torch.zeros(8, 4, 60, dtype=torch.uint8)).shape)

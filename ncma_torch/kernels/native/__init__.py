@@ -42,7 +42,7 @@ def active_kernels() -> str:
     Returns:
         The instruction set of the C kernels, such as ``"avx2"``, or ``"torch"`` for plain torch.
 
-    Example:
+    Examples:
         >>> import ncma_torch as nt
         >>> import os
         >>> from unittest import mock
