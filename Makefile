@@ -5,7 +5,7 @@ MAPPED := receivers hw experiments train cli configs
 LINKS := build/links/ncma_torch
 NATIVE := $(wildcard ncma_torch/kernels/*/*.[ch])
 
-.PHONY: soak install-check uhd-check demo test lint links bench figures reference clean
+.PHONY: soak install-check uhd-check demo test lint links bench figures tutorials reference clean
 
 demo: .venv/installed links
 	$(BIN)/ncma demo --output results/demo --overwrite
@@ -35,6 +35,12 @@ bench: .venv/installed-dev
 
 figures: .venv/installed
 	$(BIN)/ncma simulate paper-sic paper-users paper-totals paper-bridging --output results
+
+# The scripts write into the current folder; only their figures are kept.
+tutorials: .venv/installed
+	mkdir -p build/tutorials
+	cd build/tutorials && for name in $(basename $(notdir $(wildcard examples/*.py))); do \
+		../../$(BIN)/python ../../examples/$$name.py && cp $$name.png ../../docs/figures/ || exit 1; done
 
 # Every cell of the reference tables at full length; make test takes a shorter look.
 reference: .venv/installed-dev

@@ -44,6 +44,8 @@ def test_examples(page, ncma, tmp_path, monkeypatch, request):
         Path(name).write_text(f"This is {name}.\n" * 20)
     for before, language, block in re.findall(r"([^\n]*)\n\n *```(\w+)\n(.*?)```", text, re.S):
         block = textwrap.dedent(block)
+        if block.startswith("--8<--"):  # An included script, which test_tutorials.py runs.
+            continue
         if RENEW in block:
             save_renew_mat(request.getfixturevalue("real_data"), RENEW)
         for name, source in REAL.items():
