@@ -33,7 +33,7 @@ for _ in range(STEPS):
 turned = torch.cat([qpsk[:4], qpsk[4:] * torch.tensor(1j * torch.pi / 6).exp()])
 rivals = {"QPSK": qpsk, "B turned": turned, "trained": points().detach()}
 systems = [{"title": name, "scheme": scheme.replace(points=p)} for name, p in rivals.items()]
-result = simulate(systems=systems, receiver="iterative", snr="all=2:9:1", slots=SLOTS, **link)
+result = simulate(systems=systems, receiver="iterative", snr="all=3:7:0.5", slots=SLOTS, **link)
 print(result.to_frame().pivot(index="snr_db.0", columns="system", values="throughput.phy"))
 
 figure, axes = plt.subplot_mosaic(

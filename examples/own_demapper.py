@@ -34,13 +34,13 @@ class PhaseTracker(torch.nn.Module):
 
 scheme, generator = nt.Scheme.named("sr-ncma"), torch.Generator().manual_seed(0)
 link = {"channel": "multipath", "impairments": "harsh"}
-model, layout = PhaseTracker(), nt.air_layout(scheme)
+model, layout = PhaseTracker(), nt.air_layout()
 optimizer = torch.optim.Adam(model.parameters(), 0.03)
 for _ in range(STEPS):
     # Fresh slots each step: packets, radios and channel, and then the real front end.
     payload = torch.randint(256, (8, 4, 60), dtype=torch.uint8, generator=generator)
     collision = nt.waveform_link(nt.transmit(payload, scheme), 3, generator=generator, **link)
-    found = nt.find_slots(collision.samples, layout)  # It may miss one; row says which it has.
+    found = nt.find_slots(collision.samples, layout, users=3)  # found.row skips any that it misses.
     llr = model(found.observation, scheme)
     loss = cross_entropy(-llr, nt.equation_bits(payload[found.row], scheme).float())
     optimizer.zero_grad()

@@ -55,7 +55,7 @@ def test_own_demapper(run):
     scheme, generator = names["scheme"], torch.Generator().manual_seed(2)
     payload = torch.randint(256, (16, 4, 60), dtype=torch.uint8, generator=generator)
     sent = nt.waveform_link(nt.transmit(payload, scheme), 3, generator=generator, **names["link"])
-    found = nt.find_slots(sent.samples, names["layout"])
+    found = nt.find_slots(sent.samples, names["layout"], users=3)
     bits = nt.equation_bits(payload[found.row], scheme).float()
     trained, untrained, exact = (
         names["cross_entropy"](-model(found.observation, scheme), bits).item()
