@@ -89,7 +89,7 @@ def test_own_channel_and_code(run, generator):
 def test_capture(run):
     for name in "take.sigmf-meta", "take.sigmf-data", "take.png", "compared.json", "compared.csv":
         Path(name).write_text("Left by an earlier run.")
-    names = run("capture", SECONDS=0.06)
+    names = run("capture", SECONDS=0.12)  # The first burst begins at 0.11 s.
     assert names["found"].points[0].throughput["phy"] == 4
     table = throughput(names)
     assert table["iterative"].iloc[-1] > 3.5 and table["iterative"].sum() > table["ncma"].sum()
