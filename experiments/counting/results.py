@@ -215,7 +215,8 @@ class Result(Shown, Stored):
         Columns are named as in the CSV file: ``system``, ``per.rate``, ``users.A.throughput.phy``.
         """
         labels = dict.fromkeys(_LABELS)  # They come first, so that a printed frame shows them.
-        return frame(labels | each.model_dump() for each in (totals and self.totals) or self.points)
+        rows = [labels | each.model_dump() for each in (totals and self.totals) or self.points]
+        return frame(rows) if rows else frame([]).reindex(columns=_LABELS)
 
     def plot(
         self,

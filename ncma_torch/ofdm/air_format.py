@@ -33,6 +33,11 @@ def air_layout(packet_bytes: int = PACKET_BYTES, code: Code | None = None) -> Fr
         >>> nt.air_layout().data_symbols, nt.air_layout().length
         (22, 2560)
     """
+    if isinstance(packet_bytes, Scheme):
+        raise InputError(
+            "one layout serves every scheme; call air_layout(code=scheme.code), and give "
+            "find_slots the scheme's number of users"
+        )
     symbols = data_symbols(checked_packet_bytes(packet_bytes), code)
     if symbols > MAX_SYMBOLS:
         raise InputError(

@@ -118,3 +118,9 @@ def test_a_progress_bar(capsys):
     assert "Simulating" in capsys.readouterr().err
     with pytest.raises(InputError, match="progress"):
         simulate(snr="all=0", slots=4, progress="yes")
+
+
+def test_a_frame_without_points_keeps_its_labels():
+    table = simulate(slots=1, snr=0).model_copy(update={"points": []}).to_frame()
+    assert table.empty
+    assert "system" in table.columns

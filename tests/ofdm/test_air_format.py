@@ -105,3 +105,8 @@ def test_limits(generator):
         nt.transmit(payloads(scheme, 1, generator, 1497), scheme)
     with pytest.raises(nt.InputError, match="4 users"):
         nt.Transmitter(nt.Scheme(["bpsk"] * 5))
+
+
+def test_a_scheme_in_place_of_the_size_is_shown_the_call():
+    with pytest.raises(nt.InputError, match=r"air_layout\(code=scheme.code\)"):
+        nt.air_layout(nt.Scheme.named("sr-ncma"))
