@@ -5,7 +5,7 @@ MAPPED := receivers hw experiments train cli configs
 LINKS := build/links/ncma_torch
 NATIVE := $(wildcard ncma_torch/kernels/*/*.[ch])
 
-.PHONY: soak install-check uhd-check demo test lint links bench figures reference clean
+.PHONY: soak install-check uhd-check demo test lint links docs bench figures reference clean
 
 demo: .venv/installed links
 	$(BIN)/ncma demo --output results/demo --overwrite
@@ -27,6 +27,10 @@ links: .venv/torch
 		test -e $(LINKS)/$${path##*/} || ln -s ../../../$$path $(LINKS)/; done
 	@echo "$(CURDIR)/$(dir $(LINKS))" > "$$($(BIN)/python -c \
 		'import sysconfig; print(sysconfig.get_path("purelib"))')/ncma_torch_links.pth"
+
+# The reference is read from the source, and never imported.
+docs: .venv/installed-docs links
+	PATH="$(CURDIR)/$(BIN):$$PATH" NO_MKDOCS_2_WARNING=1 $(BIN)/python -m mkdocs build --strict
 
 bench: .venv/installed-dev
 	$(BIN)/python benchmarks/peers.py
@@ -67,6 +71,13 @@ uhd-check:
 .venv/installed-dev: .venv/torch pyproject.toml setup.py $(NATIVE)
 	$(PIP) --editable '.[dev]'
 	touch $@ .venv/installed
+
+# Only the extra's own packages, which spares a build of the kernels.
+.venv/installed-docs: .venv/torch pyproject.toml
+	$(BIN)/python -c 'import tomllib; project = tomllib.load(open("pyproject.toml", "rb"))["project"]; \
+		print(*project["optional-dependencies"]["docs"], sep="\n")' > .venv/docs.txt
+	$(PIP) --requirement .venv/docs.txt
+	touch $@
 
 clean:
 	rm -rf .venv build dist *.egg-info ncma_torch/kernels/native/*.so
