@@ -3,7 +3,9 @@
 The files in ``frozen`` never change. Each release adds a ``frozen/api*.txt`` of its new names.
 """
 
+import csv
 import dataclasses
+import functools
 import importlib
 import inspect
 import json
@@ -16,6 +18,7 @@ import pydantic
 import pytest
 import torch
 import typer.main
+import yaml
 
 import ncma_torch as nt
 from ncma_torch.cli.main import app
@@ -32,9 +35,11 @@ from ncma_torch.experiments.counting.results import Record
 from ncma_torch.experiments.radios.beacon import Beacon, find_beacon
 from ncma_torch.experiments.radios.experiment import ExperimentConfig
 from ncma_torch.experiments.radios.rigs import RigConfig
+from ncma_torch.experiments.recordings.evaluation import EvaluationConfig
 from ncma_torch.experiments.settings.config import Config, Section
 from ncma_torch.experiments.settings.layouts import LayoutConfig
 from ncma_torch.train import train
+from ncma_torch.train.config import TrainingConfig
 
 FROZEN = Path(__file__).parent / "frozen"
 # Reachable, but in no docstring or page.
@@ -104,11 +109,12 @@ def test_beacon_1():
     assert heard[0] == Beacon(7, 2, ((1, 2), (3, 4), (5, 6), (7, 8)))
 
 
-def test_recording_truth_and_files_1(tmp_path):
-    files = decode(FROZEN / "recording-1", output=tmp_path).files
+@pytest.mark.parametrize(("name", "code"), [("recording-1", "conv"), ("recording-2", "ldpc")])
+def test_recording_truth_and_files(name, code, tmp_path):
+    files = decode(FROZEN / name, output=tmp_path).files
     assert [(f.name, Path(f.path).read_text()) for f in files] == [(n, f"I am {n}") for n in "abc"]
-    (point,) = evaluate(FROZEN / "recording-1").points
-    assert (point.throughput["phy"], point.wrong_packets) == (4, 0)
+    (point,) = evaluate(FROZEN / name).points
+    assert (point.throughput["phy"], point.wrong_packets, point.code) == (4, 0, code)
 
 
 def subset(old, new):
@@ -158,3 +164,70 @@ def test_checkpoint_1(tmp_path):
 @pytest.mark.parametrize(("kind", "name"), [(RigConfig, "rig"), (ExperimentConfig, "experiment")])
 def test_radio_configs_1(kind, name):
     assert kind.load(FROZEN / f"{name}-1.yaml").frequency == 2.585e9
+
+
+@pytest.fixture
+def copies(tmp_path, monkeypatch):
+    """A working folder with the files of 0.2, which name each other by relative paths."""
+    for path in FROZEN.glob("*-2.*"):
+        shutil.copy(path, tmp_path)
+    monkeypatch.chdir(tmp_path)
+
+
+def test_result_with_error_rates_2(copies):
+    result = Result.load("result-2.json")
+    assert subset(json.loads(Path("result-2.json").read_text()), result.model_dump(mode="json"))
+    (point,) = result.points
+    assert (point.code, point.ebn0_db) == ("ldpc", [-4, 0])
+    assert (point.per.errors, point.ber.errors) == (20, 1130)
+    result.save("again")
+    old, new = (
+        list(csv.DictReader(Path(f"{name}.csv").read_text().splitlines()))
+        for name in ("result-2", "again")
+    )
+    assert subset(old, new)
+    assert simulate("simulation-2.yaml", output="result-2") == result
+
+
+def test_partial_result_2(copies):
+    stored = json.loads(Path("partial-2.json").read_text())
+    assert not stored["complete"]
+    assert subset(stored, Result.load("partial-2").model_dump(mode="json"))
+    result = simulate("partial-2.yaml", weights="weights-2.safetensors", output="partial-2")
+    assert result.complete and [point.snr_db for point in result.points] == [[0] * 3, [3] * 3]
+    assert subset(stored["points"], [result.points[0].model_dump(mode="json")])
+
+
+def test_feedback_weights_2():
+    samples = torch.from_numpy(np.load(FROZEN / "slot-2.npy"))
+    observation = nt.find_slots(samples, nt.air_layout(16), 3).observation
+    analytic = nt.JointDemapper("exact")
+    prior = nt.Prior(analytic(observation, SR)[:, :2].clamp(-4, 4), torch.tensor([[1, 2]]))
+    expected = torch.from_numpy(np.load(FROZEN / "weights-2.llr.npy"))
+    demapper = load_demapper(SR, FROZEN / "weights-2.safetensors")
+    error = (demapper(observation, SR, prior) - expected).norm()
+    demapper.feedback = False
+    for other in analytic, demapper:
+        assert error < 0.25 * (other(observation, SR, prior) - expected).norm()
+
+
+def test_checkpoint_with_hashes_of_its_inputs_2(copies):
+    Path("run").mkdir()
+    shutil.copy("checkpoint-2.safetensors", "run/checkpoint.safetensors")
+    resume = functools.partial(train, "checkpoint-2.yaml", recordings=["recording-2"], output="run")
+    samples = Path("recording-2.sigmf-data")
+    samples.write_bytes(bytes(8) + samples.read_bytes()[8:])
+    with pytest.raises(nt.InputError, match="the recording recording-2"):
+        resume()
+    shutil.copy(FROZEN / samples, samples)
+    steps = []
+    training = resume(progress=lambda done, _: steps.append(done))
+    assert (steps, [each["step"] for each in training.history]) == ([3, 4], [2, 4])
+
+
+@pytest.mark.parametrize(
+    ("kind", "name"), [(EvaluationConfig, "evaluation"), (TrainingConfig, "training")]
+)
+def test_configs_with_the_keys_of_2(kind, name):
+    stored = yaml.safe_load((path := FROZEN / f"{name}-2.yaml").read_text())
+    assert subset(stored, kind.load(path).model_dump(mode="json"))

@@ -1,0 +1,9 @@
+version: 1
+code: ldpc
+signal_rate: 5000000
+signal_offset: 0
+swap_iq: false
+batch: 4
+list_size: 1
+plot: users
+stage: mud
