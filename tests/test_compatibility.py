@@ -38,6 +38,7 @@ from ncma_torch.experiments.radios.rigs import RigConfig
 from ncma_torch.experiments.recordings.evaluation import EvaluationConfig
 from ncma_torch.experiments.settings.config import Config, Section
 from ncma_torch.experiments.settings.layouts import LayoutConfig
+from ncma_torch.hw import open_recording
 from ncma_torch.train import train
 from ncma_torch.train.config import TrainingConfig
 
@@ -231,3 +232,10 @@ def test_checkpoint_with_hashes_of_its_inputs_2(copies):
 def test_configs_with_the_keys_of_2(kind, name):
     stored = yaml.safe_load((path := FROZEN / f"{name}-2.yaml").read_text())
     assert subset(stored, kind.load(path).model_dump(mode="json"))
+
+
+def test_unfinished_capture_2():
+    recording = open_recording(FROZEN / "unfinished-2")
+    np.testing.assert_array_equal(recording.read(), np.arange(64).reshape(2, 32) / 64 * (1 + 1j))
+    assert recording.gaps == ((16, 100),)
+    assert recording.metadata["global"]["ncma:stopped"] == "unfinished"
