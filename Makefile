@@ -5,7 +5,7 @@ MAPPED := receivers hw experiments train cli configs
 LINKS := build/links/ncma_torch
 NATIVE := $(wildcard ncma_torch/kernels/*/*.[ch])
 
-.PHONY: soak install-check uhd-check demo test lint links docs bench figures reference clean
+.PHONY: soak install-check uhd-check demo test lint links bench figures reference clean
 
 demo: .venv/installed links
 	$(BIN)/ncma demo --output results/demo --overwrite
@@ -29,6 +29,7 @@ links: .venv/torch
 		'import sysconfig; print(sysconfig.get_path("purelib"))')/ncma_torch_links.pth"
 
 # The reference is read from the source, and never imported.
+.PHONY: docs
 docs: .venv/installed-docs links
 	PATH="$(CURDIR)/$(BIN):$$PATH" NO_MKDOCS_2_WARNING=1 $(BIN)/python -m mkdocs build --strict
 
