@@ -28,6 +28,11 @@ links: .venv/torch
 	@echo "$(CURDIR)/$(dir $(LINKS))" > "$$($(BIN)/python -c \
 		'import sysconfig; print(sysconfig.get_path("purelib"))')/ncma_torch_links.pth"
 
+# The reference is read from the source, and never imported.
+.PHONY: docs
+docs: .venv/installed-docs links
+	PATH="$(CURDIR)/$(BIN):$$PATH" NO_MKDOCS_2_WARNING=1 $(BIN)/python -m mkdocs build --strict
+
 bench: .venv/installed-dev
 	$(BIN)/python benchmarks/peers.py
 	$(BIN)/python benchmarks/chain.py
@@ -73,6 +78,13 @@ uhd-check:
 .venv/installed-dev: .venv/torch pyproject.toml setup.py $(NATIVE)
 	$(PIP) --editable '.[dev]'
 	touch $@ .venv/installed
+
+# Only the extra's own packages, which spares a build of the kernels.
+.venv/installed-docs: .venv/torch pyproject.toml
+	$(BIN)/python -c 'import tomllib; project = tomllib.load(open("pyproject.toml", "rb"))["project"]; \
+		print(*project["optional-dependencies"]["docs"], sep="\n")' > .venv/docs.txt
+	$(PIP) --requirement .venv/docs.txt
+	touch $@
 
 clean:
 	rm -rf .venv build dist *.egg-info ncma_torch/kernels/native/*.so
