@@ -85,6 +85,13 @@ def capture(
         recorded = station.record(meta, config.seconds, live, watch)
     if recorded.samples:  # The truth of an overwritten recording would not fit this one.
         meta.with_suffix(SUFFIX).unlink(missing_ok=True)
+    cycle = station.schedule.cycle / recorded.sample_rate
+    enough = math.ceil(20 * cycle) / 10  # Two cycles, as the users sit out the first.
+    if rig.driver == "simulated" and config.seconds < enough:
+        recorded.notes.append(
+            f"The simulated users send a burst every {cycle:.2g} s, so this recording may hold no "
+            f"slot; give --seconds {enough:g} or more."
+        )
     return recorded
 
 

@@ -56,8 +56,14 @@ def test_an_experiment_leaves_a_folder_to_evaluate_and_train_on(ncma, tmp_path):
     )
 
 
+def test_a_rehearsal_too_short_for_a_burst_says_so(ncma, tmp_path):
+    done = ncma("capture", tmp_path / "a", "--seconds", 0.01, "--radio", "simulated")
+    assert done.status == 0 and "may hold no slot; give --seconds 0.4 or more" in done.err
+
+
 def test_live_decoding_on_a_shared_time(tmp_path):
     done = capture(tmp_path / "a", seconds=0.4, radio="simulated", live=True)
+    assert not any("no slot" in note for note in done.notes)
     (later,) = decode(done.recording).points
     assert done.live.slots == later.slots > 150 and done.live.packets == later.packets
     assert done.live.users["B"].signal.snr_db == pytest.approx(8, abs=1)
