@@ -131,6 +131,12 @@ def test_changed_recordings_are_named(model):
     settings = TINY | {"steps": 1, "recordings": "r.sigmf-meta", "output": "a"}
     made = synthesize([], "r", slots=12, packet_bytes=32)
     assert train(**settings).history == train(**settings).history
+    data = made.recording.with_suffix(".sigmf-data")
+    samples = data.read_bytes()
+    data.write_bytes(bytes([samples[0] ^ 1]) + samples[1:])  # One bit, with the metadata as it was.
+    with pytest.raises(nt.InputError, match=r"recording r\S* has changed"):
+        train(**settings)
+    data.write_bytes(samples)
     made.truth.unlink()
     with pytest.raises(nt.InputError, match=r"truth of r\S* is gone"):
         train(**settings)
