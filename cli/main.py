@@ -77,7 +77,10 @@ def main(arguments: list[str] | None = None) -> None:
     except (MemoryError, RuntimeError) as error:  # Torch's allocators raise the second.
         if isinstance(error, RuntimeError) and not re.search("allocate|out of memory", str(error)):
             raise
-        note("error: out of memory; lower the batch, the antennas or the packet size")
+        note(
+            "error: out of memory; lower the batch, the antennas or the packet size "
+            "(a half-done run then starts again, with --overwrite)"
+        )
         sys.exit(2)
 
 

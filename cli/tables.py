@@ -102,7 +102,7 @@ def _signal(signal: "Signal | None") -> list[str]:
     if signal is None:
         return ["0"]
     levels = f"{signal.snr_db:.1f}", f"{signal.effective_snr_db:.1f}"
-    return [f"{signal.slots:,}", *levels, f"{signal.frequency_offset_hz:+,.0f}"]
+    return [f"{signal.slots:,}", *levels, f"{signal.frequency_offset_hz:+z,.0f}"]
 
 
 def print_files(files: Sequence["ReceivedFile"]) -> None:

@@ -68,7 +68,7 @@ def transmit(
             "Beacons missed",
             "Offset (Hz)",
         ]
-        offset = "" if done.frequency_offset_hz is None else f"{done.frequency_offset_hz:+,.0f}"
+        offset = "" if done.frequency_offset_hz is None else f"{done.frequency_offset_hz:+z,.0f}"
         print_table(
             f"User {user}",
             columns,

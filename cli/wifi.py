@@ -28,7 +28,7 @@ def print_wifi(recording: Recording, json: bool) -> None:
                     f.rate_mbps,
                     f.length,
                     f"{f.snr_db:.1f}",
-                    f"{f.frequency_offset_hz:+,.0f}",
+                    f"{f.frequency_offset_hz:+z,.0f}",
                     f.sha256[:16],
                 ]
                 for f in frames
