@@ -53,8 +53,6 @@ def read_recording(
     warnings = [*guessed, *cut]
     if data.cut:
         warnings.append(f"{data.name} is cut short: the archive ends after {samples} samples")
-    if fields.get("ncma:stopped") == "unfinished":
-        warnings.append(f"{name} is unfinished: its capture was killed, or is still running")
     if captures and captures[-1][0] >= samples:
         warnings.append(
             f"{name}: a capture starts at sample {captures[-1][0]}, but there are only {samples}; "

@@ -239,4 +239,3 @@ def test_unfinished_capture_2():
     np.testing.assert_array_equal(recording.read(), np.arange(64).reshape(2, 32) / 64 * (1 + 1j))
     assert recording.gaps == ((16, 100),)
     assert recording.metadata["global"]["ncma:stopped"] == "unfinished"
-    assert "is unfinished" in recording.warnings[0]
