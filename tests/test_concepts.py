@@ -14,7 +14,7 @@ ROOT = Path(__file__).resolve().parents[1]
 
 def test_the_picture_shows_an_xor_that_is_clearer_than_its_packets(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    names = runpy.run_path(str(ROOT / "examples/joint_constellation.py"))
+    names = runpy.run_path(str(ROOT / "docs/joint_constellation.py"))
     plt.close(names["figure"])
     assert plt.imread("joint-constellation.png").std() > 0
     points = names["points"]
