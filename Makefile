@@ -4,8 +4,9 @@ PIP := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 MAPPED := receivers hw experiments train cli configs
 LINKS := build/links/ncma_torch
 NATIVE := $(wildcard ncma_torch/kernels/*/*.[ch])
+NEW_ENOUGH = $(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11+ is needed")'
 
-.PHONY: soak install-check uhd-check demo test lint links bench figures tutorials reference clean
+.PHONY: gpu-check gpu-proofs soak install-check uhd-check demo test lint links bench figures tutorials reference clean
 
 demo: .venv/installed links
 	$(BIN)/ncma demo --output results/demo --overwrite
@@ -47,6 +48,15 @@ tutorials: .venv/installed
 	cd build/tutorials && for name in $(basename $(notdir $(wildcard examples/*.py))); do \
 		../../$(BIN)/python ../../examples/$$name.py && cp $$name.png ../../docs/figures/ || exit 1; done
 
+# What is too slow for make test: every Triton binary for every target, and every comparison with a twin.
+gpu-proofs: .venv/installed-dev
+	NCMA_TEST_ALL_BINARIES=1 $(BIN)/pytest --numprocesses 2 --quiet tests/kernels/test_triton_*.py
+
+# Installs nothing, and uses PYTHON as it is. CHECK=--help lists the options.
+gpu-check:
+	@$(NEW_ENOUGH)
+	@PYTHONPATH="$(CURDIR)/tests$${PYTHONPATH:+:$$PYTHONPATH}" $(PYTHON) -m support.gpu_check $(CHECK)
+
 # Every cell of the reference tables at full length; make test takes a shorter look.
 reference: .venv/installed-dev
 	NCMA_FULL_REFERENCE=1 $(BIN)/pytest --numprocesses 2 --quiet -rP tests/experiments/test_reference.py
@@ -66,7 +76,7 @@ uhd-check:
 
 # torch goes first and alone, so that nothing else picks its version.
 .venv/torch: constraints.txt
-	$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11+ is needed")'
+	$(NEW_ENOUGH)
 	$(PYTHON) -m venv .venv
 	$(PIP) torch
 	touch $@

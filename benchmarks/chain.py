@@ -12,14 +12,14 @@ from pathlib import Path
 import sionna_link
 import torch
 from peer_calls import volk_symbols, volk_viterbi
-from recordings import SCHEME, collisions, decode_recording, write_recording
+from recordings import SCHEME, collisions, decode_recording, grid, on_grid, write_recording
 from targets import report
 from timing import best_times
 
 import ncma_torch as nt
 from ncma_torch.cli.process import keep_freed_memory
 from ncma_torch.experiments import load_demapper, simulate
-from ncma_torch.experiments.bench import PACKET_BITS, noisy_frames
+from ncma_torch.experiments.workloads.decoders import PACKET_BITS, noisy_frames
 
 Work = tuple[Callable[[], object], int]  # A call, and its slots.
 _HARSH = {"channel": "multipath", "impairments": "harsh"}
@@ -51,6 +51,20 @@ def recordings(unit: Work) -> None:
         calls = (partial(decode_recording, path, "ncma") for path in (short, long))
         once, tenfold = best_times(*calls, rounds=3)
     report("ncma decode: time for ten times the recording", tenfold / once, 11, most=True)
+
+
+def wide_grid() -> None:
+    signals = {size: on_grid(size, 1_500_000) for size in (64, 1024)}
+    finding, decoding = [], []
+    with tempfile.TemporaryDirectory() as folder:
+        for size, samples in signals.items():
+            finding.append(partial(nt.find_slots, samples, nt.air_layout(**grid(size)), 3))
+            path = write_recording(Path(folder, f"{size}.cf32"), samples, 5)
+            decoding.append(partial(decode_recording, path, fft_size=size))
+        for name, calls in ("find_slots", finding), ("ncma decode", decoding):
+            narrow, wide = best_times(*calls, rounds=5)
+            ratio = wide / narrow * signals[64].numel() / signals[1024].numel()
+            report(f"{name}: a sample at FFT 1,024, over 64", ratio, 2, most=True)
 
 
 def simulation(unit: Work) -> None:
@@ -113,6 +127,7 @@ def main() -> None:
     print(f"\n{__doc__}")
     for part in recordings, simulation, receivers, gradients:
         part(unit)
+    wide_grid()
     two_commands()
 
 

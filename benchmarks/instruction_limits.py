@@ -18,7 +18,7 @@ from recordings import SCHEME, collisions
 from timing import best_times
 
 import ncma_torch as nt
-from ncma_torch.experiments.bench import FRAME_BITS, PACKET_BITS, noisy_frames
+from ncma_torch.experiments.workloads.decoders import FRAME_BITS, PACKET_BITS, noisy_frames
 from ncma_torch.kernels import native
 
 SLOTS, FRAMES = 96, 256

@@ -1,6 +1,6 @@
 """Our LDPC decoder beside Sionna's belief propagation, and beside the convolutional code.
 
-One user sends 512 bits through white noise, on one thread. Both LDPC decoders get the same LLRs.
+One user sends frames through white noise, on one thread. Both LDPC decoders get the same LLRs.
 """
 
 import argparse
@@ -17,14 +17,16 @@ from torch import Tensor
 import ncma_torch as nt
 
 K, BATCH, TARGET = 512, 100, 0.01
+# Other rates, each with a frame's bits and an Eb/N0 in dB at which some frames fail.
+RATES = [("1/3", 512, 0.7), ("3/4", 512, 2.9), ("8/9", 512, 4.4)]
 Decoder = Callable[[Tensor], Tensor]
 
 
-def received(code: nt.Code, ebn0_db: float, frames: int) -> tuple[Tensor, Tensor]:
+def received(code: nt.Code, ebn0_db: float, frames: int, k: int = K) -> tuple[Tensor, Tensor]:
     generator = torch.Generator().manual_seed(1)
-    bits = torch.randint(2, (frames, K), dtype=torch.uint8, generator=generator)
+    bits = torch.randint(2, (frames, k), dtype=torch.uint8, generator=generator)
     sent = 1 - 2.0 * code.encode(bits)
-    variance = sent.shape[1] / (2 * K * 10 ** (ebn0_db / 10))
+    variance = sent.shape[1] / (2 * k * 10 ** (ebn0_db / 10))
     noise = variance**0.5 * torch.randn(sent.shape, generator=generator)
     return bits, 2 * (sent + noise) / variance
 
@@ -45,6 +47,19 @@ def threshold(
         raise SystemExit(f"{errors} frame errors are too few; raise --frames")
     slope, offset = np.polyfit(levels, np.log(errors) - math.log(frames), 1)
     return (math.log(TARGET) - offset) / slope, errors
+
+
+def compare_rate(rate: str, k: int, ebn0_db: float, frames: int) -> None:
+    code = nt.LdpcCode(rate=rate)
+    peer = LDPC5GDecoder(LDPC5GEncoder(k, code.length(k)), num_iter=code.iterations + code.retries)
+    bits, llr = received(code, ebn0_db, frames, k)
+    found = code.decode(llr), in_batches(peer, -llr)
+    ours, theirs = (int((each != bits).any(1).sum()) for each in found)
+    (seconds,) = best_times(partial(in_batches, code.decode, llr), rounds=3)
+    print(
+        f"Rate {rate}, {k} bits, Eb/N0 {ebn0_db} dB: {ours} of {frames} frames wrong, at "
+        f"{frames * k / seconds / 1e6:.3g} Mbit/s; Sionna {theirs}"
+    )
 
 
 def main() -> None:
@@ -70,6 +85,8 @@ def main() -> None:
     for name, seconds in zip([*(row[0] for row in rows), "LdpcCode on noise"], times, strict=True):
         rate = 2 * BATCH * K / seconds / 1e6
         print(f"{name}: {rate:.3g} Mbit/s, {times[1] / seconds:.0f} times Sionna's speed")
+    for rate, k, level in RATES:
+        compare_rate(rate, k, level, frames)
 
 
 if __name__ == "__main__":

@@ -20,7 +20,8 @@ from working_memory import working_memory
 
 from ncma_torch import JointDemapper, Observation, Scheme, viterbi_decode
 from ncma_torch.coding.bcjr import bcjr_decode, bcjr_extrinsic
-from ncma_torch.experiments.bench import (
+from ncma_torch.experiments.sweeps.simulation import simulate
+from ncma_torch.experiments.workloads.decoders import (
     FRAME_BITS,
     LONG_FRAME_BITS,
     PACKET_BITS,
@@ -28,7 +29,6 @@ from ncma_torch.experiments.bench import (
     noisy_frames,
     random_cells,
 )
-from ncma_torch.experiments.sweeps.simulation import simulate
 from ncma_torch.kernels.native import PLAIN, available_kernels
 
 ROUNDS = 7

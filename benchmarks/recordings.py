@@ -22,12 +22,36 @@ def collisions(slots: int) -> Tensor:
     return link.samples.transpose(0, 1).flatten(1)
 
 
+def grid(fft_size: int) -> dict[str, int]:
+    """The default grid, scaled."""
+    return {"fft_size": fft_size, "prefix": fft_size // 4, "carriers": 13 * fft_size // 16}
+
+
+def on_grid(fft_size: int, count: int) -> Tensor:
+    """About ``count`` samples from ``typical`` radios at 15 dB, on subcarriers 78 kHz apart."""
+    generator, layout = torch.Generator().manual_seed(1), nt.air_layout(**grid(fft_size))
+    shape = count // layout.length, 4, 60
+    payload = torch.randint(256, shape, dtype=torch.uint8, generator=generator)
+    link = nt.waveform_link(
+        nt.transmit(payload, SCHEME, layout=layout),
+        15,
+        generator=generator,
+        channel="multipath",
+        impairments="typical",
+        sample_rate=5e6 * fft_size / 64,
+        gap=0,
+        layout=layout,
+    )
+    return link.samples.transpose(0, 1).flatten(1)
+
+
 def write_recording(path: Path, samples: Tensor, copies: int) -> Path:
     path.write_bytes(samples.T.contiguous().numpy().tobytes() * copies)
     return path
 
 
-def decode_recording(path: Path, receiver: str = "ncma") -> None:
+def decode_recording(path: Path, receiver: str = "ncma", fft_size: int = 64) -> None:
+    changes = "".join(f",{key}={value}" for key, value in grid(fft_size).items())
     with contextlib.redirect_stdout(output := io.StringIO()):
         decode(
             [path],
@@ -35,7 +59,8 @@ def decode_recording(path: Path, receiver: str = "ncma") -> None:
             scheme=SCHEME.name,
             format="cf32_le",
             channels=2,
-            sample_rate=5e6,
+            layout="air" + changes,
+            sample_rate=5e6 * fft_size / 64,
             json=True,
         )
     assert '"sha256"' in output.getvalue(), "nothing was decoded"

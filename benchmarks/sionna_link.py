@@ -12,7 +12,7 @@ from sionna.phy.mapping import Mapper
 from sionna.phy.mimo import LinearDetector, MaximumLikelihoodDetector, StreamManagement
 from torch import Tensor
 
-from ncma_torch.experiments.bench import PACKET_BITS, random_cells
+from ncma_torch.experiments.workloads.decoders import PACKET_BITS, random_cells
 
 _CODED, _CELLS = 2 * (PACKET_BITS + 6), 22 * 48
 

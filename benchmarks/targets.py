@@ -13,7 +13,7 @@ from timing import best_times
 from torch import Tensor
 
 from ncma_torch import viterbi_decode
-from ncma_torch.experiments.bench import FRAME_BITS, LONG_FRAME_BITS, noisy_frames
+from ncma_torch.experiments.workloads.decoders import FRAME_BITS, LONG_FRAME_BITS, noisy_frames
 from ncma_torch.kernels.native import active_kernels
 
 

@@ -7,7 +7,7 @@ import sys
 from pathlib import Path
 
 from ncma_torch.coding.viterbi import viterbi_decode
-from ncma_torch.experiments.bench import FRAME_BITS, noisy_frames
+from ncma_torch.experiments.workloads.decoders import FRAME_BITS, noisy_frames
 
 
 def working_memory(decoder: str, frames: int) -> float:

@@ -39,7 +39,8 @@ def access(
     ] = None,
     max_rounds: Annotated[int | None, Option(help="Then give up.", show_default="20")] = None,
     channel: Annotated[
-        str | None, Option(help="balanced, rayleigh or multipath.", show_default="balanced")
+        str | None,
+        Option(help="A drawn one, as for simulate: tdl-c,doppler_hz=300", show_default="balanced"),
     ] = None,
     antennas: Annotated[int | None, Option(help="At the base station.", show_default="2")] = None,
     modulations: Annotated[
@@ -57,6 +58,8 @@ def access(
     group_qpsk: Annotated[float | None, _threshold("For QPSK in a group.")] = None,
     group_qam16: Annotated[float | None, _threshold("For 16-QAM in a group.")] = None,
     code: options.Code = None,
+    packet_bytes: options.PacketBytes = None,
+    layout: options.Layout = None,
     trials: Annotated[int | None, Option(help="Runs of random access.", show_default="500")] = None,
     slots: Annotated[int | None, Option(help="Simulated per group.", show_default="500")] = None,
     list_size: options.ListSize = None,
@@ -75,21 +78,20 @@ def access(
     """
     changes = options.given(locals(), "source", "config", "output", "overwrite", "json")
     from ncma_torch.cli.access_report import print_access
-    from ncma_torch.experiments.access.config import AccessConfig
     from ncma_torch.experiments.access.running import simulate_access
     from ncma_torch.experiments.counting.results import output_paths
     from ncma_torch.experiments.files import check_free
 
-    settings = AccessConfig.load(options.one_config(source, config), **changes)
+    config = options.one_config(source, config)
+    changes |= {"output": output, "overwrite": overwrite}
     paths = output_paths(output)[::2] if output else []
     for path in paths:
         check_free(path, overwrite)
     with progress_bar("Simulating groups") as progress:
-        result = simulate_access(settings, progress=progress)
+        result = simulate_access(config, progress=progress, **changes)
     if paths:
         from ncma_torch.experiments.figures.canvas import save_figure
 
-        result.save(paths[0], overwrite)
         save_figure(result.plot(), paths[1])
         note(f"Wrote {paths[0]} and {paths[1]}")
     if json:

@@ -32,12 +32,13 @@ def bench(
         print_json(asdict(report))
         return
     rows = [
-        [s.kernel, s.workload, *(f"{r:,.2f} {s.unit}" for r in (s.rate, s.twin_rate) if r)]
+        [s.kernel, s.workload]
+        + [f"{rate:,.2f} {s.unit}" for rate in (s.rate, s.twin_rate, s.core_rate) if rate]
         for s in report.speeds
     ]
     print_table(
         f"Kernels: {report.kernels}; device: {report.device}; threads: {report.threads}",
-        ["Kernel", "Workload", "Speed", "Torch twin"][: len(rows[0])],
+        ["Kernel", "Workload", "Speed", "Torch twin", "One core"][: len(rows[0])],
         rows,
     )
     if report.device != "cpu":

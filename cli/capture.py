@@ -35,6 +35,7 @@ def capture(
     code: options.Code = None,
     packet_bytes: options.PacketBytes = None,
     message_packets: options.MessagePackets = None,
+    layout: options.Layout = None,
     lead_seconds: options.LeadSeconds = None,
     seed: options.Seed = None,
     overwrite: options.Overwrite = False,

@@ -1,6 +1,5 @@
 """``ncma decode``."""
 
-import functools
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -9,7 +8,7 @@ from typer import Exit, Option
 from ncma_torch.cli import options
 from ncma_torch.cli.output import note, progress_bar
 from ncma_torch.cli.tables import print_files, print_signals, print_throughput
-from ncma_torch.errors import InputError, unknown_choice
+from ncma_torch.errors import unknown_choice
 
 if TYPE_CHECKING:
     from ncma_torch.experiments.counting.results import Result
@@ -54,45 +53,24 @@ def decode(
 
     Example: ncma decode collision.sigmf-meta --output received --figure collision.png
     """
-    settings = options.given(
-        locals(), "recordings", "phy", "output", "figure", "annotations", "overwrite", "json"
-    )
+    settings = options.given(locals(), "recordings", "phy", "json")
     if phy not in ("ncma", "wifi"):
         raise unknown_choice("--phy", phy, ["ncma", "wifi"])
     if phy == "wifi":
-        if list_size not in (None, 1):
-            raise InputError(f"--phy wifi has no list decoder; leave out --list-size {list_size}")
-        given = {key for key, value in settings.items() if value is not None}
-        if (
-            given - {"format", "channels", "sample_rate", "per_antenna", "list_size"}
-            or output
-            or figure
-            or annotations
-        ):
-            raise InputError("--phy wifi takes only --format, --channels, --sample-rate and --json")
         from ncma_torch.cli.wifi import print_wifi
-        from ncma_torch.hw import open_recording
 
-        print_wifi(
-            open_recording(recordings, format=format, channels=channels, sample_rate=sample_rate),
-            json,
-        )
+        print_wifi(recordings, json, settings)
         return
 
     from ncma_torch.cli.packet_list import PacketList
-    from ncma_torch.experiments.counting.results import merged
     from ncma_torch.experiments.ranks import is_first_rank, joined
-    from ncma_torch.experiments.recordings.decoding import Decoding, DecodingConfig
-
-    jobs = Decoding.of(recordings, DecodingConfig.load(settings.pop("config"), **settings))
-
-    def run(job: Decoding) -> "Result":
-        listeners = [functools.partial(packets.add, job)] if json else []
-        with progress_bar(job.name or "Decoding", is_first_rank()) as progress:
-            return job.run(output, annotations, figure, overwrite, listeners, progress)
+    from ncma_torch.experiments.recordings import decoding
 
     with joined() as ranks, PacketList() as packets:
-        result = merged(ranks.share(jobs, run), jobs[0].described)
+        if json:
+            settings |= {"on_recording": packets.begin, "on_slots": packets.add}
+        with progress_bar("Decoding", is_first_rank()) as progress:
+            result = decoding.decode(recordings, progress=progress, **settings)
         if json:
             packets.print(result, ranks)
     if is_first_rank():

@@ -21,7 +21,10 @@ Output = Annotated[
         help="Write OUTPUT.json, .csv and .png; end it in .pdf or .svg for such a figure.",
     ),
 ]
-Plot = Annotated[str | None, Option(help="total, users, stages, per or ber.", show_default="total")]
+Plot = Annotated[
+    str | None,
+    Option(help="total, users, stages, spectral_efficiency, per or ber.", show_default="total"),
+]
 
 _RAW = "For files that do not say"
 Format = Annotated[str | None, Option(help="Such as cf32_le or ci16_le.", rich_help_panel=_RAW)]
@@ -53,11 +56,15 @@ Scheme = Annotated[
     ),
 ]
 Code = Annotated[
-    str | None, Option(help="conv or ldpc: the code that all users share.", show_default="conv")
+    str | None, Option(help="The code: conv or ldpc, or as in ldpc,rate=3/4.", show_default="conv")
 ]
 Channel = Annotated[
     str | None,
-    Option(help="balanced, rayleigh, multipath, awgn or an .npz file.", show_default="balanced"),
+    Option(
+        help="balanced, rayleigh, multipath, tdl-a to tdl-e, awgn or an .npz file; then changes "
+        "such as ,delay_spread_ns=300,doppler_hz=400 or, for each user, ,doppler_hz=0/0/400",
+        show_default="balanced",
+    ),
 ]
 Antennas = Annotated[int | None, Option(help="At the base station.", show_default="2")]
 MessagePackets = Annotated[
@@ -74,7 +81,11 @@ Redundancy = Annotated[
     float | None, Option(help="Packets sent for each one that is needed.", show_default="2")
 ]
 Layout = Annotated[
-    str | None, Option(help="A frame layout: YAML, or a shipped name.", show_default="air format")
+    str | None,
+    Option(
+        help="air with changes, as in air,fft_size=256,prefix=32,carriers=208; or a YAML file.",
+        show_default="air",
+    ),
 ]
 _RECEIVER = "For some receivers"
 Weights = Annotated[

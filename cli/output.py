@@ -90,7 +90,11 @@ def progress_bar(label: str, shown: bool = True) -> Iterator[Callable[[int, int]
     console = Console(stderr=True)
     columns = (*Progress.get_default_columns(), TimeElapsedColumn())
     with Progress(
-        *columns, console=console, transient=True, disable=not (shown and console.is_terminal)
+        *columns,
+        console=console,
+        transient=True,
+        redirect_stdout=sys.stdout.isatty(),
+        disable=not (shown and console.is_terminal),
     ) as bar:
         task, tenths = bar.add_task(escape(printable(label)), total=None), 0
 

@@ -9,8 +9,8 @@ import tempfile
 
 from ncma_torch.experiments.counting.results import Result
 from ncma_torch.experiments.ranks import Ranks
-from ncma_torch.experiments.recordings.decoding import Decoding
 from ncma_torch.mac.phy_bridging import Packets
+from ncma_torch.modulation.scheme import Scheme
 from ncma_torch.ofdm.front_end import Slots
 
 _BLOCK = 1 << 20
@@ -21,9 +21,12 @@ class PacketList(contextlib.ExitStack):
         super().__init__()
         self.spool = self.enter_context(tempfile.TemporaryFile("w+"))  # noqa: SIM115
 
-    def add(self, job: Decoding, slots: Slots, packets: Packets) -> None:
-        streams = job.capture.scheme.streams
-        source = f'"recording": {json.dumps(job.capture.recording.name)}, ' if job.name else ""
+    def begin(self, name: str | None, scheme: Scheme) -> None:
+        self._streams = scheme.streams
+        self._source = f'"recording": {json.dumps(name)}, ' if name else ""
+
+    def add(self, slots: Slots, packets: Packets) -> None:
+        streams, source = self._streams, self._source
         starts, size = slots.start.clamp(min=0).tolist(), packets.payload.shape[-1]
         payloads, count = packets.payload.numpy(force=True).tobytes(), len(streams)
         valid, direct = packets.valid.flatten().tolist(), packets.direct.flatten().tolist()

@@ -15,7 +15,7 @@ _LISTS = {
     "shifts": ("access",),
 }
 _ONE_EACH = ("snr", "ebn0", "message_packets", "scheme")
-_MODULATIONS = {"bpsk", "qpsk", "16qam"}
+_MODULATIONS = {"bpsk", "qpsk", "split-qpsk", "16qam", "64qam"}
 
 
 class WarningCommand(TyperCommand):

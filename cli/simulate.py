@@ -1,14 +1,16 @@
 """``ncma simulate``."""
 
-from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
 from ncma_torch.cli import options
 from ncma_torch.cli.output import note, print_json, progress_bar, save_plot
 from ncma_torch.cli.tables import print_equations, print_throughput
-from ncma_torch.errors import InputError
+
+if TYPE_CHECKING:
+    from ncma_torch.experiments.counting.results import Result
+    from ncma_torch.experiments.settings.config import PathName
 
 _STOP = "When a point ends"
 
@@ -24,7 +26,8 @@ def simulate(
     receiver: Annotated[
         str | None,
         Option(
-            help=f"One or more of {options.RECEIVERS}, perfect, interference-free, limit, tdma.",
+            help=f"One or more of {options.RECEIVERS}, perfect, interference-free, limit, tdma, "
+            "tdma-best.",
             show_default="ncma",
         ),
     ] = None,
@@ -65,6 +68,7 @@ def simulate(
     ] = None,
     packet_bytes: options.PacketBytes = None,
     message_packets: options.MessagePackets = None,
+    layout: options.Layout = None,
     sample_rate: Annotated[float | None, Option(help="In Hz.", show_default="5e6")] = None,
     seed: options.Seed = None,
     plot: options.Plot = None,
@@ -80,23 +84,15 @@ def simulate(
 
     Example: ncma simulate --scheme sr-ncma --receiver ncma,sic,mmse-sic --snr=0,0,0:6:2 -o sweep
     """
-    settings = options.given(
-        locals(), "configs", "config", "equations", "output", "overwrite", "json"
-    )
-    from ncma_torch.experiments.counting.results import Result
-    from ncma_torch.experiments.ranks import is_first_rank, joined
-    from ncma_torch.experiments.sweeps.simulation import Sweep
+    settings = options.given(locals(), "configs", "config", "equations", "json")
+    from ncma_torch.experiments.ranks import is_first_rank
+    from ncma_torch.experiments.sweeps.simulation import simulate_each
 
-    sources: list[str | None] = [*(configs or []), *([config] if config else [])] or [None]
-    names = [Path(source or "").stem for source in sources]
-    if len(set(names)) < len(names):
-        raise InputError(f"the configs must have different names, got {', '.join(names)}")
-    inside = output is not None and (len(names) > 1 or output.is_dir())
-    outputs = [output / (name or "result") if output and inside else output for name in names]
-    sweeps = [Sweep(s, o, overwrite, **settings) for s, o in zip(sources, outputs, strict=True)]
-    results = {}
+    sources, results = [*(configs or []), *([config] if config else [])], {}
 
-    def show(name: str, result: Result) -> None:
+    def show(name: str, result: "Result", saved: "PathName | None") -> None:
+        if not is_first_rank():
+            return
         results[name] = result.model_dump(mode="json")
         if not json:
             print_throughput(result.points, result.config)
@@ -104,29 +100,12 @@ def simulate(
             print_equations(result.points, result.config)
         for text in result.notes:
             note(text)
+        if saved is not None:
+            save_plot(result, saved)
 
     try:
-        with joined() as ranks:
-            earlier = [ranks.first(sweep.resumed) for sweep in sweeps]
-            for name, sweep, result in zip(names, sweeps, earlier, strict=True):
-                with progress_bar(name or "Simulating", shown=is_first_rank()) as progress:
-                    result = sweep.run(progress, result)
-                if is_first_rank():
-                    show(name, result)
-                    if sweep.output is not None:
-                        save_plot(result, sweep.output)
-    except KeyboardInterrupt as interrupt:
-        if results:
-            kept = "To go on, run the same command again" + " without --overwrite" * overwrite
-            interrupt.add_note(
-                f"{len(results)} of {len(sweeps)} sweeps were finished. "
-                f"{kept if output else 'Only --output saves them'}."
-            )
-        for name, sweep in zip(names, sweeps, strict=True):
-            if sweep.finished is not None:
-                show(name, sweep.finished)
+        with progress_bar("Simulating", is_first_rank()) as progress:
+            simulate_each(sources or [None], progress=progress, on_result=show, **settings)
+    finally:  # After an interrupt too.
         if json and results:
-            print_json(results[names[0]] if len(names) == 1 else {"results": results})
-        raise
-    if json and results:
-        print_json(results[names[0]] if len(names) == 1 else {"results": results})
+            print_json({"results": results} if len(sources) > 1 else results.popitem()[1])

@@ -28,6 +28,7 @@ def synthesize(
     gap: Annotated[int | None, Option(help="Samples between slots.", show_default="160")] = None,
     packet_bytes: options.PacketBytes = None,
     message_packets: options.MessagePackets = None,
+    layout: options.Layout = None,
     sample_rate: Annotated[float | None, Option(help="In Hz.", show_default="5e6")] = None,
     format: options.WrittenFormat = None,
     seed: options.Seed = None,

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 from ncma_torch.cli.output import print_table
 
 if TYPE_CHECKING:
-    from ncma_torch.experiments.counting.results import ErrorRate, Point, ReceivedFile, Signal
+    from ncma_torch.experiments.counting.results import ErrorRate, Point, ReceivedFile, UserResult
 
 _LABELS = {
     "recording": "Recording",
@@ -27,7 +27,8 @@ def print_throughput(points: Sequence["Point"], config: dict[str, Any] | None = 
     # A short recording completes few messages.
     last = "mac" if not points[0].recording and "mac" in stages else "phy"
     columns = [*(_LABELS[key] for key in shown), "Slots"]
-    columns += [name for stage in stages for name in (stage, "")] + users
+    columns += [name for stage in stages for name in (stage, "")]
+    columns += ["bit/s/Hz", *users]
     others = [columns.index(stage) for stage in stages if stage != last]
     own = range(len(columns) - len(users), len(columns))
     rows = []
@@ -36,11 +37,13 @@ def print_throughput(points: Sequence["Point"], config: dict[str, Any] | None = 
         for s in stages:
             known = s in p.throughput
             row += [f"{p.throughput[s]:.2f}", _span(p.interval[s], ".2f")] if known else ["", ""]
+        efficiency = (p.spectral_efficiency or {}).get(last)
+        row.append("" if efficiency is None else f"{efficiency:.3f}")
         rates = (p.users[u].throughput.get(last) if u in p.users else None for u in users)
         rows.append(row + ["" if rate is None else f"{rate:.2f}" for rate in rates])
-    title = f"Packets per slot, with 95% intervals; any user columns are at the {last} stage"
-    spare = [*([i + 1] for i in others), list(own), [len(shown)], *([i] for i in others)]
-    print_table(title, columns, rows, spare)
+    title = f"Packets per slot, with 95% intervals; bit/s/Hz and users are at the {last} stage"
+    spare = [*([i + 1] for i in others), list(own), [own[0] - 1], [len(shown)]]
+    print_table(title, columns, rows, spare + [[i] for i in others])
     if any(point.per or point.ber for point in points):
         print_table(
             "Error rates after decoding and PHY bridging, with 95% intervals",
@@ -80,12 +83,15 @@ def print_signals(points: Sequence["Point"]) -> None:
             "Mean SNR (dB)",
             "Effective",
             "Offset (Hz)",
+            "Doppler (Hz)",
+            "Delay spread (ns)",
         ],
         (
-            [*_labels(point, shown), name, *_signal(user.signal)]
+            [*_labels(point, shown), name, *_signal(user)]
             for point in points
             for name, user in point.users.items()
         ),
+        [[len(shown) + 6], [len(shown) + 3]],
     )
     rows = [
         [*_labels(point, shown), str(antenna), f"{snr:.1f}"]
@@ -98,11 +104,12 @@ def print_signals(points: Sequence["Point"]) -> None:
         print_table("All users together", [*labels, "Antenna", "SNR (dB)"], rows)
 
 
-def _signal(signal: "Signal | None") -> list[str]:
-    if signal is None:
+def _signal(user: "UserResult") -> list[str]:
+    if (signal := user.signal) is None:
         return ["0"]
     levels = f"{signal.snr_db:.1f}", f"{signal.effective_snr_db:.1f}"
-    return [f"{signal.slots:,}", *levels, f"{signal.frequency_offset_hz:+z,.0f}"]
+    spreads = ("" if n is None else f"{n:,.0f}" for n in (user.doppler_hz, user.delay_spread_ns))
+    return [f"{signal.slots:,}", *levels, f"{signal.frequency_offset_hz:+z,.0f}", *spreads]
 
 
 def print_files(files: Sequence["ReceivedFile"]) -> None:

@@ -65,7 +65,8 @@ def train(
         float | None, Option(help="Of the batches, beside simulation.", show_default="0.5")
     ] = None,
     channel: Annotated[
-        str | None, Option(help="Of all simulated slots.", show_default="multipath")
+        str | None,
+        Option(help="Of all simulated slots, as for simulate.", show_default="multipath"),
     ] = None,
     impairments: Annotated[
         str | None, Option(help="Of all simulated slots.", show_default="harsh")

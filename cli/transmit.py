@@ -33,6 +33,7 @@ def transmit(
     code: options.Code = None,
     packet_bytes: options.PacketBytes = None,
     message_packets: options.MessagePackets = None,
+    layout: options.Layout = None,
     lead_seconds: options.LeadSeconds = None,
     seed: options.Seed = None,
     json: options.Json = False,

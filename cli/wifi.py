@@ -1,16 +1,31 @@
 """``ncma decode --phy wifi``."""
 
+from typing import Any
+
 from ncma_torch.cli.output import note, print_json, print_table, progress_bar
+from ncma_torch.errors import InputError
 from ncma_torch.experiments.wifi import WifiScan, likely_rate, scan_wifi
-from ncma_torch.hw import Recording, suggest_format
+from ncma_torch.hw import Recording, open_recording, suggest_format
+
+_READING = ("format", "channels", "sample_rate")
+_TAKEN = {*_READING, "per_antenna", "signal_offset", "swap_iq", "list_size", "overwrite"}
 
 
-def print_wifi(recording: Recording, json: bool) -> None:
+def print_wifi(paths: list[str], json: bool, settings: dict[str, Any]) -> None:
+    if (size := settings["list_size"]) not in (None, 1):
+        raise InputError(f"--phy wifi has no list decoder; leave out --list-size {size}")
+    if {key for key, value in settings.items() if value is not None} - _TAKEN:
+        raise InputError(
+            "--phy wifi takes only --format, --channels, --sample-rate, --signal-offset, "
+            "--swap-iq and --json"
+        )
+    recording = open_recording(paths, **{key: settings[key] for key in _READING})
+    offset, swapped = settings["signal_offset"], settings["swap_iq"]
     for warning in recording.warnings:
         note(f"warning: {warning}")
     with progress_bar("Decoding") as progress:
-        scan = scan_wifi(recording, lambda done: progress(done, recording.samples))
-    frames, notes = scan.frames, _notes(recording, scan)
+        scan = scan_wifi(recording, lambda done: progress(done, recording.samples), offset, swapped)
+    frames, notes = scan.frames, _notes(recording, scan, offset, swapped)
     for text in notes:
         note(text)
     if json:
@@ -36,7 +51,9 @@ def print_wifi(recording: Recording, json: bool) -> None:
         )
 
 
-def _notes(recording: Recording, scan: WifiScan) -> list[str]:
+def _notes(
+    recording: Recording, scan: WifiScan, offset: float | None, swapped: bool | None
+) -> list[str]:
     notes = []
     if scan.failed:
         notes.append(
@@ -48,7 +65,7 @@ def _notes(recording: Recording, scan: WifiScan) -> list[str]:
     if not scan.failed:
         notes.append(f"No frame found in {recording.name}.")
     hint, rate = suggest_format(recording), f"{scan.sample_rate / 1e6:g} MS/s"
-    if not hint and (other := likely_rate(recording, scan.sample_rate)):
+    if not hint and (other := likely_rate(recording, scan.sample_rate, offset, swapped)):
         hint = f"Frames decode at {other / 1e6:g} MS/s, as with --sample-rate {other / 1e6:g}e6."
     if recording.sample_rate is None:
         notes.append(

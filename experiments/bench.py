@@ -6,46 +6,33 @@ import os
 import platform
 import time
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
-from functools import partial
+from dataclasses import dataclass, field, replace
 from importlib import metadata
 
 import torch
-from torch import Tensor
 
 from ncma_torch._checks import plain
-from ncma_torch.coding.bcjr import bcjr_decode, bcjr_extrinsic
-from ncma_torch.coding.convolutional import conv_encode
-from ncma_torch.coding.ldpc_code import LdpcCode
-from ncma_torch.coding.viterbi import viterbi_decode
-from ncma_torch.demapping.joint import METHODS, joint_llr
 from ncma_torch.errors import InputError
-from ncma_torch.experiments.settings.devices import open_device, wait_for
+from ncma_torch.experiments.settings.devices import open_device, samples_at_once, wait_for
+from ncma_torch.experiments.workloads.decoders import all_decoders, main_decoders
+from ncma_torch.experiments.workloads.jobs import Uplink, jobs
+from ncma_torch.experiments.workloads.workload import Workload
 from ncma_torch.kernels import gpu
 from ncma_torch.kernels.native import PLAIN, active_kernels, available_kernels
-from ncma_torch.kernels.packets import viterbi_packets
-from ncma_torch.kernels.viterbi.gpu import MANY_FRAMES
-from ncma_torch.modulation.scheme import Scheme
 
-FRAME_BITS = 1000
-LONG_FRAME_BITS = 12_000
-PACKET_BITS = 512
-SLOT_CELLS = 22 * 48
 MOST_SECONDS = 3600
-_OPERATORS = {
-    "viterbi",
-    "viterbi_packets",
-    "bcjr",
-    "bcjr_backward",
-    "demap",
-    "demap_backward",
-    "ldpc",
-}
+_FRAMES = {PLAIN: 200, "triton": 50_000}
+_NATIVE_FRAMES = 2000
+_FRAMES_A_SLOT = 12  # A slot's receiver decodes about so many codewords.
+_CPU = torch.device("cpu")
 
 
 @dataclass(frozen=True)
 class Speed:
-    """The best of ``runs`` calls, by the wall clock, so that more threads show as more speed."""
+    """The best of ``runs`` calls, by the wall clock, so that more threads show as more speed.
+
+    Beside Triton's kernels stand their torch twins on the same GPU, and one core of the CPU.
+    """
 
     kernel: str
     workload: str
@@ -53,6 +40,7 @@ class Speed:
     unit: str
     runs: int
     twin_rate: float | None = None
+    core_rate: float | None = None
 
 
 @dataclass(frozen=True)
@@ -66,62 +54,65 @@ class BenchReport:
     fallbacks: dict[str, str] = field(default_factory=dict)
 
 
-@dataclass(frozen=True)
-class _Workload:
-    kernel: str
-    name: str
-    call: Callable[..., Tensor]
-    inputs: tuple[Tensor, ...]
-    count: int
-    unit: str = "Mbit/s"
-
-
 def run_bench(seconds: float = 0.5, device: str = "cpu") -> BenchReport:
     """Time each workload for about ``seconds``, at least twice, with torch's current threads.
 
-    On any device but the CPU, all results are first checked against the CPU's. Triton's
-    kernels are timed beside their torch twins.
+    On any device but the CPU, all results are first checked against the CPU's. With Triton's
+    kernels, whole jobs are timed too.
     """
     if not isinstance(seconds := plain(seconds), (int, float)) or not 0 <= seconds <= MOST_SECONDS:
         raise InputError(f"seconds must be a number from 0 to {MOST_SECONDS}, got {seconds!r}")
     chosen, kernels = open_device(device), active_kernels()
     if chosen.type != "cpu":
         check_against_cpu(chosen)
-        served = chosen.type == "cuda" and gpu.serves(chosen)
-        kernels = "triton" if served and not gpu.failures.keys() >= _OPERATORS else PLAIN
-    speeds, frames = [], {PLAIN: 200, "triton": 50_000}.get(kernels, 2000)
-    for work in _gpu_workloads(frames) if kernels == "triton" else _workloads(frames):
-        call = partial(work.call, *(tensor.to(chosen) for tensor in work.inputs))
-        best, runs = _best_time(call, seconds, chosen)
-        millions, twin = work.count / 1e6, None
-        if kernels == "triton":
-            with _twins():
-                twin = millions / _best_time(call, seconds, chosen)[0]
-        speeds.append(Speed(work.kernel, work.name, millions / best, work.unit, runs, twin))
+        kernels = "triton" if chosen.type == "cuda" and gpu.works(chosen) else PLAIN
+    if kernels == "triton":
+        speeds = [compare_speeds(*works, seconds, chosen) for works in compared(chosen)]
+    else:
+        frames = _FRAMES.get(kernels, _NATIVE_FRAMES)
+        speeds = [_speed(work, seconds, chosen) for work in main_decoders(frames)]
     machine = available_kernels(), torch.get_num_threads()
     return BenchReport(
-        str(chosen), kernels, *machine, tuple(speeds), _system(chosen), dict(gpu.failures)
+        str(chosen), kernels, *machine, tuple(speeds), describe_system(chosen), dict(gpu.failures)
     )
 
 
 def check_against_cpu(device: torch.device) -> None:
-    for work in _gpu_workloads(100):
-        expected = work.call(*work.inputs)
-        found = work.call(*(tensor.to(device) for tensor in work.inputs)).cpu()
-        if expected.is_floating_point():
-            wrong = ~torch.isclose(found, expected, rtol=1e-2, atol=1e-2)
-        else:
-            wrong = found != expected
-        # Near ties fall differently: with 8-bit metrics, and in the gradient of a maximum.
-        if wrong.float().mean() >= 2e-3:
-            system = ", ".join(f"{name} {value}" for name, value in _system(device).items())
+    for work in *all_decoders(100), *jobs(50, cpu_draws=True):
+        if not work.against_cpu(device) < work.allowed:
+            system = ", ".join(f"{name} {value}" for name, value in describe_system(device).items())
             raise InputError(
                 f"{work.kernel} gives other results on {device} than on the CPU, so nothing was "
                 f"timed; set NCMA_KERNELS=torch, and please report this ({work.name}; {system})"
             )
 
 
-def _system(device: torch.device) -> dict[str, str]:
+def compared(
+    device: torch.device, frames: int = _FRAMES["triton"]
+) -> list[tuple[Workload, Workload]]:
+    """Each job and decoder in two sizes: for the device, and for one core."""
+
+    def sized(device: torch.device, frames: int) -> list[Workload]:
+        slots, values = frames // _FRAMES_A_SLOT, 2 * Uplink().layout.length
+        fitting = samples_at_once(device, slots * values) // values
+        return [*jobs(max(min(slots, fitting), 1)), *all_decoders(frames)]
+
+    few = min(frames, _FRAMES.get(active_kernels(), _NATIVE_FRAMES))
+    return list(zip(sized(device, frames), sized(_CPU, few), strict=True))
+
+
+def compare_speeds(own: Workload, small: Workload, seconds: float, device: torch.device) -> Speed:
+    inputs = own.inputs(device)
+    own = replace(own, inputs=lambda _: inputs)
+    speed = _speed(own, seconds, device)
+    with _twins():
+        twin_rate = _speed(own, seconds, device).rate
+    with _one_thread():
+        core_rate = _speed(small, seconds, _CPU).rate
+    return replace(speed, twin_rate=twin_rate, core_rate=core_rate)
+
+
+def describe_system(device: torch.device) -> dict[str, str]:
     """What a report needs to be understood elsewhere. It names no user and no host."""
     found = {"python": platform.python_version(), "torch": str(torch.__version__)}
     for package in "ncma-torch", "triton":
@@ -144,98 +135,28 @@ def _twins() -> Iterator[None]:
         os.environ.update({} if before is None else {"NCMA_KERNELS": before})
 
 
-def _gpu_workloads(frames: int) -> Iterator[_Workload]:
-    """Each form of each Triton kernel."""
-    yield from _workloads(frames)
-    bits, many = PACKET_BITS if frames >= MANY_FRAMES else 64, MANY_FRAMES
-    for form, count in ("tiled", min(frames, many - 1)), ("frame per thread", max(frames, many)):
-        llr, name = noisy_frames(count, bits, 5.0)[1], f"{count:,} × {bits:,} bits"
-        places, wanted = torch.arange(llr.shape[1]).int()[None], torch.ones(count, 1).bool()
-        yield _Workload(f"viterbi, {form}", name, viterbi_decode, (llr,), count * bits)
-        inputs = llr, places, wanted
-        yield _Workload(f"viterbi packets, {form}", name, viterbi_packets, inputs, count * bits)
-
-    count, code = frames // 50, LdpcCode()
-    data, llr = noisy_frames(count, PACKET_BITS)
-    size = f"{count:,} × {PACKET_BITS:,} bits"
-    for kernel, call in (
-        ("bcjr exact", bcjr_decode),
-        (
-            "bcjr max-log with gradient",
-            partial(decode_and_differentiate, partial(bcjr_decode, method="max-log")),
-        ),
-    ):
-        yield _Workload(kernel, size, call, (llr,), data.numel())
-    sent = 1 - 2 * code.encode(data).float()
-    llr = 4 * (sent + 0.7 * torch.randn(sent.shape, generator=torch.Generator().manual_seed(1)))
-    yield _Workload("ldpc", size, code.decode, (llr,), data.numel())
-
-    scheme, cells = Scheme.named("sr-ncma"), random_cells(max(1, frames // 200), 3)
-    for method in METHODS:
-        call, count = partial(_demap_gradient, scheme, method), len(cells[0]) * SLOT_CELLS
-        name = f"{scheme.name}, 2 antennas"
-        yield _Workload(f"demap {method} with gradient", name, call, cells, count, "Msymbol/s")
+@contextlib.contextmanager
+def _one_thread() -> Iterator[None]:
+    before = torch.get_num_threads()
+    torch.set_num_threads(1)
+    try:
+        yield
+    finally:
+        torch.set_num_threads(before)
 
 
-def _demap_gradient(scheme: Scheme, method: str, y: Tensor, h: Tensor) -> Tensor:
-    def demap(both: Tensor) -> Tensor:
-        return joint_llr(both[..., 0], both[..., 1:], scheme=scheme, method=method)
-
-    return torch.view_as_real(decode_and_differentiate(demap, torch.cat([y[..., None], h], -1)))
-
-
-def _workloads(frames: int) -> Iterator[_Workload]:
-    for kernel, call, count, bits in (
-        ("viterbi", viterbi_decode, frames, FRAME_BITS),
-        ("viterbi", viterbi_decode, 1, LONG_FRAME_BITS),
-        (
-            "bcjr max-log",
-            lambda llr: bcjr_extrinsic(llr, method="max-log")[1],
-            frames // 10,
-            PACKET_BITS,
-        ),
-        (
-            "bcjr exact with gradient",
-            partial(decode_and_differentiate, bcjr_decode),
-            frames // 50,
-            PACKET_BITS,
-        ),
-    ):
-        llr = noisy_frames(count, bits)[1]
-        yield _Workload(kernel, f"{count:,} × {bits:,} bits", call, (llr,), count * bits)
-    scheme, slots = Scheme.named("sr-ncma"), frames // 20
-    name, cells = f"{scheme.name}, {len(scheme.equations)} LLRs, 2 antennas", random_cells(slots, 3)
-    for method in METHODS:
-        demap = partial(joint_llr, scheme=scheme, method=method)
-        yield _Workload(f"demap {method}", name, demap, cells, slots * SLOT_CELLS, "Msymbol/s")
-
-
-def decode_and_differentiate(decode: Callable[[Tensor], Tensor], llr: Tensor) -> Tensor:
-    """The forward and backward pass of a soft decoder. Returns the gradient."""
-    with torch.inference_mode(False), torch.enable_grad():
-        llr = llr.clone().requires_grad_()
-        return torch.autograd.grad(decode(llr).sum(), llr)[0]
-
-
-def noisy_frames(frames: int, bits: int, ebn0_db: float = 3.0) -> tuple[Tensor, Tensor]:
-    """Random bits, and their coded BPSK symbols in noise. The symbols serve as LLRs."""
-    generator = torch.Generator().manual_seed(1)
-    data = torch.randint(2, (frames, bits), dtype=torch.uint8, generator=generator)
-    symbols = 1 - 2 * conv_encode(data).float()
-    return data, symbols + 10 ** (-ebn0_db / 20) * torch.randn(symbols.shape, generator=generator)
-
-
-def random_cells(slots: int, users: int) -> tuple[Tensor, Tensor]:
-    """``y`` and ``h`` at two antennas, with a channel of its own for every symbol."""
-    generator = torch.Generator().manual_seed(1)
-    h = torch.randn(slots, SLOT_CELLS, 2, users, dtype=torch.complex64, generator=generator)
-    noise = torch.randn(h.shape[:-1], dtype=torch.complex64, generator=generator)
-    return h.sum(-1) + noise, h
+def _speed(work: Workload, seconds: float, device: torch.device) -> Speed:
+    best, runs = _best_time(work.on(device), seconds, device)
+    scale = {"k": 1e3, "M": 1e6}[work.unit[0]]
+    return Speed(work.kernel, work.name, work.count / scale / best, work.unit, runs)
 
 
 def _best_time(
     call: Callable[[], object], seconds: float, device: torch.device
 ) -> tuple[float, int]:
+    if device.type != "cpu":  # The first call compiles.
+        call()
+        wait_for(device)
     best, runs, deadline = math.inf, 0, time.perf_counter() + seconds
     while runs < 2 or time.perf_counter() < deadline:
         start = time.perf_counter()

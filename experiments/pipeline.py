@@ -7,16 +7,20 @@ from typing import Any
 
 import numpy as np
 import torch
+from torch import Tensor
 
 from ncma_torch._constants import indices
+from ncma_torch._precision import own_precision
 from ncma_torch.coding.packet_check import CHECK_BYTES
 from ncma_torch.coding.streams import xor_streams
+from ncma_torch.demapping.dynamic_range import in_range
 from ncma_torch.experiments.counting.hindsight import hindsight
 from ncma_torch.experiments.counting.mac_pass import MacPass
-from ncma_torch.experiments.counting.results import Point
+from ncma_torch.experiments.counting.results import Point, with_efficiency
 from ncma_torch.experiments.counting.signal_report import SignalReport
 from ncma_torch.experiments.counting.tally import Tally
-from ncma_torch.experiments.settings.parts import evaluating
+from ncma_torch.experiments.counting.verdicts import judge
+from ncma_torch.experiments.settings.borrowing import evaluating
 from ncma_torch.experiments.settings.receivers import System
 from ncma_torch.experiments.sources.batch import SlotBatch
 from ncma_torch.mac.acknowledged import Hindsight
@@ -24,6 +28,7 @@ from ncma_torch.mac.mac_bridging import MacDecoder
 from ncma_torch.mac.phy_bridging import Packets
 from ncma_torch.ofdm.front_end import Slots
 from ncma_torch.ofdm.observation import Observation
+from ncma_torch.receivers.ncma import NcmaReceiver
 
 Listener = Callable[[Slots, Packets], object]
 
@@ -42,12 +47,17 @@ class Counter:
     """One system's counts. Any rank may :meth:`receive` batches; :meth:`count` is in order.
 
     Args:
+        efficiency: the bit/s/Hz that one packet a slot comes to.
         mac: with it, messages are counted too, and ``window`` old slots are kept for them.
     """
 
-    def __init__(self, system: System, mac: MacDecoder | None = None, window: int = 0) -> None:
+    def __init__(
+        self, system: System, efficiency: float, mac: MacDecoder | None = None, window: int = 0
+    ) -> None:
         self.system, self.window, self.tally = system, window, Tally(system.receiver.scheme)
         self._mac = None if mac is None else MacPass(self.tally, mac, window)
+        self._efficiency = efficiency
+        self._llr: Tensor | None = None  # Of the last whole frames.
 
     def receive(self, batch: SlotBatch) -> tuple[Packets, Outcome]:
         system, receiver, sent = self.system, self.system.receiver, batch.payload
@@ -56,24 +66,32 @@ class Counter:
             seen = self._shown(batch.observation)
             if system.told is not None and sent is not None:
                 packets = system.told(seen, sent, receiver)
+            elif batch.symbols is not None and type(receiver) is NcmaReceiver:
+                # Its demapper sees whole frames, as in training, and each packet takes its LLRs.
+                if batch.uncoded is not None:
+                    self._llr = self._first_llr(batch.uncoded[0])
+                assert self._llr is not None
+                packets = receiver._decode(self._llr[:, :, batch.symbols], seen.cover)
             else:
-                packets = receiver(seen)
+                self._llr, packets = None, receiver(seen)
             if sent is not None and self.window:
                 later = hindsight(receiver, seen, packets, sent, batch.found)
-            basis = np.zeros((batch.sent, packets.basis.shape[1]), np.int16)
-            basis[batch.found.numpy(force=True)] = packets.basis.numpy(force=True)
-            tally.seconds = batch.seconds + time.perf_counter() - began
+            seconds, wrong = time.perf_counter() - began, None
             if batch.uncoded is not None:
                 frames, bits = batch.uncoded
-                if (llr := receiver._first_llr(self._shown(frames))) is not None:
+                llr = self._first_llr(frames) if self._llr is None else self._llr
+                if llr is not None:
                     right = xor_streams(bits, indices(receiver.scheme.equations, bits.device))
-                    tally.add_uncoded((llr < 0) != right, batch)
-        tally.add(packets, batch)
-        tally.false_slots, active = batch.false_slots, batch.active
+                    wrong = (llr < 0) != right
+        verdicts, began = judge(packets, batch, wrong), time.perf_counter()
+        verdicts = verdicts.cpu()  # On a GPU, this is where the receiver's time is spent.
+        tally.seconds = batch.seconds + seconds + time.perf_counter() - began
+        tally.add(verdicts)
+        tally.false_slots, active = batch.false_slots, verdicts.active
         senders = (
             active.byte().argmax(1).tolist() if system.in_turns and active is not None else None
         )
-        return packets, Outcome(tally, basis, senders, later)
+        return packets, Outcome(tally, verdicts.of_all(verdicts.basis.numpy()), senders, later)
 
     def count(self, outcome: Outcome) -> None:
         self.tally.merge(outcome.tally)
@@ -86,11 +104,16 @@ class Counter:
         tally.add_missed(
             slots, 8 * (self.system.receiver.packet_bytes - CHECK_BYTES) * labelled, frames
         )
-        self.count(Outcome(tally, np.zeros((slots, len(tally.scheme.streams)), np.int16), None, {}))
+        self.count(Outcome(tally, np.zeros((slots, len(tally.scheme.streams)), np.int64), None, {}))
 
     def point(self, **labels: Any) -> Point:
         labels.setdefault("system", self.system.name)
-        return self.tally.point(**labels, receiver=self.system.kind)
+        point = self.tally.point(**labels, receiver=self.system.kind)
+        return with_efficiency(point, self._efficiency)
+
+    def _first_llr(self, frames: Observation) -> Tensor | None:
+        with own_precision(frames.y.device):
+            return self.system.receiver._first_llr(in_range(self._shown(frames)))
 
     def _shown(self, observation: Observation) -> Observation:
         """All systems share a batch, so a user's part gets a copy, which it may write to."""

@@ -4,15 +4,12 @@ import bisect
 import hashlib
 from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass, field, replace
-from fractions import Fraction
 from typing import TYPE_CHECKING, Any
-
-import torch
-from torch import Tensor
 
 from ncma_torch.errors import InputError, unknown_choice
 from ncma_torch.experiments.frames import Row, Shown, frame
 from ncma_torch.experiments.progress import reporter
+from ncma_torch.experiments.sources.tuning import tuned
 from ncma_torch.hw import Recording
 from ncma_torch.receivers.wifi import LONGEST_FRAME
 from ncma_torch.receivers.wifi.receiver import attempt_frames
@@ -33,7 +30,7 @@ _PLOTS = {
     "rate_mbps": "Rate (Mbit/s)",
     "length": "Length (bytes)",
 }
-_BLOCK = 1 << 20  # Samples of the file.
+_BLOCK = 1 << 20  # Chips.
 _MARGIN = 256  # Chips around a block: two reads may place one frame a little differently.
 
 
@@ -93,7 +90,11 @@ class WifiScan:
 
 
 def decode_wifi(
-    recording: Recording, progress: Callable[[int], object] | bool | None = None
+    recording: Recording,
+    progress: Callable[[int], object] | bool | None = None,
+    *,
+    signal_offset: float | None = None,
+    swap_iq: bool | None = None,
 ) -> WifiFrames:
     """Every 802.11a/g frame whose FCS holds, once and in order. It reads block by block.
 
@@ -101,6 +102,9 @@ def decode_wifi(
         recording: at 5, 10 or 20 MS/s with one sample per chip, or a faster one of a 20 MHz
             channel. Without a stated rate it is taken for 20 MS/s. Its channels are antennas.
         progress: called after each block with the number of samples done so far; or True for a bar.
+        signal_offset: how far the channel lies above the recording's centre, in Hz. The frames'
+            frequency offsets count from there.
+        swap_iq: whether the file has Q before I.
 
     Returns:
         A list with `to_frame` and `plot`. Each frame has `start`, `rate_mbps`, `length`, `data`,
@@ -120,76 +124,73 @@ def decode_wifi(
     if not callable(progress):
         bar = reporter(progress, "Decoding")
         progress = None if bar is None else lambda done: bar(done, recording.samples)
-    return WifiFrames(scan_wifi(recording, progress).frames)
+    return WifiFrames(scan_wifi(recording, progress, signal_offset, swap_iq).frames)
 
 
-def scan_wifi(recording: Recording, progress: Callable[[int], object] | None = None) -> WifiScan:
+def scan_wifi(
+    recording: Recording,
+    progress: Callable[[int], object] | None = None,
+    offset: float | None = None,
+    swapped: bool | None = None,
+) -> WifiScan:
     """As :func:`decode_wifi`, with what failed and the sample rate that was taken."""
     sample_rate = recording.sample_rate or _CHIP_RATES[0]
-    step = _samples_per_chip(recording.name, sample_rate)
-    margin, reach = round(_MARGIN * step), round((LONGEST_FRAME + 2 * _MARGIN) * step)
+    chip_rate = _chip_rate(recording.name, sample_rate)
+    signal = tuned(recording, sample_rate, chip_rate, offset, bool(swapped))
     frames: list[WifiFrame] = []
     tried: list[tuple[int, int]] = []
-    for begin, end in recording.segments:
-        resume = begin - margin  # Frames that start before this are already dealt with.
+    for begin, end in signal.segments:
+        resume = begin - _MARGIN  # Frames that start before this are already dealt with.
         for block in range(begin, end, _BLOCK):
-            done = min(block + _BLOCK, end)
-            first = max(block - margin, begin)
-            chips = _resample(recording.read(first, min(done + reach, end) - first), step)
-            starts = range(round((resume - first) / step), round((done + margin - first) / step))
-            received, headers = attempt_frames(chips, starts)
-            tried += ((first + round(a * step), first + round(b * step)) for a, b in headers)
+            first, done = max(block - _MARGIN, begin), min(block + _BLOCK, end)
+            chips = signal.read(first, min(done + LONGEST_FRAME + 2 * _MARGIN, end) - first)
+            received, headers = attempt_frames(chips, range(resume - first, done + _MARGIN - first))
+            tried += ((first + a, first + b) for a, b in headers)
             for found in received:
-                start = first + round(found.start * step)
-                data = found.data.cpu().numpy().tobytes()
-                offset = found.frequency_offset * sample_rate / float(step)
+                start, data = max(first + found.start, begin), found.data.cpu().numpy().tobytes()
+                hertz = found.frequency_offset * (chip_rate or sample_rate)
                 frames.append(
-                    WifiFrame(
-                        max(start, begin), found.rate_mbps, len(data), data, found.snr_db, offset
-                    )
+                    WifiFrame(start, found.rate_mbps, len(data), data, found.snr_db, hertz)
                 )
-                resume = start + margin
+                resume = first + found.start + _MARGIN
             resume = max(resume, done)
             if progress is not None:
-                progress(done)
-    return WifiScan(frames, _failed(tried, frames, margin), sample_rate)
+                progress(min(round(done * signal.ratio), recording.samples))
+    in_file = [replace(each, start=round(each.start * signal.ratio)) for each in frames]
+    return WifiScan(in_file, _failed(tried, frames), sample_rate)
 
 
-def _failed(tried: list[tuple[int, int]], frames: list[WifiFrame], margin: int) -> int:
+def _failed(tried: list[tuple[int, int]], frames: list[WifiFrame]) -> int:
     """A frame may be tried twice, and data can look like a header: neither is another frame."""
-    good, count, busy = [frame.start for frame in frames], 0, -margin
+    good, count, busy = [frame.start for frame in frames], 0, -_MARGIN
     for start, end in sorted(tried):
-        if bisect.bisect(good, start + margin) > bisect.bisect(good, start - margin):
+        if bisect.bisect(good, start + _MARGIN) > bisect.bisect(good, start - _MARGIN):
             busy = end
         elif start >= busy:
             count, busy = count + 1, end
     return count
 
 
-def likely_rate(recording: Recording, failed_at: float) -> float | None:
+def likely_rate(
+    recording: Recording, failed_at: float, offset: float | None, swapped: bool | None
+) -> float | None:
     """Another common sample rate, at which a frame at the start of the recording decodes."""
     excerpt = replace(recording, samples=min(recording.samples, _BLOCK // 2), gaps=())
-    rates = (rate for rate in _COMMON_RATES if rate != failed_at)
-    return next((r for r in rates if decode_wifi(replace(excerpt, sample_rate=r))), None)
+    for rate in _COMMON_RATES:
+        possible = rate != failed_at and abs(offset or 0) <= rate / 2
+        if possible and scan_wifi(replace(excerpt, sample_rate=rate), None, offset, swapped).frames:
+            return rate
+    return None
 
 
-def _samples_per_chip(name: str, sample_rate: float) -> Fraction:
+def _chip_rate(name: str, sample_rate: float) -> float | None:
+    """The rate to resample to, or None if each sample is a chip."""
     if any(abs(sample_rate / rate - 1) <= _RATE_TOLERANCE for rate in _CHIP_RATES):
-        return Fraction(1)
+        return None
     if _CHIP_RATES[0] < sample_rate <= _MAX_SAMPLE_RATE:
-        return Fraction(sample_rate / _CHIP_RATES[0]).limit_denominator(10_000)
+        return _CHIP_RATES[0]
     raise InputError(
         f"{name} has a sample rate of {sample_rate / 1e6:g} MS/s, at which 802.11a/g cannot be "
         f"decoded: record at 20 to {_MAX_SAMPLE_RATE / 1e6:g} MS/s, or at exactly 10 or 5 MS/s "
         "for a half- or quarter-clocked channel"
     )
-
-
-def _resample(samples: Tensor, step: Fraction) -> Tensor:
-    if step == 1:
-        return samples
-    from scipy.signal import resample_poly  # Slow to import, and seldom needed.
-
-    finite = torch.where(samples.isfinite(), samples, 0).cpu().numpy()
-    chips = resample_poly(finite, step.denominator, step.numerator, axis=-1, window=("kaiser", 7))
-    return torch.from_numpy(chips).to(samples.device)

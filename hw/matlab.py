@@ -1,8 +1,9 @@
 """A complex matrix in a MATLAB file: version 7.3 through h5py, and version 4 through SciPy."""
 
+import threading
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
@@ -99,8 +100,10 @@ class _Hdf5:
 
 @contextmanager
 def _parsing(path: Path) -> Iterator[None]:
+    # The filters of warnings belong to the process, so a thread that reads ahead leaves them alone.
+    alone = threading.current_thread() is threading.main_thread()
     try:
-        with warnings.catch_warnings(action="ignore"):
+        with warnings.catch_warnings(action="ignore") if alone else nullcontext():
             yield
     except InputError:
         raise

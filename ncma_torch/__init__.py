@@ -6,7 +6,7 @@ Names load on first use, so that importing the package does not import torch.
 import importlib
 from typing import TYPE_CHECKING, Any
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 if TYPE_CHECKING:
     from ncma_torch._api import *  # noqa: F403

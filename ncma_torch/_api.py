@@ -1,10 +1,11 @@
 """The public names, which the package loads on first use."""
 
+from ncma_torch.channel.collision import Collision
 from ncma_torch.channel.fading import Fading
 from ncma_torch.channel.ideal import ideal_link
 from ncma_torch.channel.impairments import Impairments
 from ncma_torch.channel.measured import MeasuredFading
-from ncma_torch.channel.waveform import Collision, waveform_link
+from ncma_torch.channel.waveform import waveform_link
 from ncma_torch.coding.bcjr import BcjrDecoder, bcjr_decode, bcjr_extrinsic
 from ncma_torch.coding.code import Code
 from ncma_torch.coding.convolutional import ConvEncoder, conv_encode

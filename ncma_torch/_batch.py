@@ -6,12 +6,12 @@ from typing import Any, Self, TypeVar
 
 import torch
 from torch import Tensor
-from torch.utils import _pytree
-from torch.utils.data._utils.collate import default_collate_fn_map
 
+from ncma_torch import _torch_internals as internals
 from ncma_torch._checks import readable
 from ncma_torch.errors import InputError
 
+Some = TypeVar("Some", bound="Batch")
 Class = TypeVar("Class", bound=type)
 
 
@@ -22,7 +22,7 @@ class Batch:
     """
 
     def __init_subclass__(cls) -> None:
-        _pytree.register_pytree_node(
+        internals.register_pytree_node(
             cls,
             _flatten,
             lambda values, context: _unflatten(cls, values, context),
@@ -43,7 +43,7 @@ class Batch:
         Complex tensors stay complex, in single precision at least. Integers and flags are kept.
         """
         copy, args = kwargs.pop("copy", False), args if device is None else (device, *args)
-        device, dtype, non_blocking, _ = torch._C._nn._parse_to(*args, **kwargs)
+        device, dtype, non_blocking, _ = internals.parse_to(*args, **kwargs)
         if dtype is not None and not (dtype.is_floating_point or dtype.is_complex):
             raise InputError(f"dtype must be a float or complex type, got {dtype}")
 
@@ -88,8 +88,22 @@ class Batch:
         return first.map(lambda *tensors: torch.cat(tensors), *rest) if rest else first
 
 
+def with_rows(whole: Some, rows: Tensor, part: Some, spoil: bool = False) -> Some:
+    """A batch with some of its slots replaced. ``rows`` ascend. It may ``spoil`` the first."""
+
+    def put(into: Tensor, values: Tensor) -> Tensor:
+        if len(rows) == len(into):
+            return values
+        writable = spoil and not into.requires_grad and all(into.stride())
+        return (into if writable else into.clone()).index_put_((rows,), values)
+
+    return whole.map(put, part)
+
+
 def _rows(tensor: Tensor, index: Tensor) -> Tensor:
     """``tensor[index]``. On a CPU, whole rows are copied at once, in their order in memory."""
+    if tensor.ndim and not any(tensor.stride()) and len(tensor):  # One value, repeated.
+        return tensor[0].expand(len(index), *tensor.shape[1:])
     if tensor.numel() < 4096 or not (readable(index) and tensor.is_cpu) or index.numpy().min() < 0:
         return tensor[index]
     order = [0, *sorted(range(1, tensor.ndim), key=tensor.stride, reverse=True)]
@@ -139,7 +153,7 @@ def _is_setting(value: object) -> bool:
 
 def _flatten_with_keys(batch: Any) -> tuple[list[Any], Any]:
     values, context = _flatten(batch)
-    return list(zip(map(_pytree.GetAttrKey, context[0]), values, strict=True)), context
+    return list(zip(map(internals.AttributeKey, context[0]), values, strict=True)), context
 
 
 def _unflatten(cls: type, values: Any, context: Any) -> Any:
@@ -150,7 +164,8 @@ def _unflatten(cls: type, values: Any, context: Any) -> Any:
 
 
 def _collate(items: Sequence[Batch], *, collate_fn_map: Any = None) -> Batch:
-    if any(_pytree.tree_structure(item) != _pytree.tree_structure(items[0]) for item in items[1:]):
+    first, *rest = map(internals.tree_structure, items)
+    if any(structure != first for structure in rest):
         raise InputError(
             f"each {type(items[0]).__name__} of a batch must have the same layout and the same "
             "optional parts, such as pilots; load the kinds separately"
@@ -158,4 +173,4 @@ def _collate(items: Sequence[Batch], *, collate_fn_map: Any = None) -> Batch:
     return items[0].map(lambda *tensors: torch.stack(tensors), *items[1:])
 
 
-default_collate_fn_map[Batch] = _collate
+internals.collate_functions[Batch] = _collate

@@ -7,6 +7,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from ncma_torch._torch_internals import is_func_tensor
 from ncma_torch.errors import InputError
 
 _FLOATS = (torch.float16, torch.bfloat16, torch.float32, torch.float64)
@@ -84,7 +85,7 @@ def readable(value: Tensor) -> bool:
     """Whether values may be checked: reading them would stall a GPU or break a graph."""
     if value.device.type != "cpu" or torch.compiler.is_compiling() or not value.numel():
         return False
-    return not torch._C._functorch.is_functorch_wrapped_tensor(value)
+    return not is_func_tensor(value)
 
 
 def check_bits(name: str, value: Tensor) -> None:

@@ -9,7 +9,24 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from ncma_torch._torch_internals import outside_func, untraced
+
 Maker = TypeVar("Maker", bound=Callable[..., Any])
+
+
+_captured: dict[int, Any] = {}
+
+
+def capturing() -> bool:
+    """Whether a CUDA graph is being captured."""
+    return torch.cuda.is_initialized() and torch.cuda.is_current_stream_capturing()
+
+
+def held(table: Any) -> Any:
+    """A CUDA graph knows only a table's address, so one that it uses must outlive the cache."""
+    if capturing():
+        _captured[id(table)] = table
+    return table
 
 
 def constant(make: Maker, traceable: bool = False) -> Maker:
@@ -23,22 +40,22 @@ def constant(make: Maker, traceable: bool = False) -> Maker:
         # A table made in inference mode, or inside torch.func, could not be used later.
         with (
             torch.inference_mode(False),
-            torch._C._DisableFuncTorch(),
+            outside_func(),
             torch.autocast("cpu", enabled=False),
             torch.device("cpu"),
         ):
             return make(*arguments)
 
-    @torch._disable_dynamo  # Unlike torch.compiler.disable, it does not import the compiler yet.
-    def untraced(*arguments: Any) -> Any:
-        return remembered(*arguments)
+    @untraced
+    def look_up(*arguments: Any) -> Any:
+        return held(remembered(*arguments))
 
     @functools.wraps(make)
     def table(*arguments: Any) -> Any:
         if torch.compiler.is_dynamo_compiling() and not traceable:
-            return untraced(*arguments)
+            return look_up(*arguments)
         traced = torch.compiler.is_compiling() or type(torch.empty(0)) is not Tensor
-        return make(*arguments) if traced else remembered(*arguments)
+        return make(*arguments) if traced else held(remembered(*arguments))
 
     return cast(Maker, table)
 
@@ -51,6 +68,11 @@ def traced_constant(make: Maker) -> Maker:
 @traced_constant
 def indices(values: tuple[int, ...], device: torch.device) -> Tensor:
     return torch.tensor(values, dtype=torch.int64, device=device)
+
+
+@traced_constant
+def identity(size: int, dtype: torch.dtype, device: torch.device) -> Tensor:
+    return torch.eye(size, dtype=dtype, device=device)
 
 
 def fixed_bytes(label: str, count: int) -> bytes:

@@ -5,9 +5,10 @@ from torch import Tensor, nn
 
 from ncma_torch._checks import check_tensor, described
 from ncma_torch._precision import own_precision
+from ncma_torch.coding.cell_map import BLOCK, CellMap
 from ncma_torch.coding.list_decoding import checked_list_size
 from ncma_torch.coding.packet_check import CHECK_BYTES, PACKET_BYTES, checked_packet_bytes
-from ncma_torch.coding.streams import WIDTH, data_symbols
+from ncma_torch.demapping.dynamic_range import in_range, in_range_later
 from ncma_torch.demapping.joint import check_users
 from ncma_torch.errors import InputError
 from ncma_torch.mac.phy_bridging import Packets
@@ -17,14 +18,16 @@ from ncma_torch.ofdm.observation import Observation, check_observation
 
 # LLRs in flight: few enough for a CPU's allocator to reuse, and enough to fill any other device.
 _LLRS_AT_ONCE = {"cpu": 15 << 19}
-_LLRS_ELSEWHERE = 1 << 26
+_LLRS_ELSEWHERE = 1 << 28
+_LLRS_OF_A_MODEL = 1 << 26  # Any other demapper may need far more memory than its LLRs.
 
 
 class Receiver(nn.Module):
     """Checks a batch of any shape and size, and gives it to `receive` in bounded parts.
 
-    `forward` takes an `Observation` with `y` `[..., symbols, 48, antennas]`, and returns `Packets`
-    with `payload` `[..., streams, bytes]` and `valid` `[..., streams]`. It has no gradient.
+    `forward` takes an `Observation` with `y` `[..., symbols, subcarriers, antennas]`, on any
+    layout. It returns `Packets` with `payload` `[..., streams, bytes]` and `valid`
+    `[..., streams]`, and has no gradient.
     A receiver of your own defines `receive`, which sees exactly one batch axis.
 
     Args:
@@ -67,18 +70,27 @@ class Receiver(nn.Module):
     def forward(self, observation: Observation) -> Packets:
         check_observation(observation)
         check_users(observation.h, self.scheme)
-        symbols, y = data_symbols(self.packet_bytes, self.scheme.code), observation.y
-        if y.shape[-3:-1] != (symbols, WIDTH):
+        y, cover = observation.y, observation.cover
+        if cover is not None:
+            check_tensor("cover", cover, "uint8", len(self.scheme.streams), *y.shape[-3:-1])
+        sizes = self.scheme.codewords(self.scheme.natives).sizes(self.packet_bytes)
+        given = CellMap.of(sizes, y.shape[:-1], cover)
+        if given != (cells := CellMap.fitted(sizes, given.carriers or BLOCK, given.skip)):
             raise InputError(
-                f"y must have shape [..., {symbols}, {WIDTH}, antennas] for packet_bytes="
-                f"{self.packet_bytes} and {type(self.scheme.code).__name__}, got {list(y.shape)}"
+                f"y must have shape [..., {cells.symbols}, {cells.carriers}, antennas] for "
+                f"packet_bytes={self.packet_bytes} and {type(self.scheme.code).__name__}, got "
+                f"{list(y.shape)}"
             )
-        if observation.cover is not None:
-            streams = len(self.scheme.streams)
-            check_tensor("cover", observation.cover, "uint8", streams, symbols, WIDTH)
-        slots, batch = observation.flatten(), observation.batch_shape
-        room = _LLRS_AT_ONCE.get(y.device.type, _LLRS_ELSEWHERE)
-        step = max(1, room // (symbols * WIDTH * self._equations_at_once()))
+        flat, batch = observation.flatten(), observation.batch_shape
+        if self._demaps_jointly():  # LLRs may take as much memory as the batch already does.
+            slots, room = (
+                in_range_later(flat),
+                max(_LLRS_ELSEWHERE, 2 * (y.numel() + flat.h.numel())),
+            )
+        else:
+            slots, room = in_range(flat), _LLRS_OF_A_MODEL
+        room = _LLRS_AT_ONCE.get(y.device.type, room)
+        step = max(1, room // (y.shape[-3:-1].numel() * self._equations_at_once()))
         with own_precision(y.device):
             parts = [self._checked(slots[i : i + step]) for i in range(0, len(slots.y) or 1, step)]
         return Packets.cat(parts).map(lambda t: t.reshape((*batch, *t.shape[1:])))
@@ -101,6 +113,10 @@ class Receiver(nn.Module):
             f"{type(self).__name__}.receive must return Packets, as from phy_bridge, with payload "
             f"{shapes[0]} and decoded {shapes[1]}, but it gave {found}"
         )
+
+    def _demaps_jointly(self) -> bool:
+        """Whether its observation goes straight to ``JointDemapper``, and to no other demapper."""
+        return False
 
     def _equations_at_once(self) -> int:
         return len(self.scheme.equations)

@@ -1,12 +1,11 @@
 """Beyond the paper: demap again with all that has been learnt, until nothing is left to decode."""
 
-from dataclasses import dataclass
+from dataclasses import replace
 
 import torch
 from torch import Tensor, nn
 
-from ncma_torch._batch import Batch
-from ncma_torch._checks import check_count, check_tensor
+from ncma_torch._checks import check_count, check_tensor, readable
 from ncma_torch._constants import indices
 from ncma_torch._precision import own_precision
 from ncma_torch.coding.code import defines, lacking
@@ -15,15 +14,17 @@ from ncma_torch.coding.packet_check import PACKET_BYTES
 from ncma_torch.coding.packets import decode_packets
 from ncma_torch.coding.streams import xor_streams
 from ncma_torch.demapping.completing import demap_all
+from ncma_torch.demapping.dynamic_range import Unranged, in_range
 from ncma_torch.demapping.joint import JointDemapper, Prior
 from ncma_torch.demapping.socket import checked_demapper, takes_prior
 from ncma_torch.mac.phy_bridging import Packets, phy_bridge
 from ncma_torch.modulation.feedback import mean_symbols
 from ncma_torch.modulation.points import Points
-from ncma_torch.modulation.scheme import Scheme, with_points
+from ncma_torch.modulation.scheme import Scheme, check_joint, with_points
 from ncma_torch.ofdm.observation import Observation
 from ncma_torch.ofdm.refinement import estimate_again
 from ncma_torch.receivers.base import Receiver
+from ncma_torch.receivers.open_slots import OpenSlots, Plan
 
 ROUNDS = 6
 _DAMPING = 0.75  # Max-log decoding overrates what it knows.
@@ -31,17 +32,6 @@ _ESTIMATING_ROUND = 1  # By then most slots are resolved, and the symbols of the
 _REVISITING_ROUNDS = 2
 LEARNED_AFTER = 3  # Passes, of which the last estimates again.
 _MOST_STREAMS = 8  # Beyond that, all equations would be thousands.
-
-
-@dataclass(frozen=True)
-class _Open(Batch):
-    """The slots that are not resolved yet."""
-
-    slot: Tensor
-    observation: Observation
-    basis: Tensor
-    basis_payload: Tensor
-    llr: Tensor  # Of each stream, without the feedback from its own code.
 
 
 class IterativeReceiver(Receiver):
@@ -87,6 +77,7 @@ class IterativeReceiver(Receiver):
         list_size: int = 1,
     ) -> None:
         scheme = with_points(scheme, points)
+        check_joint(scheme)
         rounds = check_count("rounds", rounds, 0, 100)
         if rounds and not defines(scheme.code, "extrinsic"):
             raise lacking(scheme.code, "extrinsic(llr)", "the iterative receiver")
@@ -132,11 +123,15 @@ class IterativeReceiver(Receiver):
         sums[:, :streams] = torch.where(known[..., None], payload, sums[:, :streams])
         decoded = packets.decoded.clone()
         decoded[:, :streams] |= known
+        observation = in_range(observation)
         blank = observation.noise_var.new_zeros(len(known), streams, *observation.y.shape[1:3])
         with own_precision(blank.device):
             return self._iterate(
                 observation, sums, decoded, blank, min(self.rounds, _REVISITING_ROUNDS), False
             )
+
+    def _demaps_jointly(self) -> bool:
+        return type(self.demapper) is JointDemapper
 
     def _equations_at_once(self) -> int:
         """Rounds take all XORs, but on fewer slots as a rule."""
@@ -167,71 +162,53 @@ class IterativeReceiver(Receiver):
         estimating: bool = True,
     ) -> Packets:
         scheme, streams = self.scheme, len(self.scheme.streams)
-        packets = phy_bridge(payload, decoded, scheme)
-        slot, natives = (
-            torch.arange(len(llr), device=llr.device),
-            indices(scheme.natives, llr.device),
-        )
-        left = _Open(slot, observation, packets.basis, packets.basis_payload, llr)
-        going, estimating = ~packets.valid.all(1), estimating and observation.pilots is not None
+        if not rounds or readable(decoded):  # Where a look is free, it often spares the planning.
+            packets = phy_bridge(payload, decoded, scheme)
+            if not rounds or packets.valid.all():
+                return packets
+        estimating = estimating and observation.pilots is not None
         estimate_in = min(_ESTIMATING_ROUND, rounds - 1) if estimating else -1
         # Another demapper may learn of the channel from feedback, even with one stream left.
         learning = type(self.demapper) is not JointDemapper and takes_prior(self.demapper)
         learning = learning and rounds >= self.after
-        for number in range(rounds):
-            if not going.any():
-                break
-            left = left if going.all() else left[going]
-            seen, wanted = left.observation, _informative(left.basis, scheme)
-            tangled = _tangled(wanted[:, :streams], scheme) | learning
-            soft = wanted[:, :streams] & (tangled | (number == estimate_in))[:, None]
-            known = known_llr(left.basis_payload, left.basis, scheme, seen.cover)
-            feedback = stream_extrinsic(left.llr, soft, scheme, self.packet_bytes, seen.cover).mul_(
-                self._damping
+
+        def plan_of(
+            number: int, slot: Tensor, latest: tuple[Tensor, Tensor, Tensor] | None
+        ) -> Plan:
+            patient = learning or number <= max(estimate_in, 0)
+            all_soft = learning or number == estimate_in
+            return Plan.after(
+                payload, decoded, slot, latest, scheme, patient=patient, all_soft=all_soft
             )
+
+        slot = torch.arange(len(llr), device=llr.device)
+        slots = OpenSlots(slot, observation, llr, plan_of(0, slot, None))
+        for number in range(rounds):
+            if (left := slots.going()) is None:
+                break
+            seen, plan = left.observation, left.plan
+            seen = in_range(seen) if isinstance(seen, Unranged) else seen
+            known = known_llr(plan.basis_payload, plan.basis, scheme, left.llr.shape, seen.cover)
+            feedback = stream_extrinsic(left.llr, plan.soft, scheme, self.packet_bytes, seen.cover)
+            feedback.mul_(self._damping)
             if number == estimate_in:
-                sure = (left.basis == natives)[..., None, None]
+                sure = (plan.basis == indices(scheme.natives, llr.device))[..., None, None]
                 belief = torch.where(sure, known, left.llr + feedback)
                 seen = estimate_again(seen, *mean_symbols(belief, scheme))
-            prior = Prior(
-                torch.cat([known, feedback], 1), torch.cat([left.basis, natives * soft], 1)
-            )
-            llr = self._demap(number + 1, seen, scheme, prior, (left.slot, wanted))
-            llr[:, :streams] -= feedback
+            prior = Prior(torch.cat([known, feedback], 1), plan.prior_equations)
+            llr = self._demap(number + 1, seen, scheme, prior, (left.slot, plan.wanted))
+            own = llr[:, :streams].sub_(feedback)
             more, passed = decode_packets(
                 llr,
                 scheme.codewords(),
                 self.packet_bytes,
                 seen.cover,
-                wanted,
+                plan.wanted,
                 list_size=self.list_size,
                 list_xors=False,
             )
-            going = tangled | passed.any(1) | (number < estimate_in)
-            tried = (wanted | passed)[..., None]  # One that fails is the latest guess.
-            more = payload[left.slot] = torch.where(tried, more, payload[left.slot])
-            passed = decoded[left.slot] = decoded[left.slot] | passed
-            latest = phy_bridge(more, passed, scheme)
-            packets.map(lambda whole, part: whole.index_copy_(0, left.slot, part), latest)  # noqa: B023
-            going &= ~latest.valid.all(1)
-            left = _Open(left.slot, seen, latest.basis, latest.basis_payload, llr[:, :streams])
-        return packets
-
-
-def _informative(basis: Tensor, scheme: Scheme) -> Tensor:
-    """bool ``[slots, equations]``: of those that are the same given ``basis``, the first."""
-    equations = indices(scheme.equations, basis.device)
-    rest = equations ^ xor_streams(basis[..., None, None], equations)[..., 0, 0]
-    same = rest[:, :, None] == rest[:, None]
-    return (rest != 0) & ~same.tril(-1).any(-1)
-
-
-def _tangled(streams: Tensor, scheme: Scheme) -> Tensor:
-    """Whether a slot's open ``streams`` interfere, so that soft feedback can help.
-
-    One stream by itself does not, nor do the two rails of one user's standard QPSK points.
-    """
-    counts = torch.stack([part.sum(1) for part in streams.split(scheme.user_streams, 1)], 1)
-    orthogonal = indices(scheme.user_streams, streams.device) == 2
-    orthogonal = orthogonal & (scheme.points is None)
-    return torch.where(orthogonal, counts.clamp(max=1), counts).sum(1) > 1
+            plan = plan_of(number + 1, left.slot, (more, passed, plan.wanted))
+            if number == max(estimate_in, 0) and self._demaps_jointly():
+                seen = replace(seen, pilots=None)  # They would be gathered for nothing.
+            slots = OpenSlots(left.slot, seen, own, plan)
+        return phy_bridge(payload, decoded, scheme)

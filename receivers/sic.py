@@ -7,6 +7,7 @@ import torch
 from torch import Tensor
 
 from ncma_torch._checks import plain
+from ncma_torch.coding.cell_map import CellMap
 from ncma_torch.coding.packet_check import CHECK_BYTES, PACKET_BYTES
 from ncma_torch.coding.packets import decode_packets
 from ncma_torch.coding.streams import encode_codewords
@@ -91,8 +92,9 @@ class _Cancelling(Receiver):
         slots = slots[rest.left[slots].any(1)]
         if not len(slots):
             return slots
-        bits = encode_codewords(rest.payload[slots, streams], words)
-        bits = bits if seen.cover is None else bits ^ seen.cover[slots, streams]
+        cells = CellMap.of(words.sizes(self.packet_bytes), llr.shape, cover)
+        bits = encode_codewords(rest.payload[slots, streams], words, cells)
+        bits = bits if seen.cover is None else bits ^ seen.cover[slots, streams] & 1
         x = modulate(bits.flatten(-2), user_alone(scheme, user, bits.device))
         h = seen.h[..., user].permute(0, 3, 1, 2).index_select(0, slots)
         faded = h * x.unflatten(-1, bits.shape[-2:]).to(h.dtype)

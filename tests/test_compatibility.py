@@ -105,6 +105,25 @@ def test_air_format_1():
     assert LayoutConfig.load(FROZEN / "layout-1.yaml").layout().length == 4000
 
 
+def test_air_format_3():
+    layout = nt.air_layout(16, fft_size=48, prefix=5, carriers=31, users=5)
+    scheme = nt.Scheme(["bpsk", "qpsk", "64qam", "bpsk", "bpsk"])
+    payload = torch.arange(132, dtype=torch.uint8).view(11, 12)
+    waveforms = nt.transmit(payload, scheme, layout=layout)
+    np.testing.assert_allclose(waveforms, np.load(FROZEN / "air-3.npy"), atol=1e-5)
+
+
+@pytest.mark.parametrize("name", ["recording-3", "own-layout-3"])
+def test_recordings_with_a_layout_3(name):
+    (point,) = evaluate(FROZEN / name).points
+    assert (point.slots, point.per.errors, point.wrong_packets) == (1, 0, 0)
+
+
+def test_beacon_2():
+    heard = find_beacon(np.pad(np.load(FROZEN / "beacon-3.npy"), 100)[None], 8)
+    assert heard[0] == Beacon(7, 2, tuple((n, n + 1) for n in range(8)))
+
+
 def test_beacon_1():
     heard = find_beacon(np.pad(np.load(FROZEN / "beacon-1.npy"), 100)[None])
     assert heard[0] == Beacon(7, 2, ((1, 2), (3, 4), (5, 6), (7, 8)))
@@ -197,6 +216,17 @@ def test_partial_result_2(copies):
     result = simulate("partial-2.yaml", weights="weights-2.safetensors", output="partial-2")
     assert result.complete and [point.snr_db for point in result.points] == [[0] * 3, [3] * 3]
     assert subset(stored["points"], [result.points[0].model_dump(mode="json")])
+
+
+def test_codes_given_as_objects_2(copies):
+    code = nt.ConvolutionalCode(rate="3/4")
+    assert decode("punctured-2", code=code).points[0].throughput["phy"] == 4
+    with pytest.raises(nt.InputError, match="own code"):
+        decode("punctured-2", code="conv")
+    stored, systems = Result.load("codes-2"), [{"code": code}, {"code": nt.LdpcCode(5)}]
+    settings = {"snr": 3, "slots": 4, "packet_bytes": 16, "scheme": "bpsk"}
+    result = simulate(systems=systems, output="codes-2", **settings)
+    assert [point.seconds for point in result.points] == [point.seconds for point in stored.points]
 
 
 def test_feedback_weights_2():

@@ -32,7 +32,13 @@ def operator_arguments(name, generator):
     places = torch.arange(-14, 14, dtype=torch.int32)[None]
     return {
         "viterbi": (normal(3, 26), CODE),
-        "viterbi_packets": (normal(2, 14), places, torch.tensor([[True], [False]])),
+        "viterbi_packets": (
+            normal(2, 14),
+            places,
+            places.new_empty(0, 44),
+            [0],
+            torch.tensor([[True], [False]]),
+        ),
         "list_viterbi": (
             normal(2, 28),
             torch.arange(28, dtype=torch.int32)[None],

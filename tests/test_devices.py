@@ -8,10 +8,10 @@ import torch
 from torch.utils._python_dispatch import TorchDispatchMode
 
 import ncma_torch as nt
+from ncma_torch.demapping import dynamic_range
 from ncma_torch.experiments import bench, evaluate, load_demapper, simulate, synthesize
 from ncma_torch.experiments.settings import devices
-from ncma_torch.experiments.sources import scanning
-from ncma_torch.hw import Recording, open_recording
+from ncma_torch.experiments.workloads import decoders
 from ncma_torch.ofdm import observation
 from ncma_torch.ofdm.detection import clean
 from ncma_torch.ofdm.front_end import observe_slots
@@ -61,7 +61,31 @@ def test_from_samples_to_packets_on_the_meta_device(name, size, generator):
         for skip in False, True:
             packets = nt.NcmaReceiver(scheme, packet_bytes=size, skip_resolved=skip)(seen)
     assert packets.payload.is_meta and packets.payload.shape == payload.shape
-    assert watch.calls["demap"] >= 2 and watch.calls["viterbi_packets"] >= 2
+    assert watch.calls["demap_observed"] >= 2 and watch.calls["viterbi_packets"] >= 2
+
+
+class Passing(torch.nn.Module):
+    def forward(self, slots, antennas, users, frequencies, generator, times=None):
+        assert times.device == frequencies.device
+        return nt.Fading("tdl-d,doppler_hz=300")(
+            slots, antennas, users, frequencies, generator, times
+        )
+
+
+@pytest.mark.parametrize(
+    "channel", ["tdl-d,doppler_hz=0/30/900", "balanced,doppler_hz=9", Passing()]
+)
+def test_moving_channels_on_the_meta_device(channel, generator):
+    payload = torch.empty(3, 4, 60, dtype=torch.uint8, device="meta")
+    sent, link = nt.transmit(payload, SR), {"generator": generator, "channel": channel}
+    with Watch():
+        seen = nt.ideal_link(payload, SR, 5, **link)
+        heard = [nt.waveform_link(sent, 5, gap=gap, **link) for gap in (None, 9)]
+    assert seen.h.is_meta and seen.h.shape[:2] == (3, 22)
+    assert all(air.samples.is_meta and air.times.is_meta and air.responses.is_meta for air in heard)
+    with torch.device("meta"):  # A forgotten device would be this one.
+        sent = torch.ones(1, 3, 900, dtype=torch.complex64, device="cpu")
+        assert nt.waveform_link(sent, 5, **link).samples.isfinite().all()
 
 
 def test_learning_on_the_meta_device(generator):
@@ -95,11 +119,13 @@ def test_no_tensor_is_made_on_the_default_device(learned, generator, monkeypatch
 
 def test_the_host_waits_a_few_times_a_batch_and_never_for_a_slot(generator, monkeypatch):
     monkeypatch.setenv("NCMA_KERNELS", "torch")
-    monkeypatch.setattr(observation, "readable", lambda _: False)  # As on a GPU.
+    for module in observation, dynamic_range:
+        monkeypatch.setattr(module, "readable", lambda _: False)  # As on a GPU.
     watches = []
     for slots in 4, 60:
         sent = nt.transmit(payloads(SR, slots, generator, 12), SR)
         samples = nt.waveform_link(sent, 15, generator=generator).samples
+        nt.find_slots(samples, nt.air_layout(16), 3)  # Tables are made once.
         with Watch() as watch:
             nt.NcmaReceiver(SR, packet_bytes=16)(
                 nt.find_slots(samples, nt.air_layout(16), 3).observation
@@ -127,22 +153,15 @@ def test_each_rank_takes_its_own_gpu_and_batches_fit(two_gpus, monkeypatch):
         devices.open_device("cuda:2")
 
 
-def test_recordings_reach_a_gpu_through_pinned_memory(two_gpus, take, monkeypatch):
-    moves, read = [], Recording.read
+def test_a_device_without_float64_is_refused_at_once(refusal, take, monkeypatch):
+    def ones(*_, dtype, device):
+        raise TypeError(f"Cannot convert a {device.type} Tensor to {dtype}")
 
-    class Pinned:
-        def __init__(self, recording, start, count, pinned):
-            self.samples, self.pinned = read(recording, start, count), pinned
-
-        def to(self, device, non_blocking):
-            moves.append((self.pinned, device.type, non_blocking))
-            return self.samples
-
-    monkeypatch.setattr(Recording, "read", lambda *arguments, pinned: Pinned(*arguments, pinned))
-    (slots,) = scanning.scan(
-        open_recording(take.recording), nt.air_layout(), 3, device=torch.device("cuda")
-    )
-    assert moves == [(True, "cuda", True)] and len(slots.start) == 40
+    monkeypatch.setattr(torch.mps, "is_available", lambda: True)
+    monkeypatch.setattr(torch.mps, "device_count", lambda: 1)
+    monkeypatch.setattr(torch, "ones", ones)
+    assert "mps lacks float64" in refusal("simulate", "--device", "mps")
+    assert "mps lacks float64" in refusal("decode", take.recording, "--device", "mps")
 
 
 @pytest.mark.parametrize("command", ["simulate", "decode", "evaluate", "train", "bench"])
@@ -156,13 +175,10 @@ def test_bench_times_nothing_that_differs_from_the_cpu(monkeypatch):
     bench.check_against_cpu(torch.device("cpu"))
     calls = iter(range(99))
     monkeypatch.setattr(
-        bench, "viterbi_decode", lambda llr: nt.viterbi_decode(llr) ^ next(calls) % 2
+        decoders, "viterbi_decode", lambda llr: nt.viterbi_decode(llr) ^ next(calls) % 2
     )
     monkeypatch.setattr(bench, "open_device", lambda _: torch.device("cuda"))
     monkeypatch.setattr(torch.Tensor, "to", lambda tensor, *_, **__: tensor)
-    monkeypatch.setattr(
-        bench, "noisy_frames", lambda count, bits: (None, torch.ones(count, 2 * bits + 12))
-    )
     with pytest.raises(nt.InputError, match="viterbi gives other results"):
         bench.run_bench(device="cuda")
 

@@ -50,6 +50,13 @@ def test_error_rates(run):
     assert per["iterative"] < per["ncma"] < per["sic"]
 
 
+def test_speed(run):
+    table = run("speed", SLOTS=12, SPEEDS="0, 400")["table"].set_index(["speed", "system"])
+    fast = table.loc[400, "throughput.phy"]
+    assert 1 < fast["ncma"] < fast["iterative"] <= fast["learned-iterative"]
+    assert table.loc[(400, "ncma"), "users.A.doppler_hz"] == pytest.approx(957, rel=0.3)
+
+
 def test_own_demapper(run):
     names = run("own_demapper", STEPS=10, SLOTS=12)
     scheme, generator = names["scheme"], torch.Generator().manual_seed(2)

@@ -8,6 +8,7 @@ from torch import Tensor
 
 from ncma_torch.errors import InputError
 from ncma_torch.experiments.files import changed_input
+from ncma_torch.experiments.settings.codes import respelt
 from ncma_torch.experiments.settings.weights import read_tensors, write_tensors
 
 _FORMAT = {"format": "ncma-checkpoint", "format_version": 1}
@@ -33,10 +34,12 @@ class SafeCheckpoints(CheckpointIO):
         tensors, stored = read_tensors(Path(path))
         if any(stored.get(key) != value for key, value in _FORMAT.items()):
             raise InputError(f"{path} is no checkpoint of this version; give --overwrite")
-        before = stored.get("config", {})
+        before = respelt(stored.get("config", {}))
         if self.config.get("code") != "conv":  # That of a checkpoint that names none.
             before = {"code": None} | before
-        if changed := [k for k, v in self.config.items() if k in before and before[k] != v]:
+        if changed := [
+            k for k, v in self.config.items() if k in before and _set(before[k]) != _set(v)
+        ]:
             raise InputError(
                 f"{path} is from a training with another {changed[0]}; choose another --output, "
                 "or give --overwrite"
@@ -53,6 +56,13 @@ class SafeCheckpoints(CheckpointIO):
 
     def remove_checkpoint(self, path: Any) -> None:
         Path(path).unlink(missing_ok=True)
+
+
+def _set(value: Any) -> Any:
+    """Without the nested keys that are not set, which an older checkpoint may not have had."""
+    if isinstance(value, dict):
+        return {key: item for key, item in value.items() if item is not None}
+    return [_set(item) for item in value] if isinstance(value, list) else value
 
 
 def _packed(value: Any, tensors: dict[str, Tensor]) -> Any:

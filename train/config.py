@@ -7,14 +7,15 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from ncma_torch.errors import InputError
 from ncma_torch.experiments.settings.channels import Channel, ImpairmentsText
-from ncma_torch.experiments.settings.config import Section
+from ncma_torch.experiments.settings.config import Keys, Section
+from ncma_torch.experiments.settings.grids import AnyLayout
+from ncma_torch.experiments.settings.reading import LabelledSettings
 from ncma_torch.experiments.settings.values import Antennas, Listed, Model, Seed
-from ncma_torch.experiments.sources.captures import LabelledSettings
-from ncma_torch.experiments.sources.simulated import ChannelSettings
+from ncma_torch.experiments.sources.simulated import ChannelKeys
 
 _FOR_RECORDINGS = (
-    *("format", "channels", "sample_rate", "per_antenna", "signal_rate", "signal_offset"),
-    *("swap_iq", "bits", "layout", "validation_share"),
+    *("format", "channels", "per_antenna", "signal_rate", "signal_offset"),
+    *("swap_iq", "bits", "validation_share"),
 )
 
 Name = Annotated[str, BeforeValidator(str)]
@@ -23,22 +24,24 @@ Range = Annotated[
 ]
 
 
-class Simulated(ChannelSettings):
+class Simulated(ChannelKeys, Section):
     """One kind of simulated slot.
 
     Attributes:
         snr: each slot's level is uniform between these two, in dB.
         spread: each user's SNR is then up to so many dB above or below.
         share: of the batches, against the other kinds.
+        layout: in place of the training's.
     """
 
     link: Literal["ideal", "waveform"] = "waveform"
     snr: Range = (1, 7)
     spread: Annotated[float, Field(ge=0, le=20)] = 1.0
     share: Annotated[float, Field(gt=0)] = 1.0
+    layout: AnyLayout | None = None
 
 
-class Schedule(Section):
+class Schedule(Keys):
     steps: Annotated[int, Field(ge=1, le=10**8)] = 500
     learning_rate: Annotated[float, Field(gt=0, le=1)] = 0.01
     validate_every: Annotated[int, Field(ge=1)] = 100
@@ -119,6 +122,7 @@ class TrainingConfig(Schedule, LabelledSettings):
         kinds = self.simulation or ()
         if self.simulation is None and not self.recordings:
             kinds = (Simulated(channel="multipath", impairments="harsh"),)
-        changes = {"channel": self.channel, "impairments": self.impairments}
+        changes: dict[str, Any] = {"channel": self.channel, "impairments": self.impairments}
+        changes |= {} if self.recordings else {"sample_rate": self.sample_rate}
         changes = {key: value for key, value in changes.items() if value is not None}
         return tuple(kind.model_copy(update=changes) for kind in kinds)

@@ -8,14 +8,15 @@ import torch
 from torch.utils.data import DataLoader, Dataset
 
 from ncma_torch.coding.equations import equation_bits
-from ncma_torch.coding.packet_check import PACKET_BYTES
 from ncma_torch.errors import InputError
 from ncma_torch.experiments.seeds import seeded
 from ncma_torch.experiments.settings.codes import with_code
-from ncma_torch.experiments.settings.values import SR_NCMA
+from ncma_torch.experiments.settings.sent import Sent
 from ncma_torch.experiments.sources.batch import LabelledSlots
+from ncma_torch.experiments.sources.captures import Capture
 from ncma_torch.experiments.sources.simulated import Link, LinkSettings
 from ncma_torch.modulation.mapper import scheme_points
+from ncma_torch.ofdm.air_format import air_changes
 from ncma_torch.train.config import Simulated, TrainingConfig
 from ncma_torch.train.recorded import Recorded, recorded_sides
 
@@ -23,8 +24,11 @@ _TRIES = 20
 
 
 class Simulator:
-    def __init__(self, kind: Simulated, link: Link) -> None:
-        self.kind, self.link = kind, link
+    def __init__(self, kind: Simulated, sent: dict[str, Any], device: torch.device | None) -> None:
+        """What the kind sets by itself goes on top of ``sent``."""
+        own = {key: value for key, value in kind.only(LinkSettings).items() if value is not None}
+        given = {key: own[key] for key in kind.model_fields_set & own.keys()}
+        self.kind, self.link = kind, Link(LinkSettings.load(**own | sent | given), device)
 
     def draw(self, slots: int, generator: torch.Generator) -> LabelledSlots:
         scheme, kind, device = self.link.scheme, self.kind, generator.device
@@ -34,7 +38,7 @@ class Simulator:
             snr = snr + kind.spread * (2 * draws[:, 1:] - 1)
             batch = self.link.draw(slots, snr, generator)(False)
             if batch.payload is not None and len(batch.payload):
-                bits = equation_bits(batch.payload, scheme)
+                bits = equation_bits(batch.payload, scheme, layout=self.link.layout)
                 return LabelledSlots(batch.observation, bits, torch.ones_like(bits[..., 0, 0]) > 0)
         raise InputError(f"no slot can be found at snr {list(kind.snr)}; raise it")
 
@@ -63,16 +67,9 @@ class SlotData(lightning.LightningDataModule):
         super().__init__()
         self.config, recorded = config, recorded_sides(config) if config.recordings else None
         self.captures = [c for side in recorded or () for d in side.datasets for c in d.captures]
-        first = recorded[0].datasets[0] if recorded else None
-        self.scheme = first.scheme if first else with_code(config.scheme or SR_NCMA, config.code)
-        if self.scheme.points is not None:  # Only the demapper learns.
-            self.scheme = self.scheme.replace(points=scheme_points(self.scheme).detach())
-        self.packet_bytes = (first or config).packet_bytes or PACKET_BYTES
-        sent: dict[str, Any] = {"scheme": self.scheme, "packet_bytes": self.packet_bytes}
-        simulators = [
-            Simulator(kind, Link(LinkSettings(**sent, **kind.only(LinkSettings)), device))
-            for kind in config.simulated
-        ]
+        sent = _sent(config, self.captures[0] if self.captures else None)
+        self.scheme, self.packet_bytes = sent["scheme"], sent["packet_bytes"]
+        simulators = [Simulator(kind, sent, device) for kind in config.simulated]
         shares = [kind.share for kind in config.simulated]
         sides: list[list[Simulator | Recorded]] = [[*simulators], [*simulators]]
         if recorded is not None:
@@ -104,3 +101,19 @@ class SlotData(lightning.LightningDataModule):
         batches.device = self.trainer.strategy.root_device
         numbers = range(steps.start * ranks + rank, steps.stop * ranks, ranks)
         return DataLoader(batches, batch_size=None, sampler=numbers, generator=torch.Generator())
+
+
+def _sent(config: TrainingConfig, recorded: Capture | None) -> dict[str, Any]:
+    """For the simulator: what the recordings hold, on their grid if it is the air format's."""
+    grid: dict[str, Any] = {}
+    if recorded is None:
+        given = Sent.load(**config.only(Sent))
+        scheme, size = with_code(given.scheme, given.code), given.packet_bytes
+        grid["layout"] = given.layout
+    else:
+        scheme, size = recorded.scheme, recorded.packet_bytes
+        if air_changes(recorded.layout):
+            grid = {"layout": recorded.layout, "sample_rate": recorded.sample_rate}
+    if scheme.points is not None:  # Only the demapper learns.
+        scheme = scheme.replace(points=scheme_points(scheme).detach())
+    return {"scheme": scheme, "packet_bytes": size} | grid

@@ -4,11 +4,13 @@ import hashlib
 import json
 from pathlib import Path
 
-from ncma_torch.channel.fading import CHANNELS
 from ncma_torch.experiments.files import digest
 from ncma_torch.experiments.settings import models, weights
+from ncma_torch.experiments.settings.channels import is_channel_file
+from ncma_torch.experiments.settings.grids import is_file
 from ncma_torch.experiments.sources import truth
 from ncma_torch.experiments.sources.captures import Capture
+from ncma_torch.experiments.sources.stored import beside
 from ncma_torch.hw import Recording
 from ncma_torch.train.config import TrainingConfig
 from ncma_torch.train.data import SlotData
@@ -23,8 +25,10 @@ def training_inputs(config: TrainingConfig, data: SlotData, folder: Path) -> dic
         if path.resolve() != (folder / weights.MODEL_FILE).resolve():  # Training rewrites that.
             found[f"the file of starting weights {config.weights}"] = digest(path)
     for kind in config.simulated:
-        if isinstance(kind.channel, str) and kind.channel not in CHANNELS:
+        if is_channel_file(kind.channel):
             found[f"the channel file {kind.channel}"] = digest(Path(kind.channel))
+    if not data.captures and is_file(config.layout) and Path(config.layout).is_file():
+        found[f"the layout {config.layout}"] = digest(Path(config.layout))
     for capture in dict.fromkeys(data.captures):
         name = capture.recording.name
         hashes = {f"the {kind} of {name}": digest(path) for kind, path in _files(capture, config)}
@@ -35,9 +39,9 @@ def training_inputs(config: TrainingConfig, data: SlotData, folder: Path) -> dic
 
 def _files(capture: Capture, config: TrainingConfig) -> list[tuple[str, Path]]:
     files = {
-        "truth": capture.beside(truth.SUFFIX),
-        "bits file": config.bits or capture.beside(".bits.npy"),
-        "layout": config.layout or capture.beside(".layout.yaml"),
+        "truth": beside(capture.recording, truth.SUFFIX),
+        "bits file": config.bits or beside(capture.recording, ".bits.npy"),
+        "layout": config.layout or beside(capture.recording, ".layout.yaml"),
     }
     named = ((kind, Path(name)) for kind, name in files.items() if isinstance(name, (str, Path)))
     return [(kind, path) for kind, path in named if path.is_file()]

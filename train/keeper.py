@@ -1,5 +1,6 @@
 """The callback that saves a training, stops it between steps, and sees whether it learns."""
 
+import signal
 from collections.abc import Callable
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
@@ -13,6 +14,8 @@ from ncma_torch.errors import InputError
 from ncma_torch.experiments.settings import weights
 from ncma_torch.experiments.sources.scanning import Progress
 from ncma_torch.train.config import TrainingConfig
+from ncma_torch.train.generators import seed_generators
+from ncma_torch.train.lightning_internals import begin_epoch_anew
 from ncma_torch.train.module import DemapperModule
 
 CHECKPOINT_FILE = "checkpoint.safetensors"
@@ -88,6 +91,7 @@ class Keeper(lightning.Callback):
         self.error: BaseException | None = None
         self.saved = 0
         self._first: list[torch.Tensor] = []
+        self._on_sigterm: Any = None
 
     @property
     def state_key(self) -> str:
@@ -102,11 +106,18 @@ class Keeper(lightning.Callback):
     def on_exception(self, trainer: lightning.Trainer, module: Any, error: BaseException) -> None:
         self.error = error
 
+    def on_fit_start(self, trainer: lightning.Trainer, module: Any) -> None:
+        self._on_sigterm = signal.getsignal(signal.SIGTERM)
+
+    def on_sanity_check_start(self, trainer: lightning.Trainer, module: Any) -> None:
+        self._take_back_sigterm()
+
     def on_validation_end(self, trainer: lightning.Trainer, module: Any) -> None:
         if trainer.sanity_checking and not trainer.global_step:
             self.course.start = _measures(trainer)
 
     def on_train_start(self, trainer: lightning.Trainer, module: Any) -> None:
+        self._take_back_sigterm()  # A resumed training has no sanity check.
         self.saved = trainer.global_step
         self._first = [each.detach().clone() for each in module.demapper.parameters()]
 
@@ -117,20 +128,16 @@ class Keeper(lightning.Callback):
                 self._save(trainer, module)
             raise Stopped
         seed = self.config.seed + step * trainer.world_size + trainer.global_rank
-        torch.manual_seed(seed % (1 << 63))
+        seed_generators(seed % (1 << 63), module.device)
 
     def on_save_checkpoint(self, trainer: Any, module: Any, checkpoint: dict[str, Any]) -> None:
-        """Wherever it was saved, the steps up to the next validation resume as a whole epoch."""
-        batches = checkpoint["loops"]["fit_loop"]["epoch_loop.batch_progress"]
-        batches["total"] = dict.fromkeys(batches["total"], trainer.global_step)
-        batches["current"] = dict.fromkeys(batches["current"], 0)
-        batches["is_last_batch"] = False
+        begin_epoch_anew(checkpoint, trainer.global_step)
 
     def on_before_optimizer_step(self, trainer: Any, module: Any, optimizer: Any) -> None:
         """One freak slot must not ruin the weights. Ranks share gradients, so they agree."""
         course = self.course
-        finite = [p.grad.isfinite().all() for p in module.parameters() if p.grad is not None]
-        if not finite or torch.stack(finite).all():
+        grads = [p.grad.flatten() for p in module.parameters() if p.grad is not None]
+        if not grads or torch.cat(grads).isfinite().all():
             course.skipped_in_a_row = 0
             return
         optimizer.zero_grad(set_to_none=True)
@@ -160,6 +167,11 @@ class Keeper(lightning.Callback):
             self.save_weights(trainer, module)
         if self.on_validation is not None:
             self.on_validation(history[-1])
+
+    def _take_back_sigterm(self) -> None:
+        """Lightning has just taken it, and would exit with status 0 and no checkpoint."""
+        if self._on_sigterm not in (None, signal.getsignal(signal.SIGTERM)):
+            signal.signal(signal.SIGTERM, self._on_sigterm)
 
     def _save(self, trainer: lightning.Trainer, module: DemapperModule) -> None:
         self.course.moved |= not all(map(torch.equal, self._first, module.demapper.parameters()))

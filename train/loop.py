@@ -6,6 +6,7 @@ import torch
 from torch import Tensor, nn
 
 from ncma_torch._constants import indices
+from ncma_torch._precision import own_precision
 from ncma_torch.demapping.joint import Prior
 from ncma_torch.demapping.socket import demap_with, takes_prior
 from ncma_torch.errors import InputError
@@ -51,7 +52,8 @@ class Rehearsal(IterativeReceiver):
     def lesson(self, slots: LabelledSlots) -> Lesson:
         """All those calls as one batch. If there was none, the first slot without feedback."""
         self._asked = []
-        self.receive(slots.observation)
+        with own_precision(slots.bits.device):
+            self.receive(slots.observation)
         if not self._asked:
             return Lesson(slots[:1])
         seen, priors, rows, wanted = zip(*self._asked, strict=True)

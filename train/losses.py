@@ -9,43 +9,47 @@ import math
 import torch
 from torch import Tensor
 
+from ncma_torch.coding.cell_map import CellMap
+from ncma_torch.coding.encoding import whitening
 from ncma_torch.coding.equations import decode_equations
-from ncma_torch.coding.packets import uncover
-from ncma_torch.coding.streams import WIDTH, data_symbols, whitening
+from ncma_torch.coding.places import uncover
 from ncma_torch.experiments.sources.batch import LabelledSlots
 from ncma_torch.modulation.scheme import Scheme
 
 
 def towards_truth(llr: Tensor, slots: LabelledSlots) -> Tensor:
-    """``[slots, equations, cells]``: positive where the LLR is right."""
-    return (llr.float() * (1 - 2 * slots.bits.float())).flatten(2)
+    """Positive where the LLR is right."""
+    return llr.float() * (1 - 2 * slots.bits.float())
 
 
 def cross_entropy(right: Tensor, known: Tensor) -> Tensor:
-    """Of LLRs ``[..., bits]`` in the ``known`` rows. One less this is the mutual information."""
-    return _mean(torch.nn.functional.softplus(-right).mean(-1), known) / math.log(2)
+    """Of the LLRs in the ``known`` rows. One less this is the mutual information."""
+    return _mean(torch.nn.functional.softplus(-right).flatten(2).mean(-1), known) / math.log(2)
 
 
 def decoded_cross_entropy(
-    right: Tensor, known: Tensor, scheme: Scheme, packet_bytes: int
+    right: Tensor, slots: LabelledSlots, scheme: Scheme, packet_bytes: int
 ) -> Tensor:
     """The same of the information bits, through exact BCJR decoding."""
-    llr = decode_equations(_of_zeros(right, scheme, packet_bytes), scheme, packet_bytes, soft=True)
-    return cross_entropy(llr, known)
+    llr = _of_zeros(right, slots, scheme, packet_bytes)
+    return cross_entropy(decode_equations(llr, scheme, packet_bytes, soft=True), slots.known)
 
 
-def packet_error_rate(right: Tensor, known: Tensor, scheme: Scheme, packet_bytes: int) -> Tensor:
+def packet_error_rate(
+    right: Tensor, slots: LabelledSlots, scheme: Scheme, packet_bytes: int
+) -> Tensor:
     """Over the known equations, before bridging."""
-    bits = decode_equations(_of_zeros(right, scheme, packet_bytes), scheme, packet_bytes)
+    bits = decode_equations(_of_zeros(right, slots, scheme, packet_bytes), scheme, packet_bytes)
     # A decoder settles a tie towards zeros, so a codeword about which nothing is known would pass.
-    return _mean((bits.bool().any(-1) | (right.sum(-1) <= 0)).float(), known)
+    return _mean((bits.bool().any(-1) | (right.sum((2, 3)) <= 0)).float(), slots.known)
 
 
-def _of_zeros(right: Tensor, scheme: Scheme, packet_bytes: int) -> Tensor:
-    """The LLRs on the air, had the codewords been zeros."""
-    symbols = data_symbols(packet_bytes, scheme.code)
-    llr = right[..., : symbols * WIDTH].unflatten(-1, (symbols, WIDTH))
-    return uncover(llr, scheme.equations, whitening(len(scheme.streams), symbols, right.device))
+def _of_zeros(right: Tensor, slots: LabelledSlots, scheme: Scheme, packet_bytes: int) -> Tensor:
+    """The LLRs of a frame's first packet, in blocks, had the codewords been zeros."""
+    sizes = scheme.codewords().sizes(packet_bytes)
+    blocks = CellMap.fitted(sizes)
+    llr = blocks.spread(CellMap.of(sizes, right.shape, slots.observation.cover).fold(right))
+    return uncover(llr, scheme.equations, whitening(len(scheme.streams), blocks, right.device))
 
 
 def _mean(values: Tensor, known: Tensor) -> Tensor:

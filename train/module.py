@@ -70,6 +70,6 @@ class DemapperModule(lightning.LightningModule):
         right, code = losses.towards_truth(llr, slots), (self.scheme, self.packet_bytes)
         loss = entropy = losses.cross_entropy(right, slots.known)
         if self.config.loss == "decoded":
-            loss = losses.decoded_cross_entropy(right, slots.known, *code)
-        errors = losses.packet_error_rate(right.detach(), slots.known, *code)
+            loss = losses.decoded_cross_entropy(right, slots, *code)
+        errors = losses.packet_error_rate(right.detach(), slots, *code)
         return {"loss": loss, "mutual_information": 1 - entropy, "packet_error_rate": errors}

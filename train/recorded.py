@@ -7,13 +7,13 @@ from typing import Any
 
 import torch
 
-from ncma_torch._constants import indices
-from ncma_torch.coding.streams import WIDTH, data_symbols, xor_streams
 from ncma_torch.errors import InputError
 from ncma_torch.experiments.recordings.dataset import SlotDataset
+from ncma_torch.experiments.settings.reading import LabelledSettings
 from ncma_torch.experiments.sources import cover
 from ncma_torch.experiments.sources.batch import LabelledSlots
-from ncma_torch.experiments.sources.captures import LabelledSettings, open_captures
+from ncma_torch.experiments.sources.listing import open_captures
+from ncma_torch.experiments.sources.stored import beside
 from ncma_torch.train.config import TrainingConfig
 
 
@@ -39,7 +39,9 @@ class Recorded:
             batch = dataset.batch(
                 items.tolist(), antennas=config.antennas, snr_db=snr, generator=generator
             )
-        uncoded = config.looped and (config.bits or dataset.captures[0].beside(".bits.npy"))
+        uncoded = config.looped and (
+            config.bits or beside(dataset.captures[0].recording, ".bits.npy")
+        )
         return _covered(batch.to(device), dataset, generator) if uncoded else batch
 
 
@@ -47,17 +49,12 @@ def _covered(
     frames: LabelledSlots, dataset: SlotDataset, generator: torch.Generator
 ) -> LabelledSlots:
     """One packet's part of uncoded frames, under a cover sequence, so that decoders can run."""
-    scheme, size = dataset.scheme, dataset.packet_bytes
-    count, symbols = (
-        cover.packets_per_frame(dataset.layout, scheme, size),
-        data_symbols(size, scheme.code),
-    )
-    sent = frames.bits[:, list(map(scheme.equations.index, scheme.natives))]
-    part = int(torch.randint(count, (), generator=generator, device=generator.device))
-    observation, _ = cover.covered(frames.observation, sent, scheme, size, generator)[part]
-    bits = sent.flatten(2).narrow(2, part * symbols * WIDTH, symbols * WIDTH)
-    bits = xor_streams(bits.unflatten(2, (symbols, WIDTH)), indices(scheme.equations, bits.device))
-    return LabelledSlots(observation, bits, frames.known)
+    sent, scheme = dataset.captures[0].sent, dataset.scheme
+    bits = frames.bits[:, list(map(scheme.equations.index, scheme.natives))]
+    count = cover.frame_cells(sent).packets
+    number = int(torch.randint(count, (), generator=generator, device=generator.device))
+    observation, _, symbols = cover.covered(frames.observation, bits, sent, number, generator)
+    return LabelledSlots(observation, frames.bits[:, :, symbols], frames.known)
 
 
 def recorded_sides(config: TrainingConfig) -> tuple[Recorded, Recorded]:

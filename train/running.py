@@ -11,10 +11,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import lightning
-import torch
 from lightning.pytorch.loggers import TensorBoardLogger
 from lightning.pytorch.plugins.environments import LightningEnvironment, TorchElasticEnvironment
-from lightning.pytorch.utilities import rank_zero_only
 from torch import nn
 
 from ncma_torch.demapping.grid_network import GridDemapper
@@ -32,8 +30,10 @@ from ncma_torch.receivers.iterative import IterativeReceiver
 from ncma_torch.train.checkpoints import SafeCheckpoints
 from ncma_torch.train.config import TrainingConfig
 from ncma_torch.train.data import SlotData
+from ncma_torch.train.generators import kept_generators, seed_generators
 from ncma_torch.train.inputs import training_inputs
 from ncma_torch.train.keeper import CHECKPOINT_FILE, Keeper, Measures, Stopped
+from ncma_torch.train.lightning_internals import as_rank
 from ncma_torch.train.module import DemapperModule
 from ncma_torch.train.signals import held_signals
 
@@ -145,8 +145,8 @@ def train(
     checkpoints.inputs, place = training_inputs(chosen, data, folder), launched_as()
     if resumed is not None:
         checkpoints.load_checkpoint(checkpoint)  # Now that the inputs can be compared too.
-    with torch.random.fork_rng(devices=[]), _quiet(), _as_rank(place.rank):
-        torch.manual_seed(chosen.seed)  # A user's own module draws from the global generator.
+    with kept_generators(device), _quiet(), as_rank(place.rank):
+        seed_generators(chosen.seed, device)
         demapper, description = _model(chosen, data)
         if overwrite and place.rank == 0:
             for events in (folder / _LOGS).glob("events.out.tfevents.*"):
@@ -229,8 +229,7 @@ def _fit(
     keeper: Keeper,
     checkpoint: Path | None,
 ) -> None:
-    """Lightning would answer SIGTERM with status 0, and an interrupt with ``sys.exit``."""
-    trainer._signal_connector.register_signal_handlers = lambda: None  # type: ignore[method-assign]
+    """Lightning would answer an interrupt with ``sys.exit``."""
     with held_signals() as keeper.signals:
         try:
             trainer.fit(module, datamodule=data, ckpt_path=checkpoint)
@@ -240,17 +239,6 @@ def _fit(
             if isinstance(keeper.error, KeyboardInterrupt):
                 raise keeper.error from None
             raise
-
-
-@contextlib.contextmanager
-def _as_rank(rank: int) -> Iterator[None]:
-    """Lightning's loggers go by a rank that it guessed on import, also from SLURM's variables."""
-    gate: Any = rank_zero_only
-    guessed, gate.rank = gate.rank, rank
-    try:
-        yield
-    finally:
-        gate.rank = guessed
 
 
 @contextlib.contextmanager

@@ -84,6 +84,8 @@ def _run(
     return simulate(
         scheme=",".join(choice),
         code=config.code,
+        packet_bytes=config.packet_bytes,
+        layout=config.layout,
         receiver=receiver,
         snr=[config.snr[user] for user in users],
         channel=config.channel,

@@ -6,9 +6,12 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from ncma_torch.coding.convolutional_code import checked_code, is_default
+from ncma_torch.coding.packet_check import PACKET_BYTES
 from ncma_torch.errors import InputError
-from ncma_torch.experiments.settings.codes import AnyCode
+from ncma_torch.experiments.settings.channels import ChannelText
 from ncma_torch.experiments.settings.config import Config
+from ncma_torch.experiments.settings.grids import AIR
+from ncma_torch.experiments.settings.sent import Coding
 from ncma_torch.experiments.settings.values import Antennas, Listed, ListSize, Seed
 from ncma_torch.mac.grouping import Thresholds
 from ncma_torch.mac.preambles import Preambles
@@ -20,7 +23,7 @@ MAX_SAMPLES = 2 * 10**10
 Decibels = Annotated[float, Field(ge=-30, le=60)]
 
 
-class AccessConfig(Config):
+class AccessConfig(Coding, Config):
     """One cell. ``snr`` has a value for each active user; docs/access.md lists the other keys."""
 
     folder = "access"
@@ -35,9 +38,8 @@ class AccessConfig(Config):
     max_delay: int = 3
     persistence: float = 1.0
     max_rounds: Annotated[int, Field(ge=1, le=200)] = 20
-    channel: str = "balanced"
+    channel: ChannelText = "balanced"
     antennas: Antennas = 2
-    code: AnyCode | None = None
     modulations: Literal["auto", "thresholds", "search"] = "auto"
     weak: Decibels = Thresholds.weak
     strong: Decibels = Thresholds.strong
@@ -70,7 +72,8 @@ class AccessConfig(Config):
         if self.modulations != "auto":
             return self.modulations == "search"
         default = replace(self.thresholds(), weak=Thresholds.weak, strong=Thresholds.strong)
-        measured = (self.channel, self.antennas) == ("balanced", 2)
+        setup = self.channel, self.antennas, self.packet_bytes, self.layout or AIR
+        measured = setup == ("balanced", 2, PACKET_BYTES, AIR)
         return default == Thresholds() and not (measured and is_default(checked_code(self.code)))
 
     @model_validator(mode="after")

@@ -73,9 +73,8 @@ def _run(settings: AccessConfig, progress: Callable[[int, int], object] | None) 
             "out. Raise max_rounds, or in a crowded cell lower persistence."
         )
     # Later keys stand only where they are used, so that a stored config stays equal.
-    unused = {
-        key for key, usual in (("list_size", 1), ("code", None)) if getattr(settings, key) == usual
-    }
+    later = "list_size", "code", "packet_bytes", "layout"
+    unused = {key for key in later if getattr(settings, key) == getattr(AccessConfig.load(), key)}
     return AccessResult(
         config=settings.model_dump(mode="json", exclude=unused),
         contention=contention,

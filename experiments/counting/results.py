@@ -86,9 +86,13 @@ class Signal(Record):
 
 
 class UserResult(Throughput):
+    """``doppler_hz`` and ``delay_spread_ns`` (RMS) are means of what the front end found."""
+
     signal: Signal | None = None
     per: ErrorRate | None = None
     ber: ErrorRate | None = None
+    doppler_hz: float | None = None
+    delay_spread_ns: float | None = None
 
 
 class ReceivedFile(Record):
@@ -118,21 +122,25 @@ class Point(Throughput):
         case: the name of its panel.
         receiver: the receiver's name.
         scheme: the scheme's name.
-        code: `conv`, `ldpc` or `own`; None in results from before there was a choice.
+        code: as `--code` spells it, or `own`; None in results from before there was a choice.
         snr_db: each user's; for a recording, that of the added noise, if any.
         recording: its name, if the slots come from one.
         channels: those of the recording that served as antennas.
         slots: how many were counted.
-        users: each user's throughput and error rates, by its letter.
+        users: each user's throughput and error rates, by its letter; from samples, also the
+            `doppler_hz` and `delay_spread_ns` that were found.
         equations: each equation's packet error rate, by its name.
         missed_slots: sent but not found.
         false_slots: reported where none began.
+        unfollowed_slots: lost a packet, and hold a channel that the layout cannot follow.
         wrong_packets: delivered, but not what was sent; None where that is unknown.
         seconds: spent in the receiver.
         antenna_snr_db: of a recording: all users' power over the noise, at each antenna.
         per: the packet error rate after PHY bridging: `errors`, `total`, `rate` and `interval`.
         ber: the same for the payloads' bits. It needs the truth.
         ebn0_db: each user's Eb/N0, in a simulation.
+        spectral_efficiency: for each stage, the payload bits delivered over the samples of a frame,
+            in bit/s/Hz. None in results from before it was given.
 
     Examples:
         >>> from ncma_torch.experiments import simulate
@@ -154,12 +162,14 @@ class Point(Throughput):
     equations: dict[str, EquationResult]
     missed_slots: int = 0
     false_slots: int = 0
+    unfollowed_slots: int = 0
     wrong_packets: int | None = None
     seconds: float = 0.0
     antenna_snr_db: list[float] | None = None
     per: ErrorRate | None = None
     ber: ErrorRate | None = None
     ebn0_db: list[float] | None = None
+    spectral_efficiency: dict[str, float] | None = None
 
 
 class Result(Shown, Stored):
@@ -229,7 +239,8 @@ class Result(Shown, Stored):
         """A matplotlib figure. What is not given is as configured.
 
         Args:
-            kind: throughput as ``"total"``, ``"users"`` or ``"stages"``; or ``"per"`` or ``"ber"``.
+            kind: throughput as ``"total"``, ``"users"`` or ``"stages"``;
+                ``"spectral_efficiency"``; or ``"per"`` or ``"ber"``.
             ax: matplotlib axes to draw on, one for each panel.
             stage: of the throughput: ``"mud"``, ``"phy"`` or ``"mac"``.
             x: ``"snr"`` or ``"ebn0"``.
@@ -261,6 +272,12 @@ class Result(Shown, Stored):
         title = f"Result of {len(points):,} point{'s' * (len(points) != 1)}"
         title += ", unfinished" * (not self.complete) + "; throughput in packets per slot"
         return title, rows, self.notes
+
+
+def with_efficiency(point: Point, efficiency: float) -> Point:
+    """Given the bit/s/Hz that one packet a slot comes to."""
+    rates = {stage: rate * efficiency for stage, rate in point.throughput.items()}
+    return point.model_copy(update={"spectral_efficiency": rates})
 
 
 def swept(config: dict[str, Any]) -> str:

@@ -1,10 +1,9 @@
 """Counting what a receiver delivered, batch by batch."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
-from torch import Tensor
 
 from ncma_torch.experiments.counting.intervals import burst_interval, mean_interval, wilson
 from ncma_torch.experiments.counting.moments import Moments
@@ -16,15 +15,12 @@ from ncma_torch.experiments.counting.results import (
     UserResult,
 )
 from ncma_torch.experiments.counting.signal_report import SignalReport
+from ncma_torch.experiments.counting.spreads import spread_fields
+from ncma_torch.experiments.counting.verdicts import Verdicts
 from ncma_torch.experiments.settings.codes import code_name
-from ncma_torch.mac.phy_bridging import Packets
 from ncma_torch.modulation.scheme import Scheme
 
-if TYPE_CHECKING:
-    from ncma_torch.experiments.sources.batch import SlotBatch
-
 _ENOUGH_BLOCKS = 8
-_ONES = np.array([byte.bit_count() for byte in range(256)], np.uint8)
 
 
 class Tally:
@@ -32,7 +28,7 @@ class Tally:
 
     def __init__(self, scheme: Scheme) -> None:
         self.scheme = scheme
-        self.slots = self.missed_slots = self.false_slots = 0
+        self.slots = self.missed_slots = self.false_slots = self.unfollowed_slots = 0
         self.seconds = 0.0
         self.wrong: int | None = None
         owned = np.eye(len(scheme.users), dtype=np.int64)[list(scheme.owners)]
@@ -41,28 +37,32 @@ class Tally:
         self._sums = {key: Moments(columns) for key in ("mud", "phy", "per", "ber")}
         self._sums |= {key: Moments(equations) for key in ("equations", "uncoded")}
         self._messages: np.ndarray | None = None  # Packets in whole messages, and in all.
+        self._spreads = np.zeros((4, len(scheme.users)))
         self._blocks = self._block_slots = 0
         self._progress, self._steps = np.zeros(columns), np.zeros(columns)
 
-    def add(self, packets: Packets, batch: "SlotBatch") -> None:
-        """Where the true payloads are known, a wrong packet counts as lost."""
-        right, found, sent = packets.valid, batch.found.numpy(force=True), batch.payload
-        errors, bits = np.zeros(right.shape, np.int64), 0
-        if sent is not None:
-            guess = packets.payload if packets.guess is None else packets.guess
-            errors = _ONES[(guess ^ sent).numpy(force=True)].sum(-1, np.int64)
-            right, bits = right & (packets.payload == sent).all(-1), 8 * sent.shape[-1]
-            self.wrong = (self.wrong or 0) + int((packets.valid & ~right).sum())
-
-        def spread(values: Any, missed: int = 0) -> np.ndarray:
-            whole = np.full((batch.sent, values.shape[1]), missed, np.int64)
-            whole[found] = values.numpy(force=True) if isinstance(values, Tensor) else values
-            return whole
-
-        self.missed_slots += batch.sent - len(found)
-        frames = None if batch.frames is None else batch.frames.numpy(force=True)
-        known = spread(packets.direct & right), spread(right), spread(packets.decoded)
-        self._add(*known, spread(errors, bits // 2), bits, self._on_air(batch), frames)
+    def add(self, verdicts: Verdicts) -> None:
+        """Count those of a batch, on the CPU. A packet that is known to be wrong counts as lost."""
+        v, found = verdicts, verdicts.found.numpy()
+        right, errors = v.valid.numpy(), np.zeros(v.valid.shape, np.int64)
+        if v.same is not None and v.errors is not None:
+            self.wrong = (self.wrong or 0) + int((right & ~v.same.numpy()).sum())
+            right, errors = right & v.same.numpy(), v.errors.numpy()
+        self.missed_slots += v.sent - len(found)
+        self._spreads += 0 if v.spreads is None else v.spreads.numpy()
+        self.unfollowed_slots += 0 if v.unfollowed is None else int(v.unfollowed)
+        on_air = np.ones((v.sent, len(self.scheme.streams)), np.int64)
+        if v.active is not None:
+            on_air = v.active.numpy()[:, self.scheme.owners].astype(np.int64)
+        frames = None if v.frames is None else v.frames.numpy()
+        known = v.of_all(v.direct.numpy() & right), v.of_all(right), v.of_all(v.decoded.numpy())
+        self._add(*known, v.of_all(errors, v.bits // 2), v.bits, on_air, frames)
+        if v.uncoded is not None:
+            sent, frames = (
+                self._equations_of(on_air)[found],
+                None if frames is None else frames[found],
+            )
+            self._sums["uncoded"].add(v.uncoded.numpy() * sent, v.cells * sent, frames)
 
     def add_missed(self, slots: int, bits: int, frames: np.ndarray | None = None) -> None:
         """Count slots that were sent but not found, with so many ``bits`` in a payload."""
@@ -70,14 +70,6 @@ class Tally:
         self.missed_slots += slots
         decoded = np.zeros((slots, len(self.scheme.equations)), np.int64)
         self._add(none, none, decoded, none + bits // 2, bits, none + 1, frames)
-
-    def add_uncoded(self, wrong: Tensor, batch: "SlotBatch") -> None:
-        """Count hard decisions, given bool ``[found, equations, symbols, subcarriers]``."""
-        found = batch.found.numpy(force=True)
-        sent = self._equations_of(self._on_air(batch))[found]
-        frames = None if batch.frames is None else batch.frames.numpy(force=True)[found]
-        errors = wrong.flatten(2).sum(-1).numpy(force=True)
-        self._sums["uncoded"].add(errors * sent, wrong.shape[2:].numel() * sent, frames)
 
     def _add(
         self,
@@ -99,11 +91,6 @@ class Tally:
         ):
             self._sums[key].add(counts @ self._columns, totals @ self._columns, frames)
         self._sums["equations"].add(sent * (1 - decoded), sent, frames)
-
-    def _on_air(self, batch: "SlotBatch") -> np.ndarray:
-        if batch.active is None:
-            return np.ones((batch.sent, len(self.scheme.streams)), np.int64)
-        return batch.active.numpy(force=True)[:, self.scheme.owners].astype(np.int64)
 
     def _equations_of(self, on_air: np.ndarray) -> np.ndarray:
         silent = (1 - on_air) @ self.scheme.natives
@@ -128,7 +115,9 @@ class Tally:
         self.slots += other.slots
         self.missed_slots += other.missed_slots
         self.false_slots += other.false_slots
+        self.unfollowed_slots += other.unfollowed_slots
         self.seconds += other.seconds
+        self._spreads += other._spreads
         if other.wrong is not None:
             self.wrong = (self.wrong or 0) + other.wrong
         if other._messages is not None:
@@ -143,8 +132,15 @@ class Tally:
     def total(self) -> Throughput:
         return self._throughput(-1)
 
-    def point(self, xors: bool = True, report: SignalReport | None = None, **labels: Any) -> Point:
+    def point(
+        self,
+        xors: bool = True,
+        report: SignalReport | None = None,
+        sample_rate: float | None = None,
+        **labels: Any,
+    ) -> Point:
         """Leave ``xors`` out where they were decoded only if they could help."""
+        rate = report.sample_rate if report else sample_rate
         return Point(
             **self._column(-1),
             **labels,
@@ -153,8 +149,12 @@ class Tally:
             slots=self.slots,
             missed_slots=self.missed_slots,
             false_slots=self.false_slots,
+            unfollowed_slots=self.unfollowed_slots,
             users={
-                user: UserResult(**self._column(i), signal=report.signal(i) if report else None)
+                user: UserResult(
+                    **self._column(i) | spread_fields(self._spreads[:, i], rate),
+                    signal=report.signal(i) if report else None,
+                )
                 for i, user in enumerate(self.scheme.users)
             },
             antenna_snr_db=report.antenna_snr_db() if report else None,

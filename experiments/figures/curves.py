@@ -36,6 +36,18 @@ def throughput(
     _curve(panel, xs, rows, label, style)
 
 
+def efficiency(
+    panel: Any, xs: list[float], points: list[Point], stage: str, label: str, style: Style
+) -> None:
+    """The throughput's interval, on the scale of the spectral efficiency."""
+    rows: list[tuple[float, ...]] = []
+    for point in points:
+        value = (point.spectral_efficiency or {}).get(stage)
+        scale = value / point.throughput[stage] if value else 0
+        rows.append(_GAP if value is None else (value, *(scale * e for e in point.interval[stage])))
+    _curve(panel, xs, rows, label, style)
+
+
 def error_rate(
     panel: Any, xs: list[float], rates: Sequence[ErrorRate | None], label: str, style: Style
 ) -> None:

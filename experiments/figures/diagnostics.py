@@ -11,12 +11,14 @@ from matplotlib.patches import Patch
 from ncma_torch.experiments.figures.canvas import legend_below, literal, new_figure, save_figure
 from ncma_torch.mac.phy_bridging import Packets
 from ncma_torch.modulation.mapper import modulate
+from ncma_torch.modulation.scheme import first_streams, fits_joint
 from ncma_torch.ofdm.front_end import Slots
 
 if TYPE_CHECKING:
     from ncma_torch.experiments.sources.captures import Capture
 
 _MOST_SLOTS = 600
+_MOST_LABELS = 12
 _OUTCOMES = {"lost": "0.9", "in a lone XOR": "C1", "bridged": "C2", "direct": "C0"}
 
 
@@ -80,7 +82,9 @@ class Diagnostics:
             interpolation="nearest",
             extent=(0, self.count, len(streams) - 0.5, -0.5),
         )
-        panel.set_yticks(range(len(streams)), streams)
+        firsts = first_streams(self.capture.scheme)  # Many streams' names would overlap.
+        named = firsts if len(streams) > _MOST_LABELS else range(len(streams))
+        panel.set_yticks(named, [streams[row] for row in named])
         panel.set(
             title="Outcomes", xlabel="Slot" + f" (one in {self.stride} shown)" * (self.stride > 1)
         )
@@ -107,13 +111,13 @@ class Diagnostics:
         middle = int(h[0, 1:-1].abs().log1p().sum(-1).argmax()) + 1
         near, user = slice(middle - 1, middle + 2), int(h[0, middle].abs().argmax())
         received = (y[:, near] / h[:, near, user]).flatten()
-        labels = (
-            torch.arange(1 << len(scheme.streams)) >> torch.arange(len(scheme.streams))[:, None]
-        )
-        gains = (h[:, middle] / h[:, middle, user, None]).mean(0)
-        points = gains @ modulate((labels & 1).to(torch.uint8), scheme).detach()
         panel.plot(received.real, received.imag, ".", label="received")
-        panel.plot(points.real, points.imag, "k+", label="expected")
+        if fits_joint(scheme):
+            streams = len(scheme.streams)
+            labels = torch.arange(1 << streams) >> torch.arange(streams)[:, None]
+            gains = (h[:, middle] / h[:, middle, user, None]).mean(0)
+            points = gains @ modulate((labels & 1).to(torch.uint8), scheme).detach()
+            panel.plot(points.real, points.imag, "k+", label="expected")
         subcarrier = self.capture.layout.data_subcarriers[middle]
         panel.set_title(f"Its joint constellation: antenna 0, near subcarrier {subcarrier}")
         panel.set(xlabel=f"I, in units of user {scheme.users[user]}", ylabel="Q")

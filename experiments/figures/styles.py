@@ -20,6 +20,7 @@ _RECEIVERS = {
     "interference-free": ("#7f7f7f", "+"),
     "limit": ("#000000", "x"),
     "tdma": ("#8c6d31", "1"),
+    "tdma-best": ("#ad494a", "2"),
 }
 _SPARE_COLORS = "#006d6f", "#c2185b", "#b8860b", "#00a0b0", "#555555", "#5f8fa8", "#800000"
 _SPARE_MARKERS = "PXH"

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from ncma_torch.experiments.counting.results import Point, Result
 
 _RATES = {"per": "Packet error rate", "ber": "Bit error rate"}
-_KINDS = ("total", "users", "stages", *_RATES)
+_KINDS = ("total", "users", "stages", "spectral_efficiency", *_RATES)
 _MOST_PANELS = 8
 
 
@@ -43,6 +43,8 @@ def plot_result(result: Result, kind: str, stage: str, x: str, ax: Any = None) -
                 curves.error_rate(panel, xs, rates, system, styles[system])
             elif kind == "total":
                 curves.throughput(panel, xs, curve, stage, system, styles[system])
+            elif kind == "spectral_efficiency":
+                curves.efficiency(panel, xs, curve, stage, system, styles[system])
             elif kind == "users":
                 for user in curve[0].users:
                     own = [point.users.get(user) for point in curve]
@@ -57,7 +59,8 @@ def plot_result(result: Result, kind: str, stage: str, x: str, ax: Any = None) -
         mixed = "Eb/N0 (dB)" if x == "ebn0" else "Swept SNR (dB)"
         axes[-1, column].set_xlabel(x_labels.pop() if len(x_labels) == 1 else mixed)
     for panel in axes[:, 0]:
-        panel.set_ylabel(_RATES.get(kind, "Packets per slot" + f" ({stage})" * (kind != "stages")))
+        unit = "bit/s/Hz" if kind == "spectral_efficiency" else "Packets per slot"
+        panel.set_ylabel(_RATES.get(kind, unit + f" ({stage})" * (kind != "stages")))
     for panel in () if kind in _RATES else axes.flat:
         panel.update_datalim([(0, 0)], updatex=False)
         panel.autoscale(axis="y")
@@ -72,12 +75,16 @@ def _checked(points: list[Point], kind: str, stage: str, x: str) -> list[Point]:
             raise unknown_choice(what, value, known)
     if not points:
         raise InputError("the result has no point to plot")
-    if kind in _RATES and all(getattr(point, kind) is None for point in points):
+    if kind in (*_RATES, "spectral_efficiency") and all(
+        getattr(point, kind) is None for point in points
+    ):
         raise InputError(
             f"the result has no {kind}: what was sent is unknown, or an earlier version made it; "
             "plot total, or run it anew with the truth and --overwrite"
         )
-    if kind in ("total", "users") and all(stage not in point.throughput for point in points):
+    if kind in ("total", "users", "spectral_efficiency") and all(
+        stage not in point.throughput for point in points
+    ):
         raise InputError(f"the result has no {stage} stage; plot the stage phy")
     if x == "ebn0" and not all(point.ebn0_db for point in points):
         raise InputError("the result has no Eb/N0; plot it with x='snr'")

@@ -11,7 +11,6 @@ from ncma_torch.experiments.counting.results import Point, Record
 from ncma_torch.experiments.radios.beacon import Beacon
 from ncma_torch.experiments.radios.live import LiveDecoder
 from ncma_torch.experiments.radios.rigs import CellSettings, Schedule
-from ncma_torch.experiments.settings.codes import code_fields
 from ncma_torch.hw.radio import Radio, RadioError, Rig
 from ncma_torch.hw.recorder import Recorder
 
@@ -51,7 +50,7 @@ class BaseStation(contextlib.ExitStack):
     ) -> None:
         super().__init__()
         self.radio, self.rig, self.cell, self.format = radio, rig, cell, format
-        self.list_size = list_size
+        self.list_size, self.sent = list_size, cell.frame_format()
         self.schedule = Schedule.of(cell, radio.tuning.sample_rate)
         self.point, self.beacons = 0, Counter[str]()
         self.recorder: Recorder | None = None
@@ -72,13 +71,12 @@ class BaseStation(contextlib.ExitStack):
         **own: Any,
     ) -> Recorded:
         """``time`` is the radio's, of the first sample; by default as soon as can be."""
-        tuning, (scheme, lengths) = self.radio.tuning, self.cell.users()
+        tuning = self.radio.tuning
         rate, settle = tuning.sample_rate, round(self.rig.settle_seconds * tuning.sample_rate)
-        own |= code_fields(scheme.code) | {"scheme": scheme.name, "message_packets": lengths}
         recorder = self.recorder = Recorder(
-            self.radio, meta, self.format, packet_bytes=self.cell.packet_bytes, **own
+            self.radio, meta, self.format, **own, **self.sent.metadata()
         )
-        decoder = self._live = LiveDecoder(recorder, self.cell, self.list_size) if live else None
+        decoder = self._live = LiveDecoder(recorder, self.sent, self.list_size) if live else None
 
         def report() -> None:
             if watch is not None:
@@ -132,7 +130,9 @@ class BaseStation(contextlib.ExitStack):
             while not self._ending.is_set():
                 cycle = max(cycle, (self.radio.now() + schedule.lead // 2) // schedule.cycle) + 1
                 acknowledged = self._live.acknowledged if self._live else ()
-                waveform = Beacon(cycle % (1 << 32), self.point, acknowledged).waveform()
+                waveform = Beacon(cycle % (1 << 32), self.point, acknowledged).waveform(
+                    self.sent.users
+                )
                 self.beacons[self.radio.send(waveform, cycle * schedule.cycle)] += 1
         except RadioError as error:
             if not self._ending.is_set():

@@ -19,7 +19,7 @@ from ncma_torch.experiments.radios.on_air import (
     require_explicit,
     run_user,
 )
-from ncma_torch.experiments.radios.rigs import CellSettings, Gain, Station
+from ncma_torch.experiments.radios.rigs import CellSettings, Gain, Station, StationKeys
 from ncma_torch.experiments.radios.stations import base_radio
 from ncma_torch.experiments.radios.uplink import Transmission, random_payloads
 from ncma_torch.experiments.settings.config import PathName
@@ -38,7 +38,7 @@ class UserStation(Station):
     gain: Annotated[tuple[Gain, ...], Listed, Field(min_length=1, max_length=1000)] | None = None
 
 
-class ExperimentConfig(CellSettings, Station):
+class ExperimentConfig(StationKeys, CellSettings):
     """The top level is the base station. A user's ``gain`` is one value, or one for each point."""
 
     folder: ClassVar[str] = "experiments"
@@ -52,8 +52,8 @@ class ExperimentConfig(CellSettings, Station):
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
-        checked_list_size(self.list_size, self.users()[0].code)
-        names = self.users()[0].users
+        checked_list_size(self.list_size, self.frame_format().scheme.code)
+        names = self.scheme.users
         if sorted(self.stations) != list(names):
             raise InputError(f"stations must list {', '.join(names)}, got {list(self.stations)}")
         if len({len(station.gain or [0]) for station in self.stations.values()} - {1}) > 1:
@@ -172,7 +172,7 @@ def transmit_experiment(
 def _write_truth(station: BaseStation, recorder: Recorder) -> None:
     """Every slot of the schedule that was recorded whole, with what the seed puts in it."""
     schedule, cell, recording = station.schedule, station.cell, open_recording(recorder.meta)
-    layout, last = cell.layout(), recorder.first + recorder.samples + recorder.lost
+    layout, last = station.sent.layout, recorder.first + recorder.samples + recorder.lost
     cycles = torch.arange(recorder.first // schedule.cycle, last // schedule.cycle + 1)
     due = (
         cycles[:, None] * schedule.cycle
@@ -182,9 +182,7 @@ def _write_truth(station: BaseStation, recorder: Recorder) -> None:
     in_file, in_stream = torch.tensor(recorder.captures).T.contiguous()
 
     # The radios' pipelines delay every slot alike, so the first ones found show by how much.
-    found = [
-        s.start for s in itertools.islice(scan(recording, layout, len(cell.users()[0].users)), 4)
-    ]
+    found = [s.start for s in itertools.islice(scan(recording, layout, station.sent.users), 4)]
     if found:
         starts = torch.cat(found)
         run = torch.searchsorted(in_file, starts, right=True).clamp(min=1) - 1

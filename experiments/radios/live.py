@@ -8,8 +8,8 @@ from ncma_torch.experiments.counting.results import Point
 from ncma_torch.experiments.counting.signal_report import SignalReport
 from ncma_torch.experiments.pipeline import Counter
 from ncma_torch.experiments.radios.beacon import Acknowledgement, acknowledgement
-from ncma_torch.experiments.radios.rigs import CellSettings
 from ncma_torch.experiments.settings.receivers import ReceiverSettings
+from ncma_torch.experiments.settings.sent import FrameFormat
 from ncma_torch.experiments.sources.batch import SlotBatch
 from ncma_torch.experiments.sources.scanning import scan
 from ncma_torch.experiments.transfer.receiving import add_labelled
@@ -32,13 +32,13 @@ class LiveDecoder(threading.Thread):
         finished: whether it came to the end without an error.
     """
 
-    def __init__(self, recorder: Recorder, cell: CellSettings, list_size: int = 1) -> None:
+    def __init__(self, recorder: Recorder, sent: FrameFormat, list_size: int = 1) -> None:
         super().__init__(daemon=True)
-        self.recorder, (self.scheme, lengths) = recorder, cell.users()
-        self.layout, self.rate = cell.layout(), recorder.radio.tuning.sample_rate
-        settings = ReceiverSettings(list_size=list_size)
-        (system,) = settings.build(self.scheme, cell.packet_bytes, xors=False)
-        self._counter, self._report = Counter(system), SignalReport(self.rate)
+        self.recorder, self.scheme, lengths = recorder, sent.scheme, sent.message_packets
+        self.layout, self.rate = sent.layout, recorder.radio.tuning.sample_rate
+        settings = ReceiverSettings(list_size=list_size).serving([self.scheme])
+        (system,) = settings.build(self.scheme, sent.packet_bytes, xors=False)
+        self._counter, self._report = Counter(system, sent.efficiency), SignalReport(self.rate)
         self._mac, self._recovered = MacDecoder(self.scheme, lengths), [set[int]() for _ in lengths]
         self.point = self._point()
         self.acknowledged: list[Acknowledgement] = [(0, 0)] * len(lengths)

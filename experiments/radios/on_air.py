@@ -8,11 +8,10 @@ from typing import Annotated, Any, ClassVar, Literal
 from pydantic import Field
 
 from ncma_torch.coding.list_decoding import checked_list_size
-from ncma_torch.coding.packet_check import CHECK_BYTES
 from ncma_torch.errors import InputError, unknown_choice
 from ncma_torch.experiments.files import check_free, check_room, suffixed
 from ncma_torch.experiments.radios.base_station import BaseStation, Recorded, Watch
-from ncma_torch.experiments.radios.rigs import CellSettings, Gain, Station
+from ncma_torch.experiments.radios.rigs import CellSettings, Gain, StationKeys
 from ncma_torch.experiments.radios.stations import base_radio, user_radio
 from ncma_torch.experiments.radios.uplink import Outbox, Transmission, Uplink
 from ncma_torch.experiments.settings.config import PathName
@@ -26,7 +25,7 @@ from ncma_torch.hw.sigmf_recording import DATA, META
 Seconds = Annotated[float, Field(gt=0, le=1e7)]
 
 
-class CaptureConfig(CellSettings, Station):
+class CaptureConfig(StationKeys, CellSettings):
     folder: ClassVar[str] = "captures"
 
     seconds: Seconds
@@ -36,7 +35,7 @@ class CaptureConfig(CellSettings, Station):
     beacon_gain: Gain | None = None
 
 
-class TransmitConfig(CellSettings, Station):
+class TransmitConfig(StationKeys, CellSettings):
     folder: ClassVar[str] = "transmissions"
 
     radio: str = "n210"
@@ -72,7 +71,7 @@ def capture(
     """
     config = CaptureConfig.load(**settings)
     live = config.live or config.beacon_gain is not None
-    if checked_list_size(config.list_size, config.users()[0].code) > 1 and not live:
+    if checked_list_size(config.list_size, config.frame_format().scheme.code) > 1 and not live:
         raise InputError("--list-size is for decoding; add --live, or give it to ncma decode")
     if config.beacon_gain is not None:
         require_explicit(config.frequency, config.beacon_gain)
@@ -87,7 +86,11 @@ def capture(
         meta.with_suffix(SUFFIX).unlink(missing_ok=True)
     cycle = station.schedule.cycle / recorded.sample_rate
     enough = math.ceil(20 * cycle) / 10  # Two cycles, as the users sit out the first.
-    if rig.driver == "simulated" and config.seconds < enough:
+    if (
+        rig.driver == "simulated"
+        and config.seconds < enough
+        and not (recorded.live and recorded.live.slots)
+    ):
         recorded.notes.append(
             f"The simulated users send a burst every {cycle:.2g} s, so this recording may hold no "
             f"slot; give --seconds {enough:g} or more."
@@ -130,7 +133,8 @@ def run_user(
     file: PathName | None,
     watch: Callable[[float], object],
 ) -> Transmission:
-    (scheme, lengths), rig, beacons = config.users(), config.rig(config), config.timing == "beacon"
+    sent = config.frame_format()
+    scheme, rig, beacons = sent.scheme, config.rig(config), config.timing == "beacon"
     if config.user not in scheme.users:
         raise unknown_choice("user", config.user, scheme.users)
     if not beacons and rig.driver == "uhd" and not rig.shares_time:
@@ -139,8 +143,8 @@ def run_user(
         )
     user, outbox = scheme.users.index(config.user), None
     if file is not None:
-        sent = SentFile(Path(file), scheme, user, lengths[user], config.packet_bytes - CHECK_BYTES)
-        outbox = Outbox(sent, config.redundancy)
+        sizes = sent.message_packets[user], sent.payload_bytes
+        outbox = Outbox(SentFile(Path(file), scheme, user, *sizes), config.redundancy)
     with user_radio(rig, config, gains[0], beacons) as radio:
         uplink = Uplink(radio, rig, config, user, gains, outbox)
         uplink.report.notes = list(radio.tuning.notes)

@@ -6,22 +6,11 @@ from typing import Annotated, ClassVar, Literal
 
 from pydantic import Field
 
-from ncma_torch.coding.packet_check import PACKET_BYTES
-from ncma_torch.experiments.settings.codes import AnyCode, with_code
-from ncma_torch.experiments.settings.config import Config, Section
-from ncma_torch.experiments.settings.values import (
-    SR_NCMA,
-    AnyScheme,
-    Distinct,
-    Listed,
-    PacketBytes,
-    Seed,
-)
+from ncma_torch.experiments.radios.beacon import beacon_layout
+from ncma_torch.experiments.settings.config import Config, Keys, Section
+from ncma_torch.experiments.settings.sent import Sent
+from ncma_torch.experiments.settings.values import Distinct, Listed, Seed
 from ncma_torch.hw.radio import Rig
-from ncma_torch.mac.mac_bridging import message_lengths
-from ncma_torch.modulation.scheme import Scheme
-from ncma_torch.ofdm.air_format import air_layout, check_air_scheme
-from ncma_torch.ofdm.layout import FrameLayout
 
 Channels = Annotated[tuple[Annotated[int, Field(ge=0, lt=64)], ...], Listed, Distinct]
 Sources = Annotated[tuple[Literal["internal", "external", "gpsdo", "mimo"] | None, ...], Listed]
@@ -55,10 +44,10 @@ class RigConfig(Config):
     delay_samples: Annotated[int, Field(ge=-1000, le=1000)] = Rig.delay_samples
 
 
-class Station(Section):
+class StationKeys(Keys):
     """A radio: its rig, and changes to that."""
 
-    radio: str = "n210-pair"
+    radio: Annotated[str, Field(default="n210-pair")]
     args: str | None = None
     rx_gain: Gain | None = None
 
@@ -67,6 +56,10 @@ class Station(Section):
         config = RigConfig.load(self.radio, rx_gain=self.rx_gain, **changes)
         rig = Rig(**config.model_dump(exclude={"version"}))
         return rig if self.args is None else replace(rig, args=_merged(rig.args, self.args))
+
+
+class Station(StationKeys, Section):
+    """By itself."""
 
 
 def _merged(rig: str, given: str) -> str:
@@ -86,7 +79,7 @@ def _merged(rig: str, given: str) -> str:
     return ",".join(f"{key}={value}" if value else key for key, value in (old | new).items())
 
 
-class CellSettings(Config):
+class CellSettings(Sent):
     """What all radios must agree on.
 
     Attributes:
@@ -94,22 +87,10 @@ class CellSettings(Config):
         seed: of the random packets.
     """
 
-    scheme: AnyScheme = SR_NCMA
-    code: AnyCode | None = None
-    packet_bytes: PacketBytes = PACKET_BYTES
-    message_packets: Annotated[tuple[int, ...], Listed] | None = None
     frequency: Frequency | None = None
     sample_rate: SampleRate | None = None
     lead_seconds: Annotated[float, Field(ge=0.005, le=1)] = 0.05
     seed: Seed = 0
-
-    def users(self) -> tuple[Scheme, tuple[int, ...]]:
-        """The scheme, and each user's packets in a message."""
-        check_air_scheme(self.scheme)
-        return with_code(self.scheme, self.code), message_lengths(self.scheme, self.message_packets)
-
-    def layout(self) -> FrameLayout:
-        return air_layout(self.packet_bytes, with_code(self.scheme, self.code).code)
 
 
 @dataclass(frozen=True)
@@ -122,9 +103,12 @@ class Schedule:
 
     @classmethod
     def of(cls, cell: CellSettings, sample_rate: float) -> "Schedule":
-        period = cell.layout().length + _GUARD
-        lead = air_layout().length + 1000 * round(cell.lead_seconds * sample_rate / 1000)
-        return cls(lead, period, _BURST_SAMPLES // period)
+        sent = cell.frame_format()
+        period = sent.layout.length + _GUARD
+        wait = 1000 * round(cell.lead_seconds * sample_rate / 1000)
+        return cls(
+            beacon_layout(sent.users).length + wait, period, max(_BURST_SAMPLES // period, 1)
+        )
 
     @property
     def cycle(self) -> int:

@@ -36,7 +36,7 @@ def base_radio(
         replace(rig, channels=(0,), rx_gain=20),
         [],
     )
-    for user, steps in enumerate(gains or [[USER_GAIN]] * len(cell.users()[0].users)):
+    for user, steps in enumerate(gains or [[USER_GAIN]] * len(cell.scheme.users)):
         uplink = Uplink(SimulatedRadio(air, own, steps[0]), own, cell, user, steps)
         runs.append((uplink.radio, functools.partial(uplink.run, beacons, math.inf)))
     with _running(air, runs):

@@ -15,6 +15,7 @@ from ncma_torch.experiments.radios.beacon import (
     FINISHED,
     Acknowledgement,
     Beacon,
+    beacon_layout,
     find_beacon,
 )
 from ncma_torch.experiments.radios.rigs import CellSettings, Schedule
@@ -23,7 +24,6 @@ from ncma_torch.experiments.transfer.sending import SentFile
 from ncma_torch.hw.radio import AMPLITUDE, Radio, RadioError, Rig, listen
 from ncma_torch.modulation.mapper import payload_symbols
 from ncma_torch.modulation.scheme import first_streams
-from ncma_torch.ofdm.air_format import air_layout
 from ncma_torch.ofdm.frame import modulate_frame
 
 _DOUBT = 1000  # Samples to listen before and after a beacon is due.
@@ -107,12 +107,12 @@ class Uplink:
         outbox: Outbox | None = None,
     ) -> None:
         self.radio, self.rig, self.cell, self.user = radio, rig, cell, user
-        self.gains, self.outbox, self.scheme = gains, outbox, cell.users()[0]
+        self.gains, self.outbox, self.sent = gains, outbox, cell.frame_format()
         self.schedule = Schedule.of(cell, radio.tuning.sample_rate)
         self.report = Transmission(complete=None if outbox is None else False)
         self._gain, self._undelivered = gains[0], None
         # First calls are slow, and must not be made against the clock.
-        find_beacon(Beacon(0).waveform()[None])
+        find_beacon(Beacon(0).waveform(self.sent.users)[None], self.sent.users)
         self._frames(random_payloads(cell, 0, 1))
 
     def run(self, beacons: bool, seconds: float, watch: Callable[[float], object] = float) -> None:
@@ -145,12 +145,12 @@ class Uplink:
                 self._burst(beacon.cycle, heard, offset)
 
     def _beacon(self, due: int | None) -> tuple[Beacon, int, float] | None:
-        length, lead = air_layout().length + 2 * _DOUBT, self.schedule.lead
+        length, lead = beacon_layout(self.sent.users).length + 2 * _DOUBT, self.schedule.lead
         if due is None:
             block = listen(self.radio, self.radio.now() + lead // 2, self.schedule.cycle + length)
         else:
             block = listen(self.radio, due - _DOUBT - self._settle(), length + self._settle())
-        if (found := find_beacon(block.samples)) is None:
+        if (found := find_beacon(block.samples, self.sent.users)) is None:
             return None
         beacon, start, offset = found
         if due is not None:
@@ -182,7 +182,7 @@ class Uplink:
         schedule, tuning = self.schedule, self.radio.tuning
         payload = random_payloads(self.cell, cycle, schedule.slots)
         if self.outbox is not None:
-            first = first_streams(self.scheme)[self.user]
+            first = first_streams(self.sent.scheme)[self.user]
             if self._undelivered is None:
                 self._undelivered = self.outbox.payloads(schedule.slots)
             own = torch.from_numpy(self._undelivered)
@@ -204,5 +204,6 @@ class Uplink:
 
     @torch.no_grad()
     def _frames(self, payload: Tensor) -> np.ndarray:
-        symbols = payload_symbols(payload, self.scheme)[:, self.user, None]
-        return modulate_frame(symbols, self.cell.layout(), self.user)[:, 0].numpy()
+        layout = self.sent.layout
+        symbols = payload_symbols(payload, self.sent.scheme, layout=layout)[:, self.user, None]
+        return modulate_frame(symbols, layout, self.user)[:, 0].numpy()

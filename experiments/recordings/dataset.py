@@ -16,15 +16,16 @@ from ncma_torch._constants import fixed_bytes, indices
 from ncma_torch.channel.noise import check_generator, complex_normal
 from ncma_torch.coding.streams import encode_streams, xor_streams
 from ncma_torch.errors import InputError
+from ncma_torch.experiments.settings.reading import LabelledSettings
 from ncma_torch.experiments.sources.batch import LabelledSlots
-from ncma_torch.experiments.sources.captures import LabelledSettings, Source, open_captures
+from ncma_torch.experiments.sources.listing import Source, open_captures
 from ncma_torch.experiments.sources.recorded import LabelledCapture, SlotIndex
 from ncma_torch.ofdm.cleaning import cleaned
 from ncma_torch.ofdm.detection import clean
 from ncma_torch.ofdm.front_end import observe_slots
 from ncma_torch.ofdm.modulator import power
 from ncma_torch.ofdm.observation import Observation
-from ncma_torch.receivers.ncma import NcmaReceiver
+from ncma_torch.receivers.default import default_receiver
 
 
 @dataclass(frozen=True)
@@ -150,11 +151,16 @@ class SlotDataset(Dataset[dict[str, Any]]):
             if source.truth is not None:
                 listed = rows & (index.number >= 0)
                 payload, on_air = source.truth.of(index.number[listed])
-                bits[listed], basis[listed] = encode_streams(payload, scheme), natives * on_air
+                bits[listed], basis[listed] = (
+                    encode_streams(payload, scheme, layout=self.layout),
+                    natives * on_air,
+                )
                 rows &= ~listed
             if rows.any():
-                packets = NcmaReceiver(scheme, packet_bytes=self.packet_bytes)(observation[rows])
-                bits[rows] = encode_streams(packets.basis_payload, scheme, packets.basis)
+                packets = default_receiver(scheme, self.packet_bytes)(observation[rows])
+                bits[rows] = encode_streams(
+                    packets.basis_payload, scheme, packets.basis, layout=self.layout
+                )
                 basis[rows] = packets.basis
         # In echelon form, an equation that is known at all is the XOR of its streams' rows.
         known = xor_streams(basis[..., None, None], equations)[..., 0, 0] == equations

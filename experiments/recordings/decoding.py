@@ -1,11 +1,10 @@
 """Decoding a recording as a stream, in flat memory."""
 
 import contextlib
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, ClassVar, Self
 
-from ncma_torch.coding.packet_check import CHECK_BYTES
 from ncma_torch.errors import InputError
 from ncma_torch.experiments import pipeline
 from ncma_torch.experiments.counting.results import Result, merged
@@ -17,16 +16,20 @@ from ncma_torch.experiments.ranks import joined
 from ncma_torch.experiments.recordings.annotations import Annotations
 from ncma_torch.experiments.settings.config import PathName
 from ncma_torch.experiments.settings.devices import open_device
-from ncma_torch.experiments.settings.receivers import ReceiverSettings
+from ncma_torch.experiments.settings.reading import CaptureSettings
+from ncma_torch.experiments.settings.receivers import ReceiverKeys
 from ncma_torch.experiments.sources.batch import SlotBatch
-from ncma_torch.experiments.sources.captures import Capture, CaptureSettings, Source, open_captures
+from ncma_torch.experiments.sources.captures import Capture
+from ncma_torch.experiments.sources.listing import Source, open_captures
+from ncma_torch.experiments.sources.notes import capture_notes
 from ncma_torch.experiments.sources.scanning import Progress
 from ncma_torch.experiments.transfer.receiving import Inbox
 from ncma_torch.experiments.transfer.revisiting import message_reader
 from ncma_torch.mac.labels import data_bytes
+from ncma_torch.modulation.scheme import Scheme
 
 
-class DecodingConfig(CaptureSettings, ReceiverSettings):
+class DecodingConfig(ReceiverKeys, CaptureSettings):
     folder: ClassVar[str] = "decodings"
 
     device: str = "cpu"
@@ -47,6 +50,7 @@ def decode(
     figure: PathName | None = None,
     overwrite: bool = False,
     on_slots: Listener | None = None,
+    on_recording: Callable[[str | None, Scheme], object] | None = None,
     alone: bool = False,
     progress: Progress | bool | None = None,
     **settings: Any,
@@ -62,6 +66,8 @@ def decode(
             are folders with an entry for each.
         overwrite: replace files that exist.
         on_slots: called with each batch of slots and their packets, in order.
+        on_recording: called before each one's slots, with its name if there are several, and its
+            scheme.
         alone: do not share the work, although this is one of several ranks.
         progress: True for a bar, or a function that is called with the work done and its total.
         **settings: keys of the config, which go on top of the file's: `receiver`, `list_size`,
@@ -82,10 +88,16 @@ def decode(
     jobs = Decoding.of(recordings, DecodingConfig.load(config, **settings))
     progress = reporter(progress, "Decoding")
     options = output, annotations, figure, overwrite, [on_slots] if on_slots else [], progress
+
+    def run(job: Decoding) -> Result:
+        if on_recording is not None:
+            on_recording(job.name and job.capture.recording.name, job.capture.scheme)
+        return job.run(*options)
+
     with joined(alone) as ranks:
         names = [job.capture.recording.name for job in jobs]
         ranks.agree(jobs[0].described | {"recordings": names})
-        return merged(ranks.share(jobs, lambda job: job.run(*options)), jobs[0].described)
+        return merged(ranks.share(jobs, run), jobs[0].described)
 
 
 class Decoding:
@@ -101,6 +113,7 @@ class Decoding:
     @classmethod
     def of(cls, recordings: Source | Sequence[Source], config: DecodingConfig) -> list[Self]:
         captures = open_captures(recordings, config)
+        config = config.serving(capture.scheme for capture in captures)
         names = [capture.recording.path.stem for capture in captures]
         if len(set(names)) < len(names):
             raise InputError(f"the recordings must have different names, got {', '.join(names)}")
@@ -124,7 +137,8 @@ class Decoding:
                 f"files, annotations, figures and packets come from one receiver, got "
                 f"{', '.join(config.receiver)}; compare several with evaluate"
             )
-        counters, report = list(map(Counter, self.systems)), SignalReport(capture.sample_rate)
+        counters = [Counter(system, capture.sent.efficiency) for system in self.systems]
+        report = SignalReport(capture.sample_rate)
         listeners, inbox, marks, diagnostics = list(listeners), None, None, None
         with contextlib.ExitStack() as stack:
             if figure is not None:
@@ -136,14 +150,16 @@ class Decoding:
                 marks = Annotations(Path(annotations, name or ""), capture, overwrite)
                 listeners.append(stack.enter_context(marks).add)
             if output is not None:
-                data_bytes(scheme, capture.packet_bytes - CHECK_BYTES)
+                data_bytes(scheme, capture.sent.payload_bytes)
                 inbox = Inbox(Path(output, name or ""), scheme.users, overwrite)
                 keep = stack.enter_context(inbox).add
-                mac = config.mac_decoder(scheme, capture.message_packets)
+                mac = config.mac_decoder(scheme, capture.sent.message_packets)
                 read = message_reader(self.systems[0].receiver, mac, config.window)
                 listeners.append(lambda slots, packets: keep(read(slots.observation, packets)))
-            batches = map(SlotBatch.of, capture.slots(None, progress, self.device))
-            pipeline.run(batches, counters, report, listeners)
+            found = stack.enter_context(
+                contextlib.closing(capture.slots(None, progress, self.device))
+            )
+            pipeline.run(map(SlotBatch.of, found), counters, report, listeners)
             files = inbox.finish() if inbox is not None and counters[0].tally.slots else []
             if marks is not None:
                 marks.finish()
@@ -151,5 +167,5 @@ class Decoding:
             diagnostics.save(drawn)
         labels = {"xors": False, "report": report, "recording": capture.recording.name}
         points = [counter.point(**labels) for counter in counters]
-        notes = capture.notes(points)
+        notes = capture_notes(capture, points)
         return Result(config=self.described, points=points, files=files, notes=notes)

@@ -21,23 +21,23 @@ from ncma_torch.experiments.seeds import seeded
 from ncma_torch.experiments.settings.config import PathName
 from ncma_torch.experiments.settings.devices import open_device
 from ncma_torch.experiments.settings.ranges import MAX_POINTS, warn_of_slips
-from ncma_torch.experiments.settings.receivers import ReceiverSettings, System
+from ncma_torch.experiments.settings.reading import LabelledSettings
+from ncma_torch.experiments.settings.receivers import ReceiverKeys, System
 from ncma_torch.experiments.settings.values import (
+    STAGED_PLOTS,
     Antennas,
     Distinct,
     Listed,
+    Plot,
     Seed,
     all_levels,
     listed,
 )
 from ncma_torch.experiments.sources import cover
 from ncma_torch.experiments.sources.batch import SlotBatch
-from ncma_torch.experiments.sources.captures import (
-    Capture,
-    LabelledSettings,
-    Source,
-    open_captures,
-)
+from ncma_torch.experiments.sources.captures import Capture
+from ncma_torch.experiments.sources.listing import Source, open_captures
+from ncma_torch.experiments.sources.notes import capture_notes
 from ncma_torch.experiments.sources.recorded import LabelledCapture
 from ncma_torch.experiments.sources.scanning import Progress
 
@@ -52,7 +52,7 @@ def _levels(value: Any) -> list[float]:
     return levels
 
 
-class EvaluationConfig(LabelledSettings, ReceiverSettings):
+class EvaluationConfig(ReceiverKeys, LabelledSettings):
     folder: ClassVar[str] = "evaluations"
 
     antennas: Antennas | None = None
@@ -61,7 +61,7 @@ class EvaluationConfig(LabelledSettings, ReceiverSettings):
     repeats: Annotated[int, Field(ge=1, le=10_000)] = 1
     seed: Seed = 0
     device: str = "cpu"
-    plot: Literal["total", "users", "stages", "per", "ber"] = "total"
+    plot: Plot = "total"
     stage: Literal["mud", "phy", "mac"] = "phy"
 
 
@@ -110,16 +110,18 @@ def evaluate(
             stacklevel=2,
         )
         chosen = chosen.model_copy(update={"repeats": 1})
-    if chosen.plot not in ("total", "users"):
+    if chosen.plot not in STAGED_PLOTS:
         chosen._unused(f"on the plot {chosen.plot}", "stage")
-    described, device = chosen.model_dump(mode="json"), open_device(chosen.device)
+    device, captures = open_device(chosen.device), open_captures(recordings, chosen)
+    chosen = chosen.serving(capture.scheme for capture in captures)
+    described = chosen.model_dump(mode="json")
     jobs = [
         (
             LabelledCapture(capture, chosen.bits),
             chosen.build(capture.scheme, capture.packet_bytes, device),
             _choices(capture, chosen),
         )
-        for capture in open_captures(recordings, chosen)
+        for capture in captures
     ]
     shown = reporter(progress, "Evaluating")
 
@@ -151,8 +153,8 @@ def _run(
     """One recording's points, their totals, and notes."""
     capture, device, levels = source.capture, open_device(config.device), config.snr or (None,)
     source.survey(device)
-    per_frame = cover.packets_per_frame(capture.layout, capture.scheme, capture.packet_bytes)
-    sent, points, totals = config.repeats * len(source.starts) * per_frame, [], []
+    lengths, efficiency = capture.sent.message_packets, source.packets * capture.sent.efficiency
+    sent, points, totals = config.repeats * len(source.starts) * source.packets, [], []
     done = 0
 
     def reported(batches: Iterator[SlotBatch]) -> Iterator[SlotBatch]:
@@ -162,24 +164,25 @@ def _run(
             progress(done := done + batch.sent, len(levels) * len(choices) * sent)
 
     for snr in levels if sent else ():
-        pooled = [Counter(system) for system in systems]
+        pooled = [Counter(system, efficiency) for system in systems]
         snr_db = None if snr is None else [snr] * capture.users
         labels: dict[str, Any] = {"recording": capture.recording.name, "snr_db": snr_db}
         for channels in choices:
             report = SignalReport(capture.sample_rate)
-            macs = (config.mac_decoder(s.receiver.scheme, capture.message_packets) for s in systems)
-            counters = [Counter(*pair, config.window) for pair in zip(systems, macs, strict=True)]
+            macs = ((s, config.mac_decoder(s.receiver.scheme, lengths)) for s in systems)
+            counters = [Counter(s, efficiency, mac, config.window) for s, mac in macs]
             generator = seeded(config.seed, snr, channels, device=device)
             batches = source.batches(channels, snr, config.repeats, generator)
             pipeline.run(reported(batches), counters, report, levels=source.report)
             for counter, total in zip(counters, pooled, strict=True):
-                rest = np.arange(counter.tally.slots, sent) // per_frame % len(source.starts)
+                rest = np.arange(counter.tally.slots, sent) // source.packets % len(source.starts)
                 counter.miss(rest, (source.bits or source.truth) is not None)
                 points.append(counter.point(report=report, channels=channels, **labels))
                 total.tally.merge(counter.tally)
-        totals += [total.point(**labels) for total in pooled]
+        totals += [total.point(sample_rate=capture.sample_rate, **labels) for total in pooled]
     # Noise that was added on purpose explains any loss.
-    notes = capture.notes([] if config.snr else points, source.bits is None) + source.notes()
+    notes = capture_notes(capture, [] if config.snr else points, source.bits is None)
+    notes += source.notes()
     if points and 0 < len(source.starts) < _FEW_FRAMES:
         notes.append(
             f"These figures rest on {len(source.starts)} frame(s) of {capture.recording.name}, "

@@ -10,15 +10,12 @@ import numpy as np
 import torch
 from pydantic import Field
 
-from ncma_torch.coding.packet_check import CHECK_BYTES
 from ncma_torch.errors import InputError
 from ncma_torch.experiments.files import check_free, check_room, replacing, suffixed, write_text
 from ncma_torch.experiments.progress import reporter
 from ncma_torch.experiments.seeds import seeded
-from ncma_torch.experiments.settings.codes import code_fields
-from ncma_torch.experiments.settings.config import Config, PathName
+from ncma_torch.experiments.settings.config import PathName
 from ncma_torch.experiments.settings.values import (
-    Listed,
     Redundancy,
     Seed,
     SnrSweep,
@@ -32,20 +29,18 @@ from ncma_torch.experiments.transfer.sending import SentFile
 from ncma_torch.hw.formats import sample_bytes
 from ncma_torch.hw.sigmf_recording import DATA, META
 from ncma_torch.hw.sigmf_writing import interleaved, sigmf_metadata
-from ncma_torch.mac.mac_bridging import message_lengths
 
 _RMS = 0.05  # Of full scale, which leaves room for fading and for the peaks of OFDM.
 _SAMPLES_AT_ONCE = 1 << 19
 
 
-class SynthesisConfig(LinkSettings, Config):
+class SynthesisConfig(LinkSettings):
     """Without files, ``slots`` of random payloads are sent."""
 
     folder: ClassVar[str] = "syntheses"
 
     link: Literal["waveform"] = "waveform"
     snr: SnrSweep = ("all=10",)
-    message_packets: Annotated[tuple[int, ...], Listed] | None = None
     redundancy: Redundancy = 2.0
     slots: Annotated[int, Field(ge=1, le=10**9)] | None = None
     gap: Annotated[int, Field(ge=0, le=1 << 20)] = 160
@@ -78,8 +73,8 @@ def synthesize(
         config: a YAML file, or the name of a shipped one.
         overwrite: replace a recording that exists.
         progress: True for a bar, or a function that is called with the work done and its total.
-        **settings: keys of the config, which go on top of the file's: `scheme`, `snr` (no range),
-            `channel`, `impairments`, `antennas`, `slots`, `gap`, `format` and `seed`. See
+        **settings: keys of the config, which go on top of the file's: `scheme`, `layout`, `snr` (no
+            range), `channel`, `impairments`, `antennas`, `slots`, `gap`, `format` and `seed`. See
             `docs/files.md`, and `docs/simulation.md` for the link.
 
     Returns:
@@ -93,11 +88,11 @@ def synthesize(
     """
     chosen = SynthesisConfig.load(config, **settings)
     link = Link(chosen)
-    layout, scheme, payload_bytes = link.layout, link.scheme, chosen.packet_bytes - CHECK_BYTES
+    layout, scheme, payload_bytes = link.layout, link.scheme, link.sent.payload_bytes
     snr, *more = snr_points(chosen.snr, scheme)
     if more:
         raise InputError(f"snr {','.join(chosen.snr)} is a range; a recording has one SNR a user")
-    lengths = message_lengths(scheme, chosen.message_packets)
+    lengths = link.sent.message_packets
     if isinstance(files, (str, Path)) or len(files) != (
         len(lengths) if files or not chosen.slots else 0
     ):
@@ -148,10 +143,7 @@ def synthesize(
         chosen.format,
         chosen.antennas,
         chosen.sample_rate,
-        **code_fields(scheme.code),
-        scheme=scheme.name,
-        packet_bytes=chosen.packet_bytes,
-        message_packets=lengths,
+        **link.sent.metadata(),
         simulation=chosen.model_dump(mode="json"),
     )
     write_text(meta, json.dumps(metadata, indent=1) + "\n")

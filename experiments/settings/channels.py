@@ -6,17 +6,22 @@ import zipfile
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import fields
-from typing import Annotated, Any
+from typing import Annotated, Any, TypeGuard
 
 import numpy as np
 import torch
-from pydantic import BeforeValidator
+from pydantic import BeforeValidator, PlainSerializer, PlainValidator
+from torch import nn
 
-from ncma_torch.channel.fading import CHANNELS, Fading
+from ncma_torch._checks import plain
+from ncma_torch._spelling import name_and_changes, spelt
+from ncma_torch.channel.drawing import needs_rate
+from ncma_torch.channel.fading import CHANNELS, Fading, is_named
 from ncma_torch.channel.impairments import Impairments
 from ncma_torch.channel.measured import MeasuredFading
+from ncma_torch.channel.tdl import TDL
 from ncma_torch.errors import InputError, unknown_choice
-from ncma_torch.experiments.settings.values import Model
+from ncma_torch.experiments.settings.values import as_text, name_or_module
 
 MAX_BYTES = 256 << 20
 _ARRAYS = {"h": np.complex64, "frequency_hz": np.float64, "location": np.int64}
@@ -29,13 +34,49 @@ def _impairments(value: Any) -> str:
     if isinstance(value, Mapping):
         value = ",".join(f"{key}={limit}" for key, limit in value.items()) or "none"
     Impairments.named(value)
-    keys = Counter(part.strip().partition("=")[0] for part in str(value).split(","))
-    for key in (key for key, count in keys.items() if count > 1):
-        warnings.warn(f"impairments sets {key} more than once; only the last counts", stacklevel=2)
+    _warn_of_repeats("impairments", str(value))
     return str(value)
 
 
-Channel = Model
+def _warn_of_repeats(setting: str, text: str) -> None:
+    keys = Counter(part.strip().partition("=")[0] for part in text.split(","))
+    for key in (key for key, count in keys.items() if count > 1):
+        warnings.warn(f"{setting} sets {key} more than once; only the last counts", stacklevel=2)
+
+
+def _channel(value: Any) -> str | nn.Module:
+    if isinstance(value, Mapping):
+        changes = {key: _slashed(plain(each)) for key, each in value.items() if key != "name"}
+        value = spelt(str(value.get("name", "balanced")), changes)
+    channel = name_or_module(value)
+    if isinstance(channel, str) and not is_channel_file(channel):
+        Fading(channel)
+        _warn_of_repeats("channel", channel)
+    return channel
+
+
+def _slashed(value: object) -> object:
+    return "/".join(map(str, value)) if isinstance(value, (list, tuple)) else value
+
+
+def _channel_text(channel: str | nn.Module) -> str:
+    spelling = type(channel) is Fading and (channel.name in TDL or needs_rate(channel))
+    return channel.extra_repr() if isinstance(channel, Fading) and spelling else as_text(channel)
+
+
+def is_channel_file(channel: object) -> TypeGuard[str]:
+    """A bare name of ours comes before a file of that name."""
+    if not isinstance(channel, str):
+        return False
+    return not is_named(channel) or (channel not in CHANNELS and os.path.isfile(channel))
+
+
+def uses_sample_rate(channel: str | nn.Module) -> bool:
+    return not isinstance(channel, str) or is_channel_file(channel) or needs_rate(Fading(channel))
+
+
+Channel = Annotated[str | nn.Module, PlainValidator(_channel), PlainSerializer(_channel_text)]
+ChannelText = Annotated[str, BeforeValidator(_channel)]
 ImpairmentsText = Annotated[str, BeforeValidator(_impairments)]
 
 
@@ -43,10 +84,10 @@ def load_channel(name: str, sample_rate: float = 5e6) -> Fading | MeasuredFading
     """A channel for `ideal_link` and `waveform_link`, by name or from measurements.
 
     Args:
-        name: one that `Fading` takes, or an `.npz` file of at most 256 MiB unpacked, with `h`
+        name: a text that `Fading` takes, or an `.npz` file of at most 256 MiB unpacked, with `h`
             `[snapshots, antennas, tones]`, `frequency_hz` `[tones]` from the centre, and
             `location` `[snapshots]`.
-        sample_rate: of the link, in Hz. The file's tones must cover the signal's band.
+        sample_rate: of the link, in Hz. A file's tones must cover the signal's band.
 
     Returns:
         `Fading` for a name, and `MeasuredFading` for a file.
@@ -59,9 +100,18 @@ def load_channel(name: str, sample_rate: float = 5e6) -> Fading | MeasuredFading
         >>> load_channel("room.npz")
         MeasuredFading()
     """
-    if name in CHANNELS:
-        return Fading(name)
+    name = os.fspath(name)
+    if not is_channel_file(name):
+        fading = Fading(name)
+        rated = needs_rate(fading) and fading.sample_rate is None
+        return Fading(name, sample_rate=sample_rate) if rated else fading
     if not os.path.isfile(name):
+        name = name_and_changes(name, "")[0] if "=" in name.partition(",")[2] else name
+        if os.path.isfile(name):
+            raise InputError(
+                f"the channel file {name} takes no changes: its snapshots do not say how they "
+                "evolve. For users who move, name a drawn channel, as in tdl-c,doppler_hz=300"
+            )
         raise InputError(f"{unknown_choice('channel', name, CHANNELS)}, and no such file exists")
     try:
         with zipfile.ZipFile(name) as archive:

@@ -30,7 +30,19 @@ def open_device(name: str) -> torch.device:
     device = torch.device(device.type, index)
     if device.type == "cuda":
         torch.cuda.set_device(device)
+    elif not _has_doubles(device):
+        raise InputError(
+            f"device {name} lacks float64, which the front end needs; give --device cpu or cuda"
+        )
     return device
+
+
+def _has_doubles(device: torch.device) -> bool:
+    try:
+        torch.ones(1, dtype=torch.float64, device=device).cumsum(0)
+    except (TypeError, RuntimeError):
+        return False
+    return True
 
 
 def samples_at_once(device: torch.device, on_cpu: int) -> int:

@@ -1,12 +1,14 @@
-"""Frame layouts from YAML, so that a capture from any testbed can be described."""
+"""Frame layouts from YAML, so that the frames of any testbed can be described."""
 
+import string
+from dataclasses import asdict, fields
 from typing import Annotated, Any, ClassVar, Self
 
-from pydantic import BeforeValidator, PlainValidator, model_validator
+from pydantic import BeforeValidator, model_validator
 
 from ncma_torch.errors import InputError, unknown_choice
 from ncma_torch.experiments.settings.config import Config, PathName, Section
-from ncma_torch.experiments.settings.values import AnyScheme, AsText
+from ncma_torch.experiments.settings.values import AnyScheme
 from ncma_torch.ofdm import subcarriers
 from ncma_torch.ofdm.layout import FrameLayout, TrainingField
 
@@ -25,11 +27,6 @@ def _number(value: Any) -> Any:
 
 Values = Annotated[
     tuple[Annotated[complex, BeforeValidator(_number)], ...], BeforeValidator(_expand)
-]
-AnyLayout = Annotated[
-    str | FrameLayout,
-    PlainValidator(lambda value: value if isinstance(value, FrameLayout) else str(value)),
-    AsText,
 ]
 
 
@@ -80,8 +77,29 @@ class LayoutConfig(Config):
         return FrameLayout(training, pilots, **rest)
 
 
+def layout_keys(layout: FrameLayout) -> dict[str, Any]:
+    """As JSON, from which :class:`LayoutConfig` makes it again."""
+
+    def by_user(values: Any) -> dict[str, Any]:
+        return dict(zip(string.ascii_uppercase, _as_json(values), strict=False))
+
+    keys = {field.name: getattr(layout, field.name) for field in fields(layout)}
+    training = [asdict(field) for field in layout.training]
+    return {key: _as_json(value) for key, value in keys.items() if key != "training"} | {
+        "scheme": ",".join(["bpsk"] * layout.users),
+        "training": [{"users": by_user(field.pop("values")), **field} for field in training],
+        "pilots": by_user(layout.pilots),
+    }
+
+
+def _as_json(value: Any) -> Any:
+    if isinstance(value, (tuple, list)):
+        return [_as_json(item) for item in value]
+    return (str(value) if value.imag else value.real) if isinstance(value, complex) else value
+
+
 def load_layout(source: PathName) -> FrameLayout:
-    """A frame layout for `find_slots`, from YAML. `docs/evaluation.md` lists the keys.
+    """A frame layout for `find_slots`, from YAML. `docs/grids.md` lists the keys.
 
     Args:
         source: a YAML file, or the name of a shipped one: `"air-v1"` or `"renew-two-users"`.

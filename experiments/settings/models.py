@@ -13,7 +13,7 @@ from torch import nn
 from ncma_torch.demapping.grid_network import GridDemapper
 from ncma_torch.demapping.symbol_network import SymbolDemapper
 from ncma_torch.errors import InputError, unknown_choice
-from ncma_torch.experiments.settings.parts import hash_of
+from ncma_torch.experiments.settings.hashing import hash_of
 from ncma_torch.modulation.scheme import Scheme
 
 MODELS = {"grid": GridDemapper, "symbol": SymbolDemapper}

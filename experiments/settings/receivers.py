@@ -1,9 +1,9 @@
 """From what ``receiver`` holds, names or objects, to the systems that a job compares."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
 import torch
 from pydantic import BeforeValidator, Field, PlainSerializer, PlainValidator
@@ -12,27 +12,28 @@ from torch import Tensor, nn
 from ncma_torch.demapping.joint import JointDemapper
 from ncma_torch.demapping.socket import takes_prior
 from ncma_torch.errors import InputError, unknown_choice
-from ncma_torch.experiments.settings.config import Section
-from ncma_torch.experiments.settings.parts import on_device
+from ncma_torch.experiments.settings.borrowing import on_device
+from ncma_torch.experiments.settings.config import Keys, Section
 from ncma_torch.experiments.settings.values import ListSize, Model, as_text, listed, name_or_module
 from ncma_torch.experiments.settings.weights import load_demapper, weights_path
 from ncma_torch.mac.joint_decoding import JointMacDecoder
 from ncma_torch.mac.mac_bridging import MacDecoder
 from ncma_torch.mac.phy_bridging import Packets
 from ncma_torch.modulation.mapper import scheme_points
-from ncma_torch.modulation.scheme import Scheme
+from ncma_torch.modulation.scheme import Scheme, check_joint, fits_joint
 from ncma_torch.ofdm.observation import Observation
 from ncma_torch.receivers.base import Receiver
+from ncma_torch.receivers.default import default_receiver
 from ncma_torch.receivers.iterative import LEARNED_AFTER, ROUNDS, IterativeReceiver
 from ncma_torch.receivers.linear import LinearReceiver
 from ncma_torch.receivers.ncma import NcmaReceiver
-from ncma_torch.receivers.references import any_code, interference_free
+from ncma_torch.receivers.references import any_code, check_any_code, interference_free
 from ncma_torch.receivers.sic import MmseSicReceiver, SicReceiver
 
 _LEARNED = ("learned", "learned-iterative", "untrained")
 RECEIVERS = ("ncma", "exact", "sic", "mmse-sic", "zf", "lmmse", "iterative", *_LEARNED)
 # These change what is known or what is sent, so they exist only in simulation.
-REFERENCES = ("perfect", "interference-free", "limit", "tdma")
+REFERENCES = ("perfect", "interference-free", "limit", "tdma", "tdma-best")
 _CPU = torch.device("cpu")
 
 Choices = dict[str, str | nn.Module]
@@ -73,6 +74,7 @@ class System:
         perfect: it is given the true channel.
         told: a bound that takes the receiver's place, and is given the true payloads.
         in_turns: the users send one at a time.
+        adapts: they do so at the same energy, each with the modulation that serves it best.
         files: those that it was loaded from.
     """
 
@@ -84,6 +86,7 @@ class System:
     perfect: bool = False
     told: Callable[[Observation, Tensor, Receiver], Packets] | None = None
     in_turns: bool = False
+    adapts: bool = False
     files: tuple[Path, ...] = ()
 
     def at(self, snr_db: Sequence[float]) -> "System":
@@ -95,7 +98,7 @@ class System:
         return replace(self, receiver=ordered)
 
 
-class ReceiverSettings(Section):
+class ReceiverKeys(Keys):
     """The receivers, and what some take beyond their name.
 
     Attributes:
@@ -111,6 +114,12 @@ class ReceiverSettings(Section):
     window: Annotated[int, Field(ge=0, le=4096)] = 256
     bridging: Literal["stepwise", "joint"] = "stepwise"
     list_size: ListSize = 1
+
+    def serving(self, schemes: Iterable[Scheme]) -> Self:
+        """For recordings: unless a receiver is named, ``mmse-sic`` where ``ncma`` cannot serve."""
+        if "receiver" in self.model_fields_set or all(map(fits_joint, schemes)):
+            return self
+        return self.model_copy(update={"receiver": _choices("mmse-sic")})
 
     def mac_decoder(self, scheme: Scheme, message_packets: Sequence[int] | None) -> MacDecoder:
         kind = JointMacDecoder if self.bridging == "joint" else MacDecoder
@@ -163,6 +172,7 @@ class ReceiverSettings(Section):
     def _named(self, name: str, scheme: Scheme, size: int) -> tuple[nn.Module, dict[str, Any]]:
         """The receiver or just its demapper, and what sets its :class:`System` apart."""
         if name in _LEARNED:
+            check_joint(scheme)
             looped = name == "learned-iterative"
             weights = self.weights or (name if looped else None)
             part = load_demapper(scheme, weights, self.model, name != "untrained")
@@ -184,17 +194,22 @@ class ReceiverSettings(Section):
             case "iterative":
                 return IterativeReceiver(scheme, self.rounds, size, list_size=self.list_size), {}
             case "tdma":
-                return NcmaReceiver(natives, None, size, list_size=self.list_size), {
-                    "in_turns": True
-                }
+                return default_receiver(natives, size, self.list_size), {"in_turns": True}
+            case "tdma-best":
+                alone = LinearReceiver(scheme, "lmmse", size, list_size=self.list_size)
+                return alone, {"in_turns": True, "adapts": True}
             case "interference-free" | "limit":
+                if name == "limit":
+                    check_any_code(scheme)
                 told = any_code if name == "limit" else interference_free
-                return NcmaReceiver(natives, None, size, list_size=self.list_size), {
-                    "perfect": True,
-                    "told": told,
-                }
+                like = default_receiver(natives, size, self.list_size)
+                return like, {"perfect": True, "told": told}
         method = "max-log" if name == "ncma" else "exact"
         return JointDemapper(method), {"perfect": name == "perfect"}
+
+
+class ReceiverSettings(ReceiverKeys, Section):
+    """By themselves."""
 
 
 def _check_fit(name: str, receiver: Receiver, scheme: Scheme, packet_bytes: int) -> None:

@@ -111,6 +111,11 @@ Model = Annotated[str | nn.Module, PlainValidator(name_or_module), AsText]
 ListSize = Annotated[int, Field(ge=1, le=MAX_LIST_SIZE)]
 Antennas = Annotated[int, Field(ge=1, le=MAX_ANTENNAS)]
 PacketBytes = Annotated[int, Field(ge=MIN_PACKET_BYTES, le=MAX_PACKET_BYTES)]
+Plot = Annotated[
+    Literal["total", "users", "stages", "spectral_efficiency", "per", "ber"],
+    BeforeValidator(lambda kind: kind.replace("-", "_") if isinstance(kind, str) else kind),
+]
+STAGED_PLOTS = ("total", "users", "spectral_efficiency")
 Seed = Annotated[int, Field(ge=0, lt=1 << 63)]
 SnrSweep = Annotated[tuple[str, ...], BeforeValidator(_sweep)]
 Redundancy = Annotated[float, Field(ge=1, le=1000)]

@@ -25,6 +25,7 @@ class SlotBatch:
         false_slots: how many more were reported, where none began.
         seconds: spent in the front end.
         frames: int64 ``[sent]``: the frame that each comes from, if frames are used more than once.
+        symbols: those of the last ``uncoded`` frames that this observation holds, under a cover.
     """
 
     sent: int
@@ -37,6 +38,7 @@ class SlotBatch:
     false_slots: int = 0
     seconds: float = 0.0
     frames: Tensor | None = None
+    symbols: slice | None = None
 
     @classmethod
     def of(cls, slots: Slots) -> Self:

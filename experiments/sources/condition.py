@@ -29,15 +29,17 @@ class Condition:
             return
         self.first = self.first if self.slots else max(int(slots.start[0]), 0)
         self.slots += len(live)
-        self._dead += (~live).sum(0).cpu()
-        tones = removed.tones.where(live & removed.frequency.isfinite(), 0)
+        parts = removed.tones, removed.frequency, removed.blanked, live
+        tones, frequencies, blanked, live = torch.stack(parts).cpu()  # One wait for a GPU.
+        self._dead += (live == 0).sum(0)
+        tones, blanked = tones.where((live > 0) & frequencies.isfinite(), 0), blanked.long()
         if toned := int(tones.any(-1).sum()):
             self._toned += toned
             level, antenna = tones.max(-1, keepdim=True)
-            frequency = removed.frequency.gather(-1, antenna)[level > 0].median()
+            frequency = frequencies.gather(-1, antenna)[level > 0].median()
             self._tone = max(self._tone, (float(level[level > 0].median()), float(frequency)))
-        self._clicked += int(removed.blanked.any(-1).sum())
-        self._blanked += int(removed.blanked.amax(-1).sum())
+        self._clicked += int(blanked.any(-1).sum())
+        self._blanked += int(blanked.amax(-1).sum())
 
     def notes(self) -> list[str]:
         name, notes = self.signal.recording.name, []

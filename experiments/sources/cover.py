@@ -12,15 +12,16 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ncma_torch.coding.packet_check import CHECK_BYTES
-from ncma_torch.coding.streams import WIDTH, data_symbols, encode_streams
+from ncma_torch.coding.cell_map import FOREIGN, CellMap
+from ncma_torch.coding.streams import encode_codewords
 from ncma_torch.errors import InputError
-from ncma_torch.experiments.settings.config import shipped
 from ncma_torch.experiments.settings.layouts import LayoutConfig
+from ncma_torch.experiments.settings.locations import shipped
+from ncma_torch.experiments.settings.sent import FrameFormat
 from ncma_torch.experiments.sources.truth import map_array
 from ncma_torch.modulation.scheme import Scheme
 from ncma_torch.ofdm.layout import FrameLayout
-from ncma_torch.ofdm.observation import Observation, Pilots
+from ncma_torch.ofdm.observation import Motion, Observation, Pilots, motion_in
 
 NOTE = (
     "The capture is uncoded. Its bits were taken as codewords XOR a cover sequence, which the "
@@ -74,39 +75,36 @@ def _fitting_layout(found: list[int], wanted: list[int]) -> str:
     return ""
 
 
-def packets_per_frame(layout: FrameLayout, scheme: Scheme, packet_bytes: int) -> int:
-    cells = layout.data_symbols * len(layout.data_subcarriers)
-    needed = data_symbols(packet_bytes, scheme.code) * WIDTH
-    if cells < needed:
+def frame_cells(sent: FrameFormat) -> CellMap:
+    """The whole frame, which has room for at least one packet."""
+    layout, sizes = sent.layout, sent.scheme.codewords(sent.scheme.natives).sizes(sent.packet_bytes)
+    cells = CellMap(sizes, layout.data_symbols, len(layout.data_subcarriers))
+    if not cells.packets:
         raise InputError(
-            f"a packet of {packet_bytes} bytes needs {needed} data cells, and a frame of this "
-            f"layout has {cells}; lower --packet-bytes"
+            f"a packet of {sent.packet_bytes} bytes needs {cells.bits} data cells, and a frame of "
+            f"this layout has {cells.symbols * cells.carriers}; lower --packet-bytes"
         )
-    return cells // needed
+    return cells
 
 
 def covered(
-    frames: Observation, sent: Tensor, scheme: Scheme, packet_bytes: int, generator: torch.Generator
-) -> list[tuple[Observation, Tensor]]:
-    """Cut frames into parts with one packet on each stream: each part's slots and payloads."""
-    symbols, parts = data_symbols(packet_bytes, scheme.code), []
+    frames: Observation, bits: Tensor, sent: FrameFormat, number: int, generator: torch.Generator
+) -> tuple[Observation, Tensor, slice]:
+    """The symbols that hold one of a frame's packets: their observation, payloads and place."""
+    first, cells = frame_cells(sent).packet(number)
+    symbols, words = slice(first, first + cells.symbols), sent.scheme.codewords(sent.scheme.natives)
+    shape, device = (*bits.shape[:2], sent.payload_bytes), generator.device
+    payload = torch.randint(256, shape, dtype=torch.uint8, generator=generator, device=device)
+    cover = bits[:, :, symbols] ^ encode_codewords(payload, words, cells)
+    cover[:, :, 0].masked_fill_(cells.places(device)[0] < 0, FOREIGN)
 
-    def cut(values: Tensor, first: int) -> Tensor:
-        cells = values.expand(*frames.y.shape[:3], *values.shape[3:]).flatten(1, 2)
-        return cells[:, first * WIDTH : (first + symbols) * WIDTH].unflatten(1, (symbols, WIDTH))
+    def cut(values: Tensor) -> Tensor:
+        return values if values.shape[1] == 1 else values[:, symbols]
 
-    for first in range(0, frames.y.shape[1:3].numel() // WIDTH - symbols + 1, symbols):
-        shape, device = (*sent.shape[:2], packet_bytes - CHECK_BYTES), generator.device
-        payload = torch.randint(256, shape, dtype=torch.uint8, generator=generator, device=device)
-        cover = cut(sent.movedim(1, -1), first).movedim(-1, 1) ^ encode_streams(payload, scheme)
-        y, h, noise_var = (cut(values, first) for values in (frames.y, frames.h, frames.noise_var))
-        pilots = frames.pilots if frames.y.shape[2] == WIDTH else None
-        pilots = None if pilots is None else _some_symbols(pilots, first, symbols)
-        shaped = frames.distortion and replace(
-            frames.distortion, rest=cut(frames.distortion.rest, first)
-        )
-        parts.append((Observation(y, h, noise_var, pilots, cover, shaped), payload))
-    return parts
+    pilots = frames.pilots and _some_symbols(frames.pilots, first, cells.symbols)
+    shaped = frames.distortion and replace(frames.distortion, rest=cut(frames.distortion.rest))
+    y, h, noise_var = map(cut, (frames.y, frames.h, frames.noise_var))
+    return Observation(y, h, noise_var, pilots, cover, shaped), payload, symbols
 
 
 def _some_symbols(pilots: Pilots, first: int, count: int) -> Pilots:
@@ -120,7 +118,14 @@ def _some_symbols(pilots: Pilots, first: int, count: int) -> Pilots:
             rows[first % len(rows) :] + rows[: first % len(rows)] for rows in layout.pilots
         ),
     )
-    phase = torch.cat(
-        [pilots.phase[..., :training], pilots.phase.narrow(-1, training + first, count)], -1
-    )
-    return replace(pilots, layout=shorter, tones=pilots.tones.narrow(-2, first, count), phase=phase)
+
+    def some(values: Tensor, axis: int) -> Tensor:
+        parts = values.narrow(axis, 0, training), values.narrow(axis, training + first, count)
+        return torch.cat(parts, axis)
+
+    tones, phase = pilots.tones.narrow(-2, first, count), some(pilots.phase, -1)
+    part = replace(pilots, layout=shorter, tones=tones, phase=phase)
+    if (motion := motion_in(pilots)) is None:
+        return replace(part, motion=Motion.none(part))
+    variation, error = some(motion.variation, -2), motion.error.narrow(-2, first, count)
+    return replace(part, motion=Motion(variation, error, motion.doppler))

@@ -7,7 +7,8 @@ import torch
 from torch import Tensor
 
 from ncma_torch.demapping.joint import JointDemapper
-from ncma_torch.modulation.scheme import Scheme
+from ncma_torch.demapping.linear import linear_llr
+from ncma_torch.modulation.scheme import Scheme, fits_joint
 from ncma_torch.ofdm.layout import FrameLayout
 from ncma_torch.ofdm.observation import Observation
 
@@ -23,7 +24,10 @@ class DecidedBits:
     @torch.no_grad()
     def add(self, frames: Observation) -> None:
         """Decide the next frames, as they were seen on all channels."""
-        bits = JointDemapper()(frames, self.scheme) < 0
+        if fits_joint(self.scheme):
+            bits = JointDemapper()(frames, self.scheme) < 0
+        else:
+            bits = linear_llr(frames, self.scheme, "lmmse") < 0
         self._packed += map(bytes, np.packbits(bits.flatten(1).numpy(force=True), axis=1))
 
     def of(self, frames: Tensor) -> Tensor:

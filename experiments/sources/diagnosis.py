@@ -10,17 +10,17 @@ from torch import Tensor
 
 from ncma_torch.errors import InputError
 from ncma_torch.experiments.settings.codes import CODES, code_name
-from ncma_torch.experiments.settings.config import shipped
 from ncma_torch.experiments.settings.layouts import LayoutConfig
+from ncma_torch.experiments.settings.locations import shipped
 from ncma_torch.experiments.sources.tuning import MOST_RATIO, Tuned, as_fraction
 from ncma_torch.kernels.phasors import TINY, power
 from ncma_torch.modulation.scheme import NAMED, Scheme
-from ncma_torch.ofdm.air_format import air_layout
+from ncma_torch.ofdm.air_format import air_changes, fitted
 from ncma_torch.ofdm.cells import cells_of
 from ncma_torch.ofdm.detection import clean
 from ncma_torch.ofdm.front_end import Slots, find_slots
 from ncma_torch.ofdm.layout import FrameLayout
-from ncma_torch.receivers.ncma import NcmaReceiver
+from ncma_torch.receivers.default import default_receiver
 
 _FRAMES = 6  # Lengths of a frame on which each guess is tried.
 _PLACES, _LOOK, _BINS = 32, 1 << 13, 1024  # Stretches of the file for its spectrum.
@@ -153,10 +153,7 @@ def packet_hint(
     signal: Tuned, first: int, scheme: Scheme, packet_bytes: int, layout: FrameLayout
 ) -> str:
     """Why the slots from sample ``first`` on, which were found, may give no packets."""
-    start, air = (
-        max(first - layout.training_length, 0),
-        layout == air_layout(packet_bytes, scheme.code),
-    )
+    start, air = max(first - layout.training_length, 0), air_changes(layout) is not None
     slots = find_slots(signal.read(start, _FRAMES * layout.length), layout, len(scheme.users))
     if not len(slots.start):
         return ""
@@ -168,11 +165,16 @@ def packet_hint(
     schemes = [scheme, *(each for each in dict.fromkeys(named) if each != scheme)]
     best = None
     for size in dict.fromkeys((packet_bytes, *sizes)) if air else ():
-        other = air_layout(size)
-        samples = signal.read(start, 2 * other.length + layout.training_length)
-        seen = {n: find_slots(samples, other, n) for n in {len(s.users) for s in schemes}}
-        for each in schemes if other == air_layout(size, scheme.code) else schemes[1:]:
-            if (passed := _passed(seen[len(each.users)], each, size)) > most:
+        seen: dict[tuple[FrameLayout, int], Slots] = {}
+        for each in schemes:
+            try:
+                frames = other, users = fitted(layout, size, each.code), len(each.users)
+            except InputError:  # The code or the grid does not serve this size.
+                continue
+            if frames not in seen and users <= other.users:
+                samples = signal.read(start, 2 * other.length + layout.training_length)
+                seen[frames] = find_slots(samples, *frames)
+            if frames in seen and (passed := _passed(seen[frames], each, size)) > most:
                 most, best = passed, (each.name, code_name(each.code))
         if best is not None:
             flags = [f"--scheme {best[0]}"] * (best[0] != scheme.name)
@@ -194,11 +196,7 @@ def packet_hint(
 def _passed(slots: Slots, scheme: Scheme, packet_bytes: int) -> float:
     """Packets a slot."""
     slots = slots.only_whole()
-    try:
-        scheme.code.length(16 * packet_bytes)
-    except InputError:  # The code does not serve this size.
-        return 0.0
     if not len(slots.start):
         return 0.0
-    packets = NcmaReceiver(scheme, packet_bytes=packet_bytes)(slots.observation)
+    packets = default_receiver(scheme, packet_bytes)(slots.observation)
     return float(packets.valid.sum()) / len(slots.start)

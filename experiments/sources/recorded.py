@@ -18,6 +18,8 @@ from ncma_torch.experiments.sources.batch import SlotBatch
 from ncma_torch.experiments.sources.captures import Capture
 from ncma_torch.experiments.sources.decided import DecidedBits
 from ncma_torch.experiments.sources.scanning import matched
+from ncma_torch.experiments.sources.stored import beside
+from ncma_torch.experiments.sources.truth import SUFFIX, Truth
 from ncma_torch.modulation.scheme import first_streams
 from ncma_torch.ofdm.modulator import power
 
@@ -37,8 +39,15 @@ class LabelledCapture:
     """The slots that count are those of the truth, or else those that the survey finds."""
 
     def __init__(self, capture: Capture, bits: Path | Literal["decided"] | None) -> None:
-        self.capture, self.bits = capture, capture.sent_bits(bits)
-        self.truth = capture.truth() if self.bits is None else None
+        self.capture, recording, sent = capture, capture.recording, capture.sent
+        self.bits: cover.SentBits | DecidedBits | None = None
+        self.truth = None
+        if bits == "decided":
+            self.bits = DecidedBits(sent.scheme, sent.layout)
+        elif path := bits or beside(recording, ".bits.npy"):
+            self.bits = cover.SentBits(path, sent.scheme, sent.layout)
+        elif path := beside(recording, SUFFIX):
+            self.truth = Truth(path, len(sent.scheme.streams), sent.payload_bytes)
         if self.bits is None:
             capture.check_coded()
         self.starts = torch.empty(0, dtype=torch.int64)
@@ -72,6 +81,11 @@ class LabelledCapture:
             self.starts = self.truth.starts[self.truth.starts <= last]
         true, numbers = self._matched(index.start)
         return replace(index, number=torch.full_like(index.start, -1).masked_scatter(true, numbers))
+
+    @property
+    def packets(self) -> int:
+        """On each stream of a frame. An uncoded frame counts as a slot for each."""
+        return 1 if self.bits is None else cover.frame_cells(self.capture.sent).packets
 
     def notes(self) -> list[str]:
         """What a user should hear of the labels, after the survey."""
@@ -116,16 +130,17 @@ class LabelledCapture:
         if self.bits is not None:
             bits = self.bits.of(numbers)
             batch = replace(batch, uncoded=(frames, bits))
-            for part, payload in cover.covered(
-                frames, bits, scheme, self.capture.packet_bytes, generator
-            ):
-                yield replace(batch, observation=part, payload=payload)
+            for number in range(self.packets):
+                part, payload, symbols = cover.covered(
+                    frames, bits, self.capture.sent, number, generator
+                )
+                yield replace(batch, observation=part, payload=payload, symbols=symbols)
                 batch = replace(batch, slots=None, uncoded=None, false_slots=0)
         elif self.truth is not None:
             payload, on_air = self.truth.of(numbers)
             active = on_air.new_ones(batch.sent, len(scheme.users))
             active[batch.found] = on_air[:, list(first_streams(scheme))]
-            bits = encode_streams(payload, scheme)
+            bits = encode_streams(payload, scheme, layout=self.capture.layout)
             yield replace(batch, payload=payload, active=active, uncoded=(frames, bits))
         else:
             yield batch

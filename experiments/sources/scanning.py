@@ -1,12 +1,15 @@
 """The slots of a recording, found block by block in flat memory."""
 
-from collections.abc import Callable, Iterator
+from bisect import bisect_left
+from collections.abc import Callable, Generator, Iterator
+from contextlib import closing
 from dataclasses import replace
 
 import torch
 from torch import Tensor
 
 from ncma_torch.experiments.settings.devices import samples_at_once
+from ncma_torch.experiments.sources.blocks import read_blocks
 from ncma_torch.experiments.sources.tuning import Tuned
 from ncma_torch.hw import Recording
 from ncma_torch.ofdm.front_end import Slots, find_slots
@@ -27,7 +30,7 @@ def scan(
     device: torch.device | None = None,
     begin: int = 0,
     batch: int | None = None,
-) -> Iterator[Slots]:
+) -> Generator[Slots, None, None]:
     """Each slot once and in order, with ``start`` counted from the start of the file.
 
     Args:
@@ -40,20 +43,33 @@ def scan(
     step = batch * layout.length if batch else step
     # Two blocks may place a slot on their border a little differently, so both look past it.
     doubt, lead = layout.fft_size, layout.training_length + 2 * layout.fft_size
-    for run, end in recording.segments:
-        resume = max(run, begin) - lead
-        for first in range(max(run, begin), end, step):
-            low, done = max(first - lead, run), min(first + step, end)
-            count = min(done + layout.length + 2 * doubt, end) - low
-            samples = recording.read(low, count, pinned=device.type == "cuda")
-            samples = samples.to(device, non_blocking=True)
+
+    def stretches() -> Iterator[tuple[int, int, int, int]]:
+        """Each block's own samples, and those that are read for it."""
+        for run, end in recording.segments:
+            for first in range(max(run, begin), end, step):
+                done = min(first + step, end)
+                yield (
+                    first,
+                    done,
+                    max(first - lead, run),
+                    min(done + layout.length + 2 * doubt, end),
+                )
+
+    fresh = {max(run, begin) for run, _ in recording.segments}
+    spans = ((low, high - low) for *_, low, high in stretches())
+    with closing(read_blocks(recording, spans, device)) as blocks:
+        for first, done, low, _ in stretches():
+            if first in fresh:
+                resume = first - lead
+            samples = next(blocks)
             slots = find_slots(prepare(samples) if prepare else samples, layout, users)
             starts = slots.start + low
-            bounds = torch.tensor([resume, done + doubt], device=starts.device)
-            left, right = torch.searchsorted(starts, bounds).tolist()
+            listed = starts.tolist()
+            left, right = bisect_left(listed, resume), bisect_left(listed, done + doubt)
             resume = max(resume, done - doubt)
             if right > left:
-                resume = max(resume, int(starts[right - 1]) + 2 * doubt)
+                resume = max(resume, listed[right - 1] + 2 * doubt)
                 yield replace(slots, start=starts)[left:right]
             if progress is not None:
                 progress(done, recording.samples)

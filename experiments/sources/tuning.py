@@ -52,6 +52,11 @@ class Tuned:
             for start, stop in self.recording.segments
         )
 
+    @property
+    def piece(self) -> int:
+        """The samples that are converted at once. Reads of so many add up to one long read."""
+        return max(int(_AT_ONCE / max(float(self.ratio), 1)) // self.channels, 1024)
+
     def in_file(self, places: Tensor) -> Tensor:
         """Samples of the signal as those of the file."""
         return _scaled(places, self.ratio)
@@ -63,8 +68,7 @@ class Tuned:
         count = max(min(count, self.samples - start), 0)
         if self == Tuned(self.recording):
             return self.recording.read(start, count, pinned=pinned)
-        lags = self.lags or (0,) * self.channels
-        step = max(int(_AT_ONCE / max(float(self.ratio), 1)) // self.channels, 1024)
+        lags, step = self.lags or (0,) * self.channels, self.piece
         out = torch.zeros(
             self.channels, count, dtype=torch.complex64, device="cpu", pin_memory=pinned
         )
@@ -114,7 +118,7 @@ def tuned(
             f"--signal-rate must be from {own / MOST_RATIO:g} to {2 * own:g} for {recording.name}, "
             f"which has {own:g} samples a second, got {rate:g}; give it in Hz, such as 5e6"
         )
-    if abs(offset or 0) > own / 2:
+    if not abs(offset or 0) <= own / 2:
         raise InputError(
             f"--signal-offset must be within ±{own / 2:g} Hz, half the sample rate of "
             f"{recording.name}, got {offset:g}; count it from the recording's centre"

@@ -6,6 +6,8 @@ from dataclasses import dataclass, replace
 
 import torch
 
+from ncma_torch._transfer import upload
+from ncma_torch.channel.ideal import MAX_SNR_DB
 from ncma_torch.coding.streams import encode_streams
 from ncma_torch.experiments.counting.results import Point
 from ncma_torch.experiments.pipeline import Counter, Outcome
@@ -21,7 +23,7 @@ _SAMPLES_AT_ONCE = 250 * 22 * 80 * 2  # On all antennas: 250 slots with the defa
 
 @dataclass(frozen=True, eq=False)
 class Task:
-    """One point to simulate."""
+    """One point to simulate. ``boost_db`` raises the power of every slot that a user sends in."""
 
     link: Link
     snr: tuple[float, ...]
@@ -29,6 +31,7 @@ class Task:
     curve: Curve
     name: str
     case: str | None
+    boost_db: float = 0.0
 
     @property
     def key(self) -> tuple[str, str | None, tuple[float, ...]]:
@@ -45,10 +48,13 @@ class SharedSlots:
     def __init__(self, tasks: list[Task], config: SimulationConfig, device: torch.device) -> None:
         self.first, self.config, self.device = tasks[0], config, device
         self.going: dict[Task, Counter] = {}
+        sent, layout = self.first.link.sent, self.first.link.layout
         for task in tasks:
             mac = task.curve.mac_decoder(task.system.receiver.scheme, task.curve.message_packets)
-            self.going[task] = Counter(task.system, mac, task.curve.window)
-        cost = 80 * self.first.link.layout.data_symbols * max(self.first.curve.antennas, 2)
+            self.going[task] = Counter(task.system, sent.efficiency, mac, task.curve.window)
+        # The training of a wide grid outweighs its few data symbols.
+        samples = max(layout.length - layout.training_length, layout.training_length // 2)
+        cost = samples * max(self.first.curve.antennas, 2)
         self.batch = config.batch or max(1, samples_at_once(device, _SAMPLES_AT_ONCE) // cost)
 
     def run(
@@ -65,7 +71,12 @@ class SharedSlots:
                         if self.config.reached(counter.tally):
                             del self.going[task]
                             labels = {"system": task.name, "case": task.case, "snr_db": task.snr}
-                            finish(task, counter.point(**labels, ebn0_db=task.ebn0))
+                            finish(
+                                task,
+                                counter.point(
+                                    **labels, ebn0_db=task.ebn0, sample_rate=task.curve.sample_rate
+                                ),
+                            )
             number += ranks.count
             progress(sum(counter.tally.slots for counter in self.going.values()))
 
@@ -73,7 +84,8 @@ class SharedSlots:
         first, device, active = number * self.batch, self.device, None
         if (slots := min(self.batch, self.config.most_slots - first)) <= 0:
             return []
-        snr = torch.tensor(self.first.snr, device=device)
+        snr = torch.tensor(self.first.snr, device="cpu") + self.first.boost_db
+        snr = upload(snr.clamp(max=MAX_SNR_DB) if self.first.boost_db else snr, device)
         if self.first.system.in_turns:
             turn = torch.arange(first, first + slots, device=device) % len(snr)
             active = turn[:, None] == torch.arange(len(snr), device=device)
@@ -84,7 +96,7 @@ class SharedSlots:
         for task, counter in self.going.items():
             seen = batch(counter.system.perfect)
             if task.curve.counts_uncoded and seen.payload is not None:
-                bits = encode_streams(seen.payload, task.curve.scheme)
+                bits = encode_streams(seen.payload, task.link.scheme, layout=task.link.layout)
                 seen = replace(seen, uncoded=(seen.observation, bits))
             outcomes.append(counter.receive(seen)[1])
         return outcomes

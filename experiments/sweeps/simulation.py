@@ -3,21 +3,28 @@
 import hashlib
 import json
 import os
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
 from ncma_torch import __version__
-from ncma_torch.channel.fading import CHANNELS
 from ncma_torch.errors import InputError
-from ncma_torch.experiments.counting.results import Point, Result, output_paths
+from ncma_torch.experiments.counting.results import Point, Result, output_paths, with_efficiency
+from ncma_torch.experiments.counting.spreads import spread_notes
 from ncma_torch.experiments.files import changed_input, check_free, digest
 from ncma_torch.experiments.progress import reporter
-from ncma_torch.experiments.ranks import joined
+from ncma_torch.experiments.ranks import Ranks, joined
+from ncma_torch.experiments.settings.channels import is_channel_file
+from ncma_torch.experiments.settings.codes import respelt
 from ncma_torch.experiments.settings.config import PathName
 from ncma_torch.experiments.settings.devices import open_device
+from ncma_torch.experiments.settings.grids import is_file
+from ncma_torch.experiments.settings.layouts import LayoutConfig
+from ncma_torch.experiments.settings.locations import find_config
 from ncma_torch.experiments.settings.models import own_code
 from ncma_torch.experiments.sources.scanning import Progress
 from ncma_torch.experiments.sources.simulated import Link, LinkSettings
+from ncma_torch.experiments.sweeps.best_turns import best_turns
 from ncma_torch.experiments.sweeps.shared_slots import SharedSlots, Task
 from ncma_torch.experiments.sweeps.simulation_config import SimulationConfig
 
@@ -56,9 +63,60 @@ def simulate(
         >>> simulate(scheme="ncma-bpsk", snr=[20, 20, 20], slots=32, seed=0).points[0].throughput
         {'mud': 3.0, 'phy': 3.0, 'mac': 3.0}
     """
-    return Sweep(config, output, overwrite, **settings).run(
-        reporter(progress, "Simulating"), alone=alone
-    )
+    sweep = Sweep(config, output, overwrite, **settings)
+    return _run_all({"": sweep}, reporter(progress, "Simulating"), alone)[""]
+
+
+def simulate_each(
+    configs: Sequence[PathName | None],
+    *,
+    output: Path | None,
+    overwrite: bool,
+    progress: Progress,
+    on_result: Callable[[str, Result, PathName | None], object],
+    **settings: Any,
+) -> dict[str, Result]:
+    """:func:`simulate` for each config, once all are checked. With several, ``output`` is a folder.
+
+    ``on_result`` gets each one's name, result and output, also of one that was interrupted.
+    """
+    names = [Path(config or "").stem for config in configs]
+    if len(set(names)) < len(names):
+        raise InputError(f"the configs must have different names, got {', '.join(names)}")
+    sweeps, inside = {}, output is not None and (len(names) > 1 or output.is_dir())
+    for name, config in zip(names, configs, strict=True):
+        own = output / (name or "result") if output and inside else output
+        sweeps[name] = Sweep(config, own, overwrite, **settings)
+    return _run_all(sweeps, progress, False, on_result)
+
+
+def _run_all(
+    sweeps: dict[str, "Sweep"],
+    progress: Progress | None,
+    alone: bool,
+    on_result: Callable[[str, Result, PathName | None], object] = lambda *_: None,
+) -> dict[str, Result]:
+    results: dict[str, Result] = {}
+    with joined(alone) as ranks:
+        for sweep in sweeps.values():
+            ranks.agree(sweep.config.described())
+        earlier = [ranks.first(sweep.resumed) for sweep in sweeps.values()]
+        for (name, sweep), kept in zip(sweeps.items(), earlier, strict=True):
+            try:
+                results[name] = sweep.run(kept, ranks, progress)
+                on_result(name, results[name], sweep.output)
+            except KeyboardInterrupt as interrupt:
+                if results and ranks.rank == 0:
+                    again = "To go on, run the same command again"
+                    again += " without --overwrite" * sweep.overwrite
+                    interrupt.add_note(
+                        f"{len(results)} of {len(sweeps)} sweeps were finished. "
+                        f"{again if sweep.output else 'Only --output saves them'}."
+                    )
+                if sweep.finished is not None:
+                    on_result(name, sweep.finished, None)
+                raise
+    return results
 
 
 class Sweep:
@@ -89,38 +147,36 @@ class Sweep:
                 for snr in series.snr_db
             ]
 
-    def run(
-        self, progress: Progress | None = None, result: Result | None = None, alone: bool = False
-    ) -> Result:
-        """``result`` is what :meth:`resumed` gave, if that has been called."""
-        with joined(alone) as ranks:
-            ranks.agree(self.config.described())
-            first = result or ranks.first(self.resumed)
-            first = self._continued(first)
-            done = {(p.system, p.case, tuple(p.snr_db or ())): p for p in first.points}
+    def run(self, earlier: Result, ranks: Ranks, progress: Progress | None = None) -> Result:
+        """``earlier`` is what :meth:`resumed` gave."""
+        first = self._continued(earlier)
+        done = {(p.system, p.case, tuple(p.snr_db or ())): p for p in first.points}
 
-            def finish(task: Task, point: Point) -> None:
-                done[task.key] = point
-                if self.output is not None:
-                    ranks.first(lambda: self._with(first, done).save(self.output or "", True))
+        def finish(task: Task, point: Point) -> None:
+            done[task.key] = point
+            if self.output is not None:
+                ranks.first(lambda: self._with(first, done).save(self.output or "", True))
 
-            def report(running: int) -> None:
-                if progress is not None:
-                    slots = self.config.most_slots
-                    progress(len(done) * slots + running, len(self.tasks) * slots)
+        def report(running: int) -> None:
+            if progress is not None:
+                slots = self.config.most_slots
+                progress(len(done) * slots + running, len(self.tasks) * slots)
 
-            groups: dict[object, list[Task]] = {}
-            for task in self.tasks:
-                if task.key not in done:
-                    groups.setdefault((task.link, task.snr, task.system.in_turns), []).append(task)
-            try:
-                for tasks in groups.values():
-                    SharedSlots(tasks, self.config, self.device).run(ranks, finish, report)
-            except KeyboardInterrupt as interrupt:
-                if done and ranks.rank == 0:
-                    self.finished = self._with(first, done)
-                    interrupt.add_note(self._keep(self.finished))
-                raise
+        groups: dict[object, list[Task]] = {}
+        for task in self.tasks:
+            if task.key not in done:
+                sending = task if task.system.adapts else task.system.in_turns
+                groups.setdefault((task.link, task.snr, sending), []).append(task)
+        try:
+            for tasks in groups.values():
+                if tasks[0].system.adapts:
+                    tasks = [best_turns(tasks[0], self.config, self.device, ranks)]
+                SharedSlots(tasks, self.config, self.device).run(ranks, finish, report)
+        except KeyboardInterrupt as interrupt:
+            if done and ranks.rank == 0:
+                self.finished = self._with(first, done)
+                interrupt.add_note(self._keep(self.finished))
+            raise
         return self._with(first, done) if groups else first
 
     def _continued(self, result: Result) -> Result:
@@ -146,18 +202,41 @@ class Sweep:
         )
 
     def _with(self, result: Result, done: dict[Any, Point]) -> Result:
-        points = [done[task.key] for task in self.tasks if task.key in done]
-        changes = {"points": points, "complete": len(points) == len(self.tasks)}
+        points = [
+            with_efficiency(done[task.key], task.link.sent.efficiency)  # Older ones lack it.
+            for task in self.tasks
+            if task.key in done
+        ]
+        # One point speaks for a link: that of its highest SNRs, where the spreads are surest.
+        best = {
+            t.link: t
+            for t in sorted(self.tasks, key=lambda t: sum(t.snr))
+            if t.key in done and not t.system.perfect
+        }
+        complete = len(points) == len(self.tasks)
+        notes = [
+            note
+            for link, task in best.items()
+            for note in spread_notes(done[task.key], link.layout, link.settings.sample_rate)
+            if complete
+        ]
+        changes = {
+            "points": points,
+            "complete": complete,
+            "notes": [*dict.fromkeys([*result.notes, *notes])],
+        }
         now = self.config.described()
-        return result.model_copy(
-            update=changes | {"left_as": _digest(now) if _changed(result.config, now) else None}
-        )
+        then = {key: now.get(key) for key in result.config}
+        left_as = _digest(then) if _changed(result.config, now) else None
+        return result.model_copy(update=changes | {"left_as": left_as})
 
     def resumed(self) -> Result:
         """What the output already holds of this sweep."""
         files = {file for task in self.tasks for file in task.system.files}
-        channels = {task.curve.channel for task in self.tasks} - set(CHANNELS)
-        files |= {Path(name) for name in channels if isinstance(name, str)}
+        channels = {task.curve.channel for task in self.tasks}
+        files |= {Path(name) for name in channels if is_channel_file(name)}
+        layouts = (task.curve.layout for task in self.tasks)
+        files |= {find_config(name, LayoutConfig.folder) for name in layouts if is_file(name)}
         config, hashes = self.config.described(), {str(f): digest(f) for f in sorted(files)}
         code = own_code(task.curve.model for task in self.tasks)
         inputs = [*hashes.values(), *(f"{name}={value}" for name, value in code.items())]
@@ -171,18 +250,21 @@ class Sweep:
             return fresh
         remedy = "choose another name, or give --overwrite"
         try:
-            earlier = Result.load(path)
+            earlier = Result.model_validate(respelt(Result.load(path).model_dump()))
         except InputError:
             raise InputError(f"{path} is not this sweep; {remedy}") from None
         drawn = {key: earlier.config.get(key) for key in _DRAWING}
-        as_left = earlier.left_as == _digest(config | drawn)
+        # The hash is of the keys that there were then, in their order.
+        later = _changed({k: v for k, v in config.items() if k in earlier.config}, config)
+        then = {key: (config | drawn).get(key) for key in earlier.config}
+        as_left = earlier.left_as == _digest(then) and not later
         changed = [] if as_left else _changed(earlier.config, config)
         if changed:
             raise InputError(f"{path} is not this sweep: its {changed[0]} differs; {remedy}")
         if change := _changed_input(earlier.inputs, hashes, code):
             raise InputError(f"{path} is not this sweep: {change}; {remedy}")
         if redrawn := {key: config[key] for key in _DRAWING if config[key] != drawn[key]}:
-            left_as = _digest(config) if as_left else earlier.left_as
+            left_as = _digest(then | redrawn) if as_left else earlier.left_as
             earlier = earlier.model_copy(
                 update={"config": earlier.config | redrawn, "left_as": left_as}
             )
@@ -192,7 +274,7 @@ class Sweep:
 
 
 def _changed(before: dict[str, Any], now: dict[str, Any]) -> list[str]:
-    before = SimulationConfig().described() | before  # Keys that came later have their defaults.
+    before = SimulationConfig.load().described() | before  # Later keys have their defaults.
     if before["code"] is None and now["code"] == "conv" and before["scheme"][0] != "<":
         del before["code"]  # It was the default then, and is spelt out now.
     return [key for key in before if key not in _DRAWING and before[key] != now.get(key)]

@@ -9,24 +9,25 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 import torch
 from pydantic import Field, PlainValidator, model_validator
 
-from ncma_torch.channel.fading import CHANNELS
-from ncma_torch.coding.streams import frame_sizes
+from ncma_torch.coding.cell_map import frame_sizes
 from ncma_torch.errors import InputError
 from ncma_torch.experiments.counting.tally import Tally
+from ncma_torch.experiments.settings.channels import uses_sample_rate
 from ncma_torch.experiments.settings.codes import with_code
-from ncma_torch.experiments.settings.config import Config, Section
+from ncma_torch.experiments.settings.config import Keys
 from ncma_torch.experiments.settings.ranges import MAX_POINTS
-from ncma_torch.experiments.settings.receivers import ReceiverSettings
+from ncma_torch.experiments.settings.receivers import ReceiverKeys
+from ncma_torch.experiments.settings.sent import with_scheme
 from ncma_torch.experiments.settings.values import (
+    STAGED_PLOTS,
     AsText,
-    Listed,
+    Plot,
     Seed,
     SnrSweep,
     listed,
     snr_points,
 )
 from ncma_torch.experiments.sources.simulated import LinkSettings
-from ncma_torch.mac.mac_bridging import message_lengths
 
 MAX_SLOTS = 10**10
 _SLOTS, _SLOTS_WITH_A_RULE = 4000, 1_000_000
@@ -36,13 +37,12 @@ def _points(value: Any) -> Any:
     return torch.tensor(value, dtype=torch.complex64) if isinstance(value, (list, tuple)) else value
 
 
-class Curve(LinkSettings, ReceiverSettings):
+class Curve(ReceiverKeys, LinkSettings):
     """The settings that ``systems`` and ``cases`` may change."""
 
     points: Annotated[Any, PlainValidator(_points), AsText] | None = None
     snr: SnrSweep | None = None
     ebn0: SnrSweep | None = None
-    message_packets: Annotated[tuple[int, ...], Listed] | None = None
     uncoded: bool | None = None
 
     @property
@@ -74,6 +74,8 @@ class Curve(LinkSettings, ReceiverSettings):
 class Change(Curve):
     """Only the keys that are given count."""
 
+    _described_elsewhere = True
+
     title: str | None = None
 
 
@@ -87,7 +89,7 @@ class Series:
     snr_db: list[tuple[float, ...]]
 
 
-class Stop(Section):
+class Stop(Keys):
     """A point ends at ``slots``, or sooner if it has lost ``errors`` packets after PHY bridging,
     or if the 95% interval of its ``mac`` throughput is no wider than ``interval``."""
 
@@ -108,7 +110,7 @@ class Stop(Section):
         return high - low <= self.interval
 
 
-class SimulationConfig(Stop, Curve, Config):
+class SimulationConfig(Stop, Curve):
     """Every system is run in every case, at every SNR.
 
     Attributes:
@@ -124,8 +126,23 @@ class SimulationConfig(Stop, Curve, Config):
     batch: Annotated[int, Field(ge=1, le=1 << 16)] | None = None
     systems: tuple[Change, ...] = ()
     cases: tuple[Change, ...] = ()
-    plot: Literal["total", "users", "stages", "per", "ber"] = "total"
+    plot: Plot = "total"
     stage: Literal["mud", "phy", "mac"] = "mac"
+
+    @model_validator(mode="before")
+    @classmethod
+    def _schemes_of_the_layouts(cls, values: Any) -> Any:
+        """A system or a case takes its layout's scheme, unless the config names one for it."""
+        if not isinstance(values, dict) or "scheme" in values:
+            return values
+        parts = {
+            k: v for k in ("systems", "cases") if isinstance(v := values.get(k), (list, tuple))
+        }
+        for name, changes in parts.items():
+            others = (each for other in parts.keys() - {name} for each in parts[other])
+            if not any(isinstance(each, dict) and "scheme" in each for each in others):
+                values = values | {name: list(map(with_scheme, changes))}
+        return values
 
     @model_validator(mode="after")
     def _possible(self) -> Self:
@@ -135,9 +152,11 @@ class SimulationConfig(Stop, Curve, Config):
         for change in *self.systems, *self.cases:
             own = "receiver" in change.model_fields_set
             change._check_iterative([*change.receiver.values()] if own else choices)
-        if all(curve.link == "ideal" and curve.channel in CHANNELS for curve in curves):
-            self._unused("without link waveform or a channel file", "sample_rate")
-        if self.plot not in ("total", "users"):
+        if all(curve.link == "ideal" and not uses_sample_rate(curve.channel) for curve in curves):
+            self._unused(
+                "without link waveform, or a channel that is measured, TDL or moving", "sample_rate"
+            )
+        if self.plot not in STAGED_PLOTS:
             self._unused(f"on the plot {self.plot}", "stage")
         return self
 
@@ -156,7 +175,9 @@ class SimulationConfig(Stop, Curve, Config):
 
     def series(self) -> list[Series]:
         series, curves, count = [], set(), 0
-        for case, system in itertools.product(self.cases or [Change()], self.systems or [Change()]):
+        for case, system in itertools.product(
+            self.cases or [Change.load()], self.systems or [Change.load()]
+        ):
             if clash := sorted(_given(case).keys() & _given(system).keys()):
                 raise InputError(f"both systems and cases set {clash[0]}; leave it to one of them")
             values = self.only(Curve) | _given(case) | _given(system)
@@ -165,8 +186,7 @@ class SimulationConfig(Stop, Curve, Config):
                 values["scheme"] = values["scheme"].replace(points=values["points"])
             given = self.model_fields_set | case.model_fields_set | system.model_fields_set
             curve = Curve.model_construct(given & values.keys(), **values)
-            message_lengths(curve.scheme, curve.message_packets)
-            curve.check()
+            curve.checked_format()
             points, names = curve.levels(), []
             for receiver in curve.receiver:
                 shown = receiver if len(curve.receiver) > 1 or not system.title else None
@@ -197,5 +217,5 @@ def _given(change: Change) -> dict[str, Any]:
 
 def _title(change: Change) -> str:
     given = change.model_dump(mode="json", exclude_unset=True, exclude={"receiver", "title"})
-    values = {key: listed(value) for key, value in sorted(given.items())}
+    values = {k: ["own"] if isinstance(v, dict) else listed(v) for k, v in sorted(given.items())}
     return change.title or ", ".join(f"{k} {','.join(map(str, v))}" for k, v in values.items())

@@ -8,7 +8,7 @@ import numpy as np
 import torch
 
 from ncma_torch.experiments.counting.hindsight import open_users
-from ncma_torch.experiments.settings.parts import evaluating
+from ncma_torch.experiments.settings.borrowing import evaluating
 from ncma_torch.experiments.transfer.receiving import add_labelled
 from ncma_torch.mac.labels import add_labels, read_labels
 from ncma_torch.mac.mac_bridging import Label, MacDecoder, Message

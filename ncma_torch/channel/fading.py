@@ -1,94 +1,225 @@
 """Fading channels, drawn anew for each slot, user and antenna."""
 
-import inspect
 import math
+from collections.abc import Sequence
+from typing import Any
 
 import torch
 from torch import Tensor, nn
 
-from ncma_torch._checks import described, readable
-from ncma_torch._precision import own_precision
+from ncma_torch._checks import described, plain
+from ncma_torch._constants import traced_constant
+from ncma_torch._spelling import check_keys, name_and_changes, spelt
+from ncma_torch._transfer import upload
+from ncma_torch.channel import tdl
+from ncma_torch.channel.doppler import jakes
 from ncma_torch.channel.noise import complex_normal
 from ncma_torch.errors import InputError, unknown_choice
+from ncma_torch.kernels.radio.stages import response
 from ncma_torch.ofdm.modulator import power, rotation
 
-CHANNELS = ("balanced", "rayleigh", "multipath", "awgn")
+CHANNELS = ("balanced", "rayleigh", "multipath", "awgn", *tdl.TDL)
+SAMPLE_RATE = 5e6
 _TAPS = 4
+_RANGES = {"delay_spread_ns": (0, 1e6), "doppler_hz": (0, 1e6), "sample_rate": (1e-3, 1e12)}
 
 
 class Fading(nn.Module):
     """A channel of unit mean power.
 
-    `forward(slots, antennas, users, frequencies, generator)` draws the complex response
-    `[slots, antennas, users, frequencies or 1]`, at `frequencies` in cycles per sample.
+    `forward(slots, antennas, users, frequencies, generator, times=None)` draws the response
+    `h(t, f) = Σ g[d](t) exp(-j 2π delay[d] f)`. Taps, users and antennas fade independently.
 
     Args:
-        name: `"rayleigh"` is one complex Gaussian gain. `"balanced"` scales each user's gains
-            to a mean power of 1 over the antennas, as power control would. `"multipath"` has
-            four Rayleigh taps a sample apart, each with 1/e of the power of the one before:
-            `h(f) = Σ g[d] exp(-j 2π d f)`. With `"awgn"` every gain is 1.
+        name: `"rayleigh"` is one complex Gaussian gain. `"balanced"` scales each user's gains at
+            time 0 to a mean power of 1 over the antennas, as power control would. `"multipath"`
+            has four Rayleigh taps a sample apart, each with 1/e of the power of the one before.
+            `"tdl-a"` to `"tdl-e"` are those of 3GPP TR 38.901. With `"awgn"` every gain is 1.
+            The other arguments may follow it, as in `"tdl-c,doppler_hz=0/300/300"`.
+        delay_spread_ns: the RMS delay spread of a TDL channel, by default 100.
+        doppler_hz: the greatest Doppler shift `f`, for all users or for each. A tap's correlation
+            over time is `J0(2π f Δt)`, and a line of sight is shifted by `0.7 f`.
+        sample_rate: in Hz. By default it is the link's, and 5e6 outside a link.
 
     Examples:
         >>> import torch, ncma_torch as nt
-        >>> rng = torch.Generator().manual_seed(0)
-        >>> h = nt.Fading("multipath")(1000, 2, 3, torch.fft.fftfreq(64), rng)
+        >>> rng, tones = torch.Generator().manual_seed(0), torch.fft.fftfreq(64)
+        >>> h = nt.Fading("multipath")(1000, 2, 3, tones, rng)
         >>> list(h.shape), round(h.abs().square().mean().item(), 1)
         ([1000, 2, 3, 64], 1.0)
+        >>> car = nt.Fading("tdl-c", delay_spread_ns=300, doppler_hz=400, sample_rate=5e6)
+        >>> list(car(10, 2, 3, tones, rng, times=80 * torch.arange(22)).shape)
+        [10, 2, 3, 22, 64]
     """
 
-    def __init__(self, name: str = "balanced") -> None:
+    # An object holds only what differs from these, since stored results name it by its state.
+    delay_spread_ns: float | None = None
+    doppler_hz: float | tuple[float, ...] = 0.0
+    sample_rate: float | None = None
+
+    def __init__(
+        self,
+        name: str = "balanced",
+        *,
+        delay_spread_ns: float | None = None,
+        doppler_hz: float | Sequence[float] | None = None,
+        sample_rate: float | None = None,
+    ) -> None:
         super().__init__()
-        if name not in CHANNELS:
-            raise unknown_choice("channel", name, CHANNELS)
-        self.name = name
+        self.name, changes = name_and_changes(str(name), "balanced")
+        if self.name not in CHANNELS:
+            raise unknown_choice("channel", self.name, CHANNELS)
+        if any(key[:1].isdigit() for key in changes):
+            raise InputError(
+                f"channel {name:.80}: write one value for each user as in doppler_hz=0/300/300"
+            )
+        check_keys("channel key", changes, _RANGES)
+        for key, given in zip(_RANGES, (delay_spread_ns, doppler_hz, sample_rate), strict=True):
+            value: Any = changes.get(key) if given is None else plain(given)
+            if value is not None and (value := _checked(key, value)) != getattr(self, key):
+                setattr(self, key, value)
+        if self.name in tdl.TDL and self.delay_spread_ns is None:
+            self.delay_spread_ns = tdl.NOMINAL_SPREAD_NS
+        if self.name not in tdl.TDL and self.delay_spread_ns is not None:
+            raise InputError(
+                f"the channel {self.name} has fixed delays; delay_spread_ns is for tdl-a to tdl-e"
+            )
+        if self.name == "awgn" and self._fastest:
+            raise InputError("the channel awgn does not fade; give doppler_hz to rayleigh instead")
+
+    def extra_repr(self) -> str:
+        """The channel as a command spells it."""
+        values = {key: vars(self)[key] for key in _RANGES if key in vars(self)}
+        lists = {key: v if isinstance(v, tuple) else (v,) for key, v in values.items()}
+        texts = {key: "/".join(str(v).removesuffix(".0") for v in lists[key]) for key in lists}
+        return spelt(self.name, texts)
 
     def forward(
-        self, slots: int, antennas: int, users: int, frequencies: Tensor, generator: torch.Generator
+        self,
+        slots: int,
+        antennas: int,
+        users: int,
+        frequencies: Tensor,
+        generator: torch.Generator,
+        times: Tensor | None = None,
     ) -> Tensor:
-        """The response ``[slots, antennas, users, frequencies or 1]``.
+        """The response ``[slots, antennas, users, frequencies or 1]`` at time 0.
 
         Args:
             frequencies: in cycles per sample. The result follows their device and precision.
+            times: in samples. They give the result an axis before that of the frequencies.
         """
-        taps = _TAPS if self.name == "multipath" else 1
-        shape, dtype = (slots, antennas, users, taps), frequencies.dtype.to_complex()
+        gains = self._gains((slots, antennas, users), frequencies, generator, _times(times))
+        h = self._response(gains, frequencies)
+        return h if times is None else h.expand(-1, -1, -1, len(times), -1)
+
+    @property
+    def _rate(self) -> float:
+        return self.sample_rate or SAMPLE_RATE
+
+    @property
+    def _fastest(self) -> float:
+        """The greatest Doppler shift of any user, in cycles per sample."""
+        hertz = self.doppler_hz
+        return (max(hertz) if isinstance(hertz, tuple) else hertz) / self._rate
+
+    @property
+    def _delays(self) -> list[float]:
+        """Of the taps, in samples."""
+        if self.delay_spread_ns is None:
+            return list(range(_TAPS if self.name == "multipath" else 1))
+        return [delay * 1e-9 * self.delay_spread_ns * self._rate for delay, _ in tdl.TDL[self.name]]
+
+    def _check(self, users: int) -> None:
+        if isinstance(self.doppler_hz, tuple) and len(self.doppler_hz) != users:
+            raise InputError(
+                f"doppler_hz has {len(self.doppler_hz)} values, but there are {users} user(s); "
+                "give one for each, or one for all"
+            )
+
+    def _gains(
+        self,
+        shape: tuple[int, int, int],
+        like: Tensor,
+        generator: torch.Generator,
+        times: Tensor | None,
+    ) -> Tensor:
+        """The taps at unit power: ``[*shape, taps]``, or ``[*shape, times or 1, taps]``."""
+        self._check(shape[2])
+        size, dtype = (*shape, len(self._delays)), like.dtype.to_complex()
         if self.name == "awgn":
-            return frequencies.new_ones(shape, dtype=dtype)
-        gains = complex_normal(shape, generator, frequencies.device, dtype)
+            gains = like.new_ones(size, dtype=dtype)
+        else:
+            gains = complex_normal(size, generator, like.device, dtype)
         if self.name == "balanced":
-            return gains * power(gains).mean(1, keepdim=True).rsqrt()
-        if self.name == "rayleigh":
+            gains = gains * power(gains).mean(1, keepdim=True).rsqrt()
+        if self.name in tdl.LINE_OF_SIGHT:
+            gains[..., 0] = rotation(gains[..., 0].angle())
+        if times is None or not self._fastest:
+            return gains if times is None else gains[..., None, :]
+        hertz = torch.tensor(self.doppler_hz, dtype=times.dtype, device="cpu")
+        cycles = hertz.view(-1, 1) / self._rate * times
+        moving = jakes(gains, cycles, generator)
+        if self.name in tdl.LINE_OF_SIGHT:
+            turn = upload((tdl.LINE_OF_SIGHT_SHIFT * cycles).frac(), like.device, like.dtype)
+            moving[..., 0] = gains[..., :1] * rotation(2 * math.pi * turn)
+        return moving
+
+    def _response(self, gains: Tensor, frequencies: Tensor) -> Tensor:
+        """From ``[..., taps]`` to ``[..., frequencies or 1]``."""
+        if gains.shape[-1] == 1:
             return gains
-        delays = torch.arange(taps).to(frequencies)[:, None]
-        paths = (-delays).softmax(0).sqrt() * rotation(-2 * math.pi * delays * frequencies)
-        # As a product of real matrices, which is several times faster on a CPU.
-        basis = torch.view_as_real(torch.stack([paths, 1j * paths], 1)).view(2 * taps, -1)
-        with own_precision(frequencies.device):
-            rails = torch.view_as_real(gains).flatten(-2) @ basis
-        return torch.view_as_complex(rails.unflatten(-1, (-1, 2)))
+        return response(gains, paths(self.name, tuple(self._delays), frequencies))
 
 
-def draw_channel(
-    channel: nn.Module | str,
-    shape: tuple[int, int, int],
-    frequencies: Tensor,
-    generator: torch.Generator,
-) -> Tensor:
-    """Call a channel for ``shape``'s slots, antennas and users, and check what it returns."""
-    fading = channel if isinstance(channel, nn.Module) else Fading(channel)
-    name, arguments = type(fading).__name__, (*shape, frequencies, generator)
+def paths(name: str, delays: tuple[float, ...], frequencies: Tensor) -> Tensor:
+    """``[taps, frequencies]``: the response of each tap of a channel, at its mean power."""
+    phases, sizes = _profile(name, delays, frequencies.dtype, frequencies.device)
+    return sizes * rotation(phases * frequencies)
+
+
+@traced_constant
+def _profile(
+    name: str, delays: tuple[float, ...], dtype: torch.dtype, device: torch.device
+) -> tuple[Tensor, Tensor]:
+    """``[taps, 1]`` each: the phase at one cycle per sample, and the amplitude."""
+    lates = torch.tensor(delays, dtype=dtype, device=device)[:, None]
+    levels = -lates  # The logarithms of the powers.
+    if name in tdl.TDL:
+        levels = lates.new_tensor([[db * math.log(10) / 10] for _, db in tdl.TDL[name]])
+    return -2 * math.pi * lates, levels.softmax(0).sqrt()
+
+
+def is_named(channel: object) -> bool:
+    """Whether it is a text for `Fading`, and so not a file's name."""
+    return isinstance(channel, str) and name_and_changes(channel, "balanced")[0] in CHANNELS
+
+
+def _checked(key: str, value: Any) -> float | tuple[float, ...]:
+    (low, high), several = _RANGES[key], key == "doppler_hz"
+    parts = value.split("/") if isinstance(value, str) else value
     try:
-        inspect.signature(fading.forward).bind(*arguments)
-    except TypeError:
+        parts = parts if isinstance(parts, (list, tuple)) else [parts]
+        numbers = tuple(math.nan if isinstance(part, bool) else float(part) for part in parts)
+    except (TypeError, ValueError, OverflowError):
+        numbers = ()
+    counted = len(numbers) == 1 or (several and numbers)
+    if not counted or not all(low <= number <= high for number in numbers):
+        each = ", or one for each user as in 0/300/300" if several else ""
         raise InputError(
-            f"the channel {name} must have forward(slots, antennas, users, frequencies, generator)"
-        ) from None
-    h, count = fading(*arguments), len(frequencies)
-    if not isinstance(h, Tensor) or h.shape not in ((*shape, count), (*shape, 1)):
-        raise InputError(
-            f"the channel {name} must return [slots, antennas, users, frequencies or 1], here "
-            f"{[*shape, count]} or {[*shape, 1]}, but it gave {described(h)}"
+            f"{key} must be a number from {low:g} to {high:g}{each}, got {value!r:.80}"
         )
-    if not isinstance(fading, Fading) and readable(h) and not h.detach().sum().isfinite():
-        raise InputError(f"the channel {name} gave values that are not finite")
-    return h.to(frequencies.device, frequencies.dtype.to_complex())
+    return numbers if len(numbers) > 1 else numbers[0]
+
+
+def _times(times: object) -> Tensor | None:
+    """As float64 on the CPU, since their values decide how much is drawn."""
+    if times is None:
+        return None
+    if not isinstance(times, Tensor) or times.ndim != 1 or times.is_complex() or not len(times):
+        raise InputError(f"times must be a real tensor [times] in samples, got {described(times)}")
+    if times.is_meta:
+        return torch.zeros(len(times), dtype=torch.float64, device="cpu")
+    if not (times := times.detach().to("cpu", torch.float64)).isfinite().all():
+        raise InputError("times must be finite")
+    return times

@@ -6,13 +6,17 @@ import torch
 from torch import Tensor, nn
 
 from ncma_torch._checks import check_count, plain
-from ncma_torch.channel.fading import draw_channel
+from ncma_torch._constants import indices
+from ncma_torch._transfer import upload
+from ncma_torch.channel.drawing import draw_channel, on_link, takes_times
+from ncma_torch.channel.level import watch_level
 from ncma_torch.channel.noise import complex_normal
 from ncma_torch.errors import InputError
 from ncma_torch.modulation.mapper import payload_symbols
 from ncma_torch.modulation.points import Points
 from ncma_torch.modulation.scheme import Scheme
-from ncma_torch.ofdm import subcarriers
+from ncma_torch.ofdm.air_format import air_layout
+from ncma_torch.ofdm.layout import FrameLayout
 from ncma_torch.ofdm.observation import Observation
 
 MAX_ANTENNAS = 64
@@ -30,10 +34,13 @@ def ideal_link(
     channel: nn.Module | str = "balanced",
     antennas: int = 2,
     points: Points | None = None,
+    layout: FrameLayout | None = None,
+    sample_rate: float | None = None,
 ) -> Observation:
     """Send all users' packets at once, through fading and noise of unit variance.
 
     On each subcarrier and antenna, `y = Σ 10^(snr_db / 20) h x + n`, summed over the users.
+    A channel that moves is taken in the middle of each data symbol.
 
     Args:
         payload: uint8 `[..., streams, bytes]`.
@@ -41,12 +48,14 @@ def ideal_link(
         snr_db: each user's mean received energy per subcarrier and antenna over the noise
             variance: one number, one for each user, or a tensor `[slots, users]`.
         generator: draws the fading and the noise.
-        channel: a name that `Fading` takes, or a module that is called as it is.
+        channel: a text that `Fading` takes, or a module that is called as it is.
         antennas: of the base station, 1 to 64.
         points: other constellations, as for `modulate`.
+        layout: gives the data subcarriers, by default the 48 of 802.11a. No pilots are sent.
+        sample_rate: in Hz, for a `Fading` that has none; by default 5e6.
 
     Returns:
-        `y` `[..., symbols, 48, antennas]`, and the true `h`, which includes the SNR's gain.
+        `y` `[..., symbols, subcarriers, antennas]`, and the true `h`, with the SNR's gain.
 
     Examples:
         >>> import torch, ncma_torch as nt
@@ -57,12 +66,19 @@ def ideal_link(
         ([8, 22, 48, 2], 100)
     """
     antennas = check_count("antennas", antennas, 1, MAX_ANTENNAS)
-    x = payload_symbols(payload, scheme, points)
+    x = payload_symbols(payload, scheme, points, layout)
     batch, users = payload.shape[:-2], len(scheme.users)
     x = x.view(batch.numel(), 1, *x.shape[-3:])
-    frequencies = torch.tensor(subcarriers.DATA).to(x.real) / subcarriers.FFT_SIZE
-    h = draw_channel(channel, (len(x), antennas, users), frequencies, generator)
-    h = (h * amplitudes(snr_db, len(x), users, frequencies)[:, None, :, None])[..., None, :]
+    grid = layout or air_layout()
+    frequencies = indices(grid.data_subcarriers, x.device).to(x.real) / grid.fft_size
+    channel, times = on_link(channel, grid, sample_rate), None
+    if takes_times(channel):
+        symbols = torch.arange(x.shape[-2], dtype=torch.float64, device="cpu")
+        first = grid.starts[-grid.data_symbols] + (grid.fft_size - 1) / 2
+        times = first + symbols * (grid.fft_size + grid.prefix)
+    h = draw_channel(channel, (len(x), antennas, users), frequencies, generator, times)
+    watch_level(channel, h)
+    h = h * amplitudes(snr_db, len(x), users, frequencies)[:, None, :, None, None]
     y = complex_normal((len(x), antennas, *x.shape[-2:]), generator, x.device, x.dtype)
     for user in range(users):
         y.addcmul_(h[:, :, user], x[:, :, user])
@@ -86,4 +102,4 @@ def amplitudes(snr_db: Snr, slots: int, users: int, like: Tensor) -> Tensor:
             f"snr_db must be one number, or one for each of the {users} users, "
             f"got shape {list(snr.shape)}"
         )
-    return (10 ** (snr.to(like) / 20)).expand(slots, users)
+    return (10 ** (upload(snr, like.device, like.dtype) / 20)).expand(slots, users)

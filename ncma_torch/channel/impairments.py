@@ -5,7 +5,9 @@ from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
 from ncma_torch._checks import make_plain
+from ncma_torch._spelling import check_keys, name_and_changes
 from ncma_torch.errors import InputError, unknown_choice
+from ncma_torch.ofdm.layout import MAX_FFT_SIZE
 
 
 def _limited(low: float, high: float, default: float | None = 0.0) -> Any:
@@ -41,7 +43,7 @@ class Impairments:
     """
 
     frequency_offset_hz: float = _limited(0, 1e7)
-    delay_samples: float = _limited(0, 32)
+    delay_samples: float = _limited(0, MAX_FFT_SIZE)
     clock_ppm: float = _limited(0, 100)
     linewidth_hz: float = _limited(0, 1e6)
     iq_db: float = _limited(0, 10)
@@ -67,14 +69,12 @@ class Impairments:
     @classmethod
     def named(cls, text: str) -> "Impairments":
         """A profile, changes to none, or both: ``"typical,frequency_offset_hz=6500"``."""
-        parts = [part.strip() for part in str(text).split(",")]
-        name = "none" if "=" in parts[0] else parts.pop(0)
+        name, given = name_and_changes(str(text), "none")
         if name not in PROFILES:
             raise unknown_choice("impairments", name, PROFILES)
+        check_keys("impairment", given, cls.__dataclass_fields__)
         changes = {}
-        for key, _, value in (part.partition("=") for part in parts):
-            if key not in cls.__dataclass_fields__:
-                raise unknown_choice("impairment", key, cls.__dataclass_fields__)
+        for key, value in given.items():
             try:
                 changes[key] = None if value.lower() == "none" else float(value)
             except ValueError:

@@ -1,20 +1,24 @@
 """Fading drawn from measured frequency responses."""
 
+import copy
+
 import torch
 from torch import Tensor, nn
 
 from ncma_torch._checks import check_tensor
+from ncma_torch._transfer import upload
 from ncma_torch.channel.noise import check_generator
 from ncma_torch.errors import InputError
-from ncma_torch.ofdm import subcarriers
+from ncma_torch.ofdm.air_format import air_layout
+from ncma_torch.ofdm.layout import FrameLayout
 from ncma_torch.ofdm.modulator import power
 
 
 class MeasuredFading(nn.Module):
-    """Gives each user a snapshot from a different location. It is called as `Fading` is.
+    """Gives each user a snapshot from a different location. It does not change with time.
 
     Responses are interpolated linearly. Each location is scaled to unit mean power on the data
-    subcarriers of the antennas in use, which are the first.
+    subcarriers of the link's layout, at the antennas in use, which are the first.
 
     Args:
         h: complex `[snapshots, antennas, tones]`.
@@ -41,17 +45,30 @@ class MeasuredFading(nn.Module):
         if not h.isfinite().all() or not (frequencies.diff() > 0).all():
             raise InputError("h must be finite, and its frequencies must ascend")
         self.frequencies = frequencies.cpu().double()
-        data = torch.tensor(subcarriers.DATA).double() / subcarriers.FFT_SIZE
-        if not self.frequencies[0] <= data[0] < data[-1] <= self.frequencies[-1]:
-            raise InputError("h does not cover the whole signal band; lower the sample rate")
         location, order = location.cpu().sort(stable=True)
-        _, places, self.counts = location.unique(return_inverse=True, return_counts=True)
-        self.h = h.cpu()[order]
+        self.counts, self.h = location.unique(return_counts=True)[1], h.cpu()[order]
+        self.levels = self._levels(_band(air_layout()))
+
+    def _on(self, layout: FrameLayout) -> "MeasuredFading":
+        """The same measurements, scaled for the data subcarriers of a layout."""
+        data = _band(layout)
+        if not self.frequencies[0] <= data[0] < data[-1] <= self.frequencies[-1]:
+            raise InputError(
+                "the measured channel does not cover the whole signal band; lower the sample rate"
+            )
+        if data.equal(_band(air_layout())):
+            return self
+        scaled = copy.copy(self)
+        scaled.levels = self._levels(data)
+        return scaled
+
+    def _levels(self, data: Tensor) -> Tensor:
+        places = torch.arange(len(self.counts), device="cpu").repeat_interleave(self.counts)
         levels = power(self._interpolate(self.h, data)).mean(-1)
-        self.levels = levels.new_zeros(len(self.counts), h.shape[1]).index_add(0, places, levels)
-        self.levels /= self.counts[:, None]
-        if not (self.levels > 0).all():
+        levels = levels.new_zeros(len(self.counts), self.h.shape[1]).index_add(0, places, levels)
+        if not (levels > 0).all():
             raise InputError("h is zero for an antenna at some location; take that one out")
+        return levels / self.counts[:, None]
 
     def check(self, antennas: int, users: int) -> None:
         if antennas > self.h.shape[1] or users > len(self.counts):
@@ -74,11 +91,16 @@ class MeasuredFading(nn.Module):
         scale = self.levels[:, :antennas].mean(1).rsqrt()[place]
         h = (self.h[snapshot, :antennas] * scale[..., None, None]).transpose(1, 2)
         return self._interpolate(
-            h.to(frequencies.device, frequencies.dtype.to_complex()), frequencies
+            upload(h, frequencies.device, frequencies.dtype.to_complex()), frequencies
         )
 
     def _interpolate(self, h: Tensor, wanted: Tensor) -> Tensor:
-        tones = self.frequencies.to(wanted)
+        tones = upload(self.frequencies, wanted.device, wanted.dtype)
         above = torch.searchsorted(tones, wanted).clamp(1, len(tones) - 1)
         share = ((wanted - tones[above - 1]) / tones.diff()[above - 1]).clamp(0, 1).to(h.real.dtype)
         return h[..., above - 1] * (1 - share) + h[..., above] * share
+
+
+def _band(layout: FrameLayout) -> Tensor:
+    data = sorted(layout.data_subcarriers)
+    return torch.tensor(data, dtype=torch.float64, device="cpu") / layout.fft_size

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import torch
 from torch import Tensor
 
+from ncma_torch._transfer import upload
 from ncma_torch.errors import InputError
 from ncma_torch.kernels import radio
 
@@ -18,7 +19,7 @@ def complex_normal(
     """Unit variance, drawn on the generator's device and then moved to ``device``."""
     check_generator(generator)
     rails = torch.empty(*shape, 2, dtype=dtype.to_real(), device=generator.device)
-    return torch.view_as_complex(rails.normal_(0, 0.5**0.5, generator=generator)).to(device)
+    return upload(torch.view_as_complex(rails.normal_(0, 0.5**0.5, generator=generator)), device)
 
 
 def white_noise(like: Tensor, count: int, generator: torch.Generator) -> Tensor:
@@ -31,8 +32,8 @@ def white_noise(like: Tensor, count: int, generator: torch.Generator) -> Tensor:
         return complex_normal(shape, generator, like.device, like.dtype)
     rows = like.shape[:-1].numel()
     keys = torch.randint(1 << 32, (rows, 2), generator=generator, device=generator.device)
-    noise: Tensor = radio.gaussian(keys, count)
-    return noise.view(shape).to(like.device)
+    noise: Tensor = radio.gaussian(upload(keys, like.device), count)
+    return noise.view(shape)
 
 
 def check_generator(generator: object) -> None:

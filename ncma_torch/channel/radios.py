@@ -5,40 +5,28 @@ import math
 import torch
 from torch import Tensor
 
+from ncma_torch._transfer import upload
 from ncma_torch.channel.impairments import Impairments
 from ncma_torch.channel.noise import complex_normal, white_noise
 from ncma_torch.kernels import radio
-from ncma_torch.ofdm import subcarriers
-from ncma_torch.ofdm.modulator import TINY, rotation
+from ncma_torch.kernels.radio.stages import between
+from ncma_torch.ofdm.layout import FrameLayout
+from ncma_torch.ofdm.modulator import rotation
 
 _INTERFERER_WIDTH = 4  # Subcarriers.
 _CLICK_SAMPLES = 5
 
 
+def shares(count: int, like: Tensor, generator: torch.Generator) -> Tensor:
+    """So many draws from 0 to 1 for each signal along the last axis: ``[count, ..., 1]``."""
+    shape, real = (count, *like.shape[:-1], 1), like.dtype.to_real()
+    draws = torch.rand(shape, dtype=real, generator=generator, device=generator.device)
+    return upload(draws, like.device)
+
+
 def uniform(low: float, high: float, like: Tensor, generator: torch.Generator) -> Tensor:
     """One draw for each signal along the last axis: ``[..., 1]``."""
-    real = like.dtype.to_real()
-    draws = torch.rand(
-        *like.shape[:-1], 1, dtype=real, generator=generator, device=generator.device
-    )
-    return (low + (high - low) * draws).to(like.device)
-
-
-def amplify(x: Tensor, limits: Impairments, generator: torch.Generator) -> tuple[Tensor, Tensor]:
-    """IQ imbalance and the amplifier, with each signal's mean power kept; and the linear gain."""
-    if not limits.iq_db and not limits.iq_degrees and limits.backoff_db is None:
-        return x, (energy(x) > 0).to(x.dtype)
-    gain = 10 ** (uniform(-limits.iq_db, limits.iq_db, x, generator) / 20)
-    skew = uniform(-limits.iq_degrees, limits.iq_degrees, x, generator).deg2rad()
-    drive = 0.0 if limits.backoff_db is None else 10 ** (-limits.backoff_db / 10)
-    out, linear = radio.amplify(x.flatten(0, -2), (gain * rotation(skew)).flatten(), drive)
-    return out.view(x.shape), linear.view(gain.shape)
-
-
-def energy(x: Tensor) -> Tensor:
-    """Of each signal, ``[..., 1]``. To gradients it is a constant."""
-    rails = torch.view_as_real(x.detach().resolve_conj()).flatten(-2)
-    return rails.norm(dim=-1, keepdim=True).square()
+    return between(low, high, shares(1, like, generator)[0])
 
 
 def drift_terms(most: float, length: int) -> int:
@@ -49,42 +37,56 @@ def drift_terms(most: float, length: int) -> int:
     return terms
 
 
-def oscillator(
-    x: Tensor, limits: Impairments, sample_rate: float, generator: torch.Generator, lead: int = 0
-) -> Tensor:
-    """The carrier at each sample of each signal: frequency offset and phase noise.
+def radiate(
+    x: Tensor,
+    limits: Impairments,
+    sample_rate: float,
+    generator: torch.Generator,
+    terms: int,
+    count: int,
+) -> tuple[Tensor, Tensor]:
+    """IQ imbalance, the amplifier, frequency offset and phase noise, for ``[..., samples]``.
 
-    Its phase was zero ``lead`` samples before the first.
+    Returns:
+        Its ``time_powers`` ``[..., terms, count]``, with each signal's mean power kept; and each
+        radio's linear gain and phase at each sample.
     """
-    most, count = limits.frequency_offset_hz / sample_rate, x.shape[-1]
-    offset = uniform(-most, most, x, generator).flatten()
+    rows, length = x.flatten(0, -2), x.shape[-1]
+    linear = not limits.iq_db and not limits.iq_degrees and limits.backoff_db is None
+    drawn, steps, earlier = shares(1 if linear else 3, rows, generator)[..., 0], None, None
     # In cycles, for steps that are the rails of complex noise and so have a variance of 1/2.
-    deviation = math.sqrt(limits.linewidth_hz / (math.pi * sample_rate))
-    if deviation:
-        steps = torch.view_as_real(white_noise(x, (count + 1) // 2, generator))
-        steps = steps.view(len(offset), -1)[:, :count]
-        earlier = complex_normal(offset.shape, generator, x.device, x.dtype).real * lead**0.5
-    else:
-        steps, earlier = offset.new_zeros(len(offset), count), torch.zeros_like(offset)
-    start = offset * lead + deviation * earlier
-    carrier: Tensor = radio.oscillate(steps, start, offset, deviation)
-    return carrier.view(x.shape)
+    if deviation := math.sqrt(limits.linewidth_hz / (math.pi * sample_rate)):
+        steps = torch.view_as_real(white_noise(rows, (length + 1) // 2, generator))
+        steps = steps.flatten(1)[:, :length]
+        earlier = complex_normal([len(rows)], generator, x.device, x.dtype).real
+    drive = 0.0 if limits.backoff_db is None else 10 ** (-limits.backoff_db / 10)
+    powers, carrier = radio.radiate(
+        *(rows, drawn, steps, earlier, limits.frequency_offset_hz / sample_rate, deviation),
+        *(limits.iq_db, limits.iq_degrees, drive, terms, count),
+    )
+    return powers.view(*x.shape[:-1], terms, count), carrier.view(x.shape)
 
 
-def interferer(spectrum: Tensor, level: Tensor, share: float, generator: torch.Generator) -> Tensor:
+def timing(x: Tensor, limits: Impairments, generator: torch.Generator) -> tuple[Tensor, Tensor]:
+    """``[...]`` each: by what fraction each radio's clock is fast, and how late it is."""
+    fast, late = shares(2, x, generator)[..., 0]
+    ppm = between(-limits.clock_ppm, limits.clock_ppm, fast)
+    return 1e-6 * ppm, between(0, limits.delay_samples, late)
+
+
+def interferer(
+    spectrum: Tensor, level: Tensor, share: float, layout: FrameLayout, generator: torch.Generator
+) -> Tensor:
     """Add one to a share of the unitary spectra ``[slots, antennas, bins]``, at power ``level``."""
     slots, antennas, count = spectrum.shape
-    bins, device = _INTERFERER_WIDTH * count // subcarriers.FFT_SIZE, spectrum.device
-    low, high = subcarriers.USED[0], subcarriers.USED[-1] - _INTERFERER_WIDTH + 2
-    first = uniform(low, high, spectrum[:, :1], generator).floor() - 0.5
-    places = (first * count / subcarriers.FFT_SIZE).ceil().long() + torch.arange(
-        bins, device=device
-    )
-    there = uniform(0, 1, spectrum[:, :1], generator) < share
-    gains = complex_normal((slots, antennas, 1), generator, device, spectrum.dtype)
-    gains = gains * there * (level[:, None, None] * count / bins).sqrt()
-    values = gains * complex_normal((slots, 1, bins), generator, device, spectrum.dtype)
-    return spectrum.scatter_add(-1, places.expand_as(values) % count, values)
+    bins, device = _INTERFERER_WIDTH * count // layout.fft_size, spectrum.device
+    low, high = layout.used[0], layout.used[-1] - _INTERFERER_WIDTH + 2
+    drawn = shares(2, spectrum[:, 0], generator)[..., 0]
+    gains = complex_normal((slots, antennas), generator, device, spectrum.dtype)
+    values = complex_normal((slots, bins), generator, device, spectrum.dtype)
+    arguments = drawn, gains, values, level, share, low, high, layout.fft_size
+    disturbed: Tensor = radio.interfere(spectrum, *arguments)
+    return disturbed
 
 
 def tone(
@@ -97,9 +99,10 @@ def tone(
         period: if slots will be joined so many samples apart, one tone runs through them all.
     """
     each = like if period is None else like[:1]
-    drawn = uniform(-0.5, 0.5, each[:, :1], generator).cpu().double()
-    times = torch.arange(like.shape[-1], device="cpu", dtype=torch.float64)
-    times = times + (period or 0) * torch.arange(len(like), device="cpu")[:, None, None]
+    precise = like.device if like.is_cuda else torch.device("cpu")  # It has float64.
+    drawn = uniform(-0.5, 0.5, each[:, :1], generator).to(precise).double()
+    times = torch.arange(like.shape[-1], device=precise, dtype=torch.float64)
+    times = times + (period or 0) * torch.arange(len(like), device=precise)[:, None, None]
     cycles = ((drawn if frequency is None else frequency) * times).frac()
     return rotation(2 * math.pi * (cycles.to(like.real) + uniform(0, 1, each, generator)))
 
@@ -109,10 +112,3 @@ def clicks(like: Tensor, rate: float, generator: torch.Generator) -> Tensor:
     begins = uniform(0, 1, like[:, :1, :, None], generator)[..., 0] < rate
     during = torch.stack([begins.roll(shift, -1) for shift in range(_CLICK_SAMPLES)]).any(0)
     return during * white_noise(like, like.shape[-1], generator)
-
-
-def convert(samples: Tensor, level: Tensor, bits: float) -> Tensor:
-    """Quantise samples of power ``level``. Gradients pass as if nothing had happened."""
-    step = 8 * (level / 2).sqrt() / 2**bits + TINY
-    rounded: Tensor = radio.digitise(samples.flatten(0, -2), step.flatten(), 2.0 ** (bits - 1))
-    return rounded.view(samples.shape)

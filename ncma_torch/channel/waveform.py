@@ -1,55 +1,33 @@
 """The waveform link: time samples through radios and fading, with nothing told to the receiver."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
 
 import torch
 from torch import Tensor, nn
 
-from ncma_torch._batch import Batch, convertible
 from ncma_torch._checks import check_count, check_tensor, plain
 from ncma_torch._parts import joined
-from ncma_torch.channel import radios
-from ncma_torch.channel.fading import Fading, draw_channel
+from ncma_torch._transfer import upload
+from ncma_torch.channel import nodes, radios
+from ncma_torch.channel.collision import Collision
+from ncma_torch.channel.drawing import longest_delay, on_link
+from ncma_torch.channel.fading import SAMPLE_RATE, Fading
 from ncma_torch.channel.ideal import MAX_ANTENNAS, Snr, amplitudes
 from ncma_torch.channel.impairments import Impairments
 from ncma_torch.channel.noise import check_generator, white_noise
+from ncma_torch.channel.propagation import Propagation
 from ncma_torch.errors import InputError
 from ncma_torch.kernels import radio
-from ncma_torch.ofdm import subcarriers
+from ncma_torch.kernels.radio.stages import energy, response
+from ncma_torch.ofdm.air_format import air_layout
+from ncma_torch.ofdm.layout import FrameLayout, check_layout
 from ncma_torch.ofdm.modulator import rotation
 
 MARGIN = 256  # Samples on each side of a frame, of which a random share comes before it.
 _CACHED = 3 << 19  # Values in the spectra that a CPU works on at once.
-_SIGNAL_POWER = len(subcarriers.USED) / subcarriers.FFT_SIZE
-
-
-@convertible
-@dataclass(frozen=True)
-class Collision(Batch):
-    """What the base station samples, and the truth about it.
-
-    Attributes:
-        samples: complex ``[slots, antennas, samples]``, with noise of unit variance.
-        start: int64 ``[slots]``: where a user who is on time begins.
-        response: ``[slots, antennas, users, 64]``: the channel and delay, in FFT order.
-        carrier: ``[slots, users, frame samples]``: each radio's linear gain and phase.
-        drift: ``[slots, users]``: how fast each sample clock is, about the middle of the frame.
-
-    Examples:
-        >>> import torch, ncma_torch as nt
-        >>> scheme, rng = nt.Scheme.named("sr-ncma"), torch.Generator().manual_seed(0)
-        >>> payload = torch.randint(256, (8, 4, 60), generator=rng, dtype=torch.uint8)
-        >>> air = nt.waveform_link(nt.transmit(payload, scheme), 20, generator=rng, gap=100)
-        >>> list(air.response.shape), air[:2].start.tolist()
-        ([8, 2, 3, 64], [100, 100])
-    """
-
-    samples: Tensor
-    start: Tensor
-    response: Tensor
-    carrier: Tensor
-    drift: Tensor
+_SHORT_DELAY = 32  # Samples of late arrival for which no room is made after a frame.
+_LONGEST_TAIL = 1 << 16
 
 
 def waveform_link(
@@ -60,8 +38,9 @@ def waveform_link(
     channel: nn.Module | str = "balanced",
     antennas: int = 2,
     impairments: Impairments | str = "none",
-    sample_rate: float = 5e6,
+    sample_rate: float | None = None,
     gap: int | None = None,
+    layout: FrameLayout | None = None,
 ) -> Collision:
     """Send all users' waveforms at once, through radios, fading and noise. Differentiable.
 
@@ -69,13 +48,17 @@ def waveform_link(
         waveforms: complex `[slots, users, samples]`, from `transmit` or `Transmitter`.
         snr_db: as for `ideal_link`, after the amplifier and without the interferer.
         generator: draws the fading, the impairments and the noise.
-        channel: a name that `Fading` takes, or a module that is called as it is.
+        channel: a text that `Fading` takes, or a module that is called as it is. One that moves
+            changes from sample to sample, with time 0 at `Collision.start`.
         antennas: of the base station, 1 to 64.
         impairments: `"none"`, `"typical"`, `"harsh"`, any text that `Impairments.named` takes,
             or the limits themselves.
-        sample_rate: in Hz. It scales the impairments that are given in Hz.
+        sample_rate: in Hz, by default that of a `Fading` that has one, or else 5e6. It scales the
+            impairments that are given in Hz, and a `Fading` that has none.
         gap: return so many samples before each frame and none after it, so that slots can be
             joined. By default each frame lies at a random place in a longer stretch of noise.
+        layout: of the frames; by default on 802.11a's grid. It places the interferer, and gives
+            the bins of `Collision.response`.
 
     Returns:
         The samples `[slots, antennas, samples]`, and the truth about them.
@@ -94,45 +77,77 @@ def waveform_link(
         raise InputError(f"waveforms must be [slots, users, samples], got {list(waveforms.shape)}")
     antennas = check_count("antennas", antennas, 1, MAX_ANTENNAS)
     gap = None if gap is None else check_count("gap", gap, 0, 1 << 20)
-    sample_rate = plain(sample_rate)
     check_generator(generator)
-    if not isinstance(sample_rate, (int, float)) or not 0 < sample_rate < math.inf:
-        raise InputError(f"sample_rate must be positive, such as 5e6, got {sample_rate!r}")
+    check_layout(layout := air_layout() if layout is None else layout)
+    channel = on_link(channel, layout, sample_rate)
+    rate = plain(sample_rate) or (channel._rate if isinstance(channel, Fading) else SAMPLE_RATE)
     limits = impairments if isinstance(impairments, Impairments) else Impairments.named(impairments)
-    if limits.tone_db is not None and abs(limits.tone_hz or 0) > sample_rate / 2:
+    if limits.tone_db is not None and abs(limits.tone_hz or 0) > rate / 2:
         raise InputError(
-            f"tone_hz must be within ±{sample_rate / 2:g}, half the sample rate, "
-            f"got {limits.tone_hz:g}"
+            f"tone_hz must be within ±{rate / 2:g}, half the sample rate, got {limits.tone_hz:g}"
         )
     slots, users, length = waveforms.shape
-    count = _fft_length(length + 2 * MARGIN + (gap or 0))
+    late = limits.delay_samples if limits.delay_samples > _SHORT_DELAY else 0
+    if (tail := longest_delay(channel) + math.ceil(late)) > _LONGEST_TAIL:
+        raise InputError(
+            f"the last path is {tail:,} samples late, and the limit is {_LONGEST_TAIL:,}; "
+            "lower delay_spread_ns or sample_rate"
+        )
+    tail += _SHORT_DELAY if tail else 0
+    margin = max(MARGIN, tail + MARGIN // 2)
+    count = _fft_length(length + 2 * max(margin, layout.prefix) + (gap or 0), layout.fft_size)
     frequencies = torch.fft.fftfreq(count, device=waveforms.device, dtype=waveforms.dtype.to_real())
-    gains = amplitudes(snr_db, slots, users, frequencies)
+    gains, lead = amplitudes(snr_db, slots, users, frequencies), (count - length) // 2
     terms = radios.drift_terms(1e-6 * limits.clock_ppm, length)
     one_tone = limits.tone_db is not None and gap is not None  # It runs through all the slots.
     step = max(_CACHED // (users * terms * count), 1) if gains.is_cpu and not one_tone else slots
-    drawn = None
-    if isinstance(channel, nn.Module) and type(channel) is not Fading:  # Its slots may be related.
-        drawn = draw_channel(channel, (slots, antennas, users), frequencies, generator).split(step)
+    span = length + max(tail, layout.prefix, _SHORT_DELAY)
+    paths = Propagation(
+        channel, (slots, antennas, users), frequencies, lead, span, layout, generator
+    )
 
-    def send(part: int, x: Tensor, gain: Tensor) -> tuple[Tensor, ...]:
-        shape = len(x), antennas, users
-        h = drawn[part] if drawn else draw_channel(channel, shape, frequencies, generator)
-        x, linear = radios.amplify(x, limits, generator)
-        carrier = radios.oscillator(x, limits, sample_rate, generator, (count - length) // 2)
-        clock = 1e-6 * radios.uniform(-limits.clock_ppm, limits.clock_ppm, x, generator)[..., 0]
-        delay = radios.uniform(0, limits.delay_samples, x, generator)
-        powers = radio.time_powers(x.flatten(0, 1), carrier.flatten(0, 1), terms, count)
-        spectra = torch.fft.fft(powers).unflatten(0, (-1, users))
-        spectrum = radio.superpose(spectra, h, clock, delay[..., 0], gain / count**0.5)
-        samples = _sampled(spectrum, gain, length, gap, limits, sample_rate, generator)
-        coarse = slice(None, None, count // subcarriers.FFT_SIZE)
-        path = gain[..., None] * rotation(-2 * math.pi * delay * frequencies[coarse])
-        response = h[..., coarse] * path[:, None]
-        return *_cut(samples, length, gap, generator), response, carrier * linear, clock
+    def arrivals() -> Iterator[tuple[Tensor, ...]]:
+        done, coarse = 0, slice(None, None, count // layout.fft_size)
+        for size, h in paths.draws(step):
+            x, gain = waveforms[done : done + size], gains[done : done + size]
+            done += size
+            powers, carrier = radios.radiate(x, limits, rate, generator, terms, count)
+            clock, delay = radios.timing(x, limits, generator)
+            spectrum = paths.received(h, torch.fft.fft(powers), clock, delay, gain / count**0.5)
+            path = gain[..., None] * rotation(-2 * math.pi * delay[..., None] * frequencies[coarse])
+            responses = response(*h(slice(None), coarse)).transpose(2, 3) * path[:, None, :, None]
+            yield spectrum, gain, carrier, clock, responses
 
-    parts = map(send, range(slots), waveforms.split(step), gains.split(step))
-    return Collision(*joined(parts, slots))
+    def heard(part: Sequence[Tensor]) -> tuple[Tensor, ...]:
+        spectrum, gain, *truth = part
+        if gap is not None and tail:
+            spectrum = _spilled(spectrum, length, gap, tail)
+        stretch = length, gap, margin, tail
+        return *_sampled(spectrum, gain, *stretch, limits, rate, layout, generator), *truth
+
+    whole = gap is not None and (tail or one_tone)  # Something runs from slot to slot.
+    parts = [joined(arrivals(), slots)] if whole else arrivals()
+    samples, start, carrier, clock, responses = joined(map(heard, parts), slots)
+    if paths.count == 1:
+        return Collision(samples, start, responses[..., 0, :], carrier, clock)
+    times = nodes.node_times(paths.count, span).to(frequencies.dtype)
+    weights = nodes.node_weights(times.new_full((1,), length / 2), paths.count, span)
+    times, weights = upload(times, samples.device).repeat(slots, 1), upload(weights, samples.device)
+    middle = (responses * weights.T).sum(-2)
+    return Collision(samples, start, middle, carrier, clock, times, responses)
+
+
+def _spilled(spectrum: Tensor, length: int, gap: int, tail: int) -> Tensor:
+    """For slots that will be joined: what arrives after a frame's end falls into the next slot."""
+    samples, period = torch.fft.ifft(spectrum), gap + length
+    first = (samples.shape[-1] - length) // 2 - gap
+    samples = samples.roll(-first, -1)
+    total = samples.clone()
+    total[..., period:] = 0
+    for ahead, part in enumerate(samples[..., period : period + tail].split(period, -1), 1):
+        total[ahead:, :, : part.shape[-1]] += part[:-ahead]
+    spilled: Tensor = torch.fft.fft(total.roll(first, -1))
+    return spilled
 
 
 def _sampled(
@@ -140,50 +155,40 @@ def _sampled(
     gains: Tensor,
     length: int,
     gap: int | None,
+    margin: int,
+    tail: int,
     limits: Impairments,
     sample_rate: float,
+    layout: FrameLayout,
     generator: torch.Generator,
-) -> Tensor:
-    """What the base station makes of unitary spectra with a frame in the middle of each."""
+) -> tuple[Tensor, Tensor]:
+    """What the base station keeps of unitary spectra about a frame, and where that begins."""
     count = spectrum.shape[-1]
-    before, signal = (count - length) // 2, radios.energy(spectrum) / length
+    before, signal = (count - length) // 2, energy(spectrum) / length
     if limits.interferer:
-        level = _SIGNAL_POWER * gains[:, 0].square()
-        spectrum = radios.interferer(spectrum, level, limits.interferer, generator)
-    samples = torch.fft.ifft(spectrum, norm="ortho")
-    samples += white_noise(samples, count, generator)
+        level = len(layout.used) / layout.fft_size * gains[:, 0].square()
+        spectrum = radios.interferer(spectrum, level, limits.interferer, layout, generator)
+    noise, angle, dc, spurs = white_noise(spectrum, count, generator), None, 0.0, []
     if limits.dc_db is not None:
-        angle = radios.uniform(0, 2 * math.pi, samples, generator)
-        samples += (signal * 10 ** (limits.dc_db / 10)).sqrt() * rotation(angle)
+        angle, dc = radios.shares(1, spectrum, generator)[0], 10 ** (limits.dc_db / 10)
     if limits.tone_db is not None:
         place = None if limits.tone_hz is None else limits.tone_hz / sample_rate
-        tone = radios.tone(samples, place, None if gap is None else gap + length, generator)
+        tone = radios.tone(spectrum, place, None if gap is None else gap + length, generator)
         level = signal if gap is None else signal.mean(0)
         level = level * 10 ** (limits.tone_db / 10)
         # Joined slots begin `gap` before their frames, which may be round the end of the stretch.
-        samples = samples + level.sqrt() * tone.roll(0 if gap is None else before - gap, -1)
+        spurs.append(level.sqrt() * tone.roll(0 if gap is None else before - gap, -1))
     if limits.click_db is not None:
-        clicks = radios.clicks(samples, limits.clicks / length, generator)
-        samples = samples + (signal * 10 ** (limits.click_db / 10)).sqrt() * clicks
-    if limits.adc_bits is not None:
-        level = radios.energy(samples[..., before : before + length]) / length
-        samples = radios.convert(samples, level, limits.adc_bits)
-    return samples
-
-
-def _cut(
-    samples: Tensor, length: int, gap: int | None, generator: torch.Generator
-) -> tuple[Tensor, Tensor]:
-    """The stretch of each slot that is returned, and where its frame begins."""
-    slots, before, device = len(samples), (samples.shape[-1] - length) // 2, samples.device
+        clicks = radios.clicks(spectrum, limits.clicks / length, generator)
+        spurs.append((signal * 10 ** (limits.click_db / 10)).sqrt() * clicks)
+    heard = spectrum, noise, signal, angle, dc, spurs, limits.adc_bits, length
     if gap is not None:
-        start = torch.full((slots,), gap, device=device)
-        return samples.roll(gap - before, -1)[..., : gap + length], start
-    start = radios.uniform(0, MARGIN, samples[:, 0], generator)[:, 0].long()
-    stretches = samples.unfold(-1, length + MARGIN, 1)
-    return stretches[torch.arange(slots, device=device), :, before - start], start
+        start = torch.full((len(spectrum),), gap, device=spectrum.device)
+        return radio.sample(*heard, None, gap + length), start
+    start = radios.uniform(0, margin - tail, spectrum[:, 0], generator)[:, 0].long()
+    return radio.sample(*heard, start, length + margin), start
 
 
-def _fft_length(least: int) -> int:
-    """The next multiple of 64 with only small prime factors."""
-    return min(m << max(6, (math.ceil(least / m) - 1).bit_length()) for m in (1, 3, 5, 7, 9))
+def _fft_length(least: int, unit: int) -> int:
+    """The next multiple of ``unit`` by a number with only small prime factors."""
+    return unit * min(m << (math.ceil(least / unit / m) - 1).bit_length() for m in (1, 3, 5, 7, 9))

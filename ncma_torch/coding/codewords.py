@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
+from ncma_torch.coding.cell_map import Sizes, frame_sizes
 from ncma_torch.coding.code import Code
 from ncma_torch.errors import InputError
 
@@ -32,6 +33,15 @@ class Codewords:
         doubles = tuple(map(equations.index, halves))
         singles = tuple(row for row in range(len(equations)) if row not in doubles)
         return cls(code, streams, tuple(equations), singles, doubles)
+
+    @property
+    def rows(self) -> list[int]:
+        """Of the packets of all codewords in turn."""
+        return [*self.singles, *self.doubles]
+
+    def sizes(self, packet_bytes: int) -> Sizes:
+        needed = [1] * bool(self.singles) + [2] * bool(self.doubles)
+        return frame_sizes(packet_bytes, self.code, needed)
 
 
 class CodedScheme(Protocol):

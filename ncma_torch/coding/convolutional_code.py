@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import TypeGuard
 
 from torch import Tensor
 
@@ -61,8 +62,12 @@ _DEFAULT = ConvolutionalCode()
 
 
 def is_default(code: Code) -> bool:
-    """Whether this is the code of the fused kernels. A subclass may decode in its own way."""
     return code is _DEFAULT or (type(code) is ConvolutionalCode and code == _DEFAULT)
+
+
+def is_fused(code: Code) -> TypeGuard[ConvolutionalCode]:
+    """Whether the fused kernels serve it. A subclass may decode in its own way."""
+    return type(code) is ConvolutionalCode and code.generators == GENERATORS
 
 
 def checked_code(code: Code | None) -> Code:

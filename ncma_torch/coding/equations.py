@@ -5,13 +5,17 @@ from torch import Tensor
 from ncma_torch._checks import check_tensor
 from ncma_torch._constants import indices
 from ncma_torch.coding.bits import unpack_bits
+from ncma_torch.coding.cell_map import CellMap, Layout
 from ncma_torch.coding.codewords import CodedScheme, check_coded_scheme
 from ncma_torch.coding.packet_check import PACKET_BYTES, append_check, checked_packet_bytes
 from ncma_torch.coding.packets import decode_bytes, decode_softly
-from ncma_torch.coding.streams import WIDTH, data_symbols, encode_streams, xor_streams
+from ncma_torch.coding.streams import encode_streams, xor_streams
+from ncma_torch.kernels.bits import refuse_nan
 
 
-def equation_bits(payload: Tensor, scheme: CodedScheme, *, coded: bool = True) -> Tensor:
+def equation_bits(
+    payload: Tensor, scheme: CodedScheme, *, coded: bool = True, layout: Layout | None = None
+) -> Tensor:
     """The true bits of each of the scheme's equations.
 
     Args:
@@ -19,9 +23,11 @@ def equation_bits(payload: Tensor, scheme: CodedScheme, *, coded: bool = True) -
         scheme: the ``Scheme`` that gives the equations and the code.
         coded: give the bits on the air, which label a demapper's LLRs. If false, give those of
             the packets with their check, which label the result of ``decode_equations``.
+        layout: as for ``encode_streams``.
 
     Returns:
-        uint8 ``[..., equations, symbols, 48]`` if ``coded``, or else ``[..., equations, bits]``.
+        uint8 ``[..., equations, symbols, subcarriers]`` if ``coded``, or else
+        ``[..., equations, bits]``.
 
     Examples:
         >>> import torch
@@ -35,7 +41,7 @@ def equation_bits(payload: Tensor, scheme: CodedScheme, *, coded: bool = True) -
     check_tensor("payload", payload, "uint8", len(scheme.natives), "bytes")
     equations = indices(scheme.codewords().equations, payload.device)
     if coded:
-        return xor_streams(encode_streams(payload, scheme), equations)
+        return xor_streams(encode_streams(payload, scheme, layout=layout), equations)
     packets = append_check(payload, indices(scheme.natives, payload.device))
     return xor_streams(unpack_bits(packets)[..., None], equations)[..., 0]
 
@@ -46,7 +52,7 @@ def decode_equations(
     """Undo whitening and interleaving, and decode each equation with the scheme's code.
 
     Args:
-        llr: a demapper's ``[..., equations, symbols, 48]``.
+        llr: a demapper's ``[..., equations, symbols, subcarriers]``, on any layout.
         scheme: the ``Scheme`` that gives the equations and the code.
         packet_bytes: the size of a packet, with its check.
         soft: return the bits' posterior LLRs, through which gradients pass.
@@ -64,7 +70,11 @@ def decode_equations(
     """
     check_coded_scheme(scheme)
     words, size = scheme.codewords(), checked_packet_bytes(packet_bytes)
-    check_tensor("llr", llr, "float", len(words.equations), data_symbols(size, words.code), WIDTH)
+    check_tensor("llr", llr, "float", "subcarriers")
+    grid = CellMap.fitted(words.sizes(size), max(llr.shape[-1], 1))[1:3]
+    check_tensor("llr", llr, "float", len(words.equations), *grid)
+    if llr.is_cuda and not soft:
+        refuse_nan(llr)
     flat = llr.reshape(-1, *llr.shape[-3:])
     bits = (
         decode_softly(flat, words, size) if soft else unpack_bits(decode_bytes(flat, words, size))

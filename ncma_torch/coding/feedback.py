@@ -1,21 +1,37 @@
-"""What decoding tells the demapper, as LLRs ``[slots, streams, symbols, 48]`` on the air."""
+"""What decoding tells the demapper, as LLRs ``[slots, streams, symbols, subcarriers]``."""
 
-import torch
+from collections.abc import Sequence
+from functools import partial, reduce
+from itertools import starmap
+from operator import add
+
 from torch import Tensor
 
-from ncma_torch._constants import indices
+from ncma_torch.coding.cell_map import CellMap
 from ncma_torch.coding.code import KNOWN, call_code
 from ncma_torch.coding.codewords import CodedScheme
-from ncma_torch.coding.packets import codeword_places, uncover
-from ncma_torch.coding.streams import encode_streams, xor_streams
+from ncma_torch.coding.convolutional_code import is_fused
+from ncma_torch.coding.ldpc_code import LdpcCode
+from ncma_torch.coding.ldpc_places import placed_extrinsic
+from ncma_torch.coding.packet_check import CHECK_BYTES
+from ncma_torch.coding.places import codeword_places, uncover
+from ncma_torch.coding.streams import encode_codewords, xor_streams
+from ncma_torch.kernels.extrinsic import bcjr_extrinsic
+from ncma_torch.kernels.places import answer_wanted, by_kind
 
 
-def known_llr(payload: Tensor, basis: Tensor, scheme: CodedScheme, cover: Tensor | None) -> Tensor:
-    """Of the rows of ``Packets.basis``, given their payloads."""
-    bits = encode_streams(payload, scheme, basis)
-    if cover is not None:
-        bits = bits ^ xor_streams(cover, basis)
-    return bits.float().mul_(-2 * KNOWN).add_(KNOWN)
+def known_llr(
+    payload: Tensor, basis: Tensor, scheme: CodedScheme, grid: Sequence[int], cover: Tensor | None
+) -> Tensor:
+    """Of the rows of ``Packets.basis``, given their payloads. ``grid`` ends in the cells' axes."""
+    words = scheme.codewords(scheme.natives)
+    cells = CellMap.of(words.sizes(payload.shape[-1] + CHECK_BYTES), grid, cover)
+    if cover is None:
+        return encode_codewords(payload, words, cells, basis, as_llr=True)
+    bits = encode_codewords(payload, words, cells, basis)
+    places = cells.places(bits.device)  # Under a cover, the other cells hold other packets.
+    llr = (bits ^ xor_streams(cover, basis)).float().mul_(-2 * KNOWN).add_(KNOWN)
+    return llr.mul_((places >= 0) & (places < cells.bits))
 
 
 def stream_extrinsic(
@@ -23,15 +39,19 @@ def stream_extrinsic(
 ) -> Tensor:
     """The code's extrinsic LLRs for the ``wanted`` streams, and zero for the others."""
     words = scheme.codewords(scheme.natives)
-    values = uncover(llr, words.equations, cover).reshape(-1)
-    extrinsic, per_slot = torch.zeros_like(values), llr.shape[1:].numel()
-    tables = codeword_places(words, packet_bytes, llr.device)
-    for rows, places in zip((words.singles, words.doubles[::2]), tables, strict=True):
-        if rows:
-            slot, row = wanted[:, indices(rows, llr.device)].nonzero().unbind(1)
-            signs = (1 - 2 * (places < 0)).to(llr.dtype)[row]
-            where = torch.where(places < 0, ~places, places)[row] + per_slot * slot[:, None]
-            frames = values.take(where) * signs
-            found = call_code(words.code, "extrinsic", frames, frames.shape[1])
-            extrinsic.put_(where, (found * signs).clamp_(-KNOWN, KNOWN))
+    code, values = words.code, uncover(llr, words.equations, cover).flatten(1)
+    if is_fused(code):
+        tables = codeword_places(words, packet_bytes, llr, cover, code)
+        extrinsic = bcjr_extrinsic(values, *tables, words.rows, wanted)
+    else:
+        own = code if type(code) is LdpcCode else None
+        tables = codeword_places(words, packet_bytes, llr, cover, own)
+
+        def answer(count: int, places: Tensor, chosen: Tensor) -> Tensor:
+            if own:
+                return placed_extrinsic(own, 8 * count * packet_bytes, values, places, chosen)
+            decode = partial(call_code, code, "extrinsic", size=places.shape[1])
+            return answer_wanted(decode, values, places, chosen)
+
+        extrinsic = reduce(add, starmap(answer, by_kind(*tables, words.rows, wanted)))
     return uncover(extrinsic.view(llr.shape), words.equations, cover)

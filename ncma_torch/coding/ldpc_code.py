@@ -1,42 +1,51 @@
 """5G NR's LDPC code as a :class:`Code`, in the slot of the convolutional code."""
 
-from dataclasses import dataclass
+import contextlib
+from dataclasses import dataclass, field
+from fractions import Fraction
 
 import torch
 from torch import Tensor
-from torch.nn.functional import pad
 
-from ncma_torch._checks import check_bits, check_count, check_tensor
+from ncma_torch._checks import check_bits, check_count, check_tensor, plain
 from ncma_torch._constants import constant
 from ncma_torch.coding.code import KNOWN, Code
-from ncma_torch.coding.ldpc_graph import Graph, lifted_graph
+from ncma_torch.coding.ldpc_blocks import Blocks
+from ncma_torch.coding.ldpc_graph import Graph, encode_block, lifted_graph
+from ncma_torch.coding.packet_check import MAX_PACKET_BYTES
 from ncma_torch.errors import InputError
 from ncma_torch.kernels.ldpc import ldpc
 
-# From bits to coded bits: the convolutional code's OFDM symbols. Three sizes share a number of
-# symbols, so two of them leave one or two places empty, and n tells k.
-_LENGTHS = {8 * size: 48 * (size // 3 + 1) - (size - 1) % 3 for size in range(5, 479)}
+_SIZES = range(40, 16 * MAX_PACKET_BYTES + 1)
+# From bits to coded bits without a rate: the convolutional code's OFDM symbols. Three sizes share a
+# number of symbols, so two of them leave one or two places empty, and n tells k.
+_LENGTHS = {k: 48 * (k // 24 + 1) - (k // 8 - 1) % 3 for k in _SIZES[::8]}
 _BITS = {n: k for k, n in _LENGTHS.items()}
 _SERVED = (
-    "LdpcCode serves packets of up to 239 bytes (frames of one or two: 40 to 3,824 bits, in bytes)"
+    f"LdpcCode serves packets of up to {MAX_PACKET_BYTES:,} bytes (frames of one or two: "
+    f"{_SIZES[0]} to {_SIZES[-1]:,} bits, in whole bytes unless it has a rate)"
 )
 _SCALE = 0.75  # The least of a check's inputs overrates its message.
-_PROMISING = 1.1  # Below this, Σ tanh²(llr / 2) over k is too little information to decode.
+_MARGIN = 0.1  # A frame that can decode has Σ tanh²(llr / 2) of k, and this much of its parity.
 _graph = constant(lifted_graph)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class LdpcCode(Code):
-    """The LDPC code of 5G NR (TS 38.212, base graph 2), for packets of up to 239 bytes.
+    """The LDPC code of 5G NR (TS 38.212), for packets of up to 1,500 bytes.
 
-    It is rate-matched, from redundancy version 0, to the OFDM symbols of the convolutional code.
-    The decoder is layered, normalised min-sum, which needs no noise variance. A frame stops once
-    its parity checks hold. One that does not get there starts again with the sum-product rule,
-    which is stronger on faded LLRs of the right scale; if that fails too, it gives its estimate.
+    The base graph, the code blocks and the rate matching, from redundancy version 0, are the
+    standard's. The decoder is layered, normalised min-sum, which needs no noise variance. A block
+    stops once its parity checks hold. One that does not get there starts again with the
+    sum-product rule, which is stronger on faded LLRs of the right scale; if that fails too, it
+    gives its estimate.
 
     Attributes:
         iterations: the most passes of min-sum over all layers.
         retries: the most passes of sum-product.
+        rate: from 1/3 to 8/9, as ``"3/4"``, a float or a ``Fraction``; it is kept as text. Then
+            ``n = ceil(k / rate)``. Without one, the code fills the OFDM symbols of the
+            convolutional code, at a rate just under 1/2.
 
     Examples:
         >>> import torch
@@ -46,87 +55,125 @@ class LdpcCode(Code):
         >>> llr[:, ::50] *= -1  # 22 wrong bits.
         >>> code.length(512), code.decode(llr).equal(bits)
         (1056, True)
+        >>> nt.LdpcCode(rate="3/4").length(12000)
+        16000
     """
 
     iterations: int = 20
     retries: int = 60
+    rate: str | float | Fraction | None = field(default=None, kw_only=True, repr=False)
     _exact_feedback = True
 
     def __post_init__(self) -> None:
         vars(self).update(iterations=check_count("iterations", self.iterations, 1, 1000))
         vars(self).update(retries=check_count("retries", self.retries, 0, 1000))
+        # Stored results know a code by its repr and vars, so neither shows a rate that is not set.
+        if (rate := vars(self).pop("rate", None)) is not None:
+            vars(self).update(rate=_checked_rate(rate))
+
+    def __repr__(self) -> str:
+        rate = f", rate={self.rate!r}" if self.rate else ""
+        settings = f"iterations={self.iterations}, retries={self.retries}{rate}"
+        return f"{type(self).__qualname__}({settings})"
 
     def length(self, k: int) -> int:
-        """``n``: the coded bits of ``k`` bits, which are 40 to 3,824 in whole bytes."""
-        if k not in _LENGTHS:
+        """``n``: the coded bits of 40 to 24,000 bits, which without a rate are whole bytes."""
+        if k not in (_SIZES if self.rate else _LENGTHS):
             raise InputError(
                 f"{_SERVED}, got a frame of {k} bits; change the packet size, or take --code conv"
             )
-        return _LENGTHS[k]
+        if not self.rate:
+            return _LENGTHS[k]
+        bits, coded = self._ratio()
+        return -(-k * coded // bits)
 
     def encode(self, bits: Tensor) -> Tensor:
         """From uint8 ``[..., k]`` to the codewords ``[..., n]``."""
         check_tensor("bits", bits, "uint8 or bool", "k")
         check_bits("bits", bits)
-        k, n = bits.shape[-1], self.length(bits.shape[-1])
-        z, data, rows = _graph(k, n)
-        bits = bits.to(torch.uint8)
-        blocks = pad(bits, (0, data * z - k)).unflatten(-1, (data, z))
-        columns = list(blocks.unbind(-2))
-        sums = [_shifted_sum(columns, row[:data]) for row in rows]
-        # In the sum of the first four rows, only one turned copy of the first parity is left.
-        parity = [(sums[0] ^ sums[1] ^ sums[2] ^ sums[3]).roll(rows[2][data], -1)]
-        for row in (0, 1, 2, *range(4, len(rows))):
-            known = rows[row][data : data + len(parity)]
-            parity.append(sums[row] ^ _shifted_sum(parity, known))
-        return torch.cat([bits[..., 2 * z :], *parity], -1)[..., :n]
+        blocks, graph = self._blocks(bits.shape[-1])
+        parts = blocks.split_bits(bits.to(torch.uint8))
+        return blocks.join_coded(encode_block(parts, graph, blocks.coded))
 
     def decode(self, llr: Tensor) -> Tensor:
         """From LLRs ``[..., n]`` to bits ``[..., k]``."""
         check_tensor("llr", llr, "float", "n")
-        k, _, given, found = self._decode(llr.detach())
-        return (given[..., :k] + found[..., :k] < 0).to(torch.uint8)
+        return (self._totals(llr.detach()) < 0).to(torch.uint8)
 
     def posterior(self, llr: Tensor) -> Tensor:
         """From LLRs ``[..., n]`` to those of the bits, ``[..., k]``, with gradients."""
-        k, _, given, found = self._decode(llr)
-        return _like(llr, given[..., :k] + found[..., :k])
+        return _like(llr, self._totals(llr))
 
     def extrinsic(self, llr: Tensor) -> Tensor:
         """``[..., n]``: for each coded bit, the LLR that all the other LLRs give it."""
-        k, (z, data, _), _, found = self._decode(llr)
-        parity = found[..., data * z : data * z + llr.shape[-1] - k + 2 * z]
-        return _like(llr, torch.cat([found[..., 2 * z : k], parity], -1))
+        blocks, (z, data, _), _, found = self._decode(llr)
+        parity = found[..., data * z : data * z + blocks.coded - blocks.bits + 2 * z]
+        sent = torch.cat([found[..., 2 * z : blocks.bits], parity], -1)
+        return _like(llr, blocks.join_coded(sent))
 
-    def _decode(self, llr: Tensor) -> tuple[int, Graph, Tensor, Tensor]:
-        """``k``, the graph, and the given and the extrinsic LLRs of all its bits."""
-        check_tensor("llr", llr, "float", "n")
-        if (n := llr.shape[-1]) not in _BITS:
+    def _ratio(self) -> tuple[int, int]:
+        bits, coded = str(self.rate).split("/")
+        return int(bits), int(coded)
+
+    def _frame_bits(self, n: int) -> int:
+        """The ``k`` whose length is ``n``."""
+        if self.rate:
+            bits, coded = self._ratio()
+            k = n * bits // coded
+        else:
+            k = _BITS.get(n, 0)
+        if k not in _SIZES or self.length(k) != n:
             raise InputError(f"llr must hold length(k) values a frame, got {n}; {_SERVED}")
-        k = _BITS[n]
-        z, data, rows = graph = _graph(k, n)
-        llr = llr.to(torch.promote_types(llr.dtype, torch.float32))
-        frames, sent, columns = llr.shape[:-1], k - 2 * z, len(rows[0])
+        return k
+
+    def _totals(self, llr: Tensor) -> Tensor:
+        blocks, _, given, found = self._decode(llr)
+        return blocks.join_bits(given[..., : blocks.bits] + found[..., : blocks.bits])
+
+    def _decode(self, llr: Tensor) -> tuple[Blocks, Graph, Tensor, Tensor]:
+        """The blocks, their graph, and the given and the extrinsic LLRs of all their bits."""
+        check_tensor("llr", llr, "float", "n")
+        wide = llr.to(torch.promote_types(llr.dtype, torch.float32))
+        blocks, graph, given = self._in_graph(wide, KNOWN)
+        found = ldpc(given.view(-1, len(graph.rows[0]), graph.z), *self._settings(blocks, graph))
+        return blocks, graph, given, found.view(given.shape)
+
+    def _blocks(self, k: int) -> tuple[Blocks, Graph]:
+        blocks = Blocks(k, self.length(k))
+        return blocks, _graph(blocks.bits, blocks.coded)
+
+    def _in_graph(self, coded: Tensor, filler: float) -> tuple[Blocks, Graph, Tensor]:
+        """From ``[..., n]`` to ``[..., blocks, bits of the graph]``, with 0 where none is sent."""
+        blocks, graph = self._blocks(self._frame_bits(coded.shape[-1]))
+        (z, data, rows), coded = graph, blocks.split_coded(coded)
+        frames, sent = coded.shape[:-1], blocks.bits - 2 * z
         parts = [
-            llr.new_zeros(*frames, 2 * z),
-            llr[..., :sent],
-            llr.new_full((*frames, data * z - k), KNOWN),
-            llr[..., sent:],
-            llr.new_zeros(*frames, len(rows) * z - n + sent),
+            coded.new_zeros(*frames, 2 * z),
+            coded[..., :sent],
+            coded.new_full((*frames, data * z - blocks.bits), filler),
+            coded[..., sent:],
+            coded.new_zeros(*frames, len(rows) * z - blocks.coded + sent),
         ]
-        given = torch.cat(parts, -1)
-        shifts, promising = [shift for row in rows for shift in row], data * z - k + _PROMISING * k
-        settings = _SCALE, self.iterations, self.retries, promising
-        found = ldpc(given.view(-1, columns, z), shifts, *settings)
-        return k, graph, given, found.view(given.shape)
+        return blocks, graph, torch.cat(parts, -1)
+
+    def _settings(self, blocks: Blocks, graph: Graph) -> tuple[list[int], float, int, int, float]:
+        """As the operator ``ldpc`` takes them."""
+        k, n, shifts = blocks.bits, blocks.coded, [shift for row in graph.rows for shift in row]
+        promising = graph.data * graph.z + _MARGIN * min(k, n - k)  # A filler bit adds 1 too.
+        return shifts, _SCALE, self.iterations, self.retries, promising
 
 
-def _shifted_sum(columns: list[Tensor], shifts: tuple[int, ...]) -> Tensor:
-    total = torch.zeros_like(columns[0])
-    for column, shift in zip(columns, shifts, strict=True):
-        if shift >= 0:
-            total = total ^ column.roll(-shift, -1)
-    return total
+def _checked_rate(rate: object) -> str:
+    """In lowest terms. A decimal is taken for the nearest fraction with a short denominator."""
+    given, exact = plain(rate), Fraction(0)
+    with contextlib.suppress(ValueError, TypeError, ArithmeticError):
+        if isinstance(given, Fraction) or (isinstance(given, str) and "/" in given):
+            exact = Fraction(str(given).replace(" ", ""))
+        else:
+            exact = Fraction(float(given)).limit_denominator(2048)
+    if not Fraction(1, 3) <= exact <= Fraction(8, 9):
+        raise InputError(f"rate must be a fraction from 1/3 to 8/9, such as 3/4, got {rate!r:.40}")
+    return str(exact)
 
 
 def _like(llr: Tensor, values: Tensor) -> Tensor:

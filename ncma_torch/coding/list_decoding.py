@@ -5,13 +5,15 @@ from torch import Tensor
 from torch.nn.functional import pad
 
 from ncma_torch._checks import check_count
-from ncma_torch._constants import constant
+from ncma_torch._constants import constant, indices
 from ncma_torch.coding.code import Code
+from ncma_torch.coding.codewords import Codewords
 from ncma_torch.coding.convolutional_code import ConvolutionalCode
 from ncma_torch.coding.packet_check import bit_remainders, right_remainders
-from ncma_torch.coding.puncturing import depuncture
+from ncma_torch.coding.places import codeword_places, uncover
 from ncma_torch.errors import InputError
 from ncma_torch.kernels.list_viterbi import list_viterbi
+from ncma_torch.kernels.places import by_kind, in_order
 
 MAX_LIST_SIZE = 256  # Each path is one more chance of a false packet.
 
@@ -37,34 +39,37 @@ def _listable(code: Code, size: int) -> ConvolutionalCode:
 
 
 def search_lists(
-    code: Code,
-    values: Tensor,
-    places: Tensor,
-    wanted: Tensor,
-    equations: Tensor,
+    llr: Tensor,
+    words: Codewords,
     packet_bytes: int,
+    cover: Tensor | None,
+    wanted: Tensor,
     size: int,
 ) -> tuple[Tensor, Tensor]:
     """For each wanted codeword, the first of its ``size`` best paths whose packets all pass.
 
-    Args:
-        values, places, wanted: as for the operator ``viterbi_packets``.
-        equations: ``[codewords, 1 or 2]``: of the packets in each.
-
     Returns:
-        uint8 ``[slots, codewords, 1 or 2, bytes]``, and bool ``[slots, codewords]``: which passed.
+        uint8 ``[slots, equations, bytes]``, and bool ``[slots, equations]``: which passed.
     """
-    code, count = _listable(code, size), equations.shape[1]
-    if code.rate is not None:  # A bit that was not sent reads a zero, behind all the values.
-        sent = depuncture(torch.ones_like(places), code.rate) > 0
-        places = torch.where(sent, depuncture(places, code.rate), values.shape[1])
-        values = pad(values, (0, 1))
-    syndromes = _syndromes(packet_bytes, count, values.device)
-    targets = _side_by_side(right_remainders(equations))
-    packets, ranks = list_viterbi(
-        values, places, wanted, syndromes, targets, list(code.generators), size
+    code, device = _listable(words.code, size), llr.device
+    values = uncover(llr.detach(), words.equations, cover).flatten(1)
+    singles, doubles = codeword_places(
+        words, packet_bytes, llr, cover, ConvolutionalCode(rate=code.rate)
     )
-    return packets.unflatten(2, (count, packet_bytes)), ranks >= 0
+    paths, found = [], []
+    for count, places, chosen in by_kind(singles, doubles, words.rows, wanted):
+        rows = words.singles if count == 1 else words.doubles
+        targets = _targets(tuple(words.equations[row] for row in rows), count, device)
+        check = _syndromes(packet_bytes, count, device), targets
+        packets, ranks = list_viterbi(values, places, chosen, *check, list(code.generators), size)
+        paths.append(packets.view(len(llr), len(rows), packet_bytes))
+        found.append((ranks >= 0)[..., None].expand(-1, -1, count).flatten(1))
+    return in_order(paths, words.rows), in_order(found, words.rows)
+
+
+@constant
+def _targets(equations: tuple[int, ...], count: int, device: torch.device) -> Tensor:
+    return _side_by_side(right_remainders(indices(equations, device)).view(-1, count))
 
 
 @constant

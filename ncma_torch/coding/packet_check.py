@@ -1,9 +1,12 @@
 """A 32-bit check that also holds for XORs of packets, and tells which streams they combine.
 
-The check is a linear CRC XORed with a constant for each stream. The constants are linearly
-independent, so the remainder of an XOR of packets names the combination, and is never zero.
+The check is a linear CRC XORed with a constant for each stream. The first 30 constants are linearly
+independent, so the remainder of an XOR of their packets names the combination, and is never zero.
+All 48 cannot be, in 32 bits, but no fewer than nine of them cancel.
 """
 
+import functools
+import operator
 import zlib
 
 import numpy as np
@@ -15,10 +18,16 @@ from ncma_torch._constants import constant, fixed_bytes
 from ncma_torch.errors import InputError
 from ncma_torch.kernels.crc import crc
 
-MAX_STREAMS = 12
+MAX_STREAMS = 48
 CHECK_BYTES = 4
 PACKET_BYTES = 64
 MIN_PACKET_BYTES, MAX_PACKET_BYTES = 16, 1500
+
+_WORDS = tuple(
+    int.from_bytes(fixed_bytes(f"ncma check {stream}", 4), "little", signed=True)
+    for stream in range(MAX_STREAMS)
+)
+_TABLE_STREAMS = 12  # The constants of all XORs of so many streams make one table.
 
 
 def append_check(payload: Tensor, equations: Tensor) -> Tensor:
@@ -44,7 +53,7 @@ def append_check(payload: Tensor, equations: Tensor) -> Tensor:
     """
     check_tensor("payload", payload, "uint8", "bytes")
     check_payload_bytes(payload.shape[-1])
-    check = _crc(payload) ^ _constant_of(equations, payload)
+    check = _crc(payload, payload.shape[-1] + CHECK_BYTES) ^ _constant_of(equations, payload)
     return torch.cat([payload, check.reshape(-1).view(torch.uint8).view(*check.shape, 4)], -1)
 
 
@@ -66,8 +75,8 @@ def check_packets(packets: Tensor, equations: Tensor) -> Tensor:
         >>> nt.check_packets(torch.stack([a, b, a ^ b]), torch.tensor(0b11)).tolist()
         [False, False, True]
     """
-    matches = _remainder(packets) == _constant_of(equations, packets)
-    return matches & (equations > 0) & (equations < 1 << MAX_STREAMS)
+    remainder, right = _remainder(packets), _constant_of(equations, packets)
+    return (remainder == right) & (right != 0) & (equations >> MAX_STREAMS == 0)
 
 
 def identify_packets(packets: Tensor, streams: int) -> Tensor:
@@ -91,23 +100,49 @@ def identify_packets(packets: Tensor, streams: int) -> Tensor:
         >>> nt.identify_packets(torch.stack([a, b, a ^ b, a.flip(0)]), streams=2).tolist()
         [1, 2, 3, 0]
     """
-    streams = check_count("streams", streams, 1, MAX_STREAMS)
+    streams = check_count("streams", streams, 1, _TABLE_STREAMS)
     remainder = _remainder(packets)
-    constants, equations = _constants(packets.device)[: 1 << streams].sort()
+    constants, equations = _constants(packets.device)[0][: 1 << streams].sort()
     place = torch.searchsorted(constants, remainder).clamp(max=len(constants) - 1)
     return equations[place] * (constants[place] == remainder)
 
 
+def check_rows(packets: Tensor, equations: tuple[int, ...], doubles: tuple[int, ...]) -> Tensor:
+    """``check_packets`` for ``[slots, equations, bytes]``. Pairs of rows stand or fall as one."""
+    remainders, (pairs, right) = _remainder(packets), _expected(equations, doubles, packets.device)
+    if doubles:
+        remainders = remainders.index_select(1, pairs).view(torch.int64)
+    return remainders == right
+
+
+@constant
+def _expected(
+    equations: tuple[int, ...], doubles: tuple[int, ...], device: torch.device
+) -> tuple[Tensor, Tensor]:
+    """Each row beside its partner, and the right remainders: side by side, if there are pairs."""
+    partner = {row: doubles[i ^ 1] for i, row in enumerate(doubles)}
+    pairs = [each for row in range(len(equations)) for each in (row, partner.get(row, row))]
+    right = torch.tensor(list(map(right_remainder, equations)), dtype=torch.int32)
+    right = right[pairs].view(torch.int64) if doubles else right
+    return torch.tensor(pairs, device=device), right.to(device)
+
+
 def bit_remainders(packet_bytes: int, device: torch.device) -> Tensor:
     """int32 ``[8 packet_bytes]``. A packet's remainder is the XOR of these over its set bits."""
-    bits = torch.arange(8 * CHECK_BYTES, dtype=torch.int32, device=device)
-    payload = _table(packet_bytes - CHECK_BYTES, device)[:, 1 << bits[:8]]
-    return torch.cat([payload.flatten(), 1 << bits])
+    return _table(packet_bytes, device)[:, 1 << torch.arange(8, device=device)].flatten()
 
 
 def right_remainders(equations: Tensor) -> Tensor:
     """int32: the remainder with which a packet of each equation passes."""
-    return _constants(equations.device)[equations]
+    tables, shifts, firsts = _constants(equations.device)
+    places = (equations[..., None] >> shifts & (1 << _TABLE_STREAMS) - 1) + firsts
+    return functools.reduce(operator.xor, tables[places].unbind(-1))
+
+
+def right_remainder(equation: int) -> int:
+    """The same for one equation, without a tensor."""
+    chosen = (word for stream, word in enumerate(_WORDS) if equation >> stream & 1)
+    return functools.reduce(operator.xor, chosen, 0)
 
 
 def checked_packet_bytes(count: int) -> int:
@@ -126,40 +161,52 @@ def check_payload_bytes(count: int) -> None:
 def _remainder(packets: Tensor) -> Tensor:
     check_tensor("packets", packets, "uint8", "bytes")
     check_count("the length of packets", packets.shape[-1], MIN_PACKET_BYTES, MAX_PACKET_BYTES)
-    stored = packets[..., -CHECK_BYTES:].reshape(-1).clone().view(torch.int32)
-    return _crc(packets[..., :-CHECK_BYTES]) ^ stored.view(packets.shape[:-1])
+    return _crc(packets, packets.shape[-1])
 
 
 def _constant_of(equations: Tensor, data: Tensor) -> Tensor:
     check_tensor("equations", equations, "int64")
     check_broadcast("equations", equations, data.shape[:-1])
-    return _constants(data.device)[equations.to(data.device) & (1 << MAX_STREAMS) - 1]
+    return right_remainders(equations.to(data.device))
 
 
-def _crc(data: Tensor) -> Tensor:
-    """CRC-32 without its initial and final inversions: the XOR of one table entry for each byte."""
-    table = _table(data.shape[-1], data.device)
+def _crc(data: Tensor, packet_bytes: int) -> Tensor:
+    """CRC-32 without its initial and final inversions, XORed with the check if ``data`` has it."""
+    table = _table(packet_bytes, data.device)[: data.shape[-1]]
     sums: Tensor = crc(data.reshape(-1, data.shape[-1]), table)
     return sums.view(data.shape[:-1])
 
 
 @constant
-def _table(length: int, device: torch.device) -> Tensor:
+def _table(packet_bytes: int, device: torch.device) -> Tensor:
+    """int32 ``[packet_bytes, 256]``: what each byte in each place adds to a packet's remainder."""
+    length = packet_bytes - CHECK_BYTES
     table = np.empty((length, 256), np.uint32)
     table[-1] = [zlib.crc32(bytes([byte])) ^ zlib.crc32(b"\0") for byte in range(256)]
     for place in reversed(range(length - 1)):
         table[place] = table[place + 1] >> 8 ^ table[-1][table[place + 1] & 255]
-    return torch.tensor(table.view(np.int32), device=device)
+    stored = np.arange(256, dtype=np.uint32) << 8 * np.arange(CHECK_BYTES, dtype=np.uint32)[:, None]
+    return torch.tensor(np.concatenate([table, stored]).view(np.int32), device=device)
 
 
 @constant
-def _constants(device: torch.device) -> Tensor:
-    """The constant of every equation."""
-    sums = [0]
-    for stream in range(MAX_STREAMS):
-        word = int.from_bytes(fixed_bytes(f"ncma check {stream}", 4), "little", signed=True)
-        sums += [value ^ word for value in sums]
-    return torch.tensor(sums, dtype=torch.int32, device=device)
+def _constants(device: torch.device) -> tuple[Tensor, Tensor, Tensor]:
+    """The constant of every XOR of the first 12 streams, then of the next 12, and so on.
+
+    With these come each table's first stream, and its first place.
+    """
+    tables, firsts = [], range(0, MAX_STREAMS, _TABLE_STREAMS)
+    for first in firsts:
+        sums = [0]
+        for word in _WORDS[first : first + _TABLE_STREAMS]:
+            sums += [value ^ word for value in sums]
+        tables += sums
+    places = torch.arange(len(firsts), device=device) << _TABLE_STREAMS
+    return (
+        torch.tensor(tables, dtype=torch.int32, device=device),
+        torch.tensor(firsts, device=device),
+        places,
+    )
 
 
 class PacketCheck(nn.Module):
@@ -178,7 +225,7 @@ class PacketCheck(nn.Module):
 
     def __init__(self, streams: int) -> None:
         super().__init__()
-        self.streams = check_count("streams", streams, 1, MAX_STREAMS)
+        self.streams = check_count("streams", streams, 1, _TABLE_STREAMS)
 
     def forward(self, packets: Tensor) -> Tensor:
         """The equation of each packet; 0 where the check fails."""

@@ -3,17 +3,18 @@
 import torch
 from torch import Tensor
 
-from ncma_torch._constants import constant, indices
+from ncma_torch._constants import traced_constant
 from ncma_torch.coding.bits import pack_bits
-from ncma_torch.coding.code import Code, call_code
+from ncma_torch.coding.code import call_code
 from ncma_torch.coding.codewords import Codewords
-from ncma_torch.coding.convolutional_code import is_default
-from ncma_torch.coding.interleaver import deinterleave
+from ncma_torch.coding.convolutional_code import is_fused
+from ncma_torch.coding.ldpc_code import LdpcCode
+from ncma_torch.coding.ldpc_places import placed_bits
 from ncma_torch.coding.list_decoding import search_lists
-from ncma_torch.coding.packet_check import CHECK_BYTES, check_packets
-from ncma_torch.coding.streams import WIDTH, Sizes, frame_sizes, in_order, whitening, xor_streams
+from ncma_torch.coding.packet_check import CHECK_BYTES, check_rows
+from ncma_torch.coding.places import codeword_places, uncover
 from ncma_torch.kernels.packets import viterbi_packets
-from ncma_torch.kernels.packets.reference import codewords
+from ncma_torch.kernels.places import codewords, decode_wanted, in_order, packets_by_kind
 
 
 def decode_packets(
@@ -26,7 +27,7 @@ def decode_packets(
     list_size: int = 1,
     list_xors: bool = True,
 ) -> tuple[Tensor, Tensor]:
-    """Decoding and the packet check, for LLRs ``[slots, equations, symbols, 48]``.
+    """Decoding and the packet check, for LLRs ``[slots, equations, symbols, subcarriers]``.
 
     Args:
         wanted: bool ``[slots, equations]``; the others are skipped, and do not pass.
@@ -35,40 +36,19 @@ def decode_packets(
 
     Returns:
         The payloads, uint8 ``[slots, equations, bytes]``, and which of them passed. One that
-        failed is the decoder's best guess.
+        failed is the decoder's best guess. NaN is an error on the CPU; elsewhere nothing is read,
+        and its codeword fails.
     """
-    packets, device = decode_bytes(llr, words, packet_bytes, cover, wanted), llr.device
-    passed = check_packets(packets, indices(words.equations, device))
-    if words.doubles:  # A double codeword stands or falls as one.
-        partner = {row: words.doubles[i ^ 1] for i, row in enumerate(words.doubles)}
-        partners = tuple(partner.get(row, row) for row in range(len(words.equations)))
-        passed = passed & passed[:, indices(partners, device)]
+    packets = decode_bytes(llr, words, packet_bytes, cover, wanted)
+    passed = check_rows(packets, words.equations, words.doubles)
     if list_size > 1:
-        failed = ~passed if wanted is None else wanted & ~passed
-        if not list_xors:
-            equations = indices(words.equations, device)
-            failed &= equations & equations - 1 == 0
-        values = uncover(llr.detach(), words.equations, cover).flatten(1)
-        _mend(packets, passed, values, words, failed, list_size)
+        if wanted is None:
+            wanted = _rows(words.equations, list_xors, llr.device)
+        elif not list_xors:
+            wanted = wanted & _rows(words.equations, False, llr.device)
+        paths, found = search_lists(llr, words, packet_bytes, cover, wanted > passed, list_size)
+        packets, passed = torch.where(found[..., None], paths, packets), passed | found
     return packets[..., :-CHECK_BYTES], passed
-
-
-def _mend(
-    packets: Tensor, passed: Tensor, values: Tensor, words: Codewords, failed: Tensor, size: int
-) -> None:
-    """Where the list of a ``failed`` codeword has a path that passes, put that in its place."""
-    device, packet_bytes = values.device, packets.shape[-1]
-    tables = codeword_places(words, packet_bytes, device)
-    for count, kind, places in zip((1, 2), (words.singles, words.doubles), tables, strict=True):
-        if kind:
-            rows = indices(kind, device).view(-1, count)
-            equations, wanted = indices(words.equations, device)[rows], failed[:, rows[:, 0]]
-            paths, found = search_lists(
-                words.code, values, places, wanted, equations, packet_bytes, size
-            )
-            slot, word = found.nonzero().unbind(1)
-            packets[slot[:, None], rows[word]] = paths[slot, word]
-            passed[slot[:, None], rows[word]] = True
 
 
 def decode_bytes(
@@ -79,17 +59,28 @@ def decode_bytes(
     wanted: Tensor | None = None,
 ) -> Tensor:
     """The decoder's best guess at each packet, with its check: ``[slots, equations, bytes]``."""
-    device, values = llr.device, uncover(llr.detach(), words.equations, cover).flatten(1)
+    code, values = words.code, uncover(llr.detach(), words.equations, cover).flatten(1)
     if wanted is None:
-        wanted = torch.ones(llr.shape[:2], dtype=torch.bool, device=device)
-    singles, doubles = codeword_places(words, packet_bytes, device)
-    chosen = wanted[:, indices(words.singles, device)]
-    packets = _decode(words.code, values, singles, chosen, packet_bytes)
-    if not words.doubles:
-        return packets
-    chosen = wanted[:, indices(words.doubles[::2], device)]
-    halves = _decode(words.code, values, doubles, chosen, 2 * packet_bytes)
-    return in_order(packets, halves.view(len(llr), len(words.doubles), packet_bytes), words)
+        wanted = _rows(words.equations, True, llr.device).expand(len(llr), -1)
+    if is_fused(code):
+        tables = codeword_places(words, packet_bytes, llr, cover, code)
+        fused: Tensor = viterbi_packets(values, *tables, words.rows, wanted)
+        return fused
+
+    own = code if type(code) is LdpcCode else None
+
+    def decode(places: Tensor, chosen: Tensor, size: int) -> Tensor:
+        """Zeros, which fail the check, where not ``chosen``."""
+        if own:
+            return pack_bits(placed_bits(own, 8 * size, values, places, chosen))
+        return decode_wanted(
+            lambda frames: pack_bits(call_code(code, "decode", frames, 8 * size)),
+            codewords(values, places),
+            chosen,
+        )
+
+    tables = codeword_places(words, packet_bytes, llr, cover, own)
+    return packets_by_kind(decode, *tables, words.rows, wanted, packet_bytes)
 
 
 def decode_softly(
@@ -100,55 +91,13 @@ def decode_softly(
     singles, doubles = (
         call_code(words.code, "posterior", codewords(values, places), size)
         for places, size in zip(
-            codeword_places(words, packet_bytes, llr.device), (k, 2 * k), strict=True
+            codeword_places(words, packet_bytes, llr, cover), (k, 2 * k), strict=True
         )
     )
-    return in_order(singles, doubles.reshape(len(llr), len(words.doubles), k), words)
+    return in_order([singles, doubles.reshape(len(llr), len(words.doubles), k)], words.rows)
 
 
-def uncover(llr: Tensor, equations: tuple[int, ...], cover: Tensor | None) -> Tensor:
-    """Take any cover off LLRs ``[slots, equations, symbols, 48]``, or put it on."""
-    if cover is None:
-        return llr
-    return torch.where(xor_streams(cover, indices(equations, llr.device)) > 0, -llr, llr)
-
-
-def codeword_places(
-    words: Codewords, packet_bytes: int, device: torch.device
-) -> tuple[Tensor, Tensor]:
-    """Where the bits of the single and of the double codewords are among a slot's flattened LLRs.
-
-    A place is complemented where the whitening flips the bit.
-    """
-    # The tables are kept by the code's lengths, since a user's code may change or have no hash.
-    sizes = frame_sizes(packet_bytes, words.code)
-    return _places(words.streams, words.equations, words.singles, words.doubles, sizes, device)
-
-
-@constant
-def _places(
-    streams: int,
-    equations: tuple[int, ...],
-    single_rows: tuple[int, ...],
-    double_rows: tuple[int, ...],
-    sizes: Sizes,
-    device: torch.device,
-) -> tuple[Tensor, Tensor]:
-    flips = whitening(streams, sizes.symbols, device)
-    flipped = xor_streams(flips, indices(equations, device)).int()
-    places = torch.arange(flipped.numel(), dtype=torch.int32, device=device) ^ -flipped.flatten()
-    places = deinterleave(places.view(-1, sizes.symbols * WIDTH))
-    singles, halves = (places[indices(rows, device)] for rows in (single_rows, double_rows))
-    doubles = halves.unflatten(0, (len(halves) // 2, 2)).mT.flatten(1)
-    return singles[:, : sizes.single].contiguous(), doubles[:, : sizes.double].contiguous()
-
-
-def _decode(code: Code, values: Tensor, places: Tensor, wanted: Tensor, size: int) -> Tensor:
-    """uint8 ``[slots, codewords, size]``; zeros, which fail the check, where not ``wanted``."""
-    if is_default(code):
-        fused: Tensor = viterbi_packets(values, places, wanted)
-        return fused
-    packets = values.new_zeros(*wanted.shape, size, dtype=torch.uint8)
-    bits = call_code(code, "decode", codewords(values, places)[wanted], 8 * size)
-    packets[wanted] = pack_bits(bits)
-    return packets
+@traced_constant
+def _rows(equations: tuple[int, ...], xors: bool, device: torch.device) -> Tensor:
+    """bool ``[equations]``: the single streams, and with ``xors`` all the others too."""
+    return torch.tensor([xors or e & e - 1 == 0 for e in equations], device=device)

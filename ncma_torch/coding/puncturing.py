@@ -3,6 +3,7 @@
 import torch
 from torch import Tensor
 
+from ncma_torch._constants import traced_constant
 from ncma_torch.errors import InputError, unknown_choice
 
 # Which of the coded bits are sent, repeating.
@@ -12,6 +13,7 @@ _PATTERNS = {"1/2": "11", "2/3": "1110", "3/4": "111001", "5/6": "1110011001"}
 def puncture(coded: Tensor, rate: str) -> Tensor:
     """Drop from ``[..., 2 steps]`` the bits that ``rate`` does not send."""
     _check_axis("coded", coded)
+    check_rate(rate)
     return coded.index_select(-1, _sent(coded.shape[-1], rate, coded.device))
 
 
@@ -55,6 +57,7 @@ def _pattern(rate: str) -> str:
     return _PATTERNS[rate]
 
 
+@traced_constant
 def _sent(length: int, rate: str, device: torch.device) -> Tensor:
     """Places of the bits that are sent, among ``length`` coded bits."""
     pattern = _pattern(rate)

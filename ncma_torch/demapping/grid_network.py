@@ -7,14 +7,16 @@ import torch
 from torch import Tensor, nn
 
 from ncma_torch._checks import check_count, plain, readable
+from ncma_torch.demapping.grid_frame import Frame
 from ncma_torch.demapping.grid_round import Belief, Round
-from ncma_torch.demapping.interference import Noise
 from ncma_torch.demapping.joint import JointDemapper, Prior, check_users
+from ncma_torch.demapping.noise import Noise
 from ncma_torch.kernels.contract import times
-from ncma_torch.modulation.scheme import Scheme, check_scheme
+from ncma_torch.modulation.feedback import mean_symbols
+from ncma_torch.modulation.scheme import Scheme, check_joint
 from ncma_torch.ofdm.modulator import power
-from ncma_torch.ofdm.observation import Observation, check_observation
-from ncma_torch.ofdm.refinement import WholeFrame
+from ncma_torch.ofdm.observation import Observation, check_observation, motion_in
+from ncma_torch.ofdm.refinement import estimate_again
 
 _CELLS_AT_ONCE = 1 << 17  # Without gradients a CPU takes this many, which its cache holds.
 _NO_PILOTS = (
@@ -31,12 +33,14 @@ class GridDemapper(nn.Module):
     whose channel is taken as known, and in a slot above every SNR that it was trained on.
 
     Args:
-        scheme: its users. The weights suit any scheme.
+        scheme: its users. The weights suit any scheme of up to 12 streams.
         rounds: of the estimation, up to 16.
         width: of its small networks, up to 256.
         seed: of the first weights.
         feedback: the soft symbols also take the ``prior``, which in an ``IterativeReceiver``
             is what the decoders believe.
+        follow: where somebody moves, it first follows the channels again, with soft symbols as
+            further pilots. That step has no weights, so the untrained model then gains too.
 
     Examples:
         >>> import torch
@@ -56,9 +60,10 @@ class GridDemapper(nn.Module):
         width: int = 16,
         seed: int = 0,
         feedback: bool = False,
+        follow: bool = False,
     ) -> None:
         super().__init__()
-        check_scheme(scheme)
+        check_joint(scheme)
         rounds, width = check_count("rounds", rounds, 1, 16), check_count("width", width, 1, 256)
         seed = plain(seed)
         generator = torch.Generator().manual_seed(seed)
@@ -70,6 +75,7 @@ class GridDemapper(nn.Module):
             "seed": seed,
             "feedback": bool(feedback),
         }
+        self._settings |= {"follow": True} if follow else {}
         self.feedback = bool(feedback)
         self.register_buffer("highest_snr", torch.zeros(()))
 
@@ -78,12 +84,18 @@ class GridDemapper(nn.Module):
     ) -> Tensor:
         """Posterior LLRs ``[..., equations, symbols, subcarriers]`` of the bits on the air."""
         check_observation(observation)
+        check_joint(scheme)
         check_users(observation.h, scheme)
         flat = observation.flatten()
         if flat.pilots is None and (flat.h.shape[1] > 1 or flat.noise_var.shape[2] > 1):
             warnings.warn(_NO_PILOTS, stacklevel=2)  # The ideal link's are constant.
         if flat.pilots is None or not len(flat.y):
             return self.analytic(observation, scheme, prior)
+        if self._settings.get("follow") and motion_in(flat.pilots) is not None:
+            natives = scheme.replace(equations=scheme.natives)
+            beliefs = self.analytic(flat, natives, prior if self.feedback else None).detach()
+            flat = estimate_again(flat, *mean_symbols(beliefs, scheme), still=False)
+        assert flat.pilots is not None
         parts = _parts(flat, prior)
         llrs = [self._refine(some, scheme, known) for some, known in parts]
         llr = torch.cat(llrs) if len(llrs) > 1 else llrs[0]
@@ -98,19 +110,20 @@ class GridDemapper(nn.Module):
 
     def _refine(self, flat: Observation, scheme: Scheme, prior: Prior | None) -> Tensor:
         assert flat.pilots is not None
-        frame = WholeFrame(flat.y, flat.pilots)
-        given = frame.columns(flat.pilots.noise_var)
+        frame = Frame(flat.y, flat.pilots)
+        motion, given = motion_in(flat.pilots), flat.pilots.noise_var
+        given = frame.columns(given if motion is None else given + motion.error.mean(2))
         noise, spread = Noise(given, 0j * given), torch.ones_like(flat.pilots.phase.real[:, 0])
         belief = Belief(flat.pilots, noise, frame.received, spread)
         for step in self.rounds:
             belief = step(frame, belief, given, scheme, prior if self.feedback else None)
 
         y = belief.noise.whiten(belief.received)[frame.data]
-        channel = belief.noise.whiten(frame.columns(belief.pilots.channel).transpose(1, 2))
-        h = times(frame.turn(belief.pilots)[frame.data][:, None], channel[..., None, : y.shape[-1]])
+        channel = frame.on_data(belief.noise.whiten(frame.gains(belief.pilots)))
+        h = times(frame.data_turn(belief.pilots)[:, :, None], channel)
         spread = belief.spread[:, frame.data[1], None, None]
         refined = Observation(
-            y.permute(0, 2, 3, 1), h.permute(0, 3, 4, 1, 2), spread, distortion=flat.distortion
+            y.permute(0, 2, 3, 1), h.permute(0, 3, 4, 2, 1), spread, distortion=flat.distortion
         )
         return self.analytic(refined, scheme, prior)
 

@@ -5,16 +5,18 @@ from dataclasses import dataclass, replace
 import torch
 from torch import Tensor, nn
 
+from ncma_torch._constants import traced_constant
+from ncma_torch.demapping import grid_evidence as cells
+from ncma_torch.demapping import grid_steps as steps
 from ncma_torch.demapping.distortion import DistortionModel
-from ncma_torch.demapping.interference import InterferenceSpotter, Noise
+from ncma_torch.demapping.grid_frame import Frame
+from ncma_torch.demapping.interference import InterferenceSpotter
 from ncma_torch.demapping.joint import Prior
 from ncma_torch.demapping.layers import Filter, squash
-from ncma_torch.demapping.soft_symbols import soft_symbols
-from ncma_torch.kernels.contract import inner, squares, times
+from ncma_torch.demapping.noise import Noise
 from ncma_torch.modulation.scheme import Scheme
-from ncma_torch.ofdm.modulator import TINY, rotation, unit
 from ncma_torch.ofdm.observation import Pilots
-from ncma_torch.ofdm.refinement import WholeFrame, new_phase
+from ncma_torch.ofdm.refinement import new_phase
 
 
 @dataclass(frozen=True)
@@ -23,22 +25,6 @@ class Belief:
     noise: Noise
     received: Tensor  # Without the distortion.
     spread: Tensor  # [slots, symbols]: each symbol's noise, relative to ``noise``.
-
-
-@dataclass(frozen=True)
-class _Evidence:
-    """What soft symbols leave unexplained. Axes: slots, users, antennas, symbols, subcarriers."""
-
-    turned: Tensor  # [n, u, t, k]: the symbols' means, times their phases.
-    energy: Tensor  # [n, u, t, k]: their power.
-    kinds: Tensor  # [1, 2, 1, t, k]: one on the known cells, and one on the data cells.
-    covariance: Tensor  # [n, u, u, t, k]: of ``turned``, on the data cells.
-    unsure: Tensor  # [n, u, t]: their mean variance.
-    residual: Tensor  # [n, r, t, k]
-    misfit: Tensor  # [n, t]: the log of its power, over the noise.
-    matched: Tensor  # [n, u, r, k]
-    gram: Tensor  # [n, u, u, k]
-    gain: Tensor  # [n, u, k]: its diagonal.
 
 
 class Round(nn.Module):
@@ -53,136 +39,73 @@ class Round(nn.Module):
         self.channel = Filter([3, width, 3], 1, generator)
 
     def forward(
-        self, frame: WholeFrame, belief: Belief, given: Tensor, scheme: Scheme, prior: Prior | None
+        self, frame: Frame, belief: Belief, given: Tensor, scheme: Scheme, prior: Prior | None
     ) -> Belief:
         """``given`` is the front end's noise variance."""
         pilots = belief.pilots
-        turn, channel = frame.turn(pilots), frame.columns(pilots.channel)
-        mean, covariance = _posterior(frame, belief, channel, turn, scheme, prior)
-        sent = frame.sent(mean)
-        turned = times(turn, sent)
-        raw = frame.received - _through(channel, turned)
-        one = given.new_ones((1,) * covariance.ndim)
-        blur = nn.functional.pad(times(one, covariance, 3), (0, sent.shape[-1] - mean.shape[-1]))
-        blurred = times(blur[:, :, :, None], channel[:, None], 2)
-        doubt = inner(channel[:, :, None], blurred[:, :, :, None], 1)
-        residual = raw + (belief.received - frame.received)
-        noise = self.interference(frame, residual, doubt, given, squares(channel, 1))
-
-        matched, gram = _matched(noise, channel)
-        gain = gram.diagonal(0, 1, 2).real.mT.contiguous()
-        diagonal = torch.eye(mean.shape[1], dtype=gain.dtype, device=gain.device) / mean.shape[-1]
-        unsure = _by_symbol(
-            frame, inner(diagonal[None, ..., None, None], covariance, 2, 4, real=True)
+        turn, channel = (pilots.phase, frame.drift), frame.gains(pilots)
+        mean, doubt = cells.posterior(
+            frame,
+            channel,
+            frame.data_turn(pilots),
+            belief.received,
+            belief.noise,
+            belief.spread,
+            scheme,
+            prior,
         )
-        error = inner(turn, _combine(matched, raw))
-        added = _through(channel, times(turn, self.distortion(frame, sent, unsure, error, gain)))
-        received, residual = frame.received - added, raw - added
-        misfit = squares(noise.whiten(residual), 1, 3) / (raw.shape[1] * raw.shape[3])
-        misfit = misfit.clamp(min=0.05).log()
-
-        data = gain.new_zeros(1, 1, *raw.shape[2:])
-        data[frame.data] = 1
-        kinds = torch.stack([1 - data, data], 1)
-        seen = _Evidence(
-            turned,
-            squares(turned),
-            kinds,
-            covariance,
-            unsure,
-            residual,
-            misfit,
-            matched,
-            gram,
-            gain,
+        sent, unsure = frame.sent(mean), doubt.variance
+        turned, raw, residual, signal = cells.residuals(
+            channel, *turn, sent, frame.received, belief.received
         )
-        renewed, information = self._phase(frame, pilots, seen)
-        renewed = replace(renewed, channel=self._channel(frame, pilots, seen, noise, blurred))
-        moved = ((renewed.phase * pilots.phase.conj()).imag.square() * information).sum(1)
-        level = gain.sum(1).mean(-1, keepdim=True).log1p().expand_as(misfit)
-        features = torch.stack([misfit, 4 * unsure.mean(1), moved.log1p() / 2, level / 3], 1)
-        spread = squash(self.spread(squash(features, 6))[:, 0], 3).exp()
+        noise = self.interference(frame, residual, doubt.squares, given, signal)
+
+        matched, gain, level = cells.matched_filters(channel, noise.variance, noise.interferer)
+        shapes = self.distortion(frame, sent, unsure, raw, pilots.phase, matched, gain)
+        received, residual, misfit = cells.undistort(
+            channel, *turn, frame.received, raw, noise.variance, noise.interferer, *shapes
+        )
+
+        kinds = _kinds(raw.shape[2:], mean.shape[2:], given.dtype, given.device)
+        sums = cells.phase_sums(turned, matched, residual, gain, *kinds)
+        misfit = steps.log_misfit(misfit)
+        renewed, moved, energy = self._phase(
+            pilots, sums, doubt.phase_score(matched), unsure, misfit
+        )
+
+        features = torch.stack(steps.channel_features(level, unsure, misfit), 1)
+        gate, worth, step = self.channel(squash(features, 6)).unbind(1)
+        worth, step = steps.channel_weights(worth, step)
+        sums = cells.channel_sums(turned, residual, worth, step, *kinds)
+        evidence = steps.channel_evidence(sums, doubt.score, step, noise)
+        smooth = frame.new_channel(pilots, *evidence)
+        renewed = replace(renewed, channel=steps.channel_step(pilots.channel, smooth, gate))
+
+        features = torch.stack(steps.spread_features(misfit, unsure, moved, energy, level), 1)
+        spread = steps.spread(self.spread(squash(features, 6)).squeeze(1))
         return Belief(renewed, noise, received, spread)
 
-    def _phase(self, frame: WholeFrame, pilots: Pilots, seen: _Evidence) -> tuple[Pilots, Tensor]:
-        """From each symbol's known cells and its data. Also returns each symbol's energy."""
-        scores = inner(seen.turned, _combine(seen.matched, seen.residual))
-        hard, soft = times(seen.kinds, scores[:, None], 4).imag.unbind(1)
-        gains = seen.energy * seen.gain[:, :, None]
-        hard_energy, soft_energy = (seen.kinds * gains[:, None]).sum(4).unbind(1)
-        gram = seen.gram[..., None, : seen.covariance.shape[-1]]
-        soft = soft - _by_symbol(frame, times(gram, seen.covariance, 2, 4).imag)
-        energy = hard_energy + soft_energy
-        features = [
-            hard_energy.log1p() / 3,
-            soft_energy.log1p() / 3,
-            4 * seen.unsure,
-            (soft.square() / (1 + soft_energy)).log1p(),
-            ((soft + hard).square() / (1 + energy)).log1p(),
-            seen.misfit[:, None].expand_as(energy),
-        ]
+    def _phase(
+        self, pilots: Pilots, sums: tuple[Tensor, ...], bias: Tensor, unsure: Tensor, misfit: Tensor
+    ) -> tuple[Pilots, Tensor, Tensor]:
+        """From each symbol's known cells and its data. Also how far each moved, and its energy."""
+        hard, soft, hard_energy, soft_energy = sums
+        soft, energy, *features = steps.phase_features(
+            hard, soft, hard_energy, soft_energy, bias, unsure, misfit
+        )
         outputs = self.symbols(squash(torch.stack(features, 2).flatten(0, 1), 6))
-        gate, worth, step, extra = squash(outputs, 3).unflatten(0, energy.shape[:2]).unbind(2)
-        information, score = hard_energy + 0.5 * worth.exp() * soft_energy, hard + step.exp() * soft
+        gate, worth, step, extra = outputs.unflatten(0, energy.shape[:2]).unbind(2)
+        score, information = steps.phase_evidence(hard, soft, hard_energy, soft_energy, worth, step)
         smooth = new_phase(pilots, score, information)
-        change = 2 * gate * (smooth.phase * pilots.phase.conj()).imag
-        change = change + extra * (score / (1 + information)).tanh() / 2
-        return replace(smooth, phase=unit(pilots.phase * rotation(change))), energy
-
-    def _channel(
-        self, frame: WholeFrame, pilots: Pilots, seen: _Evidence, noise: Noise, blurred: Tensor
-    ) -> Tensor:
-        level = seen.gain.mean(-1).log1p() / 2
-        features = [level, 4 * seen.unsure.mean(-1), seen.misfit.mean(-1)[:, None].expand_as(level)]
-        outputs = self.channel(squash(torch.stack(features, 1), 6))
-        gate, worth, step = squash(outputs, 3)[..., None, None].unbind(1)
-        known, data = seen.kinds.unbind(1)
-        energy = (seen.energy * torch.addcmul(known, 0.5 * worth.exp(), data)).sum(2, keepdim=True)
-        weighted = times(torch.addcmul(known, step.exp(), data), seen.turned)
-        score = inner(weighted[:, :, None], seen.residual[:, None], 3) - step.exp() * blurred
-        score = noise.solve(score.transpose(1, 2)).transpose(1, 2)
-        before = pilots.channel
-        change = frame.new_channel(pilots, score, energy * noise.precision()[:, None]) - before
-        # A turn of the whole channel is the phase's to make.
-        turned = inner(before, change, 2, 3).imag / (squares(before, 2, 3) + TINY)
-        change = change - before * (1j * turned[..., None, None])
-        return before + 2 * gate * change
+        phase, moved = steps.phase_step(pilots.phase, smooth.phase, score, information, gate, extra)
+        return replace(smooth, phase=phase), moved, energy
 
 
-def _posterior(
-    frame: WholeFrame,
-    belief: Belief,
-    channel: Tensor,
-    turn: Tensor,
-    scheme: Scheme,
-    prior: Prior | None,
+@traced_constant
+def _kinds(
+    grid: tuple[int, ...], inner: tuple[int, ...], dtype: torch.dtype, device: torch.device
 ) -> tuple[Tensor, Tensor]:
-    """The data symbols' mean, and the covariance of the symbols times their phases."""
-    matched, gram = (part[..., frame.data[2]] for part in _matched(belief.noise, channel))
-    turn, trust = turn[frame.data], 1 / belief.spread[:, None, frame.data[1], None]
-    pairs = turn.conj()[:, :, None] * turn[:, None]
-    combined = inner(turn * trust, _combine(matched, belief.received[frame.data]))
-    gram = times(pairs * trust[:, None], gram[..., None, :])
-    mean, covariance = soft_symbols(combined, gram, scheme, prior)
-    return mean, times(pairs, covariance)
-
-
-def _matched(noise: Noise, channel: Tensor) -> tuple[Tensor, Tensor]:
-    """The conjugate of each user's matched filter, and its gain for each user."""
-    matched = noise.solve(channel.transpose(1, 2)).transpose(1, 2)
-    return matched, inner(matched[:, :, None], channel[:, None], 3)
-
-
-def _by_symbol(frame: WholeFrame, values: Tensor) -> Tensor:
-    """Values of the data symbols, after zeros for the training."""
-    return nn.functional.pad(values, (frame.data[1].start, 0))
-
-
-def _combine(matched: Tensor, values: Tensor) -> Tensor:
-    """Sum over the antennas: ``[slots, users, antennas, k]`` with ``[slots, antennas, t, k]``."""
-    return inner(matched[:, :, :, None], values[:, None], 2)
-
-
-def _through(channel: Tensor, turned: Tensor) -> Tensor:
-    """Sum over the users: what the antennas receive of ``[slots, users, t, k]``."""
-    return times(channel[:, :, :, None], turned[:, :, None], 1)
+    """``[1, 1, symbols, used]`` each: one on the known cells, and one on the data cells."""
+    data = torch.ones(1, 1, *inner, dtype=dtype, device=device)
+    data = nn.functional.pad(data, (0, grid[1] - inner[1], grid[0] - inner[0], 0))
+    return 1 - data, data

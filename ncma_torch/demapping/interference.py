@@ -1,47 +1,15 @@
 """Noise whose covariance over the antennas is learned from what a frame leaves unexplained."""
 
-from dataclasses import dataclass
-
 import torch
 from torch import Tensor, nn
 
+from ncma_torch._constants import identity
 from ncma_torch.demapping.layers import Filter, squash
+from ncma_torch.demapping.noise import Noise
 from ncma_torch.kernels.contract import inner, squares, times
+from ncma_torch.kernels.formula import formula
 from ncma_torch.ofdm.modulator import TINY, power
-from ncma_torch.ofdm.refinement import WholeFrame
-
-
-@dataclass(frozen=True)
-class Noise:
-    """On each subcarrier, ``diag(variance) + interferer interfererᴴ``.
-
-    Both are ``[slots, antennas, subcarriers]``; the methods' values have one more axis, third.
-    """
-
-    variance: Tensor
-    interferer: Tensor
-
-    def whiten(self, values: Tensor) -> Tensor:
-        scale = self.variance.rsqrt()[:, :, None]
-        direction = times(scale, self.interferer[:, :, None])
-        root = (1 + squares(direction, 1)[:, None]).sqrt()
-        along = inner(times(scale / (root * (1 + root)), direction), values, 1)
-        return times(scale, values) - times(direction, along[:, None])
-
-    def solve(self, values: Tensor) -> Tensor:
-        """The inverse of the covariance, times ``values``."""
-        weighted, total = (part[:, :, None] for part in self._parts())
-        along = inner(weighted, values, 1)[:, None]
-        return times(1 / self.variance[:, :, None], values) - times(weighted * (1 / total), along)
-
-    def precision(self) -> Tensor:
-        """The diagonal of that inverse, kept off zero."""
-        weighted, total = self._parts()
-        return (1.0001 / self.variance - power(weighted) / total).clamp(min=TINY)
-
-    def _parts(self) -> tuple[Tensor, Tensor]:
-        total = 1 + (power(self.interferer) / self.variance).sum(1, keepdim=True)
-        return self.interferer * (1 / self.variance), total
+from ncma_torch.ofdm.whole_frame import WholeFrame
 
 
 class InterferenceSpotter(nn.Module):
@@ -64,42 +32,95 @@ class InterferenceSpotter(nn.Module):
             signal: all users' received power, in the same shape.
         """
         floor, antennas = given.amin(-1, keepdim=True), given.shape[1]
-        scale, known = floor.rsqrt(), frame.data[1].start
-        covariance = inner(residual[:, None], residual[:, :, None], 3) + doubt
-        covariance = covariance * (scale[:, None] * scale[:, :, None] / residual.shape[2])
-        total = covariance.diagonal(0, 1, 2).real.sum(-1)
-        with torch.no_grad():
-            loud = (total / antennas - 1.3).relu() + 1e-3
-            direction = _principal((covariance * loud[:, None, None]).sum(-1))
-        along = inner((direction * direction.mH)[..., None], covariance, 1, 2, real=True)
-        trained = (
-            squares(inner((direction * scale)[..., None], residual[:, :, :known], 1), 1) / known
+        eye = identity(antennas, given.dtype, given.device)[None]
+        parts = _mean_squares(residual, residual, doubt)
+        covariance, total, loudest = _covariance(*parts, floor, floor, eye)
+        direction = _principal(loudest.detach())
+        trained = _power_along(direction, floor, residual[:, :, : frame.data[1].start])
+        along, *levels, evenness = _levels(
+            covariance, direction, direction, total, trained, given, floor, signal, antennas
         )
-        across = (total - along) / max(antennas - 1, 1) + (antennas == 1)
-        levels = [along, across, trained, (given / floor).mean(1), 1 + (signal / floor).mean(1)]
-        local = frame.ascending(torch.stack(levels, 1)).clamp(min=0.05).log()
-        overall = [
-            local[:, :2].mean(-1),
-            local[:, 0].amax(-1, keepdim=True),
-            local[:, :1, 0] * 0 + 1 / antennas,
-        ]
-        features = torch.cat(
-            [local, torch.cat(overall, 1)[..., None].expand(-1, -1, local.shape[-1])], 1
-        )
-        level, share = frame.columns(self.network(squash(features, 8))).unbind(1)
+        features = [*levels, levels[0].max(-1, keepdim=True).values, evenness]
+        stacked = frame.ascending(torch.stack(torch.broadcast_tensors(*features), 1))
+        level, share = frame.columns(self.network(squash(stacked, 8))).unbind(1)
+        return Noise(*_noise(level, share, along, given, floor, direction, self.gate))
 
-        # The gate's gradient passes its limits, so that it cannot get stuck at one.
-        gate = 4 * self.gate + ((4 * self.gate).clamp(0, 1) - 4 * self.gate).detach()
-        variance = (1 - gate) * given + gate * floor * squash(level, 5).exp()[:, None]
-        excess = gate * along * torch.sigmoid(2 * share + 2 * (along.clamp(min=0.05).log() - 1))
-        return Noise(variance, direction * (floor * (excess[:, None] + 1e-6)).sqrt())
+
+@formula("nrtk nstk nrsk")
+def _mean_squares(residual: Tensor, again: Tensor, doubt: Tensor) -> tuple[Tensor, Tensor]:
+    symbols = residual.shape[2]
+    return inner(again[:, None], residual[:, :, None], 3) / symbols, doubt / symbols
+
+
+@formula("nrsk nrsk nrk nsk nrs")
+def _covariance(
+    seen: Tensor, doubt: Tensor, floor: Tensor, again: Tensor, eye: Tensor
+) -> tuple[Tensor, Tensor, Tensor]:
+    """In units of the noise floor. Also its trace, and its sum over the loud subcarriers."""
+    covariance = (seen + doubt) * (floor.rsqrt()[:, :, None] * again.rsqrt()[:, None])
+    total = inner(eye[..., None], covariance, 1, 2, real=True)
+    loud = (total / floor.shape[1] - 1.3).clamp(min=0) + 1e-3
+    return covariance, total, times(loud[:, None, None], covariance, 3)
 
 
 def _principal(matrix: Tensor) -> Tensor:
     """The strongest eigenvector ``[slots, size, 1]`` of Hermitian matrices, by squaring."""
     for _ in range(4):
-        matrix = matrix / (matrix.diagonal(0, 1, 2).real.sum(-1)[:, None, None] + TINY)
-        matrix = matrix @ matrix
+        matrix = _squared(matrix, matrix, matrix.diagonal(0, 1, 2).real)
     column = matrix.diagonal(0, 1, 2).real.argmax(-1)[:, None, None].expand(-1, matrix.shape[1], 1)
-    vector = matrix.gather(2, column)
+    return _normalised(matrix.gather(2, column))
+
+
+@formula("nrx nxs nx")
+def _squared(matrix: Tensor, again: Tensor, diagonal: Tensor) -> Tensor:
+    scale = 1 / (diagonal.sum(-1)[:, None, None] + TINY)
+    return times((matrix * scale)[..., None], (again * scale)[:, None], 2)
+
+
+@formula("nrk")
+def _normalised(vector: Tensor) -> Tensor:
     return vector * (power(vector).sum(1, keepdim=True) + TINY).rsqrt()
+
+
+@formula("nrk nrk nrtk")
+def _power_along(direction: Tensor, floor: Tensor, values: Tensor) -> Tensor:
+    along = inner((direction * floor.rsqrt())[..., None], values, 1)
+    return squares(along, 1) / values.shape[2]
+
+
+@formula("nrsk nrk nsk nk nk nrk nrk nrk")
+def _levels(
+    covariance: Tensor,
+    direction: Tensor,
+    again: Tensor,
+    total: Tensor,
+    trained: Tensor,
+    given: Tensor,
+    floor: Tensor,
+    signal: Tensor,
+    antennas: int,
+) -> tuple[Tensor, ...]:
+    """The power along the direction; five log powers; the means of two; ``1 / antennas``."""
+    along = inner(direction[:, :, None] * again.conj()[:, None], covariance, 1, 2, real=True)
+    across = (total - along) / max(antennas - 1, 1) + (antennas == 1)
+    levels = [along, across, trained, (given / floor).mean(1), 1 + (signal / floor).mean(1)]
+    logs = [level.clamp(min=0.05).log() for level in levels]
+    means = (log.mean(-1, keepdim=True).expand_as(log) for log in logs[:2])
+    return along, *logs, *means, 0 * total.detach() + 1 / antennas
+
+
+@formula("nk nk nk nrk nrk nrk n")
+def _noise(
+    level: Tensor,
+    share: Tensor,
+    along: Tensor,
+    given: Tensor,
+    floor: Tensor,
+    direction: Tensor,
+    gate: Tensor,
+) -> tuple[Tensor, Tensor]:
+    # The gate's gradient passes its limits, so that it cannot get stuck at one.
+    gate = 4 * gate + ((4 * gate).clamp(0, 1) - 4 * gate).detach()
+    variance = (1 - gate) * given + gate * floor * squash(level, 5).exp()[:, None]
+    excess = gate * along * torch.sigmoid(2 * share + 2 * (along.clamp(min=0.05).log() - 1))
+    return variance, direction * (floor * (excess[:, None] + 1e-6)).sqrt()

@@ -1,17 +1,22 @@
 """LLRs of XORs of streams, from the joint constellation of all users."""
 
 from dataclasses import dataclass
+from typing import Any
 
+import numpy as np
 import torch
 from torch import Tensor, nn
 
 from ncma_torch._batch import Batch, convertible
-from ncma_torch._checks import check_below, check_tensor
+from ncma_torch._checks import check_below, check_tensor, readable
+from ncma_torch._torch_internals import is_func_tensor
+from ncma_torch.demapping.dynamic_range import scale_and_noise
 from ncma_torch.errors import InputError, unknown_choice
-from ncma_torch.kernels.demap import demap
+from ncma_torch.kernels.demap import demap, demap_observed
+from ncma_torch.kernels.demap.reference import check_noise
 from ncma_torch.modulation.mapper import checked_points
 from ncma_torch.modulation.points import Points
-from ncma_torch.modulation.scheme import Scheme, check_scheme
+from ncma_torch.modulation.scheme import Scheme, check_joint, check_scheme
 from ncma_torch.ofdm.observation import Observation, align, check_observation, distorted_slots
 
 METHODS = ("max-log", "exact")
@@ -58,7 +63,7 @@ def joint_llr(
     Args:
         y: complex ``[..., symbols, antennas]``.
         h: complex ``[..., symbols or 1, antennas, users]``.
-        scheme: the users and the equations.
+        scheme: the users and the equations; up to 12 streams.
         noise_var: a number, or a tensor that broadcasts to ``y``.
         method: ``"max-log"`` or ``"exact"``.
         points: other constellations, laid out as by ``scheme_points``.
@@ -77,7 +82,12 @@ def joint_llr(
     h, noise = align(y, h, noise_var, 2)
     batch = y.shape[:-2]
     y, h, noise = (t.reshape(batch.numel(), 1, *t.shape[len(batch) :]) for t in (y, h, noise))
-    llr = _demap(y, h, noise, scheme, method, None, points)
+    question = _question(y, h, scheme, method, None, points)
+    if isinstance(noise_var, (Tensor, np.ndarray)) and not (
+        noise.is_cpu or torch.compiler.is_compiling() or is_func_tensor(noise)
+    ):
+        check_noise(noise)  # The operator does so only where that stalls no device.
+    llr: Tensor = demap(y, h, noise, *question)
     return llr.view(*batch, len(scheme.equations), y.shape[2])
 
 
@@ -108,19 +118,27 @@ class JointDemapper(nn.Module):
     ) -> Tensor:
         """Posterior LLRs ``[..., equations, symbols, subcarriers]`` of the bits on the air."""
         check_observation(observation)
+        check_joint(scheme)
         flat = observation.flatten()
         rows = distorted_slots(flat)
-        if rows is None or 2 * len(rows) > len(flat.y):
-            llr = self._plain(flat.whitened(), scheme, prior)
-        else:
-            llr = self._plain(flat, scheme, prior)
-            if len(rows):  # Whitening costs as much as demapping, so the others are spared it.
-                some = None if prior is None else prior[rows]
-                llr[rows] = self._plain(flat[rows].whitened(), scheme, some)
+        mostly = rows is None or 2 * len(rows) > len(flat.y)
+        llr = self._demap(flat, scheme, prior, mostly)
+        if (
+            rows and not mostly
+        ):  # Whitening costs as much as demapping, so the others are spared it.
+            llr[rows] = self._demap(
+                flat[rows], scheme, None if prior is None else prior[rows], True
+            )
         return llr.view(*observation.batch_shape, *llr.shape[1:])
 
-    def _plain(self, flat: Observation, scheme: Scheme, prior: Prior | None) -> Tensor:
-        return _demap(flat.y, flat.h, flat.noise_var, scheme, self.method, prior, self.points)
+    def _demap(self, flat: Observation, scheme: Scheme, prior: Prior | None, white: bool) -> Tensor:
+        question = _question(flat.y, flat.h, scheme, self.method, prior, self.points)
+        (scale, noise), shape = scale_and_noise(flat), flat.distortion if white else None
+        if shape is not None and readable(noise):  # Whitening would turn a bad one into NaN.
+            check_noise(noise)
+        colour = (None,) * 3 if shape is None else (shape.gain, shape.level, shape.rest)
+        llr: Tensor = demap_observed(flat.y, flat.h, noise, scale, *colour, *question)
+        return llr
 
 
 def check_users(h: Tensor, scheme: Scheme) -> None:
@@ -134,18 +152,15 @@ def check_users(h: Tensor, scheme: Scheme) -> None:
         )
 
 
-def _demap(
-    y: Tensor,
-    h: Tensor,
-    noise_var: Tensor,
-    scheme: Scheme,
-    method: str,
-    prior: Prior | None,
-    points: Points | None,
-) -> Tensor:
+def _question(
+    y: Tensor, h: Tensor, scheme: Scheme, method: str, prior: Prior | None, points: Points | None
+) -> tuple[Any, ...]:
+    """The operators' last arguments, checked."""
+    check_joint(scheme)
     check_users(h, scheme)
+    real = torch.float64 if y.dtype == torch.complex128 else torch.float32
     if prior is None:
-        llr = noise_var.new_empty(len(y), 0, *y.shape[1:3])
+        llr = y.new_empty(len(y), 0, *y.shape[1:3], dtype=real)
         rows = torch.empty(len(y), 0, dtype=torch.int64, device=y.device)
     elif not isinstance(prior, Prior):
         raise InputError(f"prior must be Prior(llr, equations), got {type(prior).__name__}")
@@ -153,10 +168,9 @@ def _demap(
         check_tensor("prior.llr", prior.llr, "float", len(y), "rows", *y.shape[1:3])
         check_tensor("prior.equations", prior.equations, "int64", *prior.llr.shape[:2])
         check_below("prior.equations", prior.equations, 1 << len(scheme.streams))
-        llr, rows = prior.llr.to(noise_var.dtype), prior.equations
+        llr, rows = prior.llr.to(real), prior.equations
     points = checked_points(points, scheme, y.device, y.dtype).to(y.dtype)
-    settings = list(scheme.user_streams), list(scheme.equations), _is_exact(method)
-    return demap(y, h, noise_var, points, llr, rows, *settings)
+    return points, llr, rows, list(scheme.user_streams), list(scheme.equations), _is_exact(method)
 
 
 def _is_exact(method: str) -> bool:

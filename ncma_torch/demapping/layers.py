@@ -5,6 +5,8 @@ import itertools
 import torch
 from torch import Tensor, nn
 
+from ncma_torch.kernels.formula import formula
+
 
 class Filter(nn.Module):
     """Convolutions along the last axis of ``[batch, features, length]``."""
@@ -21,11 +23,17 @@ class Filter(nn.Module):
     def forward(self, features: Tensor) -> Tensor:
         values = features
         for number, (weight, bias) in enumerate(zip(self.weights, self.biases, strict=True)):
-            values = nn.functional.silu(values) if number else values.to(weight.dtype)
+            values = _silu(values) if number else values.to(weight.dtype)
             values = nn.functional.conv1d(values, weight, bias, padding=weight.shape[-1] // 2)
         return values.to(features.dtype)
 
 
+@formula("nab")
+def _silu(values: Tensor) -> Tensor:
+    return nn.functional.silu(values)
+
+
+@formula("nab")
 def squash(values: Tensor, limit: float) -> Tensor:
     """Near zero the same, and never beyond ``limit``."""
     return limit * (values / limit).tanh()

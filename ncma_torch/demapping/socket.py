@@ -8,7 +8,7 @@ from torch import Tensor, nn
 from ncma_torch._checks import described, readable
 from ncma_torch.demapping.joint import JointDemapper, Prior
 from ncma_torch.errors import InputError
-from ncma_torch.modulation.scheme import Scheme
+from ncma_torch.modulation.scheme import Scheme, check_joint
 from ncma_torch.ofdm.observation import Observation
 
 
@@ -75,8 +75,10 @@ def demap_with(
 
 def checked_demapper(demapper: nn.Module | None, scheme: Scheme) -> nn.Module:
     """A module that can serve these users; by default the max-log joint demapper."""
-    if demapper is None:
-        return JointDemapper()
+    demapper = JointDemapper() if demapper is None else demapper
+    if type(demapper) is JointDemapper:
+        check_joint(scheme)
+        return demapper
     if not isinstance(demapper, nn.Module):
         raise InputError(
             f"demapper must be a module, such as JointDemapper('exact'), got {demapper!r:.80}"

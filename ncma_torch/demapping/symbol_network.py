@@ -7,7 +7,7 @@ from ncma_torch._checks import check_count, plain
 from ncma_torch.demapping.joint import JointDemapper, Prior
 from ncma_torch.demapping.layers import Filter, squash
 from ncma_torch.errors import InputError
-from ncma_torch.modulation.scheme import Scheme, check_scheme
+from ncma_torch.modulation.scheme import Scheme, check_joint, check_scheme
 from ncma_torch.ofdm.modulator import power
 from ncma_torch.ofdm.observation import Observation
 
@@ -35,7 +35,7 @@ class SymbolDemapper(nn.Module):
 
     def __init__(self, scheme: Scheme, width: int = 32, seed: int = 0) -> None:
         super().__init__()
-        check_scheme(scheme)
+        check_joint(scheme)
         width, seed = check_count("width", width, 1, 1024), plain(seed)
         self._settings = {"width": width, "seed": seed}
         self.scheme, self.analytic = scheme, JointDemapper("exact")

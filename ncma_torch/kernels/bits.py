@@ -4,6 +4,7 @@ import torch
 from torch import Tensor
 
 from ncma_torch._checks import check_tensor
+from ncma_torch._constants import capturing
 from ncma_torch.errors import InputError
 
 # Eight bits, one to a byte, are handled as one little-endian 64-bit word.
@@ -35,3 +36,17 @@ def parity(masks: Tensor) -> Tensor:
     for shift in (8, 4, 2, 1):
         masks = masks ^ masks >> shift
     return masks & 1
+
+
+def may_read(values: Tensor) -> bool:
+    """Whether a decoder may look for NaN: not without values, nor in the capture of a graph."""
+    return not (values.is_meta or (values.is_cuda and capturing()))
+
+
+def refuse_nan(llr: Tensor) -> None:
+    if not torch.compiler.is_compiling() and may_read(llr) and llr.isnan().any():
+        raise nan_error()
+
+
+def nan_error() -> InputError:
+    return InputError("llr holds NaN, as it does if y or h does; use 0 where nothing is known")

@@ -1,6 +1,7 @@
 """Derivatives of an operator, of any order and mode, from its plain torch twin."""
 
-from collections.abc import Callable
+import contextlib
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import torch
@@ -8,34 +9,44 @@ from torch import Tensor
 from torch.autograd import forward_ad
 
 from ncma_torch._precision import own_precision
+from ncma_torch._torch_internals import (
+    DispatchKey,
+    below_autograd,
+    is_func_tensor,
+    is_gradient_batch,
+    set_key_excluded,
+)
 
 
-def differentiate_by_twin(name: str, twin: Callable[..., Any]) -> None:
+def differentiate_by_twin(operator: Any, twin: Callable[..., Any]) -> None:
     """Run ``twin`` in place of the operator's kernels whenever a derivative is needed."""
-    operator = getattr(torch.ops.ncma_torch, name.partition("::")[2]).default
 
     def dispatch(*arguments: Any) -> Any:
         if any(isinstance(value, Tensor) and _needs_derivative(value) for value in arguments):
             return twin(*arguments)
-        with torch._C._AutoDispatchBelowAutograd():
+        with below_autograd():
             return operator(*arguments)
 
-    torch.library.impl(name, "Autograd", dispatch)
-    torch.library.impl(name, "FuncTorchBatchedDecomposition", twin)  # For vmap.
+    torch.library.impl(operator.name(), "Autograd", dispatch)
+    torch.library.impl(operator.name(), "FuncTorchBatchedDecomposition", twin)  # For vmap.
 
 
-def differentiate_natively(name: str, twin: Callable[..., Any], inputs: int) -> None:
-    """Ordinary backward passes use the operator ``name_backward``; all other modes use ``twin``.
+def differentiate_natively(
+    operator: Any,
+    gradient: Callable[..., Any],
+    twin: Callable[..., Any],
+    inputs: int,
+    on_cpu: bool = True,
+) -> None:
+    """Ordinary backward passes use ``gradient``; all other modes use ``twin``.
 
-    That operator takes the results' gradients and then as many arguments as it needs. It returns
-    the gradients of the first ``inputs`` arguments. Tensors precede the other arguments.
+    ``gradient`` takes the results' gradients and then the operator's arguments. It returns the
+    gradients of the first ``inputs`` of those. Tensors precede the other arguments. Without
+    ``on_cpu``, a CPU takes all its derivatives from ``twin``.
     """
-    short = name.partition("::")[2]
-    operator = getattr(torch.ops.ncma_torch, short).default
-    gradient = getattr(torch.ops.ncma_torch, f"{short}_backward").default
 
     def kernel(*arguments: Any) -> Any:
-        with torch._C._AutoDispatchBelowAutograd():
+        with below_autograd():
             return operator(*arguments)
 
     def plain(*arguments: Any) -> Any:
@@ -59,26 +70,37 @@ def differentiate_natively(name: str, twin: Callable[..., Any], inputs: int) -> 
                 found = pull(grads if len(grads) > 1 else grads[0])
             else:
                 with own_precision(grads[0].device):
-                    found = gradient(*(*grads, *arguments)[: len(gradient._schema.arguments)])
+                    found = gradient(*grads, *arguments)
             return (*found, *[None] * len(rest))
 
     def dispatch(*arguments: Any) -> Any:
         tensors = [value for value in arguments if isinstance(value, Tensor)]
         if any(map(transformed, tensors)):
             return plain(*arguments)
+        tracked = Native.apply if on_cpu or not tensors[0].is_cpu else twin
         with own_precision(tensors[0].device):
-            return (Native.apply if any(map(_needs_derivative, tensors)) else kernel)(*arguments)
+            return (tracked if any(map(_needs_derivative, tensors)) else kernel)(*arguments)
 
-    torch.library.impl(name, "Autograd", dispatch)
-    torch.library.impl(name, "FuncTorchBatchedDecomposition", plain)
+    torch.library.impl(operator.name(), "Autograd", dispatch)
+    torch.library.impl(operator.name(), "FuncTorchBatchedDecomposition", plain)
 
 
 def transformed(tensor: Tensor) -> bool:
     """Whether it belongs to ``torch.func``, to a batch of gradients or to forward mode."""
-    functorch = torch._C._functorch
-    if functorch.is_functorch_wrapped_tensor(tensor) or functorch.is_legacy_batchedtensor(tensor):
+    if is_func_tensor(tensor) or is_gradient_batch(tensor):
         return True
     return forward_ad.unpack_dual(tensor).tangent is not None
+
+
+@contextlib.contextmanager
+def with_autograd() -> Iterator[None]:
+    """For the twin of a gradient: inside an operator, autograd may be switched off."""
+    with (
+        set_key_excluded(DispatchKey.AutogradFunctionality, False),
+        set_key_excluded(DispatchKey.ADInplaceOrView, False),
+        torch.enable_grad(),
+    ):
+        yield
 
 
 def _needs_derivative(tensor: Tensor) -> bool:

@@ -21,6 +21,12 @@ def kernel(function: Callable[..., None]) -> Any:
 
 
 @triton.jit
+def summed(values: tl.tensor, AXIS: tl.constexpr) -> tl.tensor:
+    """The sum along an axis, which is kept."""
+    return tl.sum(values, AXIS, keep_dims=True)
+
+
+@triton.jit
 def is_odd(mask: tl.tensor) -> tl.tensor:
     """Whether an integer below 2^16 has an odd number of bits set."""
     mask ^= mask >> 8

@@ -11,6 +11,7 @@ import torch
 from torch import Tensor
 
 from ncma_torch._checks import check_count, check_tensor, plain
+from ncma_torch._torch_internals import untraced
 from ncma_torch.errors import InputError
 from ncma_torch.mac import galois
 
@@ -96,4 +97,4 @@ def _apply(packets: Tensor, known: Sequence[int], wanted: Sequence[int]) -> Tens
     return torch.from_numpy(galois.matmul(matrix, packets.numpy(force=True))).to(packets.device)
 
 
-_untraced = torch._disable_dynamo(_apply)
+_untraced = untraced(_apply)

@@ -58,10 +58,14 @@ class Waiting:
 
 
 def message_lengths(scheme: Scheme, message_packets: Sequence[int] | None) -> tuple[int, ...]:
-    """Each user's L. By default the paper's 8, 16 and 32, and 8 more for each further user."""
+    """Each user's L. By default the paper's 8, 16 and 32, and 8 more for each further user.
+
+    A default is rounded up to whole slots, or a 64-QAM user would waste part of each last one.
+    """
     users = len(scheme.users)
     if message_packets is None:
-        return (8, 16, *range(32, 32 + 8 * users, 8))[:users]
+        sizes = zip((8, 16, *range(32, 32 + 8 * users, 8)), scheme.user_streams, strict=False)
+        return tuple(size + -size % streams for size, streams in sizes)
     message_packets = plain(message_packets)
     if not isinstance(message_packets, Sequence) or len(message_packets) != users:
         raise InputError(
@@ -82,7 +86,7 @@ class MacDecoder:
     Args:
         scheme: the users and their streams.
         message_packets: each user's L: how many packets make a message, up to 255. By default
-            8, 16 and 32, and 8 more for each further user.
+            8, 16 and 32, and 8 more for each further user; for 64-QAM, the next multiple of 6.
         window: the most slots with lone XORs, and the most unfinished messages, that are kept.
             Beyond that the oldest go.
 

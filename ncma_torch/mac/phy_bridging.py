@@ -2,14 +2,12 @@
 
 from dataclasses import dataclass
 
-import torch
 from torch import Tensor, nn
 
 from ncma_torch._batch import Batch, convertible
-from ncma_torch._checks import check_tensor
-from ncma_torch._constants import indices
-from ncma_torch.coding.packet_check import MAX_STREAMS
+from ncma_torch._checks import check_device, check_tensor
 from ncma_torch.errors import InputError
+from ncma_torch.kernels.bridge import bridge
 from ncma_torch.modulation.scheme import Scheme, check_scheme
 
 
@@ -77,44 +75,12 @@ def phy_bridge(payload: Tensor, decoded: Tensor, scheme: Scheme) -> Packets:
         raise InputError(
             f"decoded must have shape {list(payload.shape[:-1])}, got {list(decoded.shape)}"
         )
-    equations, natives = (indices(e, payload.device) for e in (scheme.equations, scheme.natives))
-    rows, pivots = _eliminate(decoded * equations, len(natives))
-    basis = rows & (1 << MAX_STREAMS) - 1
-    valid = basis == natives
-
-    uses = (rows[..., None] >> MAX_STREAMS & natives != 0).to(torch.uint8)
-    chosen = payload.gather(-2, pivots[..., None].expand(*pivots.shape, payload.shape[-1]))
-    solved = torch.zeros_like(chosen)
-    for step in range(len(natives)):
-        solved ^= uses[..., step, None] * chosen[..., step, None, :]
-    sources = uses.new_zeros(*valid.shape, len(equations))
-    sources.scatter_add_(-1, pivots[..., None, :].expand(uses.shape), uses * valid[..., None])
-    direct = valid & (equations[pivots] == natives) & (uses.sum(-1) == 1)
-    known = guess = solved * valid[..., None]
-    if own := tuple(s for s, native in enumerate(scheme.natives) if native in scheme.equations):
-        # The single streams come first among the equations.
-        tried = known.index_copy(-2, indices(own, known.device), payload[..., : len(own), :])
-        guess = torch.where(valid[..., None], known, tried)
-    return Packets(known, valid, direct, decoded, sources.bool(), basis, solved, guess)
-
-
-def _eliminate(rows: Tensor, streams: int) -> tuple[Tensor, Tensor]:
-    """Gauss-Jordan elimination of equations ``[..., rows]``; the earliest row wins each pivot.
-
-    Returns the row of each stream, and which given row was its pivot. Above the streams' bits,
-    a row has a bit for each pivot that went into it.
-    """
-    basis = rows.new_zeros(*rows.shape[:-1], streams)
-    pivots = []
-    for stream in range(streams):
-        holds = rows >> stream & 1
-        found, place = holds.max(-1, keepdim=True)
-        pivot = (rows.gather(-1, place) | 1 << MAX_STREAMS + stream) * found
-        rows = rows ^ holds * pivot
-        basis = basis ^ (basis >> stream & 1) * pivot
-        basis[..., stream] = pivot[..., 0]
-        pivots.append(place)
-    return basis, torch.cat(pivots, -1)
+    check_device("decoded", decoded, "payload", payload)
+    batch, (count, size) = payload.shape[:-2], payload.shape[-2:]
+    flat = payload.reshape(batch.numel(), count, size), decoded.reshape(batch.numel(), count)
+    found = bridge(*flat, scheme.equations, len(scheme.streams))
+    known, valid, direct, *others = (each.view(*batch, *each.shape[1:]) for each in found)
+    return Packets(known, valid, direct, decoded, *others)
 
 
 class PhyBridge(nn.Module):

@@ -1,5 +1,6 @@
 """The four steps of random access, on waveforms, for many cells at once."""
 
+import math
 from dataclasses import dataclass, field
 
 import torch
@@ -71,7 +72,7 @@ class RandomAccess:
 
     Attributes:
         preambles: those to pick from.
-        channel: the name of a ``Fading`` model.
+        channel: a text that ``Fading`` takes. It stands still during a preamble or a request.
         antennas: of the base station.
         max_delay: users arrive 0 to so many samples late, within the cyclic prefix.
         false_alarm: the chance that an unused preamble is detected in a round.
@@ -100,14 +101,15 @@ class RandomAccess:
 
     def __post_init__(self) -> None:
         make_plain(self)
-        Fading(self.channel)
+        if isinstance((fading := Fading(self.channel)).doppler_hz, tuple):
+            raise InputError(f"channel {self.channel}: give one doppler_hz for all users of a cell")
         check_count("antennas", self.antennas, 1, MAX_ANTENNAS)
         check_count("max_rounds", self.max_rounds, 1, MAX_ROUNDS)
         check_count("max_delay", self.max_delay, 0, self.preambles.length)
         detection_threshold(self.false_alarm, self.preambles.spacing, self.antennas)
         if not 0 < self.persistence <= 1:
             raise InputError(f"persistence must be above 0 and at most 1, got {self.persistence}")
-        span = self.max_delay + (4 if self.channel == "multipath" else 1)
+        span = self.max_delay + math.ceil(max(fading._delays)) + 1
         if span > self.preambles.spacing:
             raise InputError(
                 f"spacing must be at least {span} for a max_delay of {self.max_delay} on the "

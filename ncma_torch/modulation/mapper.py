@@ -3,8 +3,12 @@
 import torch
 from torch import Tensor, nn
 
-from ncma_torch._checks import check_bits, check_tensor
+from ncma_torch._checks import check_bits, check_tensor, readable
+from ncma_torch._constants import constant
+from ncma_torch._transfer import upload
+from ncma_torch.coding.cell_map import Layout
 from ncma_torch.coding.streams import encode_streams
+from ncma_torch.kernels.transmit import map_bits
 from ncma_torch.modulation.points import Points, current_points, standard_points
 from ncma_torch.modulation.scheme import Scheme, check_scheme, with_points
 
@@ -33,20 +37,15 @@ def modulate(bits: Tensor, scheme: Scheme, points: Points | None = None) -> Tens
     check_tensor("bits", bits, "uint8 or bool", len(scheme.streams), "symbols")
     check_bits("bits", bits)
     points = checked_points(points, scheme, bits.device)
-    labels, offset = [], 0
-    for rows in bits.to(torch.uint8).split(list(scheme.user_streams), -2):
-        label = rows[..., 0, :] + offset
-        for bit in range(1, rows.shape[-2]):
-            label = label + (rows[..., bit, :] << bit)
-        labels.append(label)
-        offset += 1 << rows.shape[-2]
-    stacked = torch.stack(labels, -2)
-    return points.index_select(0, stacked.flatten().int()).view(stacked.shape)
+    symbols: Tensor = map_bits(points, bits, scheme.user_streams)
+    return symbols
 
 
-def payload_symbols(payload: Tensor, scheme: Scheme, points: Points | None = None) -> Tensor:
-    """From uint8 ``[..., streams, bytes]`` to complex ``[..., users, symbols, 48]``."""
-    bits = encode_streams(payload, scheme)
+def payload_symbols(
+    payload: Tensor, scheme: Scheme, points: Points | None = None, layout: Layout | None = None
+) -> Tensor:
+    """From uint8 ``[..., streams, bytes]`` to complex ``[..., users, symbols, subcarriers]``."""
+    bits = encode_streams(payload, scheme, layout=layout)
     return modulate(bits.flatten(-2), scheme, points).unflatten(-1, bits.shape[-2:])
 
 
@@ -82,7 +81,15 @@ def checked_points(
     points = scheme.points if points is None else points
     if points is None:
         return standard_points(scheme.user_streams, dtype, device)
-    return current_points(points, scheme.user_streams).to(device)
+    values = current_points(points, scheme.user_streams)
+    if device.type == "cuda" and readable(values) and not values.requires_grad:
+        return _kept(tuple(values.tolist()), values.dtype, device)  # A CUDA graph cannot upload.
+    return upload(values, device)
+
+
+@constant
+def _kept(points: tuple[complex, ...], dtype: torch.dtype, device: torch.device) -> Tensor:
+    return upload(torch.tensor(points, dtype=dtype), device)
 
 
 def user_alone(scheme: Scheme, user: int, device: torch.device) -> Scheme:

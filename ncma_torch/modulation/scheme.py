@@ -13,7 +13,7 @@ from ncma_torch._constants import fingerprint
 from ncma_torch.coding.code import Code
 from ncma_torch.coding.codewords import Codewords, scheme_error
 from ncma_torch.coding.convolutional_code import checked_code, is_default
-from ncma_torch.coding.packet_check import MAX_STREAMS
+from ncma_torch.coding.packet_check import MAX_STREAMS, right_remainder
 from ncma_torch.errors import InputError, unknown_choice
 from ncma_torch.modulation.points import Points, current_points
 
@@ -23,7 +23,10 @@ _STREAMS = {
     "qpsk": ("_I", "_Q"),
     "split-qpsk": ("_I", "_Q"),
     "16qam": ("_I1", "_I2", "_Q1", "_Q2"),
+    "64qam": ("_I1", "_I2", "_I3", "_Q1", "_Q2", "_Q3"),
 }
+MAX_USERS = len(string.ascii_uppercase)
+MAX_JOINT_STREAMS = 12  # Each one more doubles the joint constellation, and the XORs.
 NAMED = {
     "ncma-two-user": ("bpsk", "bpsk"),
     "ncma-bpsk": ("bpsk", "bpsk", "bpsk"),
@@ -39,10 +42,11 @@ class Scheme:
 
     Args:
         modulations: one for each user: ``"bpsk"``; ``"qpsk"``, which deals one codeword of two
-            packets to I and Q; or ``"split-qpsk"`` or ``"16qam"``, with a codeword on each stream.
-            Together they may have up to 12 streams.
+            packets to I and Q; or ``"split-qpsk"``, ``"16qam"`` or ``"64qam"``, with a codeword on
+            each stream. Up to 26 users may have 48 streams, of which the joint demapper takes 12.
         equations: those to decode, as masks in which bit i stands for stream i. By default, all
-            decodable XORs that hold at most one stream of each user.
+            decodable XORs that hold at most one stream of each user; above 12 streams, only the
+            single streams.
         code: the ``Code`` that all users share; by default ``ConvolutionalCode()``.
         points: other constellations, for the transmitter and every receiver: a
             ``Constellation``, or a tensor laid out as by ``scheme_points``.
@@ -87,10 +91,11 @@ class Scheme:
             if not isinstance(modulation, str) or modulation not in _STREAMS:
                 raise unknown_choice("modulation", modulation, _STREAMS)
         owners = tuple(u for u, kind in enumerate(modulations) for _ in _STREAMS[kind])
-        if len(owners) > MAX_STREAMS:
+        if len(owners) > MAX_STREAMS or len(modulations) > MAX_USERS:
             raise InputError(
-                f"modulations give {len(owners)} streams, and the limit is {MAX_STREAMS}; "
-                "use fewer users or smaller constellations"
+                f"modulations give {len(modulations)} users with {len(owners)} streams, and the "
+                f"limits are {MAX_USERS} and {MAX_STREAMS}; use fewer users or smaller "
+                "constellations"
             )
         users = tuple(string.ascii_uppercase[: len(modulations)])
         streams = [
@@ -170,8 +175,9 @@ class Scheme:
         )
 
     def with_all_equations(self) -> "Scheme":
-        """The same users with every decodable XOR, also those within one user."""
-        return self.replace(equations=self._decodable())
+        """The same users with every decodable XOR, also within one user; up to 12 streams."""
+        check_joint(self)
+        return self.replace(equations=self._decodable(range(1 << len(self.streams))))
 
     def codewords(self, equations: Sequence[int] | None = None) -> Codewords:
         """The codewords of some equations; by default of its own."""
@@ -183,23 +189,25 @@ class Scheme:
         users = [user for user, kind in enumerate(self.modulations) if kind == "qpsk"]
         return sum(1 << self.owners.index(user) for user in users)
 
-    def _decodable(self) -> set[int]:
+    def _decodable(self, equations: Iterable[int]) -> set[int]:
         in_phase, every = self._in_phase(), (1 << len(self.streams)) - 1
         kinds = (in_phase, in_phase << 1, every ^ in_phase * 3)
-        return {e for e in range(1, every + 1) if any(e & kind == e for kind in kinds)}
+        return {e for e in equations if e and any(e & kind == e for kind in kinds)}
 
     def _default_equations(self) -> set[int]:
+        if not fits_joint(self):
+            return set(self.natives)
         choices = [
             [0, *(1 << i for i, owner in enumerate(self.owners) if owner == user)]
             for user in range(len(self.users))
         ]
-        return {sum(choice) for choice in itertools.product(*choices)} & self._decodable()
+        return self._decodable(map(sum, itertools.product(*choices)))
 
     def _checked(self, equations: Iterable[int]) -> set[int]:
         listed = plain(list(equations)) if isinstance(plain(equations), Iterable) else []
         if not listed:
             raise InputError(f"equations must list at least one, got {equations!r}")
-        decodable = self._decodable()
+        decodable = self._decodable(e for e in listed if isinstance(e, int))
         for equation in listed:
             if not isinstance(equation, int) or equation not in decodable:
                 raise InputError(
@@ -210,7 +218,19 @@ class Scheme:
             other = equation << 1 if equation & in_phase else equation >> 1
             if equation & in_phase * 3 and other not in listed:
                 raise InputError(f"equations holds {equation}, half a codeword; add {other}")
-        return set(listed)
+        if not fits_joint(self):
+            self._check_apart(decodable)
+        return decodable
+
+    def _check_apart(self, equations: set[int]) -> None:
+        """With many streams, the packet check gives some long XORs the same remainder."""
+        owners: dict[int, int] = {}
+        for equation in 0, *self.natives, *sorted(equations):
+            if (other := owners.setdefault(right_remainder(equation), equation)) != equation:
+                raise InputError(
+                    f"equations holds {equation}, which the packet check cannot tell from "
+                    f"{other or 'an empty packet'}; leave it out"
+                )
 
     def _shown_points(self) -> str:
         values = (
@@ -245,6 +265,21 @@ def with_points(scheme: Scheme, points: Points | None) -> Scheme:
     """A checked scheme, with other points if some are given."""
     check_scheme(scheme)
     return scheme if points is None else scheme.replace(points=points)
+
+
+def fits_joint(scheme: Scheme) -> bool:
+    """Whether the joint demapper serves it."""
+    return len(scheme.streams) <= MAX_JOINT_STREAMS
+
+
+def check_joint(scheme: Scheme) -> None:
+    check_scheme(scheme)
+    if not fits_joint(scheme):
+        raise InputError(
+            f"{scheme.name} has {len(scheme.streams)} streams, and the joint demapper's limit is "
+            f"{MAX_JOINT_STREAMS}; use the receiver zf, lmmse, mmse-sic or sic (LinearReceiver, "
+            "MmseSicReceiver, SicReceiver), or fewer streams"
+        )
 
 
 def check_scheme(scheme: object) -> None:

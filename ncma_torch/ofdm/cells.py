@@ -26,18 +26,27 @@ def cells_of(layout: FrameLayout, dtype: torch.dtype, device: torch.device) -> C
     sent = torch.tensor(training, dtype=dtype, device=device)
     sends, owner = (sent != 0).max(0)
     angles = torch.arange(size, dtype=torch.float64, device="cpu") * (-2 * math.pi / size)
+    order = layout.data_subcarriers + layout.pilot_subcarriers
+    places = {k % size: place for place, k in enumerate(layout.used)}
+    columns = indices(tuple(map(layout.used.index, order)), device)
+    pilots = torch.tensor(tones, dtype=dtype, device=device)
+    later = torch.nn.functional.pad(pilots, (len(layout.data_subcarriers), 0))
     return Cells(
         training=sent,
         sent=sent.sum(0),
         owner=owner.where(sends, -1).flatten(),
         energy=power(sent).sum(1),
-        tones=torch.tensor(tones, dtype=dtype, device=device),
+        tones=pilots,
+        known=torch.cat([sent[..., columns], later], 1),
         starts=indices(layout.starts, device),
         times=torch.tensor([start - middle for start in layout.starts], dtype=real, device=device),
         subcarriers=torch.tensor(layout.used, dtype=real, device=device),
-        bins=indices(tuple(k % size for k in layout.used), device),
+        bins=indices(tuple(places), device),
+        places=indices(tuple(places.get(k, -1) for k in range(size)), device),
         data=indices(tuple(map(layout.used.index, layout.data_subcarriers)), device),
         pilots=indices(tuple(map(layout.used.index, layout.pilot_subcarriers)), device),
+        order=columns,
+        ranks=indices(tuple(map(order.index, layout.used)), device),
         repeats=indices(tuple(repeats), device),
         twiddles=rotation(angles).to(device, dtype),
     )
@@ -51,3 +60,16 @@ def shares_pilots(layout: FrameLayout) -> bool:
         for t in range(layout.data_symbols)
         for cell in zip(*(rows[t % len(rows)] for rows in layout.pilots), strict=True)
     )
+
+
+@constant
+def own_tones(layout: FrameLayout, dtype: torch.dtype, device: torch.device) -> torch.Tensor:
+    """``Cells.tones``, with zeros where users share a pilot."""
+    tones = cells_of(layout, dtype, device).tones
+    return tones * ((tones != 0).sum(0) == 1)
+
+
+@constant
+def can_follow(layout: FrameLayout) -> bool:
+    """Whether every user has pilots to itself, without which no motion shows."""
+    return bool(own_tones(layout, torch.complex64, torch.device("cpu")).flatten(1).any(1).all())

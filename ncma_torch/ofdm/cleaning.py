@@ -7,15 +7,15 @@ import torch
 from torch import Tensor
 
 from ncma_torch._batch import Batch, convertible
+from ncma_torch._constants import constant
+from ncma_torch._transfer import upload
+from ncma_torch.kernels.clean import find_clicks, find_tones, look
+from ncma_torch.kernels.clean.looking import dc_offset
+from ncma_torch.kernels.clean.tones import Band
+from ncma_torch.kernels.derivatives import transformed
 from ncma_torch.kernels.frames.windows import centre
 from ncma_torch.kernels.phasors import TINY, power
-from ncma_torch.ofdm.clicks import find_clicks, has_click
-from ncma_torch.ofdm.detection import dc_offset
 from ncma_torch.ofdm.layout import FrameLayout
-from ncma_torch.ofdm.tones import PROBE, find_tones, has_tone
-
-_PROBES = 12  # For tones, at most; for clicks, at least.
-_SAMPLED = 32  # Clicks are looked for in one of so many stretches of a long signal.
 
 
 @convertible
@@ -48,13 +48,18 @@ class Cleaned:
     frequency: Tensor | None = None
     clicks: Tensor | None = None
 
-    def removed(self, row: Tensor, start: Tensor, length: int) -> Removed:
+    def was_mended(self, row: Tensor) -> Tensor:
+        """Whether each of these is among ``rows``."""
+        mended = row.new_zeros(len(self.samples), dtype=torch.bool)
+        return (mended if self.rows is None else mended.index_fill_(0, self.rows, True))[row]
+
+    def removed(self, row: Tensor, start: Tensor, length: int, at: Tensor) -> Removed:
+        """``at`` lists the slots whose row :meth:`was_mended`."""
         none = self.offset.real.new_zeros(len(row), self.samples.shape[1])
         tones, frequency, blanked = none, none + math.nan, none.clone()
         if self.rows is None:
             return Removed(tones, frequency, blanked)
         length = min(length, count := self.samples.shape[-1])
-        at = torch.isin(row, self.rows).nonzero()[:, 0]
         row, start = row[at], start[at].clamp(0, count - length)
         place = torch.searchsorted(self.rows, row)
 
@@ -81,39 +86,64 @@ class Cleaned:
 
 def cleaned(samples: Tensor, layout: FrameLayout) -> Cleaned:
     """Clean samples come back as they are. To gradients, tones are constants and clicks a mask."""
-    offset = dc_offset(samples)
-    toned, clicked = _look(samples.detach(), offset.detach(), layout)
-    rows = (toned | clicked).any(-1).nonzero()[:, 0]
-    if not len(rows):
+    band = band_of(layout)
+    seen, offset = look(samples.detach(), True, *band)
+    if samples.requires_grad or transformed(samples):
+        offset = dc_offset(samples)
+    seen = seen.cpu()
+    if not seen.any():
         return Cleaned(samples, offset)
+    spoilt = seen.any(-1).any(0)
+    rows = places_of(spoilt, samples.device)
     some = centre(samples[rows], offset[rows, :, None])
-    some, *lost = _mended(some, toned[rows].flatten(), clicked[rows].flatten(), layout)
+    toned, clicked = seen[:, spoilt].flatten(1)
+    some, *lost = _mended(some, toned, clicked, band)
     offset = offset.index_copy(0, rows, dc_offset(some))
     return Cleaned(samples.index_copy(0, rows, some), offset, rows, *lost)
 
 
+def places_of(flags: Tensor, device: torch.device) -> Tensor:
+    """Where flags that the host has read are set. They go to the device without a wait."""
+    return upload(flags.nonzero()[:, 0], device)
+
+
+@constant
+def band_of(layout: FrameLayout) -> Band:
+    spacings = (
+        math.gcd(*(k for k, *cell in zip(layout.used, *field.values, strict=True) if any(cell)))
+        for field in layout.training
+    )
+    comb = next((spacing for spacing in spacings if spacing > 1), 0)  # As in Wi-Fi's short field.
+    steady = any(len(set(rows)) < 4 for rows in layout.pilots)
+    return Band(layout.fft_size, len(layout.used), comb, layout.pilot_subcarriers if steady else ())
+
+
 def _mended(
-    samples: Tensor, toned: Tensor, clicked: Tensor, layout: FrameLayout
+    samples: Tensor, toned: Tensor, clicked: Tensor, band: Band
 ) -> tuple[Tensor, Tensor | None, Tensor | None, Tensor | None]:
-    """The samples, and the tones, their frequency and the clicks that they lost."""
-    raw, shape, zero = samples.flatten(0, 1), samples.shape, samples.new_zeros(samples.shape[:2])
+    """The samples, and the tones, their frequency and the clicks that they lost.
+
+    ``toned`` and ``clicked`` are on the host, with a flag for each line.
+    """
+    raw, shape = samples.flatten(0, 1), samples.shape
     lines, tones, frequency, clicks = raw.detach(), None, None, None
     # Each hides the other, so there is another look after either is gone.
-    for _ in range(2):
-        if clicked.any():
-            clicks = torch.zeros_like(lines, dtype=torch.bool)
-            clicks[clicked] = find_clicks(
-                (lines if tones is None else lines - tones)[clicked], layout
-            )
+    for turn in range(2):
         quiet = lines
-        if clicks is not None:
+        if clicked.any():
+            clicks, at = torch.zeros_like(lines, dtype=torch.bool), places_of(clicked, raw.device)
+            clicks[at] = find_clicks((lines if tones is None else lines - tones)[at], band.fft_size)
             quiet = torch.where(clicks, 0 if tones is None else tones, lines)
-            toned = toned | _look(quiet.view(shape), zero, layout)[0].flatten()
+            toned = toned | look(quiet.view(shape), False, *band)[0][0].flatten().cpu()
         if not toned.any():
             break
         tones, frequency = torch.zeros_like(lines), torch.full_like(lines.real, math.nan)
-        tones[toned], frequency[toned] = find_tones(quiet[toned], layout)
-        clicked = clicked | _look((lines - tones).view(shape), zero, layout)[1].flatten()
+        at = places_of(toned, raw.device)
+        tones[at], frequency[at] = find_tones(quiet[at], *band)
+        if not turn:
+            clicked = (
+                clicked | look((lines - tones).view(shape), False, *band)[0][1].flatten().cpu()
+            )
         if not clicked.any():
             break
     raw = raw if tones is None else raw - tones
@@ -122,26 +152,3 @@ def _mended(
         x if x is None else x.view(shape) for x in (tones, frequency, clicks)
     )
     return samples, tones, frequency, clicks
-
-
-def _look(samples: Tensor, offset: Tensor, layout: FrameLayout) -> tuple[Tensor, Tensor]:
-    """Which lines ``[rows, antennas]`` show a tone, and which a click."""
-    lines, offset, count = samples.flatten(0, 1), offset.reshape(-1, 1, 1), samples.shape[-1]
-    size = min(PROBE * layout.fft_size, count)
-    if whole := count <= _PROBES * size:
-        probes = lines[:, None]
-        few = probes[:, 0, (count - size) // 2 % (2 * size) :].unfold(-1, size, 2 * size)
-    else:
-        # Steps of the golden ratio cover the signal evenly, and keep time with no period in it.
-        number = max(_PROBES, count // (_SAMPLED * size))
-        starts = [int(i * 0.6180339887 % 1 * (count - size)) for i in range(1, number + 1)]
-        places = torch.tensor(starts, device=lines.device)
-        probes = lines.unfold(-1, size, 1)[:, places]
-        few = probes[:, :_PROBES]
-    toned = has_tone(centre(few, offset), layout)
-    both = torch.stack([toned, has_click(probes, offset, layout, whole)]).view(
-        2, *samples.shape[:2]
-    )
-    if not whole:  # What one antenna shows in a sample, the others probably hold elsewhere.
-        both = both.any(-1, keepdim=True).expand_as(both)
-    return both[0], both[1]

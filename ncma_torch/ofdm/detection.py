@@ -1,50 +1,36 @@
-"""Where frames may begin: a cheap search for the repeats in their training."""
+"""Finding frames in raw samples, by the repeats in their training."""
 
 import math
 from dataclasses import dataclass
 
 import torch
 from torch import Tensor
-from torch.nn import functional
 
 from ncma_torch._batch import Batch
 from ncma_torch._constants import constant
-from ncma_torch.kernels.detect import detect
+from ncma_torch.kernels.clean.looking import dc_offset
+from ncma_torch.kernels.frames.cells import Cells
 from ncma_torch.kernels.frames.windows import centre
-from ncma_torch.ofdm.layout import FrameLayout
-
-_THRESHOLD = 1.5  # In standard deviations of noise. It is low, since candidates are verified.
-_RIVALS = 2.5  # A peak this close to the highest nearby may be the true one.
-_STRONG = 4.0  # A peak this high is a frame, if perhaps whole subcarriers off.
-_DC_PROBES, _DC_SAMPLES = 33, 256
-_LEAD = 4  # Blocks before the first sample, for a frame at the very start.
+from ncma_torch.kernels.search import search
+from ncma_torch.kernels.search.confirming import Spans
+from ncma_torch.kernels.verify.reference import ENOUGH
+from ncma_torch.ofdm.cells import cells_of
+from ncma_torch.ofdm.layout import FrameLayout, early_samples
 
 
 @dataclass(frozen=True)
-class Candidates(Batch):
-    """Places where a frame may begin, in order.
+class Frames(Batch):
+    """Frames that were found, in order.
 
     Attributes:
-        start: right to within a fraction of a symbol, until it is verified.
         common: the users' common frequency offset, in cycles per sample.
-        leading: false if a clearly better place is near.
-        strong: true if noise cannot explain it.
+        present: bool ``[frames, users]``.
     """
 
     row: Tensor
     start: Tensor
     common: Tensor
-    leading: Tensor
-    strong: Tensor
-
-
-def dc_offset(samples: Tensor) -> Tensor:
-    """The DC ``[rows, antennas]`` of ``[rows, antennas, samples]``: a median of short means."""
-    rails = torch.view_as_real(samples.resolve_conj())
-    size = min(_DC_SAMPLES, samples.shape[-1])
-    step = max(size, samples.shape[-1] // _DC_PROBES)
-    offset = rails.unfold(-2, size, step).mean(-1).nanmedian(-2).values
-    return torch.view_as_complex(offset.nan_to_num(0, 0, 0))
+    present: Tensor
 
 
 def clean(samples: Tensor) -> Tensor:
@@ -52,37 +38,36 @@ def clean(samples: Tensor) -> Tensor:
     return centre(samples, dc_offset(samples)[..., None])
 
 
-def find_candidates(samples: Tensor, offset: Tensor, layout: FrameLayout) -> Candidates:
-    """Search raw ``[rows, antennas, samples]``, whose DC is ``offset``."""
-    size, hop = layout.fft_size, layout.fft_size // 4
-    weights, noise = _template(layout, samples.dtype.to_real(), samples.device)
-    level, similarity = detect(samples, offset, weights, size, _LEAD)
-
-    if noise is None:  # Nothing repeats, so every place is a candidate.
-        chosen = torch.zeros_like(similarity, dtype=torch.bool)
-        chosen[:, ::2] = True
-        leading, noise = chosen, -1.0
-    else:
-        noise /= math.sqrt(samples.shape[1])
-        highest = _running_max(level, layout.training_length // hop)
-        chosen = (level == _running_max(level, 4)) & (level > _THRESHOLD * noise)
-        leading = level >= highest - _RIVALS * noise
-    row, block = chosen.nonzero().unbind(1)
-    common = similarity[row, block].angle() / (2 * math.pi * size)
-    strong = level[row, block] > _STRONG * noise
-    return Candidates(row, (block - _LEAD) * hop, common, leading[row, block], strong)
-
-
-def _running_max(values: Tensor, reach: int) -> Tensor:
-    """The greatest of non-negative values within ``reach`` places along the last axis."""
-    values, width = functional.pad(values, (reach, reach)), 1
-    while width < 2 * reach + 1:
-        shift = min(width, 2 * reach + 1 - width)
-        values, width = torch.maximum(values[..., shift:], values[..., :-shift]), width + shift
-    return values
+def find_frames(samples: Tensor, offset: Tensor, layout: FrameLayout, users: int) -> Frames:
+    """Search raw ``[rows, antennas, samples]``, whose DC is ``offset``. It has no gradient."""
+    settings = search_settings(layout, users, samples.dtype, samples.device)
+    count, *found = search(samples.detach(), offset.detach(), *settings)
+    frames = slice(int(count))
+    return Frames(*(values[frames].clone() for values in found))  # Views would keep all the room.
 
 
 @constant
+def search_settings(
+    layout: FrameLayout, users: int, dtype: torch.dtype, device: torch.device
+) -> tuple[Tensor, float | None, Cells, int, Spans]:
+    """The last arguments of the operator ``search``."""
+    size, prefix = layout.fft_size, layout.prefix
+    blur = size // (layout.used[-1] - layout.used[0] + 1)  # Of one path, in samples on each side.
+    spans = Spans(
+        training=layout.training_length,
+        length=layout.length,
+        # On few subcarriers data can pass for training, though with far less evidence.
+        shadow=layout.length - size if len(layout.used) < ENOUGH else 0,
+        early=min(field.prefix for field in layout.training) // 2,
+        reach=min(max(3 * prefix // 8, 2, blur), size // 8),
+        span=max(prefix, blur),
+        before=early_samples(layout),
+        after=prefix - early_samples(layout),
+    )
+    template = _template(layout, dtype.to_real(), device)
+    return *template, cells_of(layout, dtype, device), users, spans
+
+
 def _template(
     layout: FrameLayout, dtype: torch.dtype, device: torch.device
 ) -> tuple[Tensor, float | None]:

@@ -5,17 +5,20 @@ from dataclasses import replace
 import torch
 from torch import Tensor
 
+from ncma_torch._batch import with_rows
 from ncma_torch.kernels.distortion import distortion
 from ncma_torch.kernels.estimate import estimate
-from ncma_torch.kernels.estimate.reference import data_channel
+from ncma_torch.kernels.estimate.gains import data_channel
 from ncma_torch.kernels.estimate.tracking import drift_turn
 from ncma_torch.kernels.frames.cells import Cells
 from ncma_torch.kernels.frames.windows import columns
 from ncma_torch.kernels.phasors import power
-from ncma_torch.ofdm.cells import cells_of, shares_pilots
+from ncma_torch.ofdm.cells import can_follow, cells_of, shares_pilots
 from ncma_torch.ofdm.filters import filters_of
+from ncma_torch.ofdm.following import follow_pilots
 from ncma_torch.ofdm.layout import FrameLayout
-from ncma_torch.ofdm.observation import Distortion, Observation, Pilots
+from ncma_torch.ofdm.motion import find_motion
+from ncma_torch.ofdm.observation import Distortion, Motion, Observation, Pilots, motion_in
 
 
 def estimate_frames(
@@ -27,25 +30,73 @@ def estimate_frames(
     present: Tensor,
     layout: FrameLayout,
 ) -> Observation:
-    """Differentiable in the raw ``samples``, whose DC is ``offset``.
+    """:func:`estimate_still`, and then :func:`follow_moving` where that is needed."""
+    seen, moving, doppler = estimate_still(samples, offset, row, start, common, present, layout)
+    # Tensors without values may hold anybody.
+    rows = torch.arange(len(row), device=row.device) if row.is_meta else moving.nonzero()[:, 0]
+    return follow_moving(seen, rows, doppler)
+
+
+def estimate_still(
+    samples: Tensor,
+    offset: Tensor,
+    row: Tensor,
+    start: Tensor,
+    common: Tensor,
+    present: Tensor,
+    layout: FrameLayout,
+) -> tuple[Observation, Tensor, Tensor]:
+    """Differentiable in the raw ``samples``, whose DC is ``offset``. It waits for no device.
 
     Args:
         start: ``[frames]``. The windows begin ``layout.starts`` after it.
         common: ``[frames]``: a rough frequency offset in cycles per sample.
         present: bool ``[frames, users]``. A user who is absent gets a zero channel.
+
+    Returns:
+        The observation if nobody moves; bool ``[frames]``: where somebody does; and a guess of
+        each user's Doppler spread.
     """
     kind = layout, samples.dtype, samples.device
     cells = cells_of(*kind)
     tables = cells, filters_of(*kind), shares_pilots(layout)
     y, h, *known = estimate(samples, offset, row, start, common, present, *tables)
-    return _observation(y.permute(0, 2, 3, 1), h, Pilots(layout, *known), cells)
+    pilots = Pilots(layout, *known)
+    seen = _observation(
+        y.permute(0, 2, 3, 1), h, replace(pilots, motion=Motion.none(pilots)), cells
+    )
+    if not can_follow(layout):
+        return seen, torch.zeros_like(present[:, 0]), torch.zeros_like(pilots.drift)
+    moving, doppler = find_motion(pilots)
+    # A frame that is cut off only seems to move.
+    return seen, moving & (start <= samples.shape[-1] - layout.length), doppler
+
+
+def follow_moving(seen: Observation, rows: Tensor, doppler: Tensor) -> Observation:
+    """Follow the users through the slots ``rows``, ascending. ``seen`` is used up."""
+    assert seen.pilots is not None
+    slots, pilots = len(seen.y), replace(seen.pilots, motion=None)
+    if not len(rows) or not can_follow(pilots.layout):
+        return seen
+    if len(rows) < slots and (seen.y.is_cpu or 2 * len(rows) <= slots):
+        followed = observe(seen.y[rows], follow_pilots(pilots[rows], doppler[rows]))
+        return with_rows(seen, rows, followed, spoil=True)
+    # Where most move, following all and putting the others back spares a GPU more copying.
+    followed = observe(seen.y, follow_pilots(pilots, doppler))
+    if len(rows) == slots:
+        return followed
+    still = rows.new_zeros(slots).index_fill_(0, rows, 1).argsort(stable=True)[: slots - len(rows)]
+    return with_rows(followed, still, seen[still], spoil=True)
 
 
 def observe(y: Tensor, pilots: Pilots, cover: Tensor | None = None) -> Observation:
     """The observation that these estimates imply, on the data subcarriers."""
     kind = pilots.layout, y.dtype, y.device
     cells = cells_of(*kind)
-    h = data_channel(pilots.channel, pilots.phase, pilots.drift, cells, filters_of(*kind))
+    variation = None if (motion := motion_in(pilots)) is None else motion.variation
+    h = data_channel(
+        pilots.channel, pilots.phase, pilots.drift, variation, cells, filters_of(*kind)
+    )
     return _observation(y, h, pilots, cells, cover)
 
 
@@ -69,11 +120,21 @@ def allow_for_blanks(observation: Observation, share: Tensor) -> Observation:
 def _observation(
     y: Tensor, h: Tensor, pilots: Pilots, cells: Cells, cover: Tensor | None = None
 ) -> Observation:
-    noise = columns(pilots.noise_var, cells.data).mT[:, None]
-    return Observation(y, h.permute(0, 3, 4, 2, 1), noise, pilots, cover, _fit(pilots, cells))
+    motion, noise = motion_in(pilots), columns(pilots.noise_var, cells.data)
+    fit = _fit(pilots, motion, cells)
+    if motion is not None:
+        # What the estimates may be off by counts as noise: its mean on each subcarrier, times a
+        # factor for each symbol.
+        assert fit is not None
+        error = columns(motion.error, cells.data)
+        still, noise = noise, noise + error.mean(2)
+        share = (still / noise).mean(-1)[:, None, None]
+        more = (error / noise[:, :, None]).mean(-1).mT[:, :, None]
+        fit = replace(fit, rest=more.addcmul(fit.rest, share))
+    return Observation(y, h.permute(0, 3, 4, 2, 1), noise.mT[:, None], pilots, cover, fit)
 
 
-def _fit(pilots: Pilots, cells: Cells) -> Distortion | None:
+def _fit(pilots: Pilots, motion: Motion | None, cells: Cells) -> Distortion | None:
     """The pilots lie among the data, so they meet the same distortion and the same bursts."""
     if not len(cells.pilots):
         return None
@@ -83,5 +144,9 @@ def _fit(pilots: Pilots, cells: Cells) -> Distortion | None:
         numbers = cells.subcarriers[cells.pilots]
         sent = sent * drift_turn(pilots.drift, cells.times[later], numbers, cells.fft_size)
     known = (columns(values, cells.pilots) for values in (pilots.channel, pilots.noise_var))
-    gain, level, rest = distortion(pilots.tones, sent, *known)
+    tones = pilots.tones
+    if motion is not None:
+        change = columns(motion.variation[..., later, :], cells.pilots)
+        tones = tones - (change * sent[:, :, None]).sum(1)
+    gain, level, rest = distortion(tones, sent, *known)
     return Distortion(gain, level, rest.mT[:, :, None])

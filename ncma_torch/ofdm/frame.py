@@ -6,6 +6,7 @@ from torch import Tensor
 from ncma_torch._checks import check_count, check_tensor
 from ncma_torch._constants import constant
 from ncma_torch._parts import joined
+from ncma_torch.kernels.transmit import build_frames
 from ncma_torch.ofdm.cells import cells_of
 from ncma_torch.ofdm.layout import FrameLayout
 from ncma_torch.ofdm.modulator import ofdm_modulate
@@ -29,9 +30,7 @@ def modulate_frame(symbols: Tensor, layout: FrameLayout, first: int = 0) -> Tens
     order = layout.data_subcarriers + layout.pilot_subcarriers
 
     def frames(some: Tensor) -> tuple[Tensor]:
-        values = torch.cat([some, tones.expand(*some.shape[:-1], -1)], -1)
-        data = ofdm_modulate(values, order, layout.fft_size, layout.prefix)
-        return (torch.cat([training.expand(*data.shape[:-1], -1), data], -1),)
+        return (build_frames(some, tones, training, order, layout.fft_size, layout.prefix),)
 
     step = max(_CACHED // (users * layout.length), 1)
     if symbols.ndim != 4 or not symbols.is_cpu or len(symbols) <= step:

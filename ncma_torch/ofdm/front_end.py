@@ -8,15 +8,20 @@ from torch import Tensor, nn
 from ncma_torch._batch import Batch, convertible
 from ncma_torch._checks import check_count, check_tensor
 from ncma_torch._constants import indices
-from ncma_torch.errors import InputError
+from ncma_torch.kernels.frames.windows import columns
 from ncma_torch.ofdm.antennas import antenna_snr, groups, live_antennas, put
-from ncma_torch.ofdm.cleaning import Cleaned, Removed, cleaned
-from ncma_torch.ofdm.detection import Candidates, find_candidates
-from ncma_torch.ofdm.estimation import allow_for_blanks, estimate_frames
-from ncma_torch.ofdm.layout import FrameLayout
+from ncma_torch.ofdm.cells import cells_of
+from ncma_torch.ofdm.cleaning import Cleaned, Removed, cleaned, places_of
+from ncma_torch.ofdm.detection import Frames, find_frames
+from ncma_torch.ofdm.estimation import (
+    allow_for_blanks,
+    estimate_frames,
+    estimate_still,
+    follow_moving,
+)
+from ncma_torch.ofdm.layout import FrameLayout, check_layout, early_samples
 from ncma_torch.ofdm.modulator import power
 from ncma_torch.ofdm.observation import Observation
-from ncma_torch.ofdm.verification import confirm
 
 
 @convertible
@@ -26,7 +31,8 @@ class Slots(Batch):
 
     Attributes:
         row: int64 `[slots]`: which of the flattened batch of signals holds it.
-        start: int64 `[slots]`: its first sample, at the centre of its paths.
+        start: int64 `[slots]`: its first sample, at the centre of its paths, or as near to that
+            as keeps them all in the prefix.
         whole: bool `[slots]`: false if the samples end before it does.
         present: bool `[slots, users]`: who sends in it.
         common_offset: `[slots]`: the frequency offset undone for all, in cycles per sample.
@@ -68,8 +74,10 @@ class Slots(Batch):
         The effective one is the SNR of a flat channel with the same capacity, with the antennas
         averaged. Fades and interferers pull it below the mean.
         """
-        gain = power(self.observation.h[:, 0].permute(0, 3, 2, 1).contiguous())
-        ratios = (gain / self.observation.noise_var[:, :1].mT.contiguous()).mean(2)
+        pilots = self.observation.pilots
+        assert pilots is not None
+        data = cells_of(pilots.layout, pilots.channel.dtype, pilots.channel.device).data
+        ratios = columns((power(pilots.channel) / pilots.noise_var[:, None]).mean(2), data)
         return ratios.mean(-1), ratios.log1p().mean(-1).expm1()
 
     def only_whole(self) -> "Slots":
@@ -108,26 +116,33 @@ def find_slots(samples: Tensor, layout: FrameLayout, users: int | None = None) -
     if count < layout.training_length + layout.fft_size or not len(samples):
         return _no_slots(samples, layout, users)
     signal = cleaned(samples.resolve_conj().contiguous(), layout)
-    samples, offset = signal.samples, signal.offset
-    found, present = _search(samples, offset, layout, users)
-    if not len(present):
+    samples, offset, early = signal.samples, signal.offset, early_samples(layout)
+    found = find_frames(samples, offset, layout, users)
+    if not len(found.row):
         return _no_slots(samples, layout, users)
-    observation = _observe(samples, offset, *_frames(found, present), layout)
+    row, start, common, present = _fields(found)
+    observation, moving, doppler = estimate_still(
+        samples, offset, row, start - early, common, present, layout
+    )
     snr = antenna_snr(observation)
-    live, means = live_antennas(snr, found.row, present, len(samples), layout)
-    if not live.all():  # Noise alone would only dilute the search and the estimates.
-        found, present = _search_again(signal, found, present, live, layout)
-        if not len(present):
+    live, means = live_antennas(snr, row, present, len(samples), layout)
+    moving, mended, heard = torch.stack([moving, signal.was_mended(row), live.all(-1)[row]]).cpu()
+    if heard.all():
+        observation = follow_moving(observation, places_of(moving, row.device), doppler)
+    else:  # Noise alone would only dilute the search and the estimates.
+        found = _search_again(signal, found, live, layout)
+        if not len(found.row):
             return _no_slots(samples, layout, users)
-        observation = _observe(samples, offset, *_frames(found, present), layout, live[found.row])
-        snr = antenna_snr(observation).where(live[found.row], means[found.row])
-    row, start = found.row, found.start
-    whole = start - _early(layout) <= count - layout.length
-    firsts = start[:, None] + indices(layout.starts[-layout.data_symbols :], start.device)
-    if (share := signal.blanked(row, firsts - _early(layout), layout.fft_size)) is not None:
+        row, start, common, present = _fields(found)
+        observation = _observe(samples, offset, row, start, common, present, layout, live[row])
+        snr = antenna_snr(observation).where(live[row], means[row])
+        mended = signal.was_mended(row).cpu()
+    whole = start <= count - layout.length + early
+    firsts = (start - early)[:, None] + indices(layout.starts[-layout.data_symbols :], row.device)
+    if (share := signal.blanked(row, firsts, layout.fft_size)) is not None:
         observation = allow_for_blanks(observation, share)
-    removed = signal.removed(row, start, layout.length)
-    return Slots(row, start, whole, present, found.common, observation, snr, live[row], removed)
+    removed = signal.removed(row, start, layout.length, places_of(mended, row.device))
+    return Slots(row, start, whole, present, common, observation, snr, live[row], removed)
 
 
 def observe_slots(
@@ -144,31 +159,19 @@ def observe_slots(
     return _observe(samples, offset, row, start, common, present, layout, live)
 
 
-def _search(
-    samples: Tensor, offset: Tensor, layout: FrameLayout, users: int
-) -> tuple[Candidates, Tensor]:
-    signal = samples.detach(), offset.detach()  # The search has no gradient.
-    return confirm(*signal, find_candidates(*signal, layout), layout, users)
-
-
-def _search_again(
-    signal: Cleaned, found: Candidates, present: Tensor, live: Tensor, layout: FrameLayout
-) -> tuple[Candidates, Tensor]:
+def _search_again(signal: Cleaned, found: Frames, live: Tensor, layout: FrameLayout) -> Frames:
     """The same, but rows with a dead antenna are searched without it."""
-    kept = live.all(-1)[found.row]
-    parts, users = [found[kept]], [present[kept]]
+    parts = [found[live.all(-1)[found.row]]]
     for pattern, rows in groups(live):
         some = signal.samples[rows][:, pattern], signal.offset[rows][:, pattern]
-        more, theirs = _search(*some, layout, present.shape[1])
+        more = find_frames(*some, layout, found.present.shape[1])
         parts.append(replace(more, row=rows[more.row]))
-        users.append(theirs)
-    found = Candidates.cat(parts)
-    order = found.row.argsort(stable=True)
-    return found[order], torch.cat(users)[order]
+    found = Frames.cat(parts)
+    return found[found.row.argsort(stable=True)]
 
 
-def _frames(found: Candidates, present: Tensor) -> tuple[Tensor, Tensor, Tensor, Tensor]:
-    return found.row, found.start, found.common, present
+def _fields(found: Frames) -> tuple[Tensor, Tensor, Tensor, Tensor]:
+    return found.row, found.start, found.common, found.present
 
 
 def _observe(
@@ -181,7 +184,7 @@ def _observe(
     layout: FrameLayout,
     live: Tensor | None = None,
 ) -> Observation:
-    first = start - _early(layout)
+    first = start - early_samples(layout)
     observation = estimate_frames(samples, offset, row, first, common, present, layout)
     for pattern, at in groups(live) if live is not None else ():
         rows, places = row[at].unique(return_inverse=True)
@@ -189,11 +192,6 @@ def _observe(
         part = estimate_frames(*some, places, first[at], common[at], present[at], layout)
         observation = put(observation, at, part, pattern)
     return observation
-
-
-def _early(layout: FrameLayout) -> int:
-    """Samples of the prefix in a window. Paths trail off, so a little more is left behind them."""
-    return 7 * layout.prefix // 16
 
 
 def _no_slots(samples: Tensor, layout: FrameLayout, users: int) -> Slots:
@@ -207,8 +205,7 @@ def _no_slots(samples: Tensor, layout: FrameLayout, users: int) -> Slots:
 
 
 def _checked_users(layout: FrameLayout, users: int | None) -> int:
-    if not isinstance(layout, FrameLayout):
-        raise InputError(f"layout must be a FrameLayout, got {layout!r:.80}")
+    check_layout(layout)
     return layout.users if users is None else check_count("users", users, 1, layout.users)
 
 

@@ -5,12 +5,13 @@ import functools
 from dataclasses import astuple, dataclass
 
 from ncma_torch._batch import convertible
-from ncma_torch._checks import check_count, make_plain
+from ncma_torch._checks import check_count, make_plain, plain
 from ncma_torch.errors import InputError
 from ncma_torch.ofdm import subcarriers
 
 MAX_FFT_SIZE = 1024
 MAX_SYMBOLS = 1024
+MIN_DATA_SUBCARRIERS = 4
 
 Values = tuple[complex, ...]
 
@@ -57,10 +58,10 @@ class FrameLayout:
         pilots: for each user, rows of values on `pilot_subcarriers`, which the data symbols take
             in turn. Users may share a pilot.
         data_symbols: in a frame, 1 to 1,024.
-        data_subcarriers: at least 16, and not 0; by default the 48 of 802.11a.
+        data_subcarriers: at least 4, and not 0; by default the 48 of 802.11a.
         pilot_subcarriers: by default the four of 802.11a.
         fft_size: 32 to 1,024.
-        prefix: samples in a data symbol's cyclic prefix.
+        prefix: samples in a data symbol's cyclic prefix, 0 to `fft_size`.
         gap: samples to skip between training and data.
 
     Examples:
@@ -82,15 +83,19 @@ class FrameLayout:
 
     def __post_init__(self) -> None:
         make_plain(self)
-        check_count("fft_size", self.fft_size, 32, MAX_FFT_SIZE)
-        check_count("prefix", self.prefix, 2, self.fft_size // 2)
+        check_symbol(self.fft_size, self.prefix)
         check_count("gap", self.gap, 0, 2 * MAX_SYMBOLS * self.fft_size)
         check_count("data_symbols", self.data_symbols, 1, MAX_SYMBOLS)
         check_count("the number of training fields", len(self.training), 1, 32)
-        check_count("the number of data_subcarriers", len(self.data_subcarriers), 16, self.fft_size)
+        check_count(
+            "the number of data_subcarriers",
+            len(self.data_subcarriers),
+            MIN_DATA_SUBCARRIERS,
+            self.fft_size,
+        )
         for k in self.used:
-            check_count("a subcarrier", k, -self.fft_size // 2, self.fft_size // 2 - 1)
-        if 0 in self.used or len(set(self.used)) < len(self.used):
+            check_count("a subcarrier", k, -self.fft_size // 2, (self.fft_size - 1) // 2)
+        if 0 in self.used or len({k % self.fft_size for k in self.used}) < len(self.used):
             raise InputError("data_subcarriers and pilot_subcarriers must all differ, and not be 0")
         for user, rows in enumerate(self.pilots):
             check_count(f"the number of rows in pilots of user {user}", len(rows), 1, MAX_SYMBOLS)
@@ -158,6 +163,28 @@ class FrameLayout:
 
     def __hash__(self) -> int:
         return self._hash  # Tables are looked up by layout many times for each batch.
+
+
+def early_samples(layout: FrameLayout) -> int:
+    """Samples of the prefix in a window. Paths trail off, so a little more is left behind them."""
+    return 7 * layout.prefix // 16
+
+
+def check_symbol(fft_size: int, prefix: int) -> tuple[int, int]:
+    fft_size = check_count("fft_size", fft_size, 32, MAX_FFT_SIZE)
+    if isinstance(prefix := plain(prefix), int) and prefix > fft_size:
+        raise InputError(
+            f"prefix is {prefix} samples, longer than the symbol that it repeats; make it at most "
+            f"fft_size, {fft_size}"
+        )
+    return fft_size, check_count("prefix", prefix, 0, fft_size)
+
+
+def check_layout(layout: object) -> None:
+    if not isinstance(layout, FrameLayout):
+        raise InputError(
+            f"layout must be a FrameLayout, as from air_layout(...), got {layout!r:.80}"
+        )
 
 
 def _check_values(name: str, values: Values, count: int) -> None:

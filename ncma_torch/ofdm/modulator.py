@@ -11,6 +11,7 @@ from torch import Tensor
 
 from ncma_torch._checks import check_tensor
 from ncma_torch.kernels.phasors import TINY, angle, power, rotation, unit
+from ncma_torch.kernels.transmit.reference import in_time
 
 __all__ = ["TINY", "angle", "cut", "ofdm_demodulate", "ofdm_modulate", "power", "rotation", "unit"]
 
@@ -20,10 +21,7 @@ def ofdm_modulate(
 ) -> Tensor:
     """Complex ``[..., symbols, subcarriers]`` to ``[..., symbols * (prefix + fft_size)]``."""
     check_tensor("values", values, "complex", "symbols", len(subcarriers))
-    grid = values.new_zeros(*values.shape[:-1], fft_size)
-    grid = grid.index_copy(-1, torch.tensor(subcarriers, device=values.device) % fft_size, values)
-    body = torch.fft.ifft(grid, norm="ortho") if grid.numel() else grid
-    return torch.cat([body[..., fft_size - prefix :], body], -1).flatten(-2)
+    return in_time(values, subcarriers, fft_size, prefix)
 
 
 def ofdm_demodulate(windows: Tensor, subcarriers: Sequence[int]) -> Tensor:

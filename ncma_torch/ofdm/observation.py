@@ -1,5 +1,6 @@
 """What a demapper sees of a batch of slots."""
 
+import math
 from dataclasses import dataclass
 from numbers import Real
 
@@ -17,6 +18,34 @@ from ncma_torch.ofdm.layout import FrameLayout
 
 @convertible
 @dataclass(frozen=True)
+class Motion(Batch):
+    """How the users' channels change within a slot. All is zero in a slot where nobody moves.
+
+    Attributes:
+        variation: complex ``[..., users, antennas, training and data symbols, used]``: what adds
+            to ``Pilots.channel`` in each cell.
+        error: ``[..., antennas, data symbols, used]``: the variance of the sum of the users' gains.
+        doppler: ``[..., users]``: the greatest Doppler shift, in cycles per sample.
+    """
+
+    variation: Tensor
+    error: Tensor
+    doppler: Tensor
+
+    @classmethod
+    def none(cls, pilots: "Pilots") -> "Motion":
+        """Zeros that take no memory, so that still and moving slots have the same shapes."""
+        *batch, users, antennas, used = pilots.channel.shape
+        symbols, data = pilots.phase.shape[-1], pilots.tones.shape[-2]
+        return cls(
+            pilots.channel.new_zeros(()).expand(*batch, users, antennas, symbols, used),
+            pilots.noise_var.new_zeros(()).expand(*batch, antennas, data, used),
+            torch.zeros_like(pilots.drift),
+        )
+
+
+@convertible
+@dataclass(frozen=True)
 class Pilots(Batch):
     """The received cells whose content ``layout`` gives, and what was estimated from them.
 
@@ -29,6 +58,8 @@ class Pilots(Batch):
         frequency_offset: `[..., users]` in cycles per sample.
         drift: `[..., users]`: by what fraction each user's sample clock is fast.
         noise_var: `[..., antennas, used subcarriers]`.
+        motion: for users who move: the `variation` that adds to `channel` in each cell, the
+            `error` variance that is left, and each user's `doppler` spread in cycles per sample.
 
     Examples:
         >>> import torch, ncma_torch as nt
@@ -48,6 +79,14 @@ class Pilots(Batch):
     frequency_offset: Tensor
     drift: Tensor
     noise_var: Tensor
+    motion: Motion | None = None
+
+
+def motion_in(pilots: Pilots) -> Motion | None:
+    """Its ``motion``, unless it is plain without a wait for a device that nobody moves."""
+    if (motion := pilots.motion) is None or not motion.variation.stride(-1):
+        return None
+    return None if readable(motion.doppler) and not motion.doppler.any() else motion
 
 
 @convertible
@@ -84,7 +123,8 @@ class Observation(Batch):
             axes, the last three of which may have length 1.
         pilots: present if the observation comes from samples.
         cover: uint8 `[..., streams, symbols, subcarriers]`, if the sent bits are the streams'
-            XOR these. That lets an uncoded capture test a coded receiver.
+            XOR these. That lets an uncoded capture test a coded receiver. A 2 marks a cell of
+            the first symbol that belongs to an earlier packet.
         distortion: the front end's finer account of `noise_var`; see `whitened`.
 
     Examples:
@@ -117,7 +157,7 @@ class Observation(Batch):
             check_tensor("cover", cover, "uint8", "streams", *y.shape[-3:-1])
             shape = (*y.shape[:-3], *cover.shape[-3:])
             check_broadcast("cover", cover, shape)
-            cover = cover.expand(shape)
+            cover = cover.to(y.device).expand(shape)
         vars(self).update(y=y, h=h, noise_var=noise_var, pilots=pilots, cover=cover)
         vars(self).update(distortion=_fitting(distortion, y, h))
 
@@ -138,11 +178,12 @@ class Observation(Batch):
         The result has no pilots, since they are not filtered.
         """
         flat = self.flatten()
-        gain = torch.ones_like(flat.h.real[:, 0, 0, 0])
-        level, noise = 0 * gain, flat.noise_var
-        if readable(noise):
+        if readable(noise := flat.noise_var):
             check_noise(noise)
-        if (shape := flat.distortion) is not None:
+        if (shape := flat.distortion) is None:
+            gain = noise.new_ones(len(flat.h), flat.h.shape[-1])
+            level = 0 * gain
+        else:
             gain, level, noise = shape.gain, shape.level, noise * shape.rest
         y, h = whiten(flat.y, flat.h, noise, level, gain)
         white = Observation(y, h, 1.0, None, flat.cover)
@@ -153,8 +194,9 @@ def distorted_slots(flat: Observation) -> list[int] | None:
     """The slots that need whitening; None where asking would stall a GPU or break a graph."""
     if flat.distortion is None or not len(flat.y):
         return []
-    found = flat.distortion.found()
-    return np.flatnonzero(found.numpy()).tolist() if readable(found) else None
+    if not all(map(readable, vars(flat.distortion).values())):
+        return None
+    return np.flatnonzero(flat.distortion.found().numpy()).tolist()
 
 
 def _fitting(distortion: Distortion | None, y: Tensor, h: Tensor) -> Distortion | None:
@@ -163,7 +205,8 @@ def _fitting(distortion: Distortion | None, y: Tensor, h: Tensor) -> Distortion 
         return None
     sizes = zip(distortion.rest.shape, y.shape, strict=False)
     cells = distortion.rest.shape[-1] == y.shape[-1] and all(a in (1, b) for a, b in sizes)
-    if not cells or distortion.level.shape != (*y.shape[:-3], h.shape[-1]):
+    users = (*y.shape[:-3], h.shape[-1])
+    if not cells or not distortion.level.shape == distortion.gain.shape == users:
         return None
     return distortion.map(lambda t: t.to(y.device, y.dtype.to_real()))
 
@@ -185,6 +228,8 @@ def align(y: Tensor, h: Tensor, noise_var: Tensor | float, axes: int) -> tuple[T
         check_broadcast("noise_var", noise_var, y.shape)
         noise = noise_var.to(y.device, real)
     elif isinstance(noise_var, (float, int, Real)) and noise_var > 0:
+        if math.inf > noise_var > torch.finfo(real).max:
+            raise InputError(f"noise_var {noise_var} overflows {real}; use complex128 for y")
         noise = torch.full((), float(noise_var), dtype=real, device=y.device)
     else:
         raise InputError(f"noise_var must be a positive number or a tensor, got {noise_var!r:.80}")

@@ -2,24 +2,34 @@
 
 from torch import Tensor, nn
 
-from ncma_torch.coding.packet_check import CHECK_BYTES
+from ncma_torch._checks import check_tensor
+from ncma_torch.coding.packet_check import CHECK_BYTES, check_payload_bytes
 from ncma_torch.modulation.mapper import payload_symbols
 from ncma_torch.modulation.points import Points
 from ncma_torch.modulation.scheme import Scheme, with_points
-from ncma_torch.ofdm.air_format import air_layout, check_air_scheme
+from ncma_torch.ofdm.air_format import USERS, air_layout, check_users
 from ncma_torch.ofdm.frame import modulate_frame
+from ncma_torch.ofdm.layout import FrameLayout
 
 
-def transmit(payload: Tensor, scheme: Scheme, points: Points | None = None) -> Tensor:
+def transmit(
+    payload: Tensor,
+    scheme: Scheme,
+    points: Points | None = None,
+    *,
+    layout: FrameLayout | None = None,
+) -> Tensor:
     """Each user's own waveform, which ends with its last data symbol.
 
     Args:
         payload: uint8 `[..., streams, bytes]`, with 12 to 1,496 bytes; 60 is the default size.
-        scheme: at most four users.
+        scheme: at most eight users.
         points: other constellations, as for `modulate`.
+        layout: of the frame, for packets of this size and code. By default that of `air_layout`,
+            for four users or for as many as the scheme has beyond that.
 
     Returns:
-        complex64 `[..., users, samples]`, of mean power 52/64.
+        complex64 `[..., users, samples]`, of mean power carriers / FFT size: 52/64 by default.
 
     Examples:
         >>> import torch, ncma_torch as nt
@@ -29,20 +39,25 @@ def transmit(payload: Tensor, scheme: Scheme, points: Points | None = None) -> T
         >>> list(sent.shape), round(64 * sent.abs().square().mean().item())
         ([8, 3, 2560], 52)
     """
-    check_air_scheme(scheme)
-    symbols = payload_symbols(payload, scheme, points)
-    return modulate_frame(symbols, air_layout(payload.shape[-1] + CHECK_BYTES, scheme.code))
+    check_users(scheme, layout)
+    check_tensor("payload", payload, "uint8", len(scheme.streams), "bytes")
+    check_payload_bytes(payload.shape[-1])
+    if layout is None:
+        users = max(len(scheme.users), USERS)
+        layout = air_layout(payload.shape[-1] + CHECK_BYTES, scheme.code, users=users)
+    return modulate_frame(payload_symbols(payload, scheme, points, layout), layout)
 
 
 class Transmitter(nn.Module):
-    """`transmit` with its scheme and points.
+    """`transmit` with its scheme, points and layout.
 
     `forward` takes uint8 `[..., streams, bytes]` and returns complex `[..., users, samples]`.
 
     Args:
-        scheme: at most four users.
+        scheme: at most eight users.
         points: other constellations, as for `modulate`. The parameters of a `Constellation`
             become this module's.
+        layout: as for `transmit`.
 
     Examples:
         >>> import torch, ncma_torch as nt
@@ -51,11 +66,13 @@ class Transmitter(nn.Module):
         [8, 3, 2560]
     """
 
-    def __init__(self, scheme: Scheme, points: Points | None = None) -> None:
+    def __init__(
+        self, scheme: Scheme, points: Points | None = None, *, layout: FrameLayout | None = None
+    ) -> None:
         super().__init__()
-        check_air_scheme(scheme)
-        self.scheme = with_points(scheme, points)
+        check_users(scheme, layout)
+        self.scheme, self.layout = with_points(scheme, points), layout
         self.points = self.scheme.points  # As an attribute, its parameters are this module's.
 
     def forward(self, payload: Tensor) -> Tensor:
-        return transmit(payload, self.scheme, self.points)
+        return transmit(payload, self.scheme, self.points, layout=self.layout)

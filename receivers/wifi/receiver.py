@@ -9,6 +9,7 @@ from torch import Tensor
 
 from ncma_torch._checks import check_tensor
 from ncma_torch.errors import InputError
+from ncma_torch.ofdm.cleaning import cleaned
 from ncma_torch.receivers.wifi.channel import train_channel
 from ncma_torch.receivers.wifi.detection import Detections, detect
 from ncma_torch.receivers.wifi.fields import decode_signal
@@ -17,6 +18,7 @@ from ncma_torch.receivers.wifi.payload import decode_payloads
 from ncma_torch.receivers.wifi.standard import (
     DATA_COLUMNS,
     HEADER_ROWS,
+    OUTLINE,
     RATES,
     SYMBOL,
     TRAINING_ROWS,
@@ -51,7 +53,7 @@ def receive_wifi(samples: Tensor, starts: range | None = None) -> list[WifiRecep
 
     Args:
         samples: complex ``[samples]`` or ``[antennas, samples]``, one sample per chip, at any
-            scale. NaN and infinite values count as zeros.
+            scale. NaN and infinite values count as zeros. Tones and clicks are removed.
         starts: decode only the frames that start in this range.
 
     >>> receive_wifi(torch.zeros(1000, dtype=torch.complex64))
@@ -72,6 +74,8 @@ def attempt_frames(
         )
     parts = torch.view_as_real(torch.atleast_2d(samples).to(torch.complex64).resolve_conj())
     samples = torch.view_as_complex(parts.nan_to_num(0, 0, 0).contiguous())
+    if samples.shape[-1] >= SYMBOL:
+        samples = cleaned(samples[None], OUTLINE).samples[0]
     found = detect(samples)
     if starts is not None:
         found = found[(found.start >= starts.start) & (found.start < starts.stop)]

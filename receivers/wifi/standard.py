@@ -9,7 +9,8 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor
 
-from ncma_torch.ofdm.subcarriers import DATA, FFT_SIZE, PILOTS, PREFIX, USED
+from ncma_torch.ofdm.layout import FrameLayout, TrainingField
+from ncma_torch.ofdm.subcarriers import DATA, FFT_SIZE, LONG_TRAINING, PILOTS, PREFIX, USED
 
 SYMBOL = PREFIX + FFT_SIZE
 LONG_TRAINING_AT = 192  # Samples from the start of a frame to its first long training symbol.
@@ -21,6 +22,11 @@ LONGEST_FRAME = 109_680  # Samples in a frame of 4,095 bytes at 6 Mbit/s.
 
 DATA_COLUMNS = tuple(USED.index(k) for k in DATA)
 PILOT_COLUMNS = tuple(USED.index(k) for k in PILOTS)
+
+# For cleaning, which must know the subcarriers that the short and the long training field fill.
+# The pilots change sign at random, so to it they are data.
+_TRAINING = tuple(k % 4 == 0 for k in USED), LONG_TRAINING
+OUTLINE = FrameLayout(tuple(TrainingField((v,)) for v in _TRAINING), (((),),), 1, USED, ())
 
 
 @dataclass(frozen=True)

@@ -15,6 +15,8 @@ TIMES = torch.arange(1024.0)
 TONE = torch.exp(2j * math.pi * TIMES / 16)
 UNLIKELY = 1e-4  # A right channel fails a test of its distribution with one seed in so many.
 
+pytestmark = pytest.mark.filterwarnings("ignore:the channel Apart has a mean power")
+
 
 class Apart(torch.nn.Module):
     """Each antenna hears one user, with a gain of 1."""

@@ -1,5 +1,5 @@
 import json
-from types import SimpleNamespace
+from dataclasses import replace
 
 import pytest
 import torch
@@ -8,6 +8,7 @@ from typer.testing import CliRunner
 
 from ncma_torch.cli.bench import bench
 from ncma_torch.experiments import bench as experiment
+from ncma_torch.experiments.workloads.workload import Workload
 from ncma_torch.kernels import gpu
 from ncma_torch.kernels.native import active_kernels
 
@@ -40,34 +41,37 @@ def test_bad_threads_exit_with_status_2(threads):
     assert run("--threads", threads).exit_code == 2
 
 
-def test_a_gpu_report_has_the_twins_and_the_fallbacks(monkeypatch):
-    """The CPU stands in for the device, and each call is run but not timed."""
+def test_a_gpu_report_has_the_twins_one_core_and_the_fallbacks(monkeypatch):
+    """Nothing is run: a call takes 1 µs on the GPU, 4 with the twins, and 8 on one core."""
 
-    def timed(call, *_):
-        plain = active_kernels() == "torch"
-        plain or call()
-        return (4.0 if plain else 1.0) * 1e-6, 2
+    def timed(call, seconds, device):
+        on_core = device.type == "cpu" and torch.get_num_threads() == 1
+        return 1e-6 * call.count * (8 if on_core else 4 if active_kernels() == "torch" else 1), 2
 
-    workloads = experiment._gpu_workloads
-    monkeypatch.setattr(experiment, "MANY_FRAMES", 200)
-    monkeypatch.setattr(experiment, "_gpu_workloads", lambda _: workloads(100))
+    def idle(works):
+        return lambda size: (replace(work, inputs=lambda _: ()) for work in works(size))
+
+    monkeypatch.setattr(Workload, "on", lambda work, _: work)
+    for name in "jobs", "all_decoders":
+        monkeypatch.setattr(experiment, name, idle(getattr(experiment, name)))
+    monkeypatch.setattr(torch.cuda, "mem_get_info", lambda _: (1 << 30, 16 << 30))
     monkeypatch.setattr(experiment, "_best_time", timed)
-    monkeypatch.setattr(experiment, "open_device", lambda _: SimpleNamespace(type="cuda"))
+    monkeypatch.setattr(experiment, "open_device", torch.device)
     monkeypatch.setattr(experiment, "check_against_cpu", lambda _: None)
-    monkeypatch.setattr(experiment, "_system", lambda _: {"gpu": "Tesla T4"})
-    move = torch.Tensor.to
-    monkeypatch.setattr(
-        torch.Tensor,
-        "to",
-        lambda t, *a, **k: t if a and isinstance(a[0], SimpleNamespace) else move(t, *a, **k),
-    )
-    monkeypatch.setattr(gpu, "serves", lambda _: True)
+    monkeypatch.setattr(experiment, "describe_system", lambda _: {"gpu": "Tesla T4"})
+    monkeypatch.setattr(gpu, "works", lambda _: True)
     monkeypatch.setattr(gpu, "failures", {"ldpc": "no ptxas"})
-    speeds = json.loads(run("--device", "cuda", "--json").stdout)["speeds"]
-    assert all(s["rate"] == pytest.approx(4 * s["twin_rate"]) for s in speeds)
-    names = {s["kernel"] for s in speeds}
-    assert names > {"ldpc", "viterbi packets, frame per thread", "demap exact with gradient"}
+    try:
+        report = json.loads(run("--device", "cuda", "--threads", "2", "--json").stdout)
+        assert report["threads"] == 2
+    finally:
+        torch.set_num_threads(1)
+    rates = {s["kernel"]: [s["rate"], s["twin_rate"], s["core_rate"]] for s in report["speeds"]}
+    for name in "ldpc", "viterbi packets", "viterbi, frame per thread", "demap exact with gradient":
+        assert rates[name] == pytest.approx([1, 1 / 4, 1 / 8])
+    for name in "front end", "ncma", "iterative", "list 8", "sweep", "training step":
+        assert rates[name] == pytest.approx([1000, 250, 125])
     text = run("--device", "cuda").stdout
-    assert all(words in text for words in ("twin", "ldpc (no ptxas)", "Tesla T4"))
-    monkeypatch.setattr(gpu, "failures", dict.fromkeys(experiment._OPERATORS, "no compiler"))
+    assert all(words in text for words in ("twin", "core", "ldpc (no ptxas)", "Tesla T4"))
+    monkeypatch.setattr(gpu, "works", lambda _: False)
     assert json.loads(run("--device", "cuda", "--json").stdout)["kernels"] == "torch"

@@ -6,6 +6,7 @@ import pytest
 
 import ncma_torch as nt
 from ncma_torch.experiments import SlotDataset, decode, evaluate, simulate, synthesize
+from ncma_torch.experiments.settings.codes import code_fields
 
 
 @pytest.fixture(scope="module")
@@ -58,3 +59,57 @@ def test_every_receiver_decodes_it(scheme):
     settings = {"link": "waveform", "antennas": 4, "snr": 25, "slots": 4}
     for point in simulate(scheme=scheme, code=nt.LdpcCode(), receiver=receivers, **settings).points:
         assert point.throughput["phy"] == len(nt.Scheme.named(scheme).streams)
+
+
+@pytest.mark.parametrize(
+    ("text", "code", "other"),
+    [
+        ("conv,rate=3/4", nt.ConvolutionalCode(rate="3/4"), "conv,rate=2/3"),
+        ("ldpc,rate=3/4", nt.LdpcCode(rate=0.75), "ldpc"),
+    ],
+)
+def test_a_rate_reads_back_from_results_and_recordings(text, code, other, ncma, refusal, tmp_path):
+    result = ncma("simulate", "--code", text, "--snr", "all=20", "--slots", 4, "--json").json()
+    assert result["config"]["code"] == result["points"][0]["code"] == text
+    again = simulate(code=code, snr=20, slots=4)
+    assert (again.config, again.points[0].throughput["phy"]) == (result["config"], 4)
+    path = synthesize([], tmp_path / "take", slots=2, snr="all=20", code=text).recording
+    fields = json.loads(path.read_text())["global"]
+    assert (fields["ncma:code"], fields["ncma:air_version"]) == (text, 2)
+    for given in None, text, code:
+        (point,) = evaluate(path, code=given).points
+        assert (point.code, point.throughput["phy"]) == (text, 4)
+    assert SlotDataset(path).scheme.code == code
+    assert f"--code {other} contradicts" in refusal("decode", path, "--code", other)
+    stored = path.read_text()
+    for unknown in "ldpc,rate=1/5", "ldpc,rv=2", "polar", ["ldpc"]:
+        path.write_text(stored.replace(json.dumps(text), json.dumps(unknown)))
+        assert "upgrade ncma-torch" in refusal("decode", path)
+
+
+def test_only_the_default_code_is_air_format_1():
+    assert code_fields(nt.ConvolutionalCode(rate="1/2")) == {"air_version": 1, "code": "conv"}
+    assert code_fields(nt.ConvolutionalCode((7, 5), "3/4")) == {"air_version": 2, "code": "own"}
+    assert code_fields(nt.LdpcCode(5, rate=0.5)) == {"air_version": 2, "code": "ldpc,rate=1/2"}
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("ldpc,rate=9/10", "from 1/3 to 8/9"),
+        ("conv,rate=7/8", "1/2, 2/3, 3/4, 5/6"),
+        ("rate=3/4", "must start with conv or ldpc"),
+        ("ldpc,3/4", "as in ldpc,rate=3/4"),
+        ("conv,rate=3/4,rate=2/3", "only set one rate"),
+        ("ldcp,rate=3/4", "did you mean 'ldpc'"),
+    ],
+)
+def test_a_wrong_code_is_refused(text, message, refusal):
+    assert message in refusal("simulate", "--code", text)
+
+
+def test_the_longest_packets_go_through_the_iterative_receiver():
+    settings = {"scheme": "bpsk,qpsk", "packet_bytes": 1500, "channel": "multipath", "slots": 12}
+    result = simulate(code="ldpc,rate=3/4", receiver="ncma,iterative", snr=3, **settings)
+    once, iterative = (point.throughput["phy"] for point in result.points)
+    assert 0 < once < iterative

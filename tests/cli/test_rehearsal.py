@@ -71,7 +71,8 @@ def test_live_decoding_on_a_shared_time(tmp_path):
 
 def test_three_files_get_through_with_acknowledgements(tmp_path):
     cell, air = CellSettings(), Air(3)
-    rig, (scheme, lengths) = Station(radio="simulated").rig(cell), cell.users()
+    rig, sent = Station(radio="simulated").rig(cell), cell.frame_format()
+    scheme, lengths = sent.scheme, sent.message_packets
     base, uplinks = SimulatedRadio(air, rig, 30, duplex=True), []
     for user, length in enumerate(lengths):
         (path := tmp_path / str(user)).write_bytes(random.Random(user).randbytes(5000))
@@ -110,7 +111,7 @@ def test_one_user_by_itself(timing, ncma, tmp_path):
 
 def test_old_acknowledgements_never_complete_a_new_file(tmp_path):
     cell = CellSettings()
-    rig, (scheme, _) = Station(radio="simulated").rig(cell), cell.users()
+    rig, scheme = Station(radio="simulated").rig(cell), cell.scheme
     (path := tmp_path / "a").write_text("short")
     outbox = Outbox(SentFile(path, scheme, 0, 8, 60), 1.0)
     uplink = Uplink(SimulatedRadio(Air(), rig, 14), rig, cell, 0, [14], outbox)

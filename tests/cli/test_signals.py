@@ -99,9 +99,13 @@ def test_a_late_antenna(lag, x, run):
     assert "Antenna 1 of" in notes and f"{lag:,} samples late" in notes
 
 
-def test_clipping(x, run):
-    top = x.real.std() / 2
-    assert "clipping" in run(x.real.clip(-top, top) + 1j * x.imag.clip(-top, top))[1]
+@pytest.mark.parametrize("limits", [(0.5, 0.5), (0.5, 99), (99, 0.5)])
+def test_clipping(limits, x, run):
+    i, q = (
+        rail.clip(-top * rail.std(), top * rail.std())
+        for rail, top in zip((x.real, x.imag), limits, strict=True)
+    )
+    assert "clipping" in run(i + 1j * q)[1]
 
 
 @pytest.mark.parametrize(

@@ -15,7 +15,7 @@ from ncma_torch.experiments.radios import on_air
 from ncma_torch.experiments.recordings.decoding import DecodingConfig
 from ncma_torch.experiments.recordings.evaluation import EvaluationConfig
 from ncma_torch.experiments.recordings.synthesis import SynthesisConfig
-from ncma_torch.experiments.settings.config import shipped
+from ncma_torch.experiments.settings.locations import shipped
 from ncma_torch.experiments.sweeps.simulation_config import SimulationConfig
 from ncma_torch.train.config import TrainingConfig
 from ncma_torch.train.running import train
@@ -36,7 +36,8 @@ NO_FLAG = {
     "synthesize": {"link": "a recording has only the waveform link"},
     "train": {"simulation": "nested", "model_settings": "nested"},
 }
-PYTHON_ONLY = {"progress", "watch", "on_slots", "on_validation", "alone"}  # Callbacks, and ranks.
+# Callbacks, and ranks.
+PYTHON_ONLY = {"progress", "watch", "on_slots", "on_recording", "on_validation", "alone"}
 FLAG_ONLY = {"json", "equations", "phy", "experiment"}  # What is printed, or which function runs.
 
 

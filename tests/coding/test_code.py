@@ -6,7 +6,7 @@ import pytest
 import torch
 
 import ncma_torch as nt
-from ncma_torch.coding.streams import data_symbols
+from ncma_torch.coding.cell_map import data_symbols
 from ncma_torch.receivers.references import interference_free
 from support.codes import Repetition
 from support.signals import payloads

@@ -46,3 +46,28 @@ def test_empty_batches_and_wrong_input():
         nt.identify_packets(torch.zeros(64), 3)
     with pytest.raises(nt.InputError, match="equations must broadcast"):
         nt.append_check(empty, STREAMS)
+
+
+def test_of_48_streams_no_fewer_than_nine_cancel():
+    natives = 1 << torch.arange(48)
+    packets = nt.append_check(torch.zeros(48, 12, dtype=torch.uint8), natives)
+    passed = nt.check_packets(packets[:, None].expand(-1, 48, -1), natives)
+    assert torch.equal(passed, torch.eye(48, dtype=torch.bool))
+    assert nt.check_packets(packets[3] ^ packets[20] ^ packets[47], natives[[3, 20, 47]].sum())
+
+    rows, cancelling = {}, [0]
+    for stream, packet in enumerate(packets.tolist()):
+        word, mask = int.from_bytes(packet), 1 << stream
+        while (row := rows.get(word.bit_length())) is not None:
+            word, mask = word ^ row[0], mask ^ row[1]
+        if word:
+            rows[word.bit_length()] = word, mask
+        else:
+            cancelling += [other ^ mask for other in cancelling]
+    assert min(cancelling[1:]).bit_length() == 31
+    shortest = min(cancelling[1:], key=int.bit_count)
+    assert shortest.bit_count() == 9
+    assert not nt.check_packets(torch.zeros(16, dtype=torch.uint8), torch.tensor(shortest))
+    for equations in [shortest], [shortest & shortest - 1]:
+        with pytest.raises(nt.InputError, match="cannot tell"):
+            nt.Scheme(["64qam"] * 8, equations)

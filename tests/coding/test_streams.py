@@ -3,7 +3,8 @@ import torch
 
 import ncma_torch as nt
 from ncma_torch.coding.bits import unpack_bits
-from ncma_torch.coding.streams import whitening
+from ncma_torch.coding.cell_map import CellMap, Sizes
+from ncma_torch.coding.encoding import whitening
 from ncma_torch.ofdm import subcarriers
 from ncma_torch.ofdm.modulator import ofdm_modulate
 from support.signals import payloads
@@ -19,7 +20,7 @@ def test_streams_follow_the_definition(generator):
         for n, bit in enumerate(coded.tolist()):
             expected[stream, n // 48, 3 * (n % 16) + n % 48 // 16] = bit
     sent = nt.encode_streams(payload, scheme)
-    assert torch.equal(sent ^ whitening(3, 22, sent.device), expected)
+    assert torch.equal(sent ^ whitening(3, CellMap.fitted(Sizes(0, 0, 22)), sent.device), expected)
 
 
 def test_the_xor_of_streams_is_the_stream_of_the_xor(generator):

@@ -16,7 +16,10 @@ def brute_force(y, h, scheme, noise_var, method):
     signs, points = 1 - 2 * labels.T, []
     for count in scheme.user_streams:
         s, signs = signs[:count], signs[count:]
-        if count == 4:
+        if count == 6:
+            i, q = (a * (4 + b * (2 + c)) for a, b, c in (s[:3], s[3:]))
+            points.append((i + 1j * q) / 42**0.5)
+        elif count == 4:
             points.append((s[0] * (2 + s[1]) + 1j * s[2] * (2 + s[3])) / 10**0.5)
         else:
             points.append(s[0] if count == 1 else (s[0] + 1j * s[1]) / 2**0.5)
@@ -28,7 +31,7 @@ def brute_force(y, h, scheme, noise_var, method):
 
 
 @pytest.mark.parametrize("method", METHODS)
-@pytest.mark.parametrize("name", ["bpsk", "sr-ncma", "ncma-qpsk", "16qam,bpsk"])
+@pytest.mark.parametrize("name", ["bpsk", "sr-ncma", "ncma-qpsk", "16qam,bpsk", "64qam,bpsk"])
 @pytest.mark.parametrize(("batch", "antennas", "gains"), [((), 1, 37), ((2, 3), 3, 1)])
 def test_against_brute_force(name, method, batch, antennas, gains, generator, backend):
     scheme = nt.Scheme.named(name)

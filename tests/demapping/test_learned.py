@@ -5,7 +5,7 @@ import pytest
 import torch
 
 import ncma_torch as nt
-from ncma_torch.demapping.interference import Noise
+from ncma_torch.demapping.noise import Noise
 from ncma_torch.demapping.soft_symbols import soft_symbols
 from ncma_torch.experiments import load_demapper, simulate
 from ncma_torch.experiments.settings.weights import weights_path

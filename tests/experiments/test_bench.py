@@ -4,7 +4,8 @@ import pytest
 
 from ncma_torch.coding.viterbi import viterbi_decode
 from ncma_torch.errors import InputError
-from ncma_torch.experiments.bench import noisy_frames, run_bench
+from ncma_torch.experiments.bench import run_bench
+from ncma_torch.experiments.workloads.decoders import noisy_frames
 
 
 def test_it_times_the_chosen_kernels_and_prints_nothing(monkeypatch, capsys):

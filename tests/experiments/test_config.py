@@ -1,8 +1,9 @@
 import pytest
 
 from ncma_torch import InputError
-from ncma_torch.experiments.settings.config import MAX_BYTES, read_yaml, shipped
 from ncma_torch.experiments.settings.layouts import LayoutConfig
+from ncma_torch.experiments.settings.locations import shipped
+from ncma_torch.experiments.settings.yaml_files import MAX_BYTES, read_yaml
 
 TEXT = "small: 1e-3\nrate: 5e6\nsnr: [0, 0:6:2, 1:30]\nseed: 010\n"
 
@@ -11,7 +12,12 @@ TEXT = "small: 1e-3\nrate: 5e6\nsnr: [0, 0:6:2, 1:30]\nseed: 010\n"
 @pytest.mark.parametrize("ending", ["\n", "\r\n", "\r", " \t\n"])
 def test_files_are_read_as_meant(encoding, ending, tmp_path):
     (path := tmp_path / "a.yaml").write_bytes(f"# ±\n{TEXT}".replace("\n", ending).encode(encoding))
-    assert read_yaml(path) == {"small": 1e-3, "rate": 5e6, "snr": [0, "0:6:2", "1:30"], "seed": 10}
+    assert read_yaml(path)[0] == {
+        "small": 1e-3,
+        "rate": 5e6,
+        "snr": [0, "0:6:2", "1:30"],
+        "seed": 10,
+    }
 
 
 BOMB = "a0: &a0 [1, 1]\n" + "".join(f"a{i + 1}: &a{i + 1} [*a{i}, *a{i}]\n" for i in range(40))

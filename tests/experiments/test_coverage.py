@@ -10,8 +10,9 @@ import torch
 import ncma_torch as nt
 from ncma_torch.experiments.counting.mac_pass import MacPass
 from ncma_torch.experiments.counting.tally import Tally
+from ncma_torch.experiments.counting.verdicts import judge
 from ncma_torch.experiments.sources.batch import SlotBatch
-from ncma_torch.experiments.sweeps.simulation_config import Stop
+from ncma_torch.experiments.sweeps.simulation_config import SimulationConfig
 from support.signals import collision
 
 POOL = 5000
@@ -31,7 +32,8 @@ def pool(request):
             count = min(250, stop.most_slots - tally.slots)
             chosen = torch.randint(POOL, (count,), generator=generator)
             chosen = chosen if rows is None else rows[tally.slots :][:count]
-            tally.add(packets[chosen], SlotBatch(count, None, torch.arange(count), payload[chosen]))
+            batch = SlotBatch(count, seen[:0], torch.arange(count), payload[chosen])
+            tally.add(judge(packets[chosen], batch))
             mac.add(packets.basis[chosen].numpy())
         point = tally.point(system="", receiver="")
         return np.array(
@@ -45,12 +47,17 @@ def pool(request):
         )
 
     every = torch.randperm(8 * POOL, generator=torch.Generator().manual_seed(2)) % POOL
-    return run, run(Stop(slots=8 * POOL), None, every)[..., 0]
+    return run, run(SimulationConfig(slots=8 * POOL), None, every)[..., 0]
 
 
 @pytest.mark.parametrize(
     ("stop", "runs"),
-    [(Stop(slots=100), 200), (Stop(), 25), (Stop(errors=20), 60), (Stop(interval=0.12), 60)],
+    [
+        (SimulationConfig(slots=100), 200),
+        (SimulationConfig(), 25),
+        (SimulationConfig(errors=20), 60),
+        (SimulationConfig(interval=0.12), 60),
+    ],
     ids=["100 slots", "default", "errors", "interval"],
 )
 def test_coverage(pool, stop, runs, generator):

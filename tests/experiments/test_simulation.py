@@ -7,7 +7,7 @@ import torch
 
 from ncma_torch import InputError
 from ncma_torch.experiments import Result, simulate
-from ncma_torch.experiments.settings.config import shipped
+from ncma_torch.experiments.settings.locations import shipped
 from ncma_torch.experiments.sweeps.simulation_config import SimulationConfig
 from support.processes import counts, on_two_ranks
 

@@ -4,12 +4,15 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+import torch
 from scipy.signal import resample
 
 from ncma_torch.errors import InputError
 from ncma_torch.experiments import wifi
 from ncma_torch.experiments.wifi import decode_wifi
 from ncma_torch.hw import open_recording
+from ncma_torch.ofdm.cleaning import cleaned
+from ncma_torch.receivers.wifi.standard import OUTLINE
 from support import wifi_transmitter as radio
 
 
@@ -70,6 +73,12 @@ def test_real_captures_through_other_radios(captures, record, fault):
     for x, wanted in captures:
         found = decode_wifi(record(OTHER_RADIOS[fault](x)))
         assert Counter(f["sha256"] for f in wanted) <= hashes(found)
+
+
+def test_short_training_fields_are_no_tones(captures):
+    for x, _ in captures:
+        samples = torch.from_numpy(x).to(torch.complex64)[None, None]
+        assert cleaned(samples, OUTLINE).rows is None
 
 
 def test_real_captures_in_8_bits_with_too_little_gain(captures, record):
@@ -142,6 +151,32 @@ def test_sample_rates(rng, record, monkeypatch, rate):
     for i, frame in enumerate(found):
         assert frame.start == pytest.approx((100 + 1460 * i) * step, abs=step)
         assert frame.frequency_offset_hz == pytest.approx(min(rate or 20e6, 20e6) / 200, rel=0.01)
+
+
+@pytest.mark.parametrize(
+    ("rate", "offset", "swapped"), [(20e6, 0, True), (20e6, -1.3e6, False), (50e6, 12e6, True)]
+)
+def test_tuning(rng, record, ncma, rate, offset, swapped):
+    frames, x = radio.burst(rng, 36, 300, 5, gap=100)
+    x = resample(radio.noisy(rng, x, 25), round(len(x) * rate / 20e6))
+    x = x * np.exp(2j * np.pi * (offset + 30e3) / rate * np.arange(len(x))) + 2
+    recording = record(1j * x.conj() if swapped else x, sample_rate=rate)
+    assert decode_wifi(recording) == []
+    found = decode_wifi(recording, signal_offset=offset, swap_iq=swapped)
+    assert [f.data for f in found] == frames
+    assert [f.frequency_offset_hz for f in found] == pytest.approx([30e3] * 5, abs=500)
+
+    flags = "--phy", "wifi", "--format", "cf32_le", "--signal-offset", offset
+    command = "decode", recording.path, *flags, *["--swap-iq"] * swapped, "--json"
+    listed = ncma(*command, "--sample-rate", rate).json()["frames"]
+    assert [(f["start"], f["sha256"]) for f in listed] == [(f.start, f.sha256) for f in found]
+    assert f"Frames decode at {rate / 1e6:g} MS/s" in ncma(*command, "--sample-rate", 64e6).err
+
+
+@pytest.mark.parametrize("offset", [11e6, np.nan])
+def test_an_offset_outside_the_recording_is_refused(record, offset):
+    with pytest.raises(InputError, match=r"signal-offset must be within ±1e\+07 Hz"):
+        decode_wifi(record(np.zeros(1000)), signal_offset=offset)
 
 
 @pytest.mark.parametrize("rate", [2.4e6, 12.5e6, 1e9])

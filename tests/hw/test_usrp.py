@@ -57,9 +57,12 @@ def test_every_rig_records_and_sends(rig, bench):
     block = listen(radio, first := radio.now() + 2_000_000, 50_000)
     assert block.time == first and block.samples.shape[1] == 50_000 and not bench.early_timeouts
     assert listen(radio, radio.now() + 999, 10).time > first
-    assert radio.send(np.full(1000, 2 + 0.5j), radio.now() + 3_000_000) == "sent"
+    assert (
+        radio.send(np.tile([2 + 0.5j, -2, 0.5 + 2j, -2j], 250), radio.now() + 3_000_000) == "sent"
+    )
     burst = bench.bursts[0][1]
-    assert burst[0, :1000].tolist() == [1 + 0.5j] * 1000 and np.count_nonzero(burst) == 1000
+    assert burst[0, :1000].tolist() == [1 + 0.5j, -1, 0.5 + 1j, -1j] * 250
+    assert np.count_nonzero(burst) == 1000
 
 
 def test_the_metadata_holds_what_the_device_took(bench, ncma, tmp_path):
@@ -130,9 +133,11 @@ def test_a_full_disk_leaves_all_that_fitted(bench, tmp_path, monkeypatch):
     )
 
 
-def test_clipping_is_reported(bench, ncma, tmp_path):
-    bench.signal = lambda first, count: (
-        np.full((2, count), -1.0) * ((first + np.arange(count)) % 10 == 0)
+@pytest.mark.parametrize("peak", [(1, 1), (-1, 0), (0, 1j), (-1j, 1)])
+def test_clipping_is_reported(peak, bench, ncma, tmp_path):
+    """Every tenth sample has a rail at full scale. The others exceed it only in magnitude."""
+    bench.signal = lambda first, count: np.where(
+        (first + np.arange(count)) % 10 == 0, np.array(peak)[:, None], 0.9 - 0.9j
     )
     done = ncma("capture", tmp_path / "a", "--seconds", 0.002, "--format", "sc16", "--json")
     assert done.json()["recordings"][0]["clipped_samples"] == 1000 and "--rx-gain" in done.err

@@ -12,7 +12,7 @@ from ncma_torch.demapping.linear import linear_llr
 from ncma_torch.kernels import native
 from ncma_torch.ofdm.frame import modulate_frame
 from ncma_torch.ofdm.layout import FrameLayout, TrainingField
-from support.signals import noise
+from support.signals import noise, payloads
 
 
 def comb_layout(size, width, pilots):
@@ -33,22 +33,26 @@ def comb_layout(size, width, pilots):
 LAYOUTS = {
     "air": nt.air_layout(),
     "drifting": nt.air_layout(200),
+    "wide": nt.air_layout(fft_size=512, prefix=40, carriers=397),
+    "narrow": nt.air_layout(16, carriers=12),
     "odd": comb_layout(32, 27, 3),
     "no pilots": comb_layout(128, 101, 0),
 }
 
 
-def collisions(layout, antennas, slots, generator):
+def collisions(layout, antennas, slots, generator, echo=2):
     users = min(layout.users, 3)
     symbols = noise(
         slots, users, layout.data_symbols, len(layout.data_subcarriers), generator=generator
     )
     sent = modulate_frame(symbols, layout)
     sent[1::3, 0] = 0
-    offsets = 2e-3 * torch.randn(slots, users, 1, generator=generator)
+    offsets = (
+        2e-3 * min(64 / layout.fft_size, 1) * torch.randn(slots, users, 1, generator=generator)
+    )
     sent = sent * torch.exp(1j * offsets * torch.arange(layout.length))
     paths = noise(2, slots, antennas, users, generator=generator)
-    frames = paths[0] @ sent + 0.4 * paths[1] @ sent.roll(2, -1)
+    frames = paths[0] @ sent + 0.4 * paths[1] @ sent.roll(echo, -1)
     samples = torch.nn.functional.pad(frames, (0, 37)).transpose(0, 1).flatten(1)
     tone = 0.1 * torch.exp(0.7j * torch.arange(samples.shape[1]))
     return samples + 0.2 * noise(*samples.shape, generator=generator) + tone + (0.5 - 2j), users
@@ -79,6 +83,33 @@ def assert_twins(samples, layout, users, monkeypatch):
 def test_slots_equal_the_twins(native_backend, name, antennas, slots, generator, monkeypatch):
     samples, users = collisions(LAYOUTS[name], antennas, slots, generator)
     assert_twins(samples, LAYOUTS[name], users, monkeypatch)
+
+
+@pytest.mark.parametrize("name", ["air", "wide", "odd"])
+def test_a_late_echo_is_handled_as_by_the_twins(native_backend, name, generator, monkeypatch):
+    samples, users = collisions(LAYOUTS[name], 2, 37, generator, LAYOUTS[name].prefix - 1)
+    assert_twins(samples, LAYOUTS[name], users, monkeypatch)
+
+
+@pytest.mark.parametrize("name", ["drifting", "wide"])
+def test_a_drifting_clock_is_followed_natively(native_backend, name, generator, monkeypatch):
+    layout, scheme, called, call = LAYOUTS[name], nt.Scheme.named("sr-ncma"), [], native.call
+    sent = nt.transmit(
+        payloads(scheme, 5, generator, 196 if name == "drifting" else 60), scheme, layout=layout
+    )
+    air = nt.waveform_link(
+        sent,
+        25,
+        generator=generator,
+        impairments="typical,clock_ppm=60",
+        channel="multipath",
+        layout=layout,
+    )
+    monkeypatch.setattr(native, "call", lambda *given: called.append(given[0]) or call(*given))
+    drift = nt.find_slots(air.samples, layout, 3).observation.pilots.drift
+    assert "estimate" in called
+    assert (drift - air.drift).abs().max() < 0.3 * air.drift.abs().max()
+    assert_twins(air.samples, layout, 3, monkeypatch)
 
 
 @pytest.mark.parametrize("gain", [1e-6, 1, 1e8])
@@ -121,7 +152,8 @@ def test_wrong_buffers_are_refused(native_backend, generator, monkeypatch):
     seen = nt.find_slots(samples, LAYOUTS["air"], users).observation
     nt.LinearReceiver(nt.Scheme.named("sr-ncma"))(seen.whitened())
     del calls["demap"], calls["packets"], calls["crc"]
-    assert set(calls) == {"detect", "verify", "estimate", "distortion", "whiten", "equalise"}
+    front_end = {"detect", "verify", "estimate", "motion", "distortion"}
+    assert set(calls) == front_end | {"whiten", "equalise"}
     for kernel, good in calls.items():
         for place, value in enumerate(good):
             if not isinstance(value, np.ndarray):

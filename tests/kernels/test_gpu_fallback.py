@@ -1,25 +1,46 @@
 """The plain twins, where Triton is missing and on devices that it does not serve."""
 
+import functools
 import sys
 from unittest import mock
 
 import pytest
 import torch
-from torch.utils._pytree import tree_leaves
+from torch.utils._pytree import tree_leaves, tree_map_only
 
 from ncma_torch.kernels import gpu
-from support import triton_cases as cases
+from support import gpu_cases
+from support.triton_runs import on_gpu
 
 
-def test_without_triton():
-    cases.without_triton("cuda" if torch.cuda.is_available() else "cpu")
+def all_equal_their_twins(device="cpu"):
+    for operator, *arguments in (calls := gpu_cases.calls()):
+        found = on_gpu(operator, device, *arguments)
+        expected = gpu_cases.module_of(operator).TWINS[operator](*arguments)
+        torch.testing.assert_close(found, expected, check_device=False, rtol=1e-3, atol=1e-3)
+    return len(calls)
 
 
-@pytest.mark.parametrize("call", list(cases.each_operator()), ids=lambda call: call[0])
+def test_every_operator_with_a_gpu_kernel_has_its_proofs():
+    names = torch._C._dispatch_get_registrations_for_dispatch_key("CUDA")
+    ours = sorted(name.split("::")[1] for name in names if name.startswith("ncma_torch::"))
+    assert ours == sorted(gpu_cases.operators()) == sorted(call[0] for call in gpu_cases.calls())
+
+
+def test_without_triton(monkeypatch):
+    monkeypatch.setitem(sys.modules, "triton", None)
+    monkeypatch.setattr(gpu, "has_triton", functools.cache(gpu.has_triton.__wrapped__))
+    with pytest.warns(match="no GPU kernels") as caught:
+        all_equal_their_twins("cuda" if torch.cuda.is_available() else "cpu")
+    assert len(caught) == 1
+
+
+@pytest.mark.parametrize("call", gpu_cases.calls(), ids=lambda call: call[0])
 def test_twins_read_no_values_on_the_meta_device(call):
     operator, *arguments = call
-    meta = [value.to("meta") if isinstance(value, torch.Tensor) else value for value in arguments]
-    found, expected = (tree_leaves(cases.TWINS[operator](*given)) for given in (meta, arguments))
+    meta = tree_map_only(torch.Tensor, lambda value: value.to("meta"), arguments)
+    twin = gpu_cases.module_of(operator).TWINS[operator]
+    found, expected = (tree_leaves(twin(*given)) for given in (meta, arguments))
     assert all(value.is_meta for value in found)
     assert [(v.shape, v.dtype) for v in found] == [(v.shape, v.dtype) for v in expected]
 
@@ -35,24 +56,14 @@ def broken(monkeypatch):
     """Stands for every kernel, and fails as Triton does without a C compiler."""
     kernel = mock.MagicMock()
     kernel.__getitem__.return_value.side_effect = RuntimeError("Failed to find C compiler.")
-    module = mock.Mock(decode=kernel, demap=kernel, gradient=kernel)
-    for folder in "viterbi", "bcjr", "demap", "ldpc":
-        for name in "gpu_kernel", "gpu_gradient":
-            monkeypatch.setitem(sys.modules, f"ncma_torch.kernels.{folder}.{name}", module)
+    monkeypatch.setattr(gpu, "_kernel", lambda name: kernel)
     monkeypatch.setattr(gpu, "has_triton", lambda: True)
     monkeypatch.setattr(gpu, "failures", {})
     return kernel.__getitem__.return_value
 
 
-def all_equal_their_twins():
-    for operator, *arguments in (calls := list(cases.each_operator())):
-        found = cases.on_gpu(operator, "cpu", *arguments)
-        torch.testing.assert_close(found, cases.TWINS[operator](*arguments))
-    return len(calls)
-
-
 def test_kernels_that_cannot_launch_warn_once_and_are_not_tried_again(broken):
-    with pytest.warns(RuntimeWarning, match="Failed to find C compiler") as caught:
+    with pytest.warns(RuntimeWarning, match="needs a C compiler") as caught:
         all_equal_their_twins()
         operators = all_equal_their_twins()
     assert len(caught) == 1 and broken.call_count == len(gpu.failures) == operators

@@ -1,11 +1,16 @@
 """The grid demapper's kernels and their gradients, against their twins."""
 
+from unittest import mock
+
 import pytest
 import torch
 
 import ncma_torch as nt
 from ncma_torch.demapping import grid_network
+from ncma_torch.experiments import load_demapper
 from ncma_torch.kernels import compress, contract, moments
+from ncma_torch.kernels.formula import formula
+from support.gpu_cases.formula import formulas_by
 from support.signals import noise, payloads
 
 
@@ -90,3 +95,56 @@ def test_slots_in_parts_give_the_llrs_of_the_whole(generator, monkeypatch):
     monkeypatch.setattr(grid_network, "_CELLS_AT_ONCE", 2 * llr[0].numel())
     with torch.no_grad():
         torch.testing.assert_close(model(seen, scheme, prior), whole, rtol=1e-3, atol=1e-2)
+
+
+@formula("nuk nk")
+def _shares(values, level):
+    return values * (level[:, None] / contract.squares(values, 1)[:, None]).sqrt()
+
+
+@pytest.fixture
+def fused():
+    """As on a GPU, with the twins in the kernels' place."""
+    operators = torch.ops.ncma_torch.formula.default, torch.ops.ncma_torch.formula_backward.default
+    with formulas_by(*(spies := [mock.Mock(wraps=each) for each in operators])):
+        yield spies
+
+
+def test_a_formula_has_second_derivatives_even_of_one_tensor_given_twice(fused, generator):
+    def slopes(function, times):
+        def run(x):
+            total = function(torch.stack([x, x.cos()], 1), x).sin().sum()
+            total = total + times(x, x).sin().sum()
+            return torch.autograd.grad(total, x, create_graph=True)
+
+        return run
+
+    def plain(values, level):
+        return values * (level[:, None] / values.square().sum(1, keepdim=True)).sqrt()
+
+    x = (1 + torch.rand(2, 5, generator=generator)).requires_grad_()
+    agree(slopes(_shares, contract.times), slopes(plain, torch.mul), [x], generator)
+    assert fused[0].called
+
+
+def test_a_formula_leaves_transforms_and_other_dtypes_to_its_twin(fused, generator):
+    values, level = noise(4, 2, 3, 5, generator=generator), torch.ones(2, 5)
+    found = torch.vmap(_shares, (0, None))(values, level)
+    assert _shares(values[0].cdouble(), level.double()).dtype == torch.complex128
+    assert _shares(values[0, :0], level[:0]).shape == (0, 3, 5) and not fused[0].called
+    torch.testing.assert_close(_shares(values[1], level), found[1])
+    assert fused[0].call_count == 1
+
+
+@pytest.mark.parametrize("dtype", [torch.float16, torch.bfloat16])
+def test_the_fused_demapper_trains_under_autocast(dtype, fused, generator):
+    scheme = nt.Scheme.named("sr-ncma")
+    sent = nt.transmit(payloads(scheme, 2, generator, 12), scheme)
+    samples = nt.waveform_link(sent, 8, generator=generator, impairments="harsh").samples
+    seen, model = nt.find_slots(samples, nt.air_layout(16), 3).observation, load_demapper(scheme)
+    with torch.autocast("cpu", dtype):
+        llr = model.train()(seen, scheme)
+    llr.tanh().square().sum().backward()
+    assert fused[1].called and all(weight.grad.isfinite().all() for weight in model.parameters())
+    exact = model(seen, scheme)
+    assert llr.dtype == torch.float32 and (llr - exact).norm() < 0.02 * exact.norm()

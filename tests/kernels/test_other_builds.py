@@ -9,7 +9,9 @@ import os
 import shutil
 import struct
 import subprocess
+import sys
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -111,8 +113,9 @@ def workload(generator):
     for decode in nt.viterbi_decode, nt.bcjr_decode:
         with pytest.raises(nt.InputError, match="NaN"):
             decode(llr[:, :100] * torch.nan)
-    for k in 40, 104, 512:
-        bits, code = torch.randint(2, (3, k), dtype=torch.uint8, generator=generator), nt.LdpcCode()
+    for k, rate in (40, None), (104, None), (512, None), (8448, "1/3"):
+        bits = torch.randint(2, (3, k), dtype=torch.uint8, generator=generator)
+        code = nt.LdpcCode(rate=rate)
         llr = 4 - 8.0 * code.encode(bits) + 2 * torch.randn(3, code.length(k), generator=generator)
         assert torch.equal(code.decode(llr), bits)
     for name, antennas, symbols in ("bpsk", 1, 1), ("sr-ncma", 2, 53), ("16qam,qpsk", 3, 17):
@@ -121,6 +124,11 @@ def workload(generator):
         h = noise(2, 1, antennas, len(scheme.users), generator=generator)
         for method in "max-log", "exact":
             nt.joint_llr(y, h.requires_grad_(), scheme, 0.3, method).sum().backward()
+    for grid in {"fft_size": 256, "carriers": 131}, {"fft_size": 32, "carriers": 9}:
+        scheme, layout = nt.Scheme.named("bpsk,bpsk"), nt.air_layout(16, **grid)
+        sent = nt.transmit(payloads(scheme, 2, generator, 12), scheme, layout=layout)
+        samples = nt.waveform_link(sent, 25, generator=generator, layout=layout).samples
+        assert nt.find_slots(samples, layout, 2).row.tolist() == [0, 1]
     for name, antennas, slots, size in (
         ("sr-ncma", 2, 9, 12),
         ("dr-ncma", 3, 1, 61),
@@ -153,6 +161,28 @@ def radio_workload(generator):
     sent = noise(3, 2, 301, generator=generator)
     for channel in "multipath", "rayleigh":
         nt.waveform_link(sent, 9, generator=generator, channel=channel, impairments="harsh")
+
+
+def test_every_kernel_checks_the_number_and_kind_of_its_arguments(generator, monkeypatch):
+    monkeypatch.setenv("NCMA_KERNELS", "generic")
+    with mock.patch.object(native, "call", wraps=native.call) as spy:
+        workload(generator)
+        radio_workload(generator)
+    calls = {call.args[0]: call.args[2:] for call in reversed(spy.call_args_list)}
+    assert set(calls) == {n for n in dir(native._module()) if n[0] != "_"} - {"instruction_sets"}
+    for kernel, given in calls.items():
+        good = [native.buffer(a) if isinstance(a, torch.Tensor) else a for a in given]
+        wrong = [[*good, 0], *(good[:count] for count in range(len(good)))]
+        for place, value in enumerate(good):
+            others = [] if isinstance(value, bool) else [None]
+            if isinstance(value, np.ndarray):
+                others += [value[None], np.zeros(value.shape, np.int16)]
+            wrong += [[*good[:place], other, *good[place + 1 :]] for other in others]
+        held = sum(map(sys.getrefcount, (a for a in good if isinstance(a, np.ndarray))))
+        for arguments in wrong:
+            with pytest.raises((TypeError, ValueError)):
+                native.call(kernel, 0, *arguments)
+        assert held == sum(map(sys.getrefcount, (a for a in good if isinstance(a, np.ndarray))))
 
 
 def mirrored(command, kernels, generator, monkeypatch):

@@ -7,11 +7,12 @@ import torch
 from scipy import stats
 
 import ncma_torch as nt
-from ncma_torch.channel import waveform
+from ncma_torch.channel import propagation, waveform
 from ncma_torch.channel.noise import white_noise
-from ncma_torch.kernels import radio
 from ncma_torch.kernels.radio import reference
 from support.signals import noise
+
+OPERATORS = torch.ops.ncma_torch
 
 
 def problems(count, generator):
@@ -34,14 +35,14 @@ def problems(count, generator):
 @pytest.mark.parametrize("count", [1, 16, 301])
 def test_kernels_match_their_twins(count, native_backend, generator):
     for name, arguments in problems(count, generator):
-        ours, twins = getattr(radio, name)(*arguments), getattr(reference, name)(*arguments)
+        ours, twins = getattr(OPERATORS, name)(*arguments), getattr(reference, name)(*arguments)
         torch.testing.assert_close(ours, twins, atol=5e-5, rtol=1e-5)
 
 
 def test_opcheck(generator):
     for name, arguments in problems(9, generator):
         checks = "test_schema", "test_faketensor"
-        torch.library.opcheck(getattr(radio, name), arguments, test_utils=checks)
+        torch.library.opcheck(getattr(OPERATORS, name).default, arguments, test_utils=checks)
 
 
 def test_the_noise_is_white_and_gaussian(generator):
@@ -66,3 +67,23 @@ def test_a_batch_in_parts_is_the_same_with_a_gradient(generator, monkeypatch):
     )
     assert traced.samples.requires_grad and len(plain.drift.unique()) == 10
     torch.testing.assert_close(vars(plain), vars(traced), atol=1e-3, rtol=0)
+
+
+@pytest.mark.parametrize("count", [0, 1, 2, 64, 301])
+def test_the_running_sum_is_a_cumsum(count, generator):
+    steps = torch.randn(3, count, dtype=torch.float64, generator=generator)
+    torch.testing.assert_close(reference.running_sum(steps), steps.cumsum(-1))
+
+
+@pytest.mark.parametrize(
+    "channel", ["multipath", "tdl-d,doppler_hz=9000", "rayleigh,doppler_hz=50"]
+)
+def test_a_link_that_stores_no_response_is_the_same_channel(channel, generator, monkeypatch):
+    sent = noise(2, 3, 700, generator=generator)
+    settings = {"channel": channel, "impairments": "harsh,adc_bits=none"}
+    stored = nt.waveform_link(sent, 9, generator=generator.manual_seed(1), **settings)
+    monkeypatch.setattr(torch.Tensor, "is_cpu", False)
+    monkeypatch.setattr(propagation, "_AT_ONCE", 1 << 14)  # So that the nodes go in groups.
+    direct = nt.waveform_link(sent, 9, generator=generator.manual_seed(1), **settings)
+    monkeypatch.undo()
+    torch.testing.assert_close(vars(direct), vars(stored), atol=1e-3, rtol=0)

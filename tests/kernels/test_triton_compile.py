@@ -5,34 +5,17 @@ import os
 
 import pytest
 
-from support.triton_cases import worker
+from support import gpu_cases
 from support.triton_compile import TARGETS, compile_all
+from support.triton_runs import worker
 
 pytestmark = [
     pytest.mark.skipif(not importlib.util.find_spec("triton"), reason="needs Triton"),
     pytest.mark.xdist_group("triton_compile"),
 ]
 EVERY = os.environ.get("NCMA_TEST_ALL_BINARIES") == "1"
-BINARIES = {
-    "viterbi": 3,
-    "viterbi_packets": 3,
-    "bcjr": 6,
-    "demap": 8,
-    "bcjr_backward": 2,
-    "demap_backward": 8,
-    "ldpc": 1,
-}
-# These do not grow with the batch.
-SMALL = {
-    "antennas",
-    "users",
-    "joint_points",
-    "prior_rows",
-    "equation_count",
-    "streams",
-    "mask",
-    "user_points",
-}
+OPERATORS = gpu_cases.operators()
+SAMPLE = {"sm_75": "viterbi", "sm_80": "demap_observed", "sm_90": "detect", "gfx942": "bridge"}
 
 
 @pytest.fixture(scope="module")
@@ -42,32 +25,26 @@ def compiler():
 
 
 def share(operator, target):
-    """The calls to compile. ``NCMA_TEST_ALL_BINARIES=1`` takes minutes, and leaves out none."""
-    usual = operator in ("viterbi", "viterbi_packets", "bcjr", "demap") and target != "sm_75"
-    if EVERY or usual:
-        return slice(None)
-    if target != "sm_75" and (target != "sm_80" or operator not in ("ldpc", "bcjr_backward")):
-        pytest.skip("set NCMA_TEST_ALL_BINARIES=1")
-    return {"demap": slice(7, 8), "bcjr": slice(2, 3)}.get(
-        operator.removesuffix("_backward"), slice(1)
-    )
+    """By default one call for each target. All of them take many minutes."""
+    if not EVERY and SAMPLE[target] != operator:
+        pytest.skip("run make gpu-proofs")
+    return slice(None if EVERY else 1)
 
 
 @pytest.mark.parametrize("target", TARGETS)
-@pytest.mark.parametrize("operator", BINARIES)
+@pytest.mark.parametrize("operator", OPERATORS)
 def test_compiles(operator, target, compiler):
     part = share(operator, target)
-    reports = compiler.submit(compile_all, operator, target, False, part).result()
-    assert len(reports) == (BINARIES[operator] if part == slice(None) else 1)
-    check(reports)
+    check(operator, compiler.submit(compile_all, operator, target, False, part).result())
 
 
 @pytest.mark.parametrize("target", TARGETS)
-@pytest.mark.parametrize("operator", ["viterbi", "viterbi_packets"])
-def test_a_frame_in_each_thread_takes_25_warp_instructions_a_step(operator, target, compiler):
-    reports = compiler.submit(compile_all, operator, target, True, share("", target)).result()
-    assert reports and all(report["constants"]["PER_THREAD"] for report in reports)
-    check(reports)
+def test_a_frame_in_each_thread_takes_25_warp_instructions_a_step(target, compiler):
+    operator = "viterbi"
+    part = slice(1) if target == "sm_75" and not EVERY else share(operator, target)
+    reports = compiler.submit(compile_all, operator, target, True, part).result()
+    assert all(report["name"] == "by_thread" for report in reports)
+    check(operator, reports)
     for report in reports if target != "gfx942" else ():
         # The traceback comes unrolled, and then step by step for what remains.
         forward, *unrolled, traceback = report["looped"]
@@ -75,11 +52,18 @@ def test_a_frame_in_each_thread_takes_25_warp_instructions_a_step(operator, targ
         assert 4 * 64 < forward + traceback <= 25 * 32, report
 
 
-def check(reports):
+@pytest.mark.parametrize("operator", ["viterbi", "viterbi_packets"])
+def test_a_frame_in_each_warp_takes_40_instructions_a_step(operator, compiler):
+    (report,) = compiler.submit(compile_all, operator, "sm_90", False, slice(1)).result()
+    assert 20 < report["looped"][0] <= 40 and not report["shared"], report
+
+
+def check(operator, reports):
+    small = gpu_cases.module_of(operator).SMALL
+    assert reports
     for report in reports:
         assert len(report["spills"]) >= 2 and not any(report["spills"]), report
         assert report["shared"] <= 48 << 10, report
-        assert report["arguments"] | report["truncated"] <= SMALL, report
+        assert report["arguments"] | report["truncated"] <= small, report
         assert not report["unwidened"], report
-        # AMD's buffer instructions take 32-bit offsets, so they may read only the constellations.
-        assert report["buffers"] <= {"sent_real", "sent_imag"}, report
+        assert report["buffers"] <= small, report  # These AMD instructions take 32-bit offsets.

@@ -78,3 +78,9 @@ def test_wrong_points_are_refused(points):
     for make in (lambda: SR.replace(points=points)), (lambda: nt.Constellation(SR, points)):
         with pytest.raises(nt.InputError, match="points"):
             make()
+
+
+def test_users_behind_the_first_256_points_get_their_own(generator):
+    scheme = nt.Scheme(["64qam"] * 4 + ["bpsk"])
+    bits = torch.randint(2, (25, 9), dtype=torch.uint8, generator=generator)
+    assert torch.equal(nt.modulate(bits, scheme)[-1], 1 - 2.0 * bits[-1] + 0j)

@@ -15,6 +15,9 @@ from ncma_torch import InputError, Scheme
         ("sr-ncma", 11),
         ("bpsk,split-qpsk,split-qpsk", 17),
         ("16qam,bpsk", 9),
+        ("64qam,split-qpsk", 20),
+        ("16qam,16qam,16qam", 124),
+        ("16qam,16qam,16qam,bpsk", 13),
     ],
 )
 def test_equation_counts(name, count):
@@ -38,7 +41,10 @@ def test_which_equations():
         (lambda: Scheme.named("sr-nmca"), "did you mean 'sr-ncma'"),
         (lambda: Scheme(["8psk"]), "8psk.*16qam"),
         (lambda: Scheme("bpsk"), "modulations must list"),
-        (lambda: Scheme(["16qam"] * 4), "16 streams"),
+        (lambda: Scheme(["64qam"] * 8 + ["bpsk"]), "49 streams"),
+        (lambda: Scheme(["bpsk"] * 27), "27 users"),
+        (lambda: Scheme(["64qam"] * 3, [1 << 18]), "no decodable XOR"),
+        (lambda: Scheme(["bpsk"], [-1]), "no decodable XOR"),
         (lambda: Scheme(["bpsk", "qpsk"], [3]), "no decodable XOR"),
         (lambda: Scheme(["qpsk"], [1]), "half a codeword"),
         (lambda: Scheme(["bpsk"], []), "at least one"),

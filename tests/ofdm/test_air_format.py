@@ -103,8 +103,8 @@ def test_limits(generator):
     assert nt.transmit(payloads(scheme, 0, generator), scheme).shape == (0, 3, 2560)
     with pytest.raises(nt.InputError, match=r"1,496 bytes.*got 1,497"):
         nt.transmit(payloads(scheme, 1, generator, 1497), scheme)
-    with pytest.raises(nt.InputError, match="4 users"):
-        nt.Transmitter(nt.Scheme(["bpsk"] * 5))
+    with pytest.raises(nt.InputError, match="8 users"):
+        nt.Transmitter(nt.Scheme(["bpsk"] * 9))
 
 
 def test_a_scheme_in_place_of_the_size_is_shown_the_call():

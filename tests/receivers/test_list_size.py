@@ -79,7 +79,9 @@ def test_recordings_gain(tmp_path, ncma):
 
 def test_live_decoding_and_access_take_it(tmp_path, ncma, monkeypatch):
     sizes, counter = [], live.Counter
-    monkeypatch.setattr(live, "Counter", lambda s: sizes.append(s.receiver.list_size) or counter(s))
+    monkeypatch.setattr(
+        live, "Counter", lambda s, e: sizes.append(s.receiver.list_size) or counter(s, e)
+    )
     flags = "--seconds", 0.05, "--radio", "simulated", "--live", "--list-size", 4
     assert (ncma("capture", tmp_path / "take", *flags).status, sizes) == (0, [4])
     monkeypatch.setattr(cell, "simulate", lambda **k: sizes.append(k["list_size"]) or simulate(**k))

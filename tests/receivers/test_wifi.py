@@ -126,6 +126,21 @@ def test_wild_samples_cost_only_their_frame(rng, value, place):
     assert decoded(x) == frames[::2]
 
 
+@pytest.mark.parametrize(
+    ("mbps", "db", "hertz"), [(6, -3, 1.1e6), (6, 10, -2.2e6), (54, -12, -2.2e6), (54, 0, 5.03e6)]
+)
+def test_a_tone_is_removed(rng, mbps, db, hertz):
+    frames, x = radio.burst(rng, mbps, 300, 10)
+    tone = radio.shifted(np.full(len(x), 10 ** (db / 20)), hertz)
+    assert decoded(radio.noisy(rng, x, 25) + tone) == frames
+
+
+def test_clicks_are_blanked(rng):
+    frames, x = radio.burst(rng, 12, 300, 10)
+    x[::500] += 50j
+    assert decoded(radio.noisy(rng, x, 25)) == frames
+
+
 def test_a_wrong_check_sequence_is_dropped(rng):
     frame = radio.random_frame(rng, 50)
     assert decoded(radio.transmit(frame[:-1] + bytes([frame[-1] ^ 1]), 48)) == []

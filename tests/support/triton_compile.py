@@ -9,7 +9,8 @@ import torch
 
 from ncma_torch.kernels import gpu
 from ncma_torch.kernels.viterbi import gpu as viterbi_gpu
-from support import triton_cases as cases
+from support import gpu_cases
+from support.triton_runs import on_gpu
 
 TARGETS = {
     "sm_75": ("cuda", 75, 32),
@@ -17,35 +18,6 @@ TARGETS = {
     "sm_90": ("cuda", 90, 32),
     "gfx942": ("hip", "gfx942", 64),
 }
-
-
-def _calls(operator):
-    """Arguments that reach every binary of an operator."""
-    if operator == "ldpc":
-        yield torch.zeros(1, 4, 3), cases.GRAPH, 0.75, 1, 1, 0.0
-        return
-    if operator.endswith("backward"):
-        for arguments in _calls(operator.removesuffix("_backward")):
-            if operator == "demap_backward":
-                yield torch.zeros(1, 1, 1, 1), *arguments
-            else:
-                yield arguments[0][:, :8], arguments[0], *arguments[:-1]
-        return
-    if operator == "demap":
-        for streams in range(1, 13):
-            for exact in (False, True):
-                yield *cases.collision([streams], (1, 1, 1, 1)), [streams], [1], exact
-        return
-    for dtype in (torch.float32, torch.float16, torch.bfloat16):
-        llr = torch.zeros(1, 28, dtype=dtype)
-        if operator == "viterbi":
-            yield llr, gpu.GENERATORS
-        elif operator == "viterbi_packets":
-            yield llr, torch.zeros(1, 28, dtype=torch.int32), torch.ones(1, 1, dtype=torch.bool)
-        else:
-            yield llr, llr[:, :0], gpu.GENERATORS, False, False
-            yield llr.expand(33, -1), llr[:, :8].expand(33, -1), gpu.GENERATORS, False, True
-            yield llr, llr[:, :8], gpu.GENERATORS, True, True
 
 
 def compile_all(operator, target, per_thread=False, part=slice(None)):
@@ -71,11 +43,11 @@ def compile_all(operator, target, per_thread=False, part=slice(None)):
         mock.patch.object(torch.version, "hip", "6" if target == "gfx942" else None),
         mock.patch.object(gpu, "failures", {}) as failures,
     ):
-        for arguments in list(_calls(operator))[part]:
-            cases.on_gpu(operator, "cpu", *arguments)
+        for arguments in list(gpu_cases.module_of(operator).binaries(operator))[part]:
+            on_gpu(operator, "cpu", *arguments)
     assert not failures, failures
     return [
-        {"constants": constants, **_resources(binary), **_narrow(binary)}
+        {"name": binary.name, "constants": constants, **_resources(binary), **_narrow(binary)}
         for binary, constants in binaries.values()
     ]
 

@@ -7,7 +7,7 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 
 import ncma_torch as nt
 from ncma_torch.experiments import load_demapper
-from ncma_torch.experiments.settings.config import shipped
+from ncma_torch.experiments.settings.locations import shipped
 from ncma_torch.experiments.settings.weights import read_tensors, weights_path, write_tensors
 from ncma_torch.train import train
 from ncma_torch.train.config import TrainingConfig

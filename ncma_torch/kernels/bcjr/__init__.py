@@ -5,48 +5,24 @@ none. The results are the posterior LLRs, ``[frames, k]``, and the extrinsic LLR
 ``llr``, or ``[frames, 0]`` unless they are asked for. The backward pass keeps only the inputs.
 """
 
-from typing import Any
-
-import torch
-from torch import Tensor
-
 from ncma_torch.kernels.bcjr import cpu, gpu, reference, twin
 from ncma_torch.kernels.derivatives import differentiate_natively
+from ncma_torch.kernels.registration import like, register
 
-_NAME = "ncma_torch::bcjr"
-torch.library.define(
-    _NAME,
-    "(Tensor llr, Tensor prior, int[] generators, bool exact, bool extrinsic) -> (Tensor, Tensor)",
+bcjr = register(
+    "bcjr(Tensor llr, Tensor prior, int[] generators, bool exact, bool extrinsic) "
+    "-> (Tensor, Tensor)",
+    reference.bcjr,
+    cpu.bcjr,
+    gpu.bcjr,
+    shapes=lambda llr, prior, code, exact, extrinsic: reference.new_outputs(llr, code, extrinsic),
 )
-torch.library.impl(_NAME, "default", reference.bcjr)
-torch.library.impl(_NAME, "cpu", cpu.bcjr)
-torch.library.impl(_NAME, "cuda", gpu.bcjr)
-
-_BACKWARD = f"{_NAME}_backward"
-torch.library.define(
-    _BACKWARD,
-    "(Tensor to_posterior, Tensor to_extrinsic, Tensor llr, Tensor prior, int[] generators, "
-    "bool exact) -> (Tensor, Tensor)",
+_backward = register(
+    "bcjr_backward(Tensor to_posterior, Tensor to_extrinsic, Tensor llr, Tensor prior, "
+    "int[] generators, bool exact) -> (Tensor, Tensor)",
+    reference.bcjr_backward,
+    cpu.bcjr_backward,
+    gpu.bcjr_backward,
+    shapes=lambda to_posterior, to_extrinsic, llr, prior, *_: tuple(like(llr, prior)),
 )
-torch.library.impl(_BACKWARD, "default", reference.bcjr_backward)
-torch.library.impl(_BACKWARD, "cpu", cpu.bcjr_backward)
-torch.library.impl(_BACKWARD, "cuda", gpu.bcjr_backward)
-
-
-@torch.library.register_fake(_NAME)
-def _shapes(
-    llr: Tensor, prior: Tensor, generators: list[int], exact: bool, extrinsic: bool
-) -> tuple[Tensor, Tensor]:
-    return reference.new_outputs(llr, generators, extrinsic)
-
-
-@torch.library.register_fake(_BACKWARD)
-def _gradient_shapes(
-    to_posterior: Tensor, to_extrinsic: Tensor, llr: Tensor, prior: Tensor, *settings: Any
-) -> tuple[Tensor, Tensor]:
-    return llr.new_empty(llr.shape), prior.new_empty(prior.shape)
-
-
-differentiate_natively(_NAME, twin.bcjr, 2)
-
-bcjr = torch.ops.ncma_torch.bcjr.default
+differentiate_natively(bcjr, lambda *arguments: _backward(*arguments[:-1]), twin.bcjr, 2)

@@ -9,16 +9,17 @@ from ncma_torch.kernels.bcjr import reference
 _CONVERTED_AT_ONCE = 1 << 20
 
 
+@native.or_twin(reference.bcjr)
 def bcjr(
     llr: Tensor, prior: Tensor, generators: list[int], exact: bool, extrinsic: bool
 ) -> tuple[Tensor, Tensor]:
-    if not _is_native(llr, generators):
-        return reference.bcjr(llr, prior, generators, exact, extrinsic)
+    native.needs(generators == native.GENERATORS and llr.dtype != torch.float64)
     outputs = reference.new_outputs(llr, generators, extrinsic)
     _run("bcjr", exact, (llr, prior), outputs)
     return outputs
 
 
+@native.or_twin(reference.bcjr_backward)
 def bcjr_backward(
     to_posterior: Tensor,
     to_extrinsic: Tensor,
@@ -27,19 +28,10 @@ def bcjr_backward(
     generators: list[int],
     exact: bool,
 ) -> tuple[Tensor, Tensor]:
-    if not _is_native(llr, generators):
-        return reference.bcjr_backward(to_posterior, to_extrinsic, llr, prior, generators, exact)
+    native.needs(generators == native.GENERATORS and llr.dtype != torch.float64)
     outputs = llr.new_empty(llr.shape), prior.new_empty(prior.shape)
     _run("bcjr_backward", exact, (llr, prior, to_posterior, to_extrinsic), outputs)
     return outputs
-
-
-def _is_native(llr: Tensor, generators: list[int]) -> bool:
-    return (
-        generators == [0o133, 0o171]
-        and llr.dtype != torch.float64
-        and native.active_kernels() != native.PLAIN
-    )
 
 
 def _run(kernel: str, exact: bool, inputs: tuple[Tensor, ...], outputs: tuple[Tensor, ...]) -> None:

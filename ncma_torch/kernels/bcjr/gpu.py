@@ -5,6 +5,7 @@ from torch import Tensor
 
 from ncma_torch.kernels import gpu
 from ncma_torch.kernels.bcjr import reference
+from ncma_torch.kernels.bits import may_read
 
 FRAMES = 2
 GRADIENT_SCRATCH = 3 * 64 + 32  # Both metrics, a gradient and three sums, in whole cache lines.
@@ -36,7 +37,8 @@ def bcjr(
         FRAMES=FRAMES,
         num_warps=_WARPS,
     )
-    reference.raise_on_nan(faults)
+    if may_read(llr):
+        reference.raise_on_nan(faults)
     return posterior, coded
 
 

@@ -10,9 +10,9 @@ from collections.abc import Iterator
 import torch
 from torch import Tensor
 
+from ncma_torch._constants import indices
 from ncma_torch.errors import InputError
-from ncma_torch.kernels.bits import parity
-from ncma_torch.kernels.viterbi.reference import nan_error
+from ncma_torch.kernels.bits import may_read, nan_error, parity
 
 KNOWN = 1e30  # An LLR of this size is a known bit. No result is larger.
 UNREACHABLE = 1e35
@@ -20,7 +20,7 @@ _BRANCHES_AT_ONCE = 1 << 22
 
 
 def check_numbers(llr: Tensor, prior: Tensor) -> None:
-    if not llr.is_meta:
+    if may_read(llr):
         raise_on_nan(torch.stack([llr.isnan().any(), prior.isnan().any()]))
 
 
@@ -98,7 +98,7 @@ class _Trellis:
             llr.shape[1] // len(generators),
             1 << max(generators).bit_length() - 1,
         )
-        taps = torch.tensor([self.states, *generators], device=llr.device)
+        taps = indices((self.states, *generators), llr.device)
         self.labels = parity(
             torch.arange(2 * self.states, device=llr.device) & taps[:, None]
         ).bool()

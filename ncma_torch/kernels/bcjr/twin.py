@@ -5,6 +5,7 @@ from torch import Tensor
 from torch.nn.functional import pad
 
 from ncma_torch._checks import readable
+from ncma_torch._torch_internals import is_func_tensor
 from ncma_torch.kernels.bcjr.reference import KNOWN, UNREACHABLE, check_numbers
 from ncma_torch.kernels.bits import parity
 
@@ -12,7 +13,7 @@ from ncma_torch.kernels.bits import parity
 def bcjr(
     llr: Tensor, prior: Tensor, generators: list[int], exact: bool, extrinsic: bool
 ) -> tuple[Tensor, Tensor]:
-    if readable(llr) and not torch._C._functorch.is_functorch_wrapped_tensor(prior):
+    if readable(llr) and not is_func_tensor(prior):
         check_numbers(llr, prior)
     memory, steps = max(generators).bit_length() - 1, llr.shape[1] // len(generators)
     states, device = 1 << memory, llr.device

@@ -8,17 +8,13 @@ from ncma_torch.kernels.compress import reference
 from ncma_torch.kernels.phasors import rotation
 
 
+@native.or_twin(reference.compress, torch.complex64)
 def compress(sent: Tensor, variance: Tensor, curve: Tensor, bins: Tensor, size: int) -> Tensor:
-    if (
-        sent.dtype != torch.complex64
-        or size & (size - 1)
-        or native.active_kernels() == native.PLAIN
-    ):
-        return reference.compress(sent, variance, curve, bins, size)
+    native.needs(size.bit_count() == 1)
     bent = sent.new_empty(sent.shape)
     twiddles = rotation(
         torch.arange(size, dtype=torch.float32, device="cpu") * (-2 * torch.pi / size)
     )
     inputs = sent.flatten(0, -2), variance.flatten(), curve.float(), bins, twiddles
-    native.call("compress", sent.numel(), *(v.contiguous() for v in inputs), bent.flatten(0, -2))
+    native.call("compress", sent.numel(), *native.packed(*inputs), bent.flatten(0, -2))
     return bent

@@ -1,8 +1,10 @@
 """Sums of products, ``(a * b).sum(axes)``, with nothing stored in between.
 
-``a`` and ``b`` are real or complex, have the same number of axes, five at most, and broadcast.
-The gradients are such sums too, so one kernel serves both passes. This is no registered operator:
-the calls are many and small, and a compiler does better with the twin, which it can fuse.
+``a`` and ``b`` are real or complex, have the same number of axes, and broadcast. They have five
+at most, or six of which the last two are alike and are not summed.
+The gradients are such sums too, so on a CPU one kernel serves both passes. That is no registered
+operator: the calls are many and small, and a compiler does better with the twin, which it can
+fuse. On a GPU each call is a formula, or a part of the formula that makes it.
 """
 
 from typing import Any
@@ -12,6 +14,7 @@ from torch import Tensor
 
 from ncma_torch.kernels.contract import cpu, reference
 from ncma_torch.kernels.derivatives import transformed
+from ncma_torch.kernels.formula import formula
 
 
 def times(a: Tensor, b: Tensor, *axes: int) -> Tensor:
@@ -30,10 +33,24 @@ def squares(values: Tensor, *axes: int) -> Tensor:
 
 
 def _run(a: Tensor, b: Tensor, axes: tuple[int, ...], conjugate: bool, real: bool) -> Tensor:
+    if isinstance(a, Tensor) and a.ndim == 6:
+        return _run(a.flatten(4), b.flatten(4), axes, conjugate, real).unflatten(-1, a.shape[4:])
     if not cpu.serves(a, b) or transformed(a) or transformed(b):
-        return reference.contract(a, b, axes, conjugate, real)
+        if a is b and conjugate and real:
+            return _squares(a, *axes)
+        return _products(a, b, conjugate, real, *axes)
     wanted = torch.is_grad_enabled() and (a.requires_grad or b.requires_grad)
     return (_Native.apply if wanted else cpu.contract)(a, b, axes, conjugate, real)
+
+
+@formula("abcde abcde")
+def _products(a: Tensor, b: Tensor, conjugate: bool, real: bool, *axes: int) -> Tensor:
+    return reference.contract(a, b, axes, conjugate, real)
+
+
+@formula("abcde")
+def _squares(values: Tensor, *axes: int) -> Tensor:
+    return reference.contract(values, values, axes, True, True)
 
 
 class _Native(torch.autograd.Function):

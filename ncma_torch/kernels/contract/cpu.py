@@ -3,6 +3,7 @@
 import torch
 from torch import Tensor
 
+from ncma_torch._torch_internals import count_dispatch_modes, func_is_active
 from ncma_torch.kernels import native
 
 _SINGLE = (torch.float32, torch.complex64)
@@ -13,7 +14,7 @@ def serves(a: Tensor, b: Tensor) -> bool:
     """Whether the kernel can take these. Whatever traces torch's operations gets the twin."""
     if torch.compiler.is_compiling() or torch.jit.is_tracing():
         return False
-    if torch._C._len_torch_dispatch_stack() or torch._C._are_functorch_transforms_active():
+    if count_dispatch_modes() or func_is_active():
         return False
     plain = all(type(v) is Tensor and v.is_cpu and v.dtype in _SINGLE and v.numel() for v in (a, b))
     return plain and a.ndim == b.ndim <= _AXES and native.active_kernels() != native.PLAIN

@@ -6,9 +6,8 @@ from ncma_torch.kernels import native
 from ncma_torch.kernels.crc import reference
 
 
+@native.or_twin(reference.crc)
 def crc(data: Tensor, table: Tensor) -> Tensor:
-    if native.active_kernels() == native.PLAIN:
-        return reference.crc(data, table)
     sums = table.new_empty(data.shape[0])
-    native.call("crc", data.numel() // 8, data.contiguous(), table.contiguous(), sums)
+    native.call("crc", data.numel() // 8, *native.packed(data, table), sums)
     return sums

@@ -5,48 +5,49 @@
 in turn, and ``user_streams`` how many streams each user has. ``prior`` is
 ``[slots, rows, symbols, subcarriers]``: LLRs of the XORs in ``prior_equations``, ``[slots, rows]``.
 The result is ``[slots, equations, symbols, subcarriers]``.
+
+``ncma_torch::demap_observed`` first multiplies ``y`` and ``h`` by any ``scale``, ``[slots]``. Given
+the three tensors of a ``Distortion``, it then whitens them. A GPU does all that in registers.
 """
 
 from typing import Any
 
-import torch
 from torch import Tensor
 
-from ncma_torch.kernels.demap import cpu, gpu, reference
+from ncma_torch.kernels.demap import cpu, gpu, observed, reference
 from ncma_torch.kernels.derivatives import differentiate_natively
+from ncma_torch.kernels.registration import like, register
 
-_NAME = "ncma_torch::demap"
-torch.library.define(
-    _NAME,
-    "(Tensor y, Tensor h, Tensor noise_var, Tensor points, Tensor prior, Tensor prior_equations, "
-    "int[] user_streams, int[] equations, bool exact) -> Tensor",
+_CELLS = "Tensor y, Tensor h, Tensor noise_var"
+_QUESTION = (
+    "Tensor points, Tensor prior, Tensor prior_equations, int[] user_streams, int[] equations, "
+    "bool exact"
 )
-torch.library.impl(_NAME, "default", reference.demap)
-torch.library.impl(_NAME, "cpu", cpu.demap)
-torch.library.impl(_NAME, "cuda", gpu.demap)
-
-_BACKWARD = f"{_NAME}_backward"
-torch.library.define(
-    _BACKWARD,
-    "(Tensor grad, Tensor y, Tensor h, Tensor noise_var, Tensor points, Tensor prior, "
-    "Tensor prior_equations, int[] user_streams, int[] equations, bool exact) -> Tensor[]",
-)
-torch.library.impl(_BACKWARD, "default", reference.demap_backward)
-torch.library.impl(_BACKWARD, "cpu", cpu.demap_backward)
-torch.library.impl(_BACKWARD, "cuda", gpu.demap_backward)
+_ARGUMENTS = f"{_CELLS}, {_QUESTION}"
 
 
-@torch.library.register_fake(_NAME)
 def _shape(y: Tensor, *others: Any) -> Tensor:
     equations = others[-2]
     return y.new_empty(y.shape[0], len(equations), *y.shape[1:3], dtype=y.dtype.to_real())
 
 
-@torch.library.register_fake(_BACKWARD)
-def _gradient_shapes(grad: Tensor, *inputs: Any) -> list[Tensor]:
-    return [value.new_empty(value.shape) for value in inputs[:5]]
-
-
-differentiate_natively(_NAME, reference.differentiable, 5)
-
-demap = torch.ops.ncma_torch.demap.default
+demap = register(
+    f"demap({_ARGUMENTS}) -> Tensor", reference.demap, cpu.demap, gpu.demap, shapes=_shape
+)
+_backward = register(
+    f"demap_backward(Tensor grad, {_ARGUMENTS}) -> Tensor[]",
+    reference.demap_backward,
+    cpu.demap_backward,
+    gpu.demap_backward,
+    shapes=lambda grad, *inputs: like(*inputs[:5]),
+)
+differentiate_natively(demap, _backward, reference.differentiable, 5)
+demap_observed = register(
+    f"demap_observed({_CELLS}, Tensor? scale, Tensor? gain, Tensor? level, Tensor? rest, "
+    f"{_QUESTION}) -> Tensor",
+    observed.demap_observed,
+    None,
+    gpu.demap_observed,
+    shapes=_shape,
+    differentiable=True,
+)

@@ -1,82 +1,13 @@
 """The joint demapper in Triton: a ``[points, cells]`` tile of distances stays in registers."""
 
-import triton
 import triton.language as tl
 
-from ncma_torch.kernels.demap import reference
-from ncma_torch.kernels.gpu_language import costs, is_odd, kernel
+from ncma_torch.kernels import gpu_complex as cx
+from ncma_torch.kernels.demap.gpu_distances import distances, white_distances, with_priors
+from ncma_torch.kernels.gpu_language import is_odd, kernel
+from ncma_torch.kernels.whiten.gpu_kernel import load_columns, shrink, tile_axes
 
-_HUGE_PRIOR = tl.constexpr(reference.HUGE_PRIOR)
 _INF = tl.constexpr(float("inf"))
-
-
-@triton.jit
-def errors(
-    y: tl.tensor,
-    h: tl.tensor,
-    points: tl.tensor,
-    users: tl.tensor,
-    user_streams: tl.tensor,
-    h_user: tl.tensor,
-    POINTS: tl.constexpr,
-    CELLS: tl.constexpr,
-) -> tuple[tl.tensor, tl.tensor]:
-    """At one antenna: what was received, less each joint point."""
-    point = tl.arange(0, POINTS)[:, None]
-    real = tl.broadcast_to(tl.load(y), (POINTS, CELLS))
-    imag = tl.broadcast_to(tl.load(y + 1), (POINTS, CELLS))
-    gain, constellation, shift = h, points, 0
-    for user in range(users):
-        streams = ((user_streams >> (4 * user)) & 15).to(tl.int32)
-        sent = constellation + 2 * ((point >> shift) & ((1 << streams) - 1))
-        sent_real = tl.load(sent)
-        sent_imag = tl.load(sent + 1)
-        gain_real, gain_imag = tl.load(gain), tl.load(gain + 1)
-        real -= gain_real * sent_real - gain_imag * sent_imag
-        imag -= gain_real * sent_imag + gain_imag * sent_real
-        gain += h_user
-        constellation += 2 << streams
-        shift += streams
-    return real, imag
-
-
-@triton.jit
-def distances(
-    y: tl.tensor,
-    h: tl.tensor,
-    noise_var: tl.tensor,
-    points: tl.tensor,
-    prior: tl.tensor,
-    prior_equations: tl.tensor,
-    antennas: tl.tensor,
-    users: tl.tensor,
-    user_streams: tl.tensor,
-    prior_rows: tl.tensor,
-    y_antenna: tl.tensor,
-    h_antenna: tl.tensor,
-    h_user: tl.tensor,
-    noise_antenna: tl.tensor,
-    prior_row: tl.tensor,
-    POINTS: tl.constexpr,
-    CELLS: tl.constexpr,
-) -> tl.tensor:
-    """What each joint point pays, at all antennas and for the priors."""
-    point = tl.arange(0, POINTS)[:, None]
-    distance = tl.zeros((POINTS, CELLS), tl.float32)
-    for _antenna in range(antennas):
-        real, imag = errors(y, h, points, users, user_streams, h_user, POINTS, CELLS)
-        distance += (real * real + imag * imag) / tl.load(noise_var)
-        y += y_antenna
-        h += h_antenna
-        noise_var += noise_antenna
-
-    for row in range(prior_rows):
-        given = tl.load(prior).to(tl.float32)
-        mask = tl.load(prior_equations + row).to(tl.int32)
-        cost, _opposite = costs(tl.where(mask != 0, given, 0.0), is_odd(point & mask), _HUGE_PRIOR)
-        distance += tl.where(given != given, given, cost)
-        prior += prior_row
-    return distance
 
 
 @kernel
@@ -88,6 +19,10 @@ def demap(
     prior: tl.tensor,
     prior_equations: tl.tensor,
     equations: tl.tensor,
+    scale: tl.tensor,
+    gain: tl.tensor,
+    level: tl.tensor,
+    rest: tl.tensor,
     llr: tl.tensor,
     first_cell: tl.int64,
     cells: tl.int64,
@@ -116,11 +51,21 @@ def demap(
     prior_row: tl.int64,
     prior_symbol: tl.int64,
     prior_subcarrier: tl.int64,
+    gain_slot: tl.int64,
+    gain_user: tl.int64,
+    level_slot: tl.int64,
+    level_user: tl.int64,
+    rest_slot: tl.int64,
+    rest_symbol: tl.int64,
+    rest_subcarrier: tl.int64,
+    rest_antenna: tl.int64,
     EXACT: tl.constexpr,
     POINTS: tl.constexpr,
     CELLS: tl.constexpr,
+    COLUMNS: tl.constexpr,
+    ANTENNAS: tl.constexpr,
 ) -> None:
-    """A cell is one subcarrier of one symbol. ``user_streams`` has four bits for each user."""
+    """A cell is one subcarrier of one symbol. ``scale`` and the distortion may be None."""
     cell = first_cell + tl.program_id(0).to(tl.int64) * CELLS + tl.arange(0, CELLS)[None, :]
     live = cell < cells
     cell = tl.minimum(cell, cells - 1)  # Spare threads read the last cell, and write nothing.
@@ -135,25 +80,37 @@ def demap(
     llr += (slot * equation_count * symbols + symbol) * subcarriers + subcarrier
 
     point = tl.arange(0, POINTS)[:, None]
-    distance = distances(
-        y,
-        h,
-        noise_var,
-        points,
-        prior,
-        prior_equations,
-        antennas,
-        users,
-        user_streams,
-        prior_rows,
-        y_antenna,
-        h_antenna,
-        h_user,
-        noise_antenna,
-        prior_row,
-        POINTS,
-        CELLS,
-    )
+    factor = tl.full((1, CELLS), 1.0, tl.float32) if scale is None else tl.load(scale + slot)
+    if rest is None:
+        distance = distances(
+            y,
+            h,
+            noise_var,
+            factor,
+            points,
+            antennas,
+            users,
+            user_streams,
+            y_antenna,
+            h_antenna,
+            h_user,
+            noise_antenna,
+            POINTS,
+        )
+    else:
+        column, antenna = tile_axes(COLUMNS, ANTENNAS)
+        heard = antenna < antennas
+        y_at, h_at = antenna * (y_antenna // 2), antenna * (h_antenna // 2) + column * (h_user // 2)
+        white = load_columns(y[None], h[None], y_at, h_at, column, users, heard)
+        rest += slot * rest_slot + symbol * rest_symbol + subcarrier * rest_subcarrier
+        noise = tl.load(noise_var[None] + antenna * noise_antenna, heard, 1.0)
+        noise *= tl.load(rest[None] + antenna * rest_antenna, heard, 1.0)
+        white = cx.scaled(cx.scaled(white, factor[None]), tl.rsqrt(noise))
+        white = shrink(white, column, (level + slot * level_slot)[None], level_user, users)
+        gain = (gain + slot * gain_slot)[None] + column * gain_user
+        white = cx.scaled(white, tl.load(gain, column < users, 1.0))
+        distance = white_distances(white, points, antennas, users, user_streams, POINTS)
+    distance = with_priors(distance, prior, prior_equations, prior_rows, prior_row)
     # A minimum passes over NaN, which has to reach the decoder all the same.
     nan = tl.sum(tl.where(distance != distance, distance, 0.0), 0)[None, :]
     distance = tl.where(point < joint_points, distance, _INF)

@@ -7,6 +7,7 @@ import torch
 from torch import Tensor
 
 from ncma_torch._checks import readable
+from ncma_torch._constants import indices
 from ncma_torch.errors import InputError
 from ncma_torch.kernels.bits import parity
 
@@ -23,6 +24,14 @@ def check_noise(noise_var: Tensor) -> None:
         raise InputError(f"noise_var must be positive, got {least}")
 
 
+def valid_noise(noise_var: Tensor) -> Tensor:
+    """A variance that is not positive is refused on a CPU, and gives NaN LLRs elsewhere."""
+    if not readable(noise_var):
+        return noise_var.where(noise_var > 0, torch.nan)
+    check_noise(noise_var)
+    return noise_var
+
+
 def demap(
     y: Tensor,
     h: Tensor,
@@ -34,7 +43,7 @@ def demap(
     equations: list[int],
     exact: bool,
 ) -> Tensor:
-    check_noise(noise_var)
+    noise_var = valid_noise(noise_var)
     joint = points[_joint_labels(user_streams, y.device)]
     halves = _halves(equations, joint.shape[1], y.device)
     llr = y.new_empty(len(y), len(equations), *y.shape[1:3], dtype=y.dtype.to_real())
@@ -60,8 +69,7 @@ def differentiable(
     exact: bool,
 ) -> Tensor:
     """:func:`demap` in one piece and without writes in place, for derivatives of any order."""
-    if readable(noise_var):
-        check_noise(noise_var)
+    noise_var = valid_noise(noise_var)
     joint = points[_joint_labels(user_streams, y.device)]
     distance = (_power(y[..., None] - h @ joint) / noise_var[..., None]).sum(-2)
     distance = distance + _prior_cost(prior, prior_equations, (slice(None),), joint.shape[1])
@@ -139,7 +147,7 @@ def _odd(equations: Tensor, count: int) -> Tensor:
 
 def _halves(equations: list[int], count: int, device: torch.device) -> Tensor:
     """``[equations, 2, count / 2]``: the points where each XOR is 0, and where it is 1."""
-    odd = _odd(torch.tensor(equations, device=device), count)
+    odd = _odd(indices(tuple(equations), device), count)
     return odd.argsort(dim=1, stable=True).view(len(equations), 2, count // 2)
 
 

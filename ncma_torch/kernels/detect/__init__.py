@@ -7,24 +7,13 @@ blocks]``, add those up: first for the background, then for each group of users.
 place lies ``lead`` blocks before the first sample. There is no gradient.
 """
 
-import torch
-from torch import Tensor
+from ncma_torch.kernels.detect import cpu, gpu, reference
+from ncma_torch.kernels.registration import register
 
-from ncma_torch.kernels.detect import cpu, reference
-
-_NAME = "ncma_torch::detect"
-torch.library.define(
-    _NAME, "(Tensor samples, Tensor offset, Tensor weights, int size, int lead) -> (Tensor, Tensor)"
+detect = register(
+    "detect(Tensor samples, Tensor offset, Tensor weights, int size, int lead) -> (Tensor, Tensor)",
+    reference.detect,
+    cpu.detect,
+    gpu.detect,
+    shapes=lambda samples, offset, weights, size, lead: reference.new_outputs(samples, size, lead),
 )
-torch.library.impl(_NAME, "default", reference.detect)
-torch.library.impl(_NAME, "cpu", cpu.detect)
-
-
-@torch.library.register_fake(_NAME)
-def _shapes(
-    samples: Tensor, offset: Tensor, weights: Tensor, size: int, lead: int
-) -> tuple[Tensor, Tensor]:
-    return reference.new_outputs(samples, size, lead)
-
-
-detect = torch.ops.ncma_torch.detect.default

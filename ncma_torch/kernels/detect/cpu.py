@@ -1,18 +1,18 @@
 """The native search, for single-precision CPU tensors."""
 
+import torch
 from torch import Tensor
 
 from ncma_torch.kernels import native
 from ncma_torch.kernels.detect import reference
-from ncma_torch.kernels.frames.cpu import can_read
 
 
+@native.or_twin(reference.detect, torch.complex64)
 def detect(
     samples: Tensor, offset: Tensor, weights: Tensor, size: int, lead: int
 ) -> tuple[Tensor, Tensor]:
-    if not can_read(samples, size):
-        return reference.detect(samples, offset, weights, size, lead)
+    native.needs(size.bit_count() == 1)
     outputs = reference.new_outputs(samples, size, lead)
-    inputs = (tensor.contiguous() for tensor in (samples, offset, weights))
+    inputs = native.packed(samples, offset, weights)
     native.call("detect", samples.numel(), *inputs, size, lead, *outputs)
     return outputs

@@ -4,13 +4,18 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
+from ncma_torch._precision import own_precision
 from ncma_torch.kernels.frames.twin import conjugating
 from ncma_torch.kernels.frames.windows import centre
 from ncma_torch.kernels.phasors import TINY, power
 
 
+def count_places(samples: Tensor, size: int, lead: int) -> int:
+    return (samples.shape[-1] - size) // (size // 4) + lead + 1
+
+
 def new_outputs(samples: Tensor, size: int, lead: int) -> tuple[Tensor, Tensor]:
-    shape = samples.shape[0], (samples.shape[-1] - size) // (size // 4) + lead + 1
+    shape = samples.shape[0], count_places(samples, size, lead)
     return samples.new_empty(shape, dtype=samples.dtype.to_real()), samples.new_empty(shape)
 
 
@@ -20,7 +25,8 @@ def detect(
 ) -> tuple[Tensor, Tensor]:
     shares = _similarity(centre(samples, offset[..., None]), size, size // 4).mean(1)
     rails = functional.pad(torch.stack([shares.real, shares.imag]), (lead, weights.shape[-1]))
-    rails = functional.conv1d(rails.flatten(0, 1)[:, None], weights[:, None])
+    with own_precision(samples.device):
+        rails = functional.conv1d(rails.flatten(0, 1)[:, None], weights[:, None])
     shares = torch.complex(*rails.chunk(2))
     sizes = power(shares).sqrt()
     return (sizes[:, 1:].sum(1) - sizes[:, 0]).relu(), shares[:, 1:].sum(1)

@@ -6,25 +6,15 @@ symbols, pilots]``, with each user's phase. ``channel`` is ``[frames, users, ant
 ``gain`` and ``level``, ``[frames, users]``, and ``rest``, ``[frames, antennas, symbols]``.
 """
 
-import torch
-from torch import Tensor
+from ncma_torch.kernels.distortion import cpu, gpu, reference
+from ncma_torch.kernels.registration import register
 
-from ncma_torch.kernels.derivatives import differentiate_by_twin
-from ncma_torch.kernels.distortion import cpu, reference
-
-_NAME = "ncma_torch::distortion"
-torch.library.define(
-    _NAME,
-    "(Tensor tones, Tensor sent, Tensor channel, Tensor noise_var) -> (Tensor, Tensor, Tensor)",
+distortion = register(
+    "distortion(Tensor tones, Tensor sent, Tensor channel, Tensor noise_var) "
+    "-> (Tensor, Tensor, Tensor)",
+    reference.distortion,
+    cpu.distortion,
+    gpu.distortion,
+    shapes=lambda tones, sent, *_: reference.new_outputs(tones, sent),
+    differentiable=True,
 )
-torch.library.impl(_NAME, "default", reference.distortion)
-torch.library.impl(_NAME, "cpu", cpu.distortion)
-differentiate_by_twin(_NAME, reference.distortion)
-
-
-@torch.library.register_fake(_NAME)
-def _shapes(tones: Tensor, sent: Tensor, *others: Tensor) -> tuple[Tensor, ...]:
-    return reference.new_outputs(tones, sent)
-
-
-distortion = torch.ops.ncma_torch.distortion.default

@@ -200,18 +200,15 @@ static void distortion_worker(void *argument) {
     if (!arena.memory) return;
     lay_out_fit(&f, job, &arena);
     int64_t first, count;
-#define MOVE(way, matrix, width, vectors) \
-    way((Rows){matrix + first * (width), width, count}, 0, width, (Floats *)vectors)
     while ((count = claim(&job->queue, LANES, &first))) {
-        MOVE(read_lanes, job->tones, 2 * antennas * cells, f.tones);
-        MOVE(read_lanes, job->sent, 2 * users * cells, f.sent);
-        MOVE(read_lanes, job->channel, 2 * users * antennas * job->pilots, f.channel);
-        MOVE(read_lanes, job->noise, antennas * job->pilots, f.noise);
+        MOVE_LANES(read_lanes, job->tones, 2 * antennas * cells, f.tones);
+        MOVE_LANES(read_lanes, job->sent, 2 * users * cells, f.sent);
+        MOVE_LANES(read_lanes, job->channel, 2 * users * antennas * job->pilots, f.channel);
+        MOVE_LANES(read_lanes, job->noise, antennas * job->pilots, f.noise);
         fit_group(&f, job);
-        MOVE(write_lanes, job->gain, users, f.change);
-        MOVE(write_lanes, job->level, users, f.level);
-        MOVE(write_lanes, job->rest, antennas * job->symbols, f.errors);
+        MOVE_LANES(write_lanes, job->gain, users, f.change);
+        MOVE_LANES(write_lanes, job->level, users, f.level);
+        MOVE_LANES(write_lanes, job->rest, antennas * job->symbols, f.errors);
     }
-#undef MOVE
     free(arena.memory);
 }

@@ -10,10 +10,10 @@ from torch import Tensor
 from ncma_torch.kernels.frames.twin import conjugating
 from ncma_torch.kernels.phasors import TINY, power
 
-_ROUNDS = 8
-_GAIN_PRIOR = 50.0  # A gain is expected within 10% of the training's.
-_LEAST_WHITE = 1e-4  # Of the whole, which single precision can bear.
-_DISTORTED, _BURST = 8.0, 15.0  # In nats: where a finding begins to count. At twice that, in full.
+ROUNDS = 8
+GAIN_PRIOR = 50.0  # A gain is expected within 10% of the training's.
+LEAST_WHITE = 1e-4  # Of the whole, which single precision can bear.
+DISTORTED, BURST = 8.0, 15.0  # In nats: where a finding begins to count. At twice that, in full.
 
 
 def new_outputs(tones: Tensor, sent: Tensor) -> tuple[Tensor, ...]:
@@ -40,29 +40,29 @@ def distortion(
     gains = power(h).mean(-1).sum((2, 3)) + TINY
     most = (4 * flat.sum(1, keepdim=True) / gains).clamp(max=1)
     level = torch.minimum(white.sum(1, keepdim=True) / gains.sum(1, keepdim=True), most)
-    for number in range(_ROUNDS + 1):
+    for number in range(ROUNDS + 1):
         parts, spread = _inverse(h, white, level)
         residual = first - (h * (x * change[..., None, None, None])).sum(1)
         solved = _solve(residual, white, parts)
-        if number == _ROUNDS:
+        if number == ROUNDS:
             break
         seen = (h.conj() * solved[:, None]).sum(2)
         expected = torch.stack([_form(g, white, parts) for g in h.unbind(1)], 1).clamp(min=0)
         diagonal = pilots / white - power(torch.stack(parts)).sum((0, 3, 4))
         weights = weight[:, None, :, None]
-        score = ((sent.conj() * seen).real * weights).sum((2, 3)) - _GAIN_PRIOR * change
-        information = (power(sent) * expected * weights).sum((2, 3)) + _GAIN_PRIOR
+        score = ((sent.conj() * seen).real * weights).sum((2, 3)) - GAIN_PRIOR * change
+        information = (power(sent) * expected * weights).sum((2, 3)) + GAIN_PRIOR
         change = (change + min(1, 1.5 / users) * score / information).clamp(-0.5, 0.5)
         level = level * (power(seen) * weights).sum((2, 3)) / (count * expected.sum((2, 3)) + TINY)
         level = torch.minimum(level, most)
         grown = (power(solved) * weights).sum((2, 3)) / (count * diagonal.clamp(min=TINY))
-        white = torch.minimum(torch.maximum(white * grown, _LEAST_WHITE * flat), 2 * flat)
+        white = torch.minimum(torch.maximum(white * grown, LEAST_WHITE * flat), 2 * flat)
 
     misfit = (residual.conj() * solved).real.sum((1, 3))
     evidence = count * (pilots * (antennas + (flat / white).log().sum(1, keepdim=True)) - spread)
-    trust = _trust(evidence - (misfit * weight).sum(-1, keepdim=True), _DISTORTED)
+    trust = _trust(evidence - (misfit * weight).sum(-1, keepdim=True), DISTORTED)
     ratio = (misfit / (antennas * pilots)).clamp(min=1)
-    loud = _trust(antennas * pilots * (ratio - 1 - ratio.log()), _BURST)
+    loud = _trust(antennas * pilots * (ratio - 1 - ratio.log()), BURST)
     share = errors / flat[..., None]
     burst = (loud * (ratio - 1))[:, None] * share / share.mean(1, keepdim=True)
     return 1 + trust * change, trust * level, (1 - trust + trust * white)[..., None] * (1 + burst)

@@ -4,30 +4,17 @@
 ``others`` is bool ``[chosen, users]``: who interferes with ``user``. The filter is the LMMSE one,
 or with ``forcing`` the row of the pseudo-inverse. The results are the filter's output and its gain,
 both complex ``[chosen, symbols, subcarriers]``, scaled so that noise and interference add up to 1.
+On a GPU the twin is the fast path: one formula on the chosen slots.
 """
 
-from typing import Any
-
-import torch
-from torch import Tensor
-
-from ncma_torch.kernels.derivatives import differentiate_by_twin
 from ncma_torch.kernels.equalise import cpu, reference
+from ncma_torch.kernels.registration import register
 
-_NAME = "ncma_torch::equalise"
-torch.library.define(
-    _NAME,
-    "(Tensor y, Tensor h, Tensor noise_var, Tensor slots, Tensor others, int user, bool forcing) "
-    "-> (Tensor, Tensor)",
+equalise = register(
+    "equalise(Tensor y, Tensor h, Tensor noise_var, Tensor slots, Tensor others, int user, "
+    "bool forcing) -> (Tensor, Tensor)",
+    reference.equalise,
+    cpu.equalise,
+    shapes=lambda y, h, noise_var, slots, *_: reference.new_outputs(y, slots),
+    differentiable=True,
 )
-torch.library.impl(_NAME, "default", reference.equalise)
-torch.library.impl(_NAME, "cpu", cpu.equalise)
-differentiate_by_twin(_NAME, reference.equalise)
-
-
-@torch.library.register_fake(_NAME)
-def _shapes(y: Tensor, h: Tensor, noise_var: Tensor, slots: Tensor, *_: Any) -> tuple[Tensor, ...]:
-    return reference.new_outputs(y, slots)
-
-
-equalise = torch.ops.ncma_torch.equalise.default

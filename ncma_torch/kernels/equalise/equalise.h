@@ -5,7 +5,7 @@
 /* `v` holds what `read_cells` gives, with the wanted user first; `w` gets the filter. */
 INLINE void find_filter(const Phasors *v, int64_t users, int64_t antennas, int forcing,
                         Phasors *directions, Phasors *w) {
-    Floats weights[MAX_STREAMS];
+    Floats weights[MAX_USERS];
     const Floats level = forcing ? FORCING / (energy(v, users * antennas) + TINY) : splat(1);
     UNROLL_4 EACH(a, antennas) w[a] = v[a];
     UNROLL_4 EACH(u, users - 1) {
@@ -43,7 +43,7 @@ static void equalise_worker(void *argument) {
     EqualiseJob *job = argument;
     const int64_t all = job->cells.users, antennas = job->cells.antennas;
     Phasors few[14], *many = scratch(&job->queue, (size_t)((2 * all + 1) * antennas) * sizeof *many);
-    int64_t item, order[MAX_STREAMS] = {job->user};
+    int64_t item, order[MAX_USERS] = {job->user};
     while (claim(&job->queue, 1, &item)) {
         int64_t users = 1;
         EACH(u, all) if (u != job->user && job->others[item * all + u]) order[users++] = u;

@@ -11,29 +11,26 @@ Derivatives of any order and mode come from the twin, which runs whenever one is
 
 from typing import Any
 
-import torch
 from torch import Tensor
 
-from ncma_torch.kernels.derivatives import differentiate_by_twin
-from ncma_torch.kernels.estimate import cpu, reference
+from ncma_torch.kernels.estimate import cpu, gpu, reference
 from ncma_torch.kernels.frames.cells import Cells
-
-_NAME = "ncma_torch::estimate"
-torch.library.define(
-    _NAME,
-    "(Tensor samples, Tensor offset, Tensor row, Tensor start, Tensor common, Tensor present, "
-    "Tensor[] cells, Tensor[] filters, bool shared) -> (Tensor y, Tensor h, Tensor training, "
-    "Tensor tones, Tensor channel, Tensor phase, Tensor frequency, Tensor drift, Tensor noise)",
-)
-torch.library.impl(_NAME, "default", reference.estimate)
-torch.library.impl(_NAME, "cpu", cpu.estimate)
-differentiate_by_twin(_NAME, reference.estimate)
+from ncma_torch.kernels.registration import register
 
 
-@torch.library.register_fake(_NAME)
 def _shapes(samples: Tensor, *others: Any) -> tuple[Tensor, ...]:
     present, cells = others[4:6]
     return reference.new_outputs(samples, present, Cells(*cells))
 
 
-estimate = torch.ops.ncma_torch.estimate.default
+estimate = register(
+    "estimate(Tensor samples, Tensor offset, Tensor row, Tensor start, Tensor common, "
+    "Tensor present, Tensor[] cells, Tensor[] filters, bool shared) -> (Tensor y, Tensor h, "
+    "Tensor training, Tensor tones, Tensor channel, Tensor phase, Tensor frequency, Tensor drift, "
+    "Tensor noise)",
+    reference.estimate,
+    cpu.estimate,
+    gpu.estimate,
+    shapes=_shapes,
+    differentiable=True,
+)

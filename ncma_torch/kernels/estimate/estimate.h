@@ -1,18 +1,23 @@
 /* From raw samples to the observation, with one slot to a vector lane. Its twin is
- * reference.py, for layouts with repeats in training, no shared pilots and no drift. */
+ * reference.py, for layouts with repeats in training and no shared pilots. */
 #include "estimator.h"
 #include "noise.h"
 #include "smoothing.h"
 #include "tracking.h"
 
-/* Keeps one antenna's training and pilots, and writes out its data cells. */
+/* Keeps one antenna's training and pilots, and writes out its training and data. */
 static void read_antenna(Estimator *e, const EstimateJob *job, int64_t antenna) {
     Group *g = &e->group;
     const Frames *f = g->frames;
     const int64_t data = f->symbols - f->training, width = job->data_count;
-    const Phasors mean = read_training(g, antenna);
+    read_training(g, antenna);
+    EACH(t, f->training) {
+        memcpy(e->row, training_at(g, antenna, t), (size_t)f->used * sizeof *e->row);
+        write_group(g, job->training, 2 * f->signal.antennas * f->training * f->used,
+                    2 * (antenna * f->training + t) * f->used, 2 * f->used, e->row);
+    }
     EACH(t, data) {
-        const Phasors *spectrum = demodulate(g, f->training + t, mean);
+        const Phasors *spectrum = demodulate(g, f->training + t);
         const int64_t line = antenna * data + t;
         EACH(p, job->pilot_count)
             e->tones[line * job->pilot_count + p] = spectrum[g->places[job->pilots[p]]];
@@ -22,12 +27,14 @@ static void read_antenna(Estimator *e, const EstimateJob *job, int64_t antenna) 
     }
 }
 
-/* Multiplies out one slot's channel and phase, which have been written, into its `h`. */
+/* Multiplies out one slot's channel, phase and drift, which have been written, into its `h`. */
 static void write_h(Estimator *e, const EstimateJob *job, int64_t slot) {
     const Frames *f = &job->frames;
     const int64_t antennas = f->signal.antennas, data = f->symbols - f->training;
     const int64_t width = 2 * job->data_count;
-    float *along = (float *)e->row, *across = (float *)e->ramp;
+    float *along = (float *)e->row, *across = (float *)e->ramp, *numbers = (float *)e->raw;
+    if (job->drift_count) EACH(i, width) numbers[i] = job->numbers[job->data[i / 2]];
+    EACH(i, LANES) along[width + i] = across[width + i] = numbers[width + i] = 0;
     EACH(user, f->users) EACH(a, antennas) {
         const int64_t sender = slot * f->users + user, line = sender * antennas + a;
         EACH(k, job->data_count) {
@@ -37,14 +44,16 @@ static void write_h(Estimator *e, const EstimateJob *job, int64_t slot) {
         }
         EACH(t, data) {
             const float *phase = job->phase + 2 * (sender * f->symbols + f->training + t);
-            const float re = phase[0], im = phase[1];
+            const float slope = job->drift[sender] * f->times[f->training + t] / (float)f->size;
+            const Phasors common = splat_pair(phase);
             float *out = job->h + (line * data + t) * width;
-            int64_t i = 0;
-            for (; i + LANES <= width; i += LANES) {
-                const Floats v = load(along + i) * re + load(across + i) * im;
-                memcpy(out + i, &v, WIDTH);
+            for (int64_t i = 0; i < width; i += LANES) {
+                const Phasors turn =
+                    slope != 0 ? times(common, rotation(load(numbers + i) * slope)) : common;
+                const Floats v = load(along + i) * turn.re + load(across + i) * turn.im;
+                if (i + LANES <= width) memcpy(out + i, &v, WIDTH);
+                else EACH(j, width - i) out[i + j] = v[j];
             }
-            for (; i < width; i++) out[i] = along[i] * re + across[i] * im;
         }
     }
 }
@@ -65,17 +74,23 @@ static void estimate_group(Estimator *e, const EstimateJob *job) {
         find_channel(e, job, user, 0);
         measure_phase(e, job, user);
         g->frequency[user] = find_frequency(e, job, g->frequency[user]);
+        e->drift[user] = splat(0);
+        if (job->drift_count) {
+            e->drift[user] = find_drift(e, job, user, g->frequency[user]);
+            undo_drift(e, job, user, e->drift[user]);
+            g->frequency[user] = find_frequency(e, job, g->frequency[user]);
+        }
         smooth_phase(e, job, g->frequency[user], phase);
         find_channel(e, job, user, 1);
     }
     noise_from_residuals(e, signal);
 
 #define WRITE(matrix, width, vectors) write_group(g, matrix, width, 0, width, vectors)
-    WRITE(job->training, 2 * cells * f->training, g->training);
     WRITE(job->tones, 2 * antennas * (f->symbols - f->training) * job->pilot_count, e->tones);
     WRITE(job->channel, 2 * f->users * cells, e->channel);
     WRITE(job->phase, 2 * f->users * f->symbols, e->phase);
     WRITE(job->frequency, f->users, g->frequency);
+    WRITE(job->drift, f->users, e->drift);
     WRITE(job->noise, cells, e->noise);
 #undef WRITE
     EACH(lane, g->count) write_h(e, job, g->first + lane);

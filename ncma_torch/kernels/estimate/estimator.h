@@ -1,18 +1,28 @@
 /* The working memory of one thread. */
 
+#define DRIFT 30e-6f /* Both as in tracking.py. */
+#define DRIFT_BLOCK 8
+
 typedef struct {
     Group group;
     Phasors *tones;             /* [antennas, data symbols, pilots] */
     Phasors *channel;           /* [users, antennas, used] */
     Phasors *phase;             /* [users, symbols] */
-    Phasors *raw, *coefficients;               /* [antennas, used] */
+    Floats *drift;              /* [users] */
+    Phasors *raw;               /* [antennas, used] */
+    Phasors *coefficients;      /* [antennas, bands, width] */
+    Phasors *centred;           /* the same, about the middle of the prefix */
+    Phasors *middle;            /* [used] */
     Floats *noise, *weight;     /* [antennas, used] */
+    Floats *trust;              /* [antennas]: the mean precision of `raw` */
     Phasors *row, *ramp;        /* [used] */
     Floats *ratio, *shrink;     /* [used] */
-    Floats *kept;               /* [spreads, used] */
+    Floats *kept;               /* [spreads, width] */
     Phasors *measured, *steady; /* [symbols] */
+    Phasors *on_pilots;         /* [data symbols, pilots]: one user's measurements */
+    Phasors *terms, *steps;     /* [DRIFT_BLOCK, pilots] */
     Phasors *others;            /* [memories, symbols] */
-    Floats *scores;             /* [spreads, memories or trials] */
+    Floats *scores;             /* [spreads, memories, trials or drifts] */
 } Estimator;
 
 static void lay_out_estimator(Estimator *e, const EstimateJob *job, Arena *arena) {
@@ -23,16 +33,24 @@ static void lay_out_estimator(Estimator *e, const EstimateJob *job, Arena *arena
     TAKE(e->channel, f->users * cells);
     TAKE(e->phase, f->users * f->symbols);
     TAKE(e->raw, cells);
-    TAKE(e->coefficients, cells);
+    TAKE(e->coefficients, f->signal.antennas * job->bands * job->width);
+    TAKE(e->centred, f->signal.antennas * job->bands * job->width);
+    TAKE(e->middle, f->used);
+    if (arena->memory) EACH(k, f->used) e->middle[k] = splat_pair(job->middle + 2 * k);
+    TAKE(e->trust, f->signal.antennas);
+    TAKE(e->drift, f->users);
     TAKE(e->noise, cells);
     TAKE(e->weight, cells);
     TAKE(e->row, f->used);
     TAKE(e->ramp, f->used);
     TAKE(e->ratio, f->used);
     TAKE(e->shrink, f->used);
-    TAKE(e->kept, job->spreads * f->used);
+    TAKE(e->kept, job->spreads * job->width);
     TAKE(e->measured, f->symbols);
     TAKE(e->steady, f->symbols);
     TAKE(e->others, job->memories * f->symbols);
-    TAKE(e->scores, job->spreads + job->memories + job->trials);
+    TAKE(e->scores, job->spreads + job->memories + job->trials + job->drift_count);
+    TAKE(e->on_pilots, (f->symbols - f->training) * job->pilot_count);
+    TAKE(e->terms, DRIFT_BLOCK * job->pilot_count);
+    TAKE(e->steps, DRIFT_BLOCK * job->pilot_count);
 }

@@ -7,9 +7,11 @@ from torch import Tensor
 
 from ncma_torch.kernels.estimate import tracking
 from ncma_torch.kernels.estimate.filters import Filters
+from ncma_torch.kernels.estimate.gains import data_channel
 from ncma_torch.kernels.estimate.measurement import measure_phase
 from ncma_torch.kernels.estimate.noise import estimate_noise
-from ncma_torch.kernels.estimate.smoothing import smooth_channel
+from ncma_torch.kernels.estimate.smoothing.reference import smooth_channel
+from ncma_torch.kernels.estimate.steps import as_kernel
 from ncma_torch.kernels.frames.cells import Cells
 from ncma_torch.kernels.frames.training import (
     channel_sums,
@@ -17,7 +19,6 @@ from ncma_torch.kernels.frames.training import (
     repeat_errors,
     repeat_frequency,
 )
-from ncma_torch.kernels.frames.twin import conjugating
 from ncma_torch.kernels.frames.windows import columns, read_grid
 from ncma_torch.kernels.phasors import TINY, power
 
@@ -33,12 +34,12 @@ def new_outputs(samples: Tensor, present: Tensor, cells: Cells) -> tuple[Tensor,
         samples.new_empty(slots, users, antennas, used),
         samples.new_empty(slots, users, count + symbols),
         samples.new_empty(slots, users, dtype=real),
-        samples.new_zeros(slots, users, dtype=real),
+        samples.new_empty(slots, users, dtype=real),
         samples.new_empty(slots, antennas, used, dtype=real),
     )
 
 
-@conjugating
+@as_kernel
 def estimate(
     samples: Tensor,
     offset: Tensor,
@@ -73,24 +74,15 @@ def estimate(
     measured = measure_phase(cross, tones, channel, noise, cells, shared)
     frequency, drift, phase = _track(*measured, frequency, cells, filters)
 
+    if filters.tracks_drift:  # It shows within the training too, where symbols are long.
+        turn = tracking.drift_turn(drift, cells.times[:count], cells.subcarriers, cells.fft_size)
+        cross, sent = cross * turn.conj()[:, :, :, None], sent * turn
     raw = channel_sums(cross, phase[..., :count]) / energy
     channel = smooth_channel(raw, precision, cells, filters, channel, 2) * there
-    faded = phase[:, :, None, :count, None] * sent[:, None] * channel[:, :, :, None]
+    faded = phase[:, :, None, :count, None] * sent[..., None, :, :] * channel[:, :, :, None]
     noise = estimate_noise(power(training - faded.sum(1)).mean(-2), count, level.mean(1))
-    y, h = columns(data, cells.data), data_channel(channel, phase, drift, cells, filters)
-    results = y, h, training, tones, channel, phase, frequency, drift, noise
-    return tuple(result.contiguous() for result in results)
-
-
-def data_channel(
-    channel: Tensor, phase: Tensor, drift: Tensor, cells: Cells, filters: Filters
-) -> Tensor:
-    """The gain of each data cell: ``[frames, users, antennas, data symbols, data subcarriers]``."""
-    turn = phase[..., cells.training_symbols :, None]
-    if filters.tracks_drift:
-        times, numbers = cells.times[cells.training_symbols :], cells.subcarriers[cells.data]
-        turn = turn * tracking.drift_turn(drift, times, numbers, cells.fft_size)
-    return turn[:, :, None] * columns(channel, cells.data)[..., None, :]
+    y, h = columns(data, cells.data), data_channel(channel, phase, drift, None, cells, filters)
+    return y, h, training, tones, channel, phase, frequency, drift, noise
 
 
 def _track(

@@ -1,39 +1,103 @@
 /* One user's channel across subcarriers. Its twin is smoothing.py. */
 
 #define MOST_WEIGHT 1.3f
+#define LOUD 1.5f
+#define QUIETER 1.2f
 
 /* Sets `shrink` from `coefficients`. */
 static void wiener(Estimator *e, const EstimateJob *job) {
-    const int64_t used = job->frames.used, antennas = job->frames.signal.antennas, tail = used / 3;
+    const int64_t width = job->width, antennas = job->frames.signal.antennas;
     Floats *energy = e->shrink;
-    EACH(k, used) e->ratio[k] = splat(0);
+    EACH(k, width) e->ratio[k] = splat(0);
     EACH(a, antennas) {
-        EACH(k, used) energy[k] = power(e->coefficients[a * used + k]);
-        const Floats error = mean_of(energy + used - tail, tail) + 1e-9f * mean_of(energy, used);
+        const Phasors *coefficients = e->coefficients + a * job->bands * width;
+        EACH(k, width) energy[k] = splat(0);
+        EACH(b, job->bands) EACH(k, width) energy[k] += power(coefficients[b * width + k]);
+        EACH(k, width) energy[k] *= 1 / (float)job->bands;
+        Floats error = 1e-9f * mean_of(energy, width);
+        EACH(k, width) error += energy[k] * job->beyond[k];
         const Floats inverse = 1 / ((error + TINY) * (float)antennas);
-        EACH(k, used) e->ratio[k] += energy[k] * inverse;
+        EACH(k, width) e->ratio[k] += energy[k] * inverse;
     }
-    const Floats strength = max_floats(mean_of(e->ratio, used) - 1, splat(0.01f));
+    const Floats strength = max_floats(mean_of(e->ratio, width) - 1, splat(0.01f));
     EACH(s, job->spreads) {
-        const float *shape = job->shapes + s * used;
-        Floats *kept = e->kept + s * used, misfit = {0};
-        for (int64_t k = 0; k < used; k += 2) { /* One logarithm serves two. */
+        const float *shape = job->shapes + s * width;
+        Floats *kept = e->kept + s * width, misfit = {0};
+        for (int64_t k = 0; k < width; k += 2) { /* One logarithm serves two. */
             Floats product = splat(1);
-            for (int64_t i = k; i < k + 2 && i < used; i++) {
+            for (int64_t i = k; i < k + 2 && i < width; i++) {
                 const Floats expected = 1 + shape[i] * strength;
                 misfit += e->ratio[i] * (kept[i] = 1 / expected);
                 product *= expected;
             }
             misfit += log_floats(product);
         }
-        e->scores[s] = misfit * (float)-antennas;
+        e->scores[s] = misfit * (float)-(antennas * job->bands);
     }
     softmax(e->scores, job->spreads);
-    EACH(k, used) {
+    EACH(k, width) {
         Floats sum = {0};
-        EACH(s, job->spreads) sum += e->scores[s] * e->kept[s * used + k];
+        EACH(s, job->spreads) sum += e->scores[s] * e->kept[s * width + k];
         e->shrink[k] = 1 - sum;
     }
+}
+
+/* The coefficients of `channel`, once `raw` has been mixed into it and `ramp` taken out. */
+static void to_coefficients(Estimator *e, const EstimateJob *job, const Phasors *channel,
+                            const Phasors *ramp, Phasors *coefficients) {
+    const int64_t used = job->frames.used, bands = job->bands, width = job->width;
+    EACH(a, job->frames.signal.antennas) EACH(b, bands) {
+        EACH(k, width) {
+            const int64_t place = job->band_firsts[b] + k, i = a * used + place;
+            const Phasors change = scaled(minus(e->raw[i], channel[i]), e->weight[i]);
+            e->row[k] = times_conjugate(plus(channel[i], change), ramp[place]);
+        }
+        transform(job->bases + b * width * width, width, width, e->row,
+                  coefficients + (a * bands + b) * width);
+    }
+}
+
+/* The way back, through the filter. */
+static void to_channel(Estimator *e, const EstimateJob *job, Phasors *channel) {
+    const int64_t used = job->frames.used, bands = job->bands, width = job->width;
+    EACH(a, job->frames.signal.antennas) {
+        Phasors *own = channel + a * used;
+        EACH(b, bands) {
+            const Phasors *coefficients = e->coefficients + (a * bands + b) * width;
+            EACH(k, width) e->row[k] = scaled(coefficients[k], e->shrink[k]);
+            transform(job->bases + (bands + b) * width * width, width, width, e->row,
+                      own + job->band_firsts[b]);
+        }
+        EACH(k, used) own[k] = times(own[k], e->ramp[k]);
+    }
+}
+
+/* The outer polynomials' mean power over the error's. */
+static Floats outer_power(Estimator *e, const EstimateJob *job, const Phasors *coefficients) {
+    const int64_t antennas = job->frames.signal.antennas;
+    Floats total = {0};
+    EACH(a, antennas) {
+        Floats sum = {0};
+        EACH(b, job->bands) EACH(k, job->width) sum += power(*coefficients++) * job->outer[k];
+        total += sum * e->trust[a];
+    }
+    return total / (float)(antennas * job->bands);
+}
+
+static void take_lanes(Ints which, const Phasors *from, Phasors *to, int64_t count) {
+    EACH(i, count)
+        to[i] = (Phasors){choose(which, from[i].re, to[i].re), choose(which, from[i].im, to[i].im)};
+}
+
+/* Takes the middle of the prefix for the mean delay, where that leaves clearly less outside. */
+static void try_middle(Estimator *e, const EstimateJob *job, const Phasors *channel) {
+    const Floats left = outer_power(e, job, e->coefficients);
+    if (!any_lane(left > LOUD)) return;
+    to_coefficients(e, job, channel, e->middle, e->centred);
+    const Ints moved = (left > LOUD) & (left > QUIETER * outer_power(e, job, e->centred));
+    take_lanes(moved, e->middle, e->ramp, job->frames.used);
+    take_lanes(moved, e->centred, e->coefficients,
+               job->frames.signal.antennas * job->bands * job->width);
 }
 
 /* Turns down the values of one antenna that are not to be trusted. */
@@ -64,7 +128,7 @@ static void find_channel(Estimator *e, const EstimateJob *job, int64_t user, int
             raw[k] = scaled(raw[k], splat(1 / energy[k]));
             precision[k] = energy[k] / e->noise[a * used + k];
         }
-        const Floats mean = mean_of(precision, used), inverse = 1 / mean;
+        const Floats mean = e->trust[a] = mean_of(precision, used), inverse = 1 / mean;
         EACH(k, used) weight[k] = min_floats(precision[k] * inverse, splat(MOST_WEIGHT));
         if (!again) {
             turn_down(e, raw, precision, weight);
@@ -77,26 +141,12 @@ static void find_channel(Estimator *e, const EstimateJob *job, int64_t user, int
     }
     const Floats delay = cycles_of(slope);
     EACH(k, used) e->ramp[k] = rotation(delay * job->numbers[k]);
-    EACH(a, antennas) EACH(k, used) {
-        e->raw[a * used + k] = times_conjugate(e->raw[a * used + k], e->ramp[k]);
-        channel[a * used + k] = times_conjugate(channel[a * used + k], e->ramp[k]);
-    }
     EACH(round, 1 + again) {
-        EACH(a, antennas) {
-            EACH(k, used) {
-                const int64_t i = a * used + k;
-                e->row[k] = plus(channel[i], scaled(minus(e->raw[i], channel[i]), e->weight[i]));
-            }
-            transform(job->bases, used, used, e->row, e->coefficients + a * used);
-        }
-        if (!round) wiener(e, job);
-        EACH(a, antennas) {
-            EACH(k, used) e->row[k] = scaled(e->coefficients[a * used + k], e->shrink[k]);
-            transform(job->bases + used * used, used, used, e->row, channel + a * used);
-        }
+        to_coefficients(e, job, channel, e->ramp, e->coefficients);
+        if (!round) try_middle(e, job, channel), wiener(e, job);
+        to_channel(e, job, channel);
     }
     Floats there = {0};
     EACH(lane, LANES) there[lane] = !!job->present[frame_of(&e->group, lane) * f->users + user];
-    EACH(a, antennas) EACH(k, used)
-        channel[a * used + k] = scaled(times(channel[a * used + k], e->ramp[k]), there);
+    EACH(i, antennas * used) channel[i] = scaled(channel[i], there);
 }

@@ -1,4 +1,15 @@
-/* One user's frequency offset and phase. The twins are tracking.py and measurement.py. */
+/* One user's frequency offset, drift and phase. The twins are tracking.py and measurement.py. */
+
+INLINE int sends(const EstimateJob *job, int64_t user, int64_t symbol, int64_t pilot) {
+    const int64_t data = job->frames.symbols - job->frames.training;
+    const float *sent = job->sent_tones + 2 * ((user * data + symbol) * job->pilot_count + pilot);
+    return sent[0] != 0 || sent[1] != 0;
+}
+
+/* The cycles by which a drift of 1 turns a cell. */
+INLINE float drift_cycles(const EstimateJob *job, int64_t symbol, int64_t place) {
+    return job->frames.times[symbol] / (float)job->frames.size * job->numbers[place];
+}
 
 static void measure_phase(Estimator *e, const EstimateJob *job, int64_t user) {
     const Frames *f = &job->frames;
@@ -24,13 +35,14 @@ static void measure_phase(Estimator *e, const EstimateJob *job, int64_t user) {
         Phasors total = {0};
         EACH(p, pilots) {
             const float *sent = job->sent_tones + 2 * ((user * data + t) * pilots + p);
-            if (sent[0] == 0 && sent[1] == 0) continue;
+            if (!sends(job, user, t, p)) continue;
             Phasors sum = {0};
             EACH(a, antennas) {
                 const Phasors cell = e->tones[(a * data + t) * pilots + p];
                 sum = plus(sum, times_conjugate(cell, matched[a * used + job->pilots[p]]));
             }
-            total = plus(total, times_conjugate(sum, splat_pair(sent)));
+            e->on_pilots[t * pilots + p] = times_conjugate(sum, splat_pair(sent));
+            total = plus(total, e->on_pilots[t * pilots + p]);
         }
         e->measured[f->training + t] = total;
     }
@@ -59,6 +71,59 @@ static Floats find_frequency(Estimator *e, const EstimateJob *job, Floats guess)
     return guess + job->step * (peak + between - (float)(job->trials / 2));
 }
 
+static Floats find_drift(Estimator *e, const EstimateJob *job, int64_t user, Floats frequency) {
+    const Frames *f = &job->frames;
+    const int64_t data = f->symbols - f->training, trials = job->drift_count;
+    const float lowest = job->drifts[0];
+    const float apart = (job->drifts[trials - 1] - lowest) / (float)(trials - 1);
+    EACH(d, trials) e->scores[d] = splat(job->drifts[d] * job->drifts[d] / (-2 * DRIFT * DRIFT));
+    for (int64_t first = 0; first < data; first += DRIFT_BLOCK) {
+        int64_t count = 0;
+        for (int64_t t = first; t < first + DRIFT_BLOCK && t < data; t++)
+            EACH(p, job->pilot_count) {
+                if (!sends(job, user, t, p)) continue;
+                const float cycles = drift_cycles(job, f->training + t, job->pilots[p]);
+                const Floats undone = -frequency * f->times[f->training + t] - lowest * cycles;
+                e->terms[count] = times(e->on_pilots[t * job->pilot_count + p], rotation(undone));
+                e->steps[count++] = rotation(splat(-apart * cycles));
+            }
+        EACH(d, trials) {
+            Phasors sum = {0};
+            EACH(i, count) {
+                sum = plus(sum, e->terms[i]);
+                e->terms[i] = times(e->terms[i], e->steps[i]);
+            }
+            e->scores[d] += 2 * sqrt_floats(power(sum) + TINY);
+        }
+    }
+    softmax(e->scores, trials);
+    Floats drift = {0};
+    EACH(d, trials) drift += e->scores[d] * job->drifts[d];
+    return drift;
+}
+
+/* Takes a user's drift out of its measurements on the data symbols, and out of its training. */
+static void undo_drift(Estimator *e, const EstimateJob *job, int64_t user, Floats drift) {
+    const Frames *f = &job->frames;
+    EACH(t, f->symbols - f->training) {
+        Phasors total = {0};
+        EACH(p, job->pilot_count) {
+            if (!sends(job, user, t, p)) continue;
+            const Floats cycles = -drift * drift_cycles(job, f->training + t, job->pilots[p]);
+            total = plus(total, times(e->on_pilots[t * job->pilot_count + p], rotation(cycles)));
+        }
+        e->measured[f->training + t] = total;
+    }
+    EACH(t, f->training) EACH(k, f->used) {
+        if (f->owner[t * f->used + k] != user) continue;
+        const Phasors turn = rotation(-drift * drift_cycles(job, t, k));
+        EACH(a, f->signal.antennas) {
+            Phasors *cell = training_at(&e->group, a, t) + k;
+            *cell = times(*cell, turn);
+        }
+    }
+}
+
 static void smooth_phase(Estimator *e, const EstimateJob *job, Floats frequency, Phasors *phase) {
     const Frames *f = &job->frames;
     const int64_t symbols = f->symbols;
@@ -66,11 +131,17 @@ static void smooth_phase(Estimator *e, const EstimateJob *job, Floats frequency,
         phase[t] = rotation(frequency * f->times[t]);
         e->steady[t] = times_conjugate(e->measured[t], phase[t]);
     }
-    transform(job->filters, job->memories * symbols, symbols, e->steady, e->others);
     EACH(m, job->memories) {
+        const float *decay = job->decays + m * (symbols - 1);
+        Phasors *others = e->others + m * symbols, later = others[0] = (Phasors){0};
+        EACH(t, symbols - 1) others[t + 1] = scaled(plus(others[t], e->steady[t]), splat(decay[t]));
+        for (int64_t t = symbols - 1; t--;) {
+            later = scaled(plus(later, e->steady[t + 1]), splat(decay[t]));
+            others[t] = plus(others[t], later);
+        }
         Floats fit = {0};
         for (int64_t t = f->training; t < symbols; t++)
-            fit += times_conjugate(e->steady[t], unit(e->others[m * symbols + t])).re;
+            fit += times_conjugate(e->steady[t], unit(others[t])).re;
         e->scores[m] = 2 * fit + job->prior[m];
     }
     softmax(e->scores, job->memories);

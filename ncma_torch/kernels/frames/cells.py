@@ -14,11 +14,16 @@ class Cells(NamedTuple):
         owner: ``[training symbols * used]``: who sends in each of those cells, or -1.
         energy: ``[users, used]``: what each user spends on a subcarrier in training.
         tones: complex ``[users, data symbols, pilots]``: what each sends on the pilot subcarriers.
+        known: complex ``[users, symbols, used]``: ``training`` and ``tones`` on one grid, with the
+            subcarriers in ``order`` and zeros for the data.
         starts: ``[training and data symbols]``: the first sample of each, after its prefix.
         times: the same as floats, counted from the middle of the training.
         subcarriers: ``[used]``, as floats.
         bins: ``[used]``: where the FFT leaves them.
+        places: ``[fft size]``: the place of each bin among the used subcarriers, or -1.
         data, pilots: the places of those subcarriers among the used ones.
+        order: ``[used]``: ``data``, and then ``pilots``.
+        ranks: ``[used]``: where each subcarrier is in ``order``.
         repeats: the training symbols that the next one repeats.
         twiddles: complex ``[fft size]``: the FFT's roots of unity.
     """
@@ -28,12 +33,16 @@ class Cells(NamedTuple):
     owner: Tensor
     energy: Tensor
     tones: Tensor
+    known: Tensor
     starts: Tensor
     times: Tensor
     subcarriers: Tensor
     bins: Tensor
+    places: Tensor
     data: Tensor
     pilots: Tensor
+    order: Tensor
+    ranks: Tensor
     repeats: Tensor
     twiddles: Tensor
 

@@ -24,7 +24,7 @@ def repeat_frequency(training: Tensor, cells: Cells, common: Tensor) -> Tensor:
     # Neither a loud antenna nor an interferer may outvote the rest.
     weight = 1 / (torch.maximum(level, level.mean(-1, keepdim=True)) + TINY)
     turns = (second * first.conj() * weight).sum(1).flatten(1)
-    turns = turns @ _owned(cells).T
+    turns = turns @ owned(cells).T
     cycles = angle(turns) / (2 * math.pi)
     return (cycles + (common[:, None] * cells.fft_size - cycles).round()) / cells.fft_size
 
@@ -32,7 +32,7 @@ def repeat_frequency(training: Tensor, cells: Cells, common: Tensor) -> Tensor:
 def repeat_errors(training: Tensor, cells: Cells, frequency: Tensor) -> Tensor:
     """Noise power ``[frames, antennas, used]``, from the differences between repeats."""
     first, second = training[:, :, cells.repeats], training[:, :, cells.repeats + 1]
-    turn = 1 + (rotation(2 * math.pi * cells.fft_size * frequency) - 1) @ _owned(cells)
+    turn = 1 + (rotation(2 * math.pi * cells.fft_size * frequency) - 1) @ owned(cells)
     return power(second - first * turn.view(len(first), 1, *first.shape[2:])).mean(-2) / 2
 
 
@@ -47,5 +47,6 @@ def channel_sums(despread: Tensor, phase: Tensor) -> Tensor:
     return sums.view(*despread.shape[:2], *despread.shape[3:])
 
 
-def _owned(cells: Cells) -> Tensor:
+def owned(cells: Cells) -> Tensor:
+    """``[users, repeats * used]``: 1 where a user sends in a symbol that the next one repeats."""
     return (cells.training[:, cells.repeats] != 0).flatten(1).to(cells.training.dtype)

@@ -4,7 +4,7 @@ import functools
 from collections.abc import Callable
 from typing import ParamSpec, TypeVar
 
-from torch._C import DispatchKey, _SetExcludeDispatchKeyGuard
+from ncma_torch._torch_internals import DispatchKey, set_key_excluded
 
 Arguments = ParamSpec("Arguments")
 Results = TypeVar("Results")
@@ -19,8 +19,8 @@ def conjugating(twin: Callable[Arguments, Results]) -> Callable[Arguments, Resul
     @functools.wraps(twin)
     def run(*arguments: Arguments.args, **named: Arguments.kwargs) -> Results:
         with (
-            _SetExcludeDispatchKeyGuard(DispatchKey.Conjugate, False),
-            _SetExcludeDispatchKeyGuard(DispatchKey.Negative, False),
+            set_key_excluded(DispatchKey.Conjugate, False),
+            set_key_excluded(DispatchKey.Negative, False),
         ):
             return twin(*arguments, **named)
 

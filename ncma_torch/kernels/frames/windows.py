@@ -8,13 +8,13 @@ from torch import Tensor
 from ncma_torch.kernels.frames.cells import Cells
 from ncma_torch.kernels.phasors import rotation
 
-_LARGEST = 1e12  # Squares and their sums must stay finite.
+LARGEST = 1e12  # Squares and their sums must stay finite.
 
 
 def centre(samples: Tensor, offset: Tensor) -> Tensor:
     """``samples - offset``, bounded, and with zeros for values that are not finite."""
     rails = torch.view_as_real((samples - offset).contiguous()).nan_to_num_(0, 0, 0)
-    return torch.view_as_complex(rails.clamp_(-_LARGEST, _LARGEST))
+    return torch.view_as_complex(rails.clamp_(-LARGEST, LARGEST))
 
 
 def read_grid(

@@ -7,31 +7,44 @@ first iteration whose signs satisfy every check. If none of the ``iterations`` d
 with the sum-product rule: for ``retries`` iterations if ``Σ tanh²(llr / 2)`` is ``promising``, and
 else for three. The result, shaped like ``llr``, is each bit's extrinsic LLR: the sum of its checks'
 messages.
+
+``ldpc_bits`` and ``ldpc_extrinsic`` read their frames through ``places``, as in ``kernels.places``.
+A frame starts with ``k`` bits, and the rest of their last column is filler, known to be 0. The
+first gives those bits, uint8 ``[slots, frames, k]``, and the second the extrinsic LLRs in their
+places, like ``llr``. Both are zero where not ``wanted``, and off the CPU for a frame with NaN.
 """
 
-from typing import Any
-
 import torch
-from torch import Tensor
 
-from ncma_torch.kernels.derivatives import differentiate_by_twin
-from ncma_torch.kernels.ldpc import cpu, gpu, reference
+from ncma_torch.kernels.ldpc import cpu, gpu, placed, reference
+from ncma_torch.kernels.registration import register
 
-_NAME = "ncma_torch::ldpc"
-torch.library.define(
-    _NAME,
-    "(Tensor llr, int[] shifts, float scale, int iterations, int retries, float promising) "
+ldpc = register(
+    "ldpc(Tensor llr, int[] shifts, float scale, int iterations, int retries, float promising) "
     "-> Tensor",
+    reference.ldpc,
+    cpu.ldpc,
+    gpu.ldpc,
+    shapes=lambda llr, *_: llr.new_empty(llr.shape),
+    differentiable=True,
 )
-torch.library.impl(_NAME, "default", reference.ldpc)
-torch.library.impl(_NAME, "cpu", cpu.ldpc)
-torch.library.impl(_NAME, "cuda", gpu.ldpc)
-differentiate_by_twin(_NAME, reference.ldpc)
 
-
-@torch.library.register_fake(_NAME)
-def _shape(llr: Tensor, *settings: Any) -> Tensor:
-    return llr.new_empty(llr.shape)
-
-
-ldpc = torch.ops.ncma_torch.ldpc.default
+_PLACED = (
+    "(Tensor llr, Tensor places, Tensor wanted, int k, int z, int[] shifts, float scale, "
+    "int iterations, int retries, float promising) -> Tensor"
+)
+ldpc_bits = register(
+    f"ldpc_bits{_PLACED}",
+    placed.ldpc_bits,
+    None,
+    gpu.ldpc_bits,
+    shapes=lambda llr, places, wanted, k, *_: llr.new_empty(*wanted.shape, k, dtype=torch.uint8),
+)
+ldpc_extrinsic = register(
+    f"ldpc_extrinsic{_PLACED}",
+    placed.ldpc_extrinsic,
+    None,
+    gpu.ldpc_extrinsic,
+    shapes=lambda llr, *_: llr.new_empty(llr.shape),
+    differentiable=True,
+)

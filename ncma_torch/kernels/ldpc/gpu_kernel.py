@@ -76,7 +76,7 @@ def _update(
 
 @triton.jit
 def _iterate(
-    llr: tl.tensor,
+    llr: tl.tuple,
     total: tl.tensor,
     messages: tl.tensor,
     bounds: tl.tensor,
@@ -87,23 +87,24 @@ def _iterate(
     scale: tl.tensor,
     allowed: tl.tensor,
     SUM_PRODUCT: tl.constexpr,
+    READ: tl.constexpr,
     CHECKS: tl.constexpr,
 ) -> tl.tensor:
     """Start from ``llr``, and return whether a check still fails."""
     lane = tl.arange(0, CHECKS).to(tl.int64)
-    count = tl.load(bounds + rows).to(tl.int64) * z
+    count = tl.load(bounds + rows) * z
     for at in range(0, bits, CHECKS):
-        given = tl.load(llr + at + lane, at + lane < bits, 0.0)
+        given = READ(llr, at + lane, at + lane < bits)
         tl.store(
             total + at + lane, tl.minimum(tl.maximum(given, -_LIMIT), _LIMIT), at + lane < bits
         )
-    for at in range(0, count, CHECKS):
-        tl.store(messages + at + lane, 0.0, at + lane < count)
+    for done in range(0, count, CHECKS):
+        tl.store(messages + done + lane, 0.0, done + lane < count)
     tl.debug_barrier()
     unsolved = tl.full((), 1, tl.int32)
     while (unsolved != 0) & (allowed > 0):
         for row in range(rows):
-            first, end = tl.load(bounds + row).to(tl.int64), tl.load(bounds + row + 1).to(tl.int64)
+            first, end = tl.load(bounds + row), tl.load(bounds + row + 1)
             for at in range(0, z, CHECKS):
                 _update(
                     total,
@@ -119,7 +120,7 @@ def _iterate(
                 )
         failing = tl.zeros((CHECKS,), tl.int1)
         for row in range(rows):
-            first, end = tl.load(bounds + row).to(tl.int64), tl.load(bounds + row + 1).to(tl.int64)
+            first, end = tl.load(bounds + row), tl.load(bounds + row + 1)
             for at in range(0, z, CHECKS):
                 odd = tl.zeros((CHECKS,), tl.int1)
                 for edge in range(first, end):
@@ -132,6 +133,49 @@ def _iterate(
     return unsolved != 0
 
 
+@triton.jit
+def solve(
+    given: tl.tuple,
+    total: tl.tensor,
+    messages: tl.tensor,
+    graph: tl.tuple,
+    rules: tl.tuple,
+    READ: tl.constexpr,
+    CHECKS: tl.constexpr,
+) -> None:
+    """Decode the frame ``READ(given, bit, live)``. ``total`` ends up with its extrinsic LLRs."""
+    bounds, edges, bits, z, rows = graph
+    scale, iterations, retries, promising = rules
+    lane = tl.arange(0, CHECKS).to(tl.int64)
+    unsolved = _iterate(
+        given, total, messages, bounds, edges, bits, z, rows, scale, iterations, False, READ, CHECKS
+    )
+    if unsolved & (retries != 0):
+        known = tl.zeros((CHECKS,), tl.float32)
+        for at in range(0, bits, CHECKS):
+            soft = _soft_bit(READ(given, at + lane, at + lane < bits))
+            known += soft * soft
+        allowed = tl.where(tl.sum(known) >= promising, retries, _HOPELESS)
+        _iterate(
+            given, total, messages, bounds, edges, bits, z, rows, scale, allowed, True, READ, CHECKS
+        )
+
+    for at in range(0, bits, CHECKS):
+        tl.store(total + at + lane, 0.0, at + lane < bits)
+    for edge in range(tl.load(bounds + rows)):
+        tl.debug_barrier()
+        for at in range(0, z, CHECKS):
+            bit, live = total + _place(edges + 2 * edge, at + lane, z), at + lane < z
+            message = tl.load(messages + edge * z + at + lane, live, 0.0)
+            tl.store(bit, tl.load(bit, live, 0.0) + message, live)
+    tl.debug_barrier()
+
+
+@triton.jit
+def _load(given: tl.tuple, bit: tl.tensor, live: tl.tensor) -> tl.tensor:
+    return tl.load(given[0] + bit, live, 0.0)
+
+
 @kernel
 def decode(
     llr: tl.tensor,
@@ -140,40 +184,20 @@ def decode(
     bounds: tl.tensor,
     edges: tl.tensor,
     frames: tl.int64,
-    bits: tl.int64,
-    z: tl.int64,
-    rows: tl.int64,
-    room: tl.int64,
+    bits: tl.int32,
+    z: tl.int32,
+    rows: tl.int32,
+    room: tl.int32,
     scale: tl.float32,
-    iterations: tl.int64,
-    retries: tl.int64,
+    iterations: tl.int32,
+    retries: tl.int32,
     promising: tl.float32,
     CHECKS: tl.constexpr,
 ) -> None:
-    """A frame's part of ``extrinsic`` holds its bits' totals until the end."""
-    lane, program = tl.arange(0, CHECKS).to(tl.int64), tl.program_id(0).to(tl.int64)
+    program = tl.program_id(0).to(tl.int64)
     messages = scratch + program * room
     for frame in range(program, frames, tl.num_programs(0).to(tl.int64)):
-        given, total = llr + frame * bits, extrinsic + frame * bits
-        unsolved = _iterate(
-            given, total, messages, bounds, edges, bits, z, rows, scale, iterations, False, CHECKS
+        graph, rules = (bounds, edges, bits, z, rows), (scale, iterations, retries, promising)
+        solve(
+            (llr + frame * bits,), extrinsic + frame * bits, messages, graph, rules, _load, CHECKS
         )
-        if unsolved & (retries != 0):
-            known = tl.zeros((CHECKS,), tl.float32)
-            for at in range(0, bits, CHECKS):
-                soft = _soft_bit(tl.load(given + at + lane, at + lane < bits, 0.0))
-                known += soft * soft
-            allowed = tl.where(tl.sum(known) >= promising, retries, _HOPELESS)
-            _iterate(
-                given, total, messages, bounds, edges, bits, z, rows, scale, allowed, True, CHECKS
-            )
-
-        for at in range(0, bits, CHECKS):
-            tl.store(total + at + lane, 0.0, at + lane < bits)
-        for edge in range(tl.load(bounds + rows).to(tl.int64)):
-            tl.debug_barrier()
-            for at in range(0, z, CHECKS):
-                bit, live = total + _place(edges + 2 * edge, at + lane, z), at + lane < z
-                message = tl.load(messages + edge * z + at + lane, live, 0.0)
-                tl.store(bit, tl.load(bit, live, 0.0) + message, live)
-        tl.debug_barrier()

@@ -8,7 +8,7 @@ from torch import Tensor
 
 from ncma_torch._checks import readable
 from ncma_torch._constants import traced_constant
-from ncma_torch.kernels.viterbi.reference import nan_error
+from ncma_torch.kernels.bits import refuse_nan
 
 LIMIT = 1e30  # Of inputs and messages, so that their sums stay finite.
 HOPELESS = 3  # Iterations for a frame that cannot decode, whose messages settle at once.
@@ -18,8 +18,8 @@ SUREST = 0.999999
 def ldpc(
     llr: Tensor, shifts: list[int], scale: float, iterations: int, retries: int, promising: float
 ) -> Tensor:
-    if (readable(llr) or (llr.is_cuda and not torch.compiler.is_compiling())) and llr.isnan().any():
-        raise nan_error()
+    if readable(llr) or llr.is_cuda:
+        refuse_nan(llr)
     layers = _layers(tuple(shifts), llr.shape[1], llr.shape[2], llr.device)
     total = llr.flatten(1).to(torch.promote_types(llr.dtype, torch.float32)).clamp(-LIMIT, LIMIT)
     going = torch.ones(len(llr), 1, dtype=torch.bool, device=llr.device)

@@ -5,10 +5,11 @@ from torch import Tensor
 
 from ncma_torch.kernels import native
 from ncma_torch.kernels.list_viterbi import reference
+from ncma_torch.kernels.places import with_unsent
 from ncma_torch.kernels.viterbi.cpu import as_float32
-from ncma_torch.kernels.viterbi.reference import nan_error
 
 
+@native.or_twin(reference.list_viterbi)
 def list_viterbi(
     llr: Tensor,
     places: Tensor,
@@ -18,13 +19,9 @@ def list_viterbi(
     generators: list[int],
     size: int,
 ) -> tuple[Tensor, Tensor]:
-    if generators != [0o133, 0o171] or native.active_kernels() == native.PLAIN:
-        return reference.list_viterbi(llr, places, wanted, syndromes, targets, generators, size)
+    native.needs(generators == native.GENERATORS)
     packets = llr.new_zeros(*wanted.shape, len(syndromes) // 8, dtype=torch.uint8)
     ranks = llr.new_full(wanted.shape, -1, dtype=torch.int64)
-    arrays = (a.contiguous() for a in (as_float32(llr), places, wanted, syndromes, targets))
-    try:
-        native.call("list_viterbi", len(llr) * places.numel(), *arrays, size, packets, ranks)
-    except FloatingPointError:
-        raise nan_error() from None
+    arrays = native.packed(as_float32(with_unsent(llr, places)), places, wanted, syndromes, targets)
+    native.call("list_viterbi", len(llr) * places.numel(), *arrays, size, packets, ranks)
     return packets, ranks

@@ -3,8 +3,9 @@
 import torch
 from torch import Tensor
 
-from ncma_torch.kernels.bits import pack_bits, parity
-from ncma_torch.kernels.viterbi.reference import nan_error
+from ncma_torch._precision import own_precision
+from ncma_torch.kernels.bits import pack_bits, parity, refuse_nan
+from ncma_torch.kernels.places import with_unsent
 
 _DECISIONS_AT_ONCE = 1 << 28
 
@@ -20,17 +21,21 @@ def list_viterbi(
 ) -> tuple[Tensor, Tensor]:
     packets = llr.new_zeros(*wanted.shape, len(syndromes) // 8, dtype=torch.uint8)
     ranks = llr.new_full(wanted.shape, -1, dtype=torch.int64)
+    if llr.is_meta:
+        return packets, ranks
+    llr = with_unsent(llr, places)
     memory, chosen = max(generators).bit_length() - 1, wanted.nonzero()
     together = max(1, _DECISIONS_AT_ONCE // ((len(syndromes) + memory) * size << memory))
     for first in range(0, len(chosen), together):
         slot, row = chosen[first : first + together].unbind(1)
         place = places[row].long()
         frames = llr[slot[:, None], torch.where(place < 0, ~place, place)]
-        if frames.isnan().any():
-            raise nan_error()
+        if frames.is_cpu:
+            refuse_nan(frames)
         frames = torch.where(place < 0, -frames, frames)
-        bits, ranks[slot, row] = _search(frames, syndromes, targets[row], generators, size)
-        packets[slot, row] = pack_bits(bits)
+        with own_precision(llr.device):
+            bits, rank = _search(frames, syndromes, targets[row], generators, size)
+        packets[slot, row], ranks[slot, row] = pack_bits(bits), rank
     return packets, ranks
 
 

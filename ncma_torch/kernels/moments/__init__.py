@@ -5,41 +5,36 @@ the results. ``prior`` is ``[slots, rows, cells]``: finite LLRs of the XORs in `
 ``points`` is ``[users, joint points]``, and gets a gradient only from the twin.
 """
 
-from typing import Any
-
 import torch
 from torch import Tensor
 
 from ncma_torch.kernels.derivatives import differentiate_natively
-from ncma_torch.kernels.moments import cpu, reference
+from ncma_torch.kernels.moments import cpu, gpu, reference
+from ncma_torch.kernels.registration import like, register
 
-_NAME = "ncma_torch::moments"
 _ARGUMENTS = "Tensor matched, Tensor gram, Tensor prior, Tensor prior_equations, Tensor points"
-torch.library.define(_NAME, f"({_ARGUMENTS}) -> (Tensor, Tensor)")
-torch.library.impl(_NAME, "cpu", cpu.moments)
-
-_BACKWARD = f"{_NAME}_backward"
-torch.library.define(_BACKWARD, f"(Tensor to_mean, Tensor to_covariance, {_ARGUMENTS}) -> Tensor[]")
-torch.library.impl(_BACKWARD, "cpu", cpu.moments_backward)
-
-
-@torch.library.register_fake(_NAME)
-def _shapes(matched: Tensor, gram: Tensor, *others: Any) -> tuple[Tensor, Tensor]:
-    return matched.new_empty(matched.shape), gram.new_empty(gram.shape)
-
-
-@torch.library.register_fake(_BACKWARD)
-def _gradient_shapes(*arguments: Any) -> list[Tensor]:
-    return [value.new_empty(value.shape) for value in arguments[2:5]]
-
-
-differentiate_natively(_NAME, reference.moments, 3)
+_forward = register(
+    f"moments({_ARGUMENTS}) -> (Tensor, Tensor)",
+    reference.moments,
+    cpu.moments,
+    gpu.moments,
+    shapes=lambda matched, gram, *_: tuple(like(matched, gram)),
+)
+_backward = register(
+    f"moments_backward(Tensor to_mean, Tensor to_covariance, {_ARGUMENTS}) -> Tensor[]",
+    reference.moments_backward,
+    cpu.moments_backward,
+    gpu.moments_backward,
+    shapes=lambda to_mean, to_covariance, *inputs: like(*inputs[:3]),
+)
+differentiate_natively(_forward, _backward, reference.moments, 3)
 
 
 def moments(
     matched: Tensor, gram: Tensor, prior: Tensor, prior_equations: Tensor, points: Tensor
 ) -> tuple[Tensor, Tensor]:
-    """The operator where its kernel serves, and otherwise the twin."""
-    served = cpu.serves(matched, points)
-    run = torch.ops.ncma_torch.moments.default if served else reference.moments
+    """The operator where a kernel serves it. A compiler is given the twin, which it can fuse."""
+    plain = torch.compiler.is_compiling() or points.requires_grad
+    served = not plain and (gpu.serves(matched) if matched.is_cuda else cpu.serves(matched, points))
+    run = _forward if served else reference.moments
     return run(matched, gram, prior, prior_equations, points)

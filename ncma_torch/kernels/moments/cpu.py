@@ -4,25 +4,27 @@ import torch
 from torch import Tensor
 
 from ncma_torch.kernels import native
+from ncma_torch.kernels.moments import reference
+from ncma_torch.kernels.registration import like
 
 
 def serves(matched: Tensor, points: Tensor) -> bool:
-    """Whether the kernel can take these. A compiler is given the twin, which it can fuse."""
-    if torch.compiler.is_compiling() or points.requires_grad or points.shape[1] % 4:
-        return False
     single = matched.is_cpu and matched.dtype == torch.complex64
-    return single and native.active_kernels() != native.PLAIN
+    return single and not points.shape[1] % 4 and native.active_kernels() != native.PLAIN
 
 
+@native.or_twin(reference.moments)
 def moments(*arguments: Tensor) -> tuple[Tensor, Tensor]:
-    mean, covariance = (value.new_empty(value.shape) for value in arguments[:2])
-    inputs = (value.contiguous() for value in arguments)
-    native.call("moments", covariance.numel(), *inputs, mean, covariance)
+    native.needs(serves(arguments[0], arguments[4]))
+    mean, covariance = like(*arguments[:2])
+    native.call("moments", covariance.numel(), *native.packed(*arguments), mean, covariance)
     return mean, covariance
 
 
+@native.or_twin(reference.moments_backward)
 def moments_backward(to_mean: Tensor, to_covariance: Tensor, *arguments: Tensor) -> list[Tensor]:
-    outputs = [value.new_empty(value.shape) for value in arguments[:3]]
-    inputs = (value.contiguous() for value in (*arguments, to_mean, to_covariance))
+    native.needs(serves(arguments[0], arguments[4]))
+    outputs = like(*arguments[:3])
+    inputs = native.packed(*arguments, to_mean, to_covariance)
     native.call("moments_backward", to_covariance.numel(), *inputs, *outputs)
     return outputs

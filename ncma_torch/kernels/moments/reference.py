@@ -5,11 +5,14 @@ from torch import Tensor
 
 from ncma_torch._precision import own_precision
 from ncma_torch.kernels.bits import parity
+from ncma_torch.kernels.derivatives import with_autograd
+from ncma_torch.kernels.frames.twin import conjugating
 
 _VALUES_AT_ONCE = 1 << 22
-_FAINTEST = 30.0  # Nats below the best point; less would underflow, which is slow.
+FAINTEST = 30.0  # Nats below the best point; less would underflow, which is slow.
 
 
+@conjugating
 def moments(
     matched: Tensor, gram: Tensor, prior: Tensor, prior_equations: Tensor, points: Tensor
 ) -> tuple[Tensor, Tensor]:
@@ -26,8 +29,17 @@ def moments(
     with own_precision(matched.device):
         for part in features.split(max(1, _VALUES_AT_ONCE // (count * max(slots, 1))), 2):
             scores = weights @ part
-            scores = (scores - scores.detach().amax(1, keepdim=True)).clamp(min=-_FAINTEST)
+            scores = (scores - scores.detach().amax(1, keepdim=True)).clamp(min=-FAINTEST)
             parts.append(values @ scores.softmax(1))
     both = torch.complex(*torch.cat(parts, 2).chunk(2, 1))
     mean, second = both[:, :users], both[:, users:].unflatten(1, (users, users))
     return mean.contiguous(), second - mean.conj()[:, :, None] * mean[:, None]
+
+
+@conjugating
+def moments_backward(to_mean: Tensor, to_covariance: Tensor, *arguments: Tensor) -> list[Tensor]:
+    with with_autograd():
+        inputs = [value.detach().requires_grad_() for value in arguments[:3]]
+        results = moments(*inputs, *arguments[3:])
+        found = torch.autograd.grad(results, inputs, (to_mean, to_covariance))
+    return [gradient.contiguous() for gradient in found]

@@ -4,6 +4,7 @@ import functools
 import importlib
 import os
 import warnings
+from collections.abc import Callable
 from types import ModuleType
 from typing import Any
 
@@ -11,8 +12,10 @@ import torch
 from torch import Tensor
 
 from ncma_torch.errors import unknown_choice
+from ncma_torch.kernels.bits import nan_error
 
 PLAIN = "torch"
+GENERATORS = [0o133, 0o171]  # The one convolutional code that the fast kernels decode.
 _WORK_PER_THREAD = 1 << 15
 
 
@@ -59,11 +62,50 @@ def active_kernels() -> str:
     return wanted or available[0]
 
 
+class _UnservedError(Exception):
+    pass
+
+
+def or_twin(
+    twin: Callable[..., Any], dtype: torch.dtype | None = None
+) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
+    """A CPU back end gives way to ``twin`` unless the C kernels are in use and can serve it.
+
+    They can if its first argument is of ``dtype``, and all that it :func:`needs` holds.
+    """
+
+    def guard(back_end: Callable[..., Any]) -> Callable[..., Any]:
+        @functools.wraps(back_end)
+        def run(*arguments: Any) -> Any:
+            try:
+                if dtype in (None, arguments[0].dtype) and active_kernels() != PLAIN:
+                    return back_end(*arguments)
+            except _UnservedError:
+                pass
+            except FloatingPointError:  # Only the decoders refuse NaN.
+                raise nan_error() from None
+            return twin(*arguments)
+
+        return run
+
+    return guard
+
+
+def needs(condition: bool) -> None:
+    """Inside :func:`or_twin`: leave the call to the twin unless this holds."""
+    if not condition:
+        raise _UnservedError
+
+
 def call(kernel: str, work: int, *arguments: object) -> Any:
     """Run a kernel on CPU tensors. ``work`` counts values, so that a small job takes one thread."""
     threads = torch.get_num_threads() if work >= 2 * _WORK_PER_THREAD else 1
     buffers = [buffer(a) if isinstance(a, Tensor) else a for a in arguments]
     return getattr(_module(), kernel)(active_kernels(), threads, *buffers)
+
+
+def packed(*tensors: Tensor) -> list[Tensor]:
+    return [tensor.contiguous() for tensor in tensors]
 
 
 def cells(y: Tensor, h: Tensor, noise_var: Tensor) -> tuple[Tensor, Tensor, Tensor]:

@@ -1,28 +1,57 @@
-/* How the module's functions borrow and check their arrays, and run a job. */
+/* How a kernel's `bind_` function reads and checks its arguments, and runs its job.
+ *
+ * It reads them in order, one to a statement. After any error a read does nothing and a borrowed
+ * array is empty, so the function carries on to `run`, which reports the first error. */
 #include <Python.h>
 
 #include "kernels.h"
 
-#define MAX_ARRAYS 32
+#define MAX_ARRAYS 40
 #define ANY (-1)
 
 enum { STRIDED = PyBUF_STRIDES, INPUT = PyBUF_C_CONTIGUOUS, OUTPUT = INPUT | PyBUF_WRITABLE };
 
 typedef struct {
+    PyObject *const *arguments;
+    Py_ssize_t left;
+    Worker worker;
+    int threads, borrowed;
     Py_buffer views[MAX_ARRAYS];
-    int count;
-} Arrays;
+} Call;
 
-/* Borrows an array of this numpy type code and shape. After any error it does nothing, and returns
- * an empty view, so that a caller can borrow all its arrays and check once. */
-static inline const Py_buffer *borrow(Arrays *arrays, PyObject *object, const char *name,
-                                      int access, const char *type, int ndim,
-                                      const Py_ssize_t *shape) {
+#define DECLARE(name, worker) PyObject *bind_##name(Call *call);
+EACH_KERNEL(DECLARE)
+
+static inline void require(int condition, const char *message) {
+    if (!condition && !PyErr_Occurred()) PyErr_SetString(PyExc_ValueError, message);
+}
+
+static inline PyObject *next(Call *call) {
+    require(call->left > 0, "too few arguments for this kernel");
+    return call->left-- > 0 ? *call->arguments++ : NULL;
+}
+
+/* Reads a number or a string, by one letter of `PyArg_Parse`. */
+static inline void scalar(Call *call, const char *letter, void *target) {
+    PyObject *object = next(call);
+    if (!PyErr_Occurred()) PyArg_Parse(object, letter, target);
+}
+
+static inline int integer(Call *call) {
+    int value = 0;
+    scalar(call, "i", &value);
+    return value;
+}
+
+/* Borrows an array of this numpy type code and shape, until the end of `run`. */
+static inline const Py_buffer *borrow(Call *call, PyObject *object, const char *name, int access,
+                                      const char *type, int ndim, const Py_ssize_t *shape) {
     static Py_ssize_t zeros[5];
     static const Py_buffer empty = {.shape = zeros, .strides = zeros};
-    Py_buffer *view = &arrays->views[arrays->count];
+    Py_buffer *view = &call->views[call->borrowed];
+    if (call->borrowed == MAX_ARRAYS) require(0, "too many arrays for a kernel");
     if (PyErr_Occurred() || PyObject_GetBuffer(object, view, access | PyBUF_FORMAT)) return &empty;
-    arrays->count++;
+    call->borrowed++;
     const char *found = view->itemsize == 8 && !strcmp(view->format, "l") ? "q" : view->format;
     int fits = view->ndim == ndim && !strcmp(found, type);
     for (int i = 0; fits && i < ndim; i++) fits = shape[i] == ANY || shape[i] == view->shape[i];
@@ -31,14 +60,14 @@ static inline const Py_buffer *borrow(Arrays *arrays, PyObject *object, const ch
     return &empty;
 }
 
-#define SHAPE(...) ((Py_ssize_t[]){__VA_ARGS__})
-#define BORROW(object, access, type, ...)          \
-    borrow(&arrays, object, #object, access, type, \
-           (int)(sizeof SHAPE(__VA_ARGS__) / sizeof(Py_ssize_t)), SHAPE(__VA_ARGS__))
+/* An array's axes as `borrow` takes them: their number, and their lengths. */
+#define AXES(...) \
+    (int)(sizeof((Py_ssize_t[]){__VA_ARGS__}) / sizeof(Py_ssize_t)), (Py_ssize_t[]){__VA_ARGS__}
 
-static inline void require(int condition, const char *message) {
-    if (!condition && !PyErr_Occurred()) PyErr_SetString(PyExc_ValueError, message);
-}
+/* These take the next argument. One whose check depends on a later one is held from `next`. */
+#define BORROW(name, access, type, ...) \
+    borrow(call, next(call), #name, access, type, AXES(__VA_ARGS__))
+#define PLACES(name, count, low, high) borrow_places(call, next(call), #name, count, low, high)
 
 static inline Strided strided(const Py_buffer *view) {
     Strided array = {view->buf, {0}};
@@ -48,9 +77,9 @@ static inline Strided strided(const Py_buffer *view) {
 }
 
 /* Borrows `count` integers, each from `low` to below `high`. */
-static inline const Py_buffer *borrow_places(Arrays *arrays, PyObject *object, const char *name,
+static inline const Py_buffer *borrow_places(Call *call, PyObject *object, const char *name,
                                              Py_ssize_t count, int64_t low, int64_t high) {
-    const Py_buffer *view = borrow(arrays, object, name, INPUT, "q", 1, SHAPE(count));
+    const Py_buffer *view = borrow(call, object, name, INPUT, "q", AXES(count));
     const int64_t *places = view->buf;
     for (Py_ssize_t i = 0; i < view->shape[0]; i++)
         if (places[i] < low || places[i] >= high) {
@@ -60,88 +89,26 @@ static inline const Py_buffer *borrow_places(Arrays *arrays, PyObject *object, c
     return view;
 }
 
-static inline Cells borrow_cells(Arrays *arrays, PyObject *y, PyObject *h, PyObject *noise) {
-    const Py_buffer *view = borrow(arrays, h, "h", STRIDED, "Zf", 5, SHAPE(ANY, ANY, ANY, ANY, ANY));
-    const Py_ssize_t *shape = view->shape;
-    const Strided received = strided(borrow(arrays, y, "y", STRIDED, "Zf", 4, shape));
-    const Strided variance = strided(borrow(arrays, noise, "noise", STRIDED, "f", 4, shape));
-    require(shape[3] && shape[4], "there must be a user and an antenna");
-    return (Cells){received, strided(view), variance, shape[0], shape[1], shape[2], shape[3],
-                   shape[4]};
+static inline Cells borrow_cells(Call *call) {
+    const Py_buffer *y = BORROW(y, STRIDED, "Zf", ANY, ANY, ANY, ANY);
+    const Py_ssize_t *n = y->shape;
+    const Py_buffer *h = BORROW(h, STRIDED, "Zf", n[0], n[1], n[2], n[3], ANY);
+    const Py_buffer *noise = BORROW(noise, STRIDED, "f", n[0], n[1], n[2], n[3]);
+    require(n[3] && h->shape[4], "there must be a user and an antenna");
+    return (Cells){strided(y), strided(h), strided(noise), n[0], n[1], n[2], n[3], h->shape[4]};
 }
 
-/* Fills in a job on the codewords of some slots, and returns the number of slots. */
-static inline Py_ssize_t borrow_codewords(Arrays *arrays, PacketsJob *job, PyObject *llr,
-                                          PyObject *places, PyObject *wanted, PyObject *bytes) {
-    const Py_buffer *view = borrow(arrays, bytes, "bytes", OUTPUT, "B", 3, SHAPE(ANY, ANY, ANY));
-    const Py_ssize_t slots = view->shape[0], length = 16 * view->shape[2] + 12;
-    job->packets = view->buf, job->rows = view->shape[1], job->bytes = view->shape[2];
-    job->queue.items = slots * job->rows;
-    view = borrow(arrays, llr, "llr", INPUT, "f", 2, SHAPE(slots, ANY));
-    job->llr = view->buf, job->values = view->shape[1];
-    job->wanted = borrow(arrays, wanted, "wanted", INPUT, "?", 2, SHAPE(slots, job->rows))->buf;
-    job->places = borrow(arrays, places, "places", INPUT, "i", 2, SHAPE(job->rows, length))->buf;
-    int32_t last = -1;
-    for (int64_t i = PyErr_Occurred() ? 0 : job->rows * length; i--;) {
-        const int32_t column = job->places[i] < 0 ? ~job->places[i] : job->places[i];
-        last = column > last ? column : last;
-    }
-    require(last < job->values, "a place is out of range");
-    return slots;
-}
-
-static inline const Kernels *kernels_named(const char *name) {
-    const Kernels *found[3];
-    for (int i = supported_kernels(found); i--;)
-        if (!strcmp(found[i]->name, name)) return found[i];
-    PyErr_Format(PyExc_ValueError, "this processor cannot run the %s kernels", name);
-    return NULL;
-}
-
-/* Runs a job, which begins with its queue, unless an error is pending. Returns 0 on error. */
-static inline int run(Worker worker, Queue *job, int threads, Arrays *arrays) {
+/* Runs a job, which begins with its queue, unless an error is pending. Returns None or NULL. */
+static inline PyObject *run(Call *call, Queue *job) {
+    require(!call->left, "too many arguments for this kernel");
     if (!PyErr_Occurred() && job->items) {
         Py_BEGIN_ALLOW_THREADS
-        run_threads(worker, job, threads);
+        run_threads(call->worker, job, call->threads);
         Py_END_ALLOW_THREADS
         if (job->status == STATUS_NO_MEMORY) PyErr_NoMemory();
         if (job->status == STATUS_NAN)
             PyErr_SetString(PyExc_FloatingPointError, "NaN in the input");
     }
-    while (arrays->count--) PyBuffer_Release(&arrays->views[arrays->count]);
-    return !PyErr_Occurred();
+    while (call->borrowed--) PyBuffer_Release(&call->views[call->borrowed]);
+    return PyErr_Occurred() ? NULL : Py_BuildValue("");
 }
-
-/* In list_viterbi.c. */
-PyObject *list_viterbi(PyObject *self, PyObject *args);
-
-/* In demap.c. */
-PyObject *demap(PyObject *self, PyObject *args);
-PyObject *demap_backward(PyObject *self, PyObject *args);
-
-/* In grid.c. */
-PyObject *contract(PyObject *self, PyObject *args);
-PyObject *moments(PyObject *self, PyObject *args);
-PyObject *moments_backward(PyObject *self, PyObject *args);
-PyObject *compress(PyObject *self, PyObject *args);
-
-/* In front_end.c. */
-PyObject *detect(PyObject *self, PyObject *args);
-PyObject *verify(PyObject *self, PyObject *args);
-PyObject *estimate(PyObject *self, PyObject *args);
-
-/* In radio.c. */
-PyObject *gaussian(PyObject *self, PyObject *args);
-PyObject *amplify(PyObject *self, PyObject *args);
-PyObject *oscillate(PyObject *self, PyObject *args);
-PyObject *time_powers(PyObject *self, PyObject *args);
-PyObject *digitise(PyObject *self, PyObject *args);
-PyObject *superpose(PyObject *self, PyObject *args);
-
-/* In ldpc.c. */
-PyObject *ldpc(PyObject *self, PyObject *args);
-
-/* In noise.c. */
-PyObject *whiten(PyObject *self, PyObject *args);
-PyObject *equalise(PyObject *self, PyObject *args);
-PyObject *distortion(PyObject *self, PyObject *args);

@@ -1,24 +1,13 @@
 /* The module's functions for the joint demapper. */
 #include "binding.h"
 
-static PyObject *run_demap(PyObject *args, int gradient) {
-    const char *name;
-    int threads;
+static PyObject *run_demap(Call *call, int gradient) {
     DemapGradientJob whole = {0};
     DemapJob *job = &whole.forward;
-    PyObject *y, *h, *noise, *points, *user_streams, *masks, *prior, *prior_masks, *llr;
-    PyObject *to_y, *to_h, *to_noise, *to_points, *to_prior;
-    if (!PyArg_ParseTuple(args, gradient ? "siOOOOOOOOpOOOOOO" : "siOOOOOOOOpO", &name, &threads, &y,
-                          &h, &noise, &points, &user_streams, &masks, &prior, &prior_masks,
-                          &job->exact, &llr, &to_y, &to_h, &to_noise, &to_points, &to_prior))
-        return NULL;
-    const Kernels *kernels = kernels_named(name);
-    if (!kernels) return NULL;
-    Arrays arrays = {0};
-
-    job->cells = borrow_cells(&arrays, y, h, noise);
+    job->cells = borrow_cells(call);
     const Py_ssize_t slots = job->cells.slots, symbols = job->cells.symbols;
     const Py_ssize_t width = job->cells.subcarriers, users = job->cells.users;
+    PyObject *points = next(call);
     job->user_streams = BORROW(user_streams, INPUT, "q", users)->buf;
     Py_ssize_t user_points = 0;
     for (int64_t user = 0; user < users && !PyErr_Occurred(); user++) {
@@ -28,17 +17,17 @@ static PyObject *run_demap(PyObject *args, int gradient) {
         job->streams += streams;
         user_points += 1 << streams;
     }
-    job->points = BORROW(points, INPUT, "Zf", user_points)->buf;
+    job->points = borrow(call, points, "points", INPUT, "Zf", AXES(user_points))->buf;
 
     const Py_buffer *view = BORROW(masks, INPUT, "q", ANY);
     job->masks = view->buf;
     job->equations = view->shape[0];
     for (int64_t e = 0; e < job->equations; e++)
         require(job->masks[e] > 0 && job->masks[e] < 1 << job->streams, "an equation is out of range");
-    view = BORROW(prior_masks, INPUT, "q", slots, ANY);
-    job->prior_masks = view->buf;
-    job->prior_rows = view->shape[1];
-    job->prior = BORROW(prior, INPUT, "f", slots, job->prior_rows, symbols, width)->buf;
+    view = BORROW(prior, INPUT, "f", slots, ANY, symbols, width);
+    job->prior = view->buf, job->prior_rows = view->shape[1];
+    job->prior_masks = BORROW(prior_masks, INPUT, "q", slots, job->prior_rows)->buf;
+    scalar(call, "p", &job->exact);
     job->llr = BORROW(llr, gradient ? INPUT : OUTPUT, "f", slots, job->equations, symbols, width)->buf;
     if (gradient) {
         const Py_ssize_t antennas = job->cells.antennas;
@@ -55,10 +44,8 @@ static PyObject *run_demap(PyObject *args, int gradient) {
     }
 
     job->queue.items = symbols ? slots * ((width + DEMAP_SPAN - 1) / DEMAP_SPAN) : 0;
-    const Worker worker = gradient ? kernels->demap_backward : kernels->demap;
-    if (!run(worker, &job->queue, threads, &arrays)) return NULL;
-    return Py_BuildValue("");
+    return run(call, &job->queue);
 }
 
-PyObject *demap(PyObject *self, PyObject *args) { return run_demap(args, 0); }
-PyObject *demap_backward(PyObject *self, PyObject *args) { return run_demap(args, 1); }
+PyObject *bind_demap(Call *call) { return run_demap(call, 0); }
+PyObject *bind_demap_backward(Call *call) { return run_demap(call, 1); }

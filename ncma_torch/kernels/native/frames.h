@@ -2,6 +2,7 @@
  * first measurements on their training. The twins are frames/windows.py and frames/training.py. */
 
 #define LARGEST_SAMPLE 1e12f /* As in frames/windows.py. */
+#define WINDOW_TILE 32 /* Samples that are transposed at once; no FFT is shorter. */
 #define EACH(i, count) for (int64_t i = 0; i < (count); i++)
 
 INLINE Floats cleaned(Floats raw, Floats offset) {
@@ -27,7 +28,9 @@ INLINE void *take(Arena *arena, size_t bytes) {
 typedef struct {
     const Frames *frames;
     int64_t first, count;
-    Phasors *windows;  /* [symbols, size], of one antenna */
+    const float *lines[LANES]; /* The samples of the antenna in hand, */
+    Phasors offset, mean;      /* their DC, and what is left of it in the frame. */
+    Phasors *window;   /* [size] */
     Phasors *turn;     /* [size] */
     Phasors *training; /* [antennas, training, used] */
     Phasors *turns;    /* [senders] */
@@ -38,7 +41,7 @@ typedef struct {
 
 static void lay_out_group(Group *g, const Frames *f, Arena *arena) {
     g->frames = f;
-    TAKE(g->windows, f->symbols * f->size);
+    TAKE(g->window, f->size);
     TAKE(g->turn, f->size);
     TAKE(g->training, f->signal.antennas * f->training * f->used);
     TAKE(g->turns, f->senders);
@@ -68,73 +71,80 @@ static int next_group(Group *g, Queue *queue) {
     return 1;
 }
 
-INLINE const float *window_at(const Frames *f, const float *line, int64_t start, int64_t symbol) {
-    const int64_t first = start + f->firsts[symbol], last = f->signal.count - f->size;
-    return line + 2 * (first < 0 ? 0 : first < last ? first : last);
+INLINE const float *window_at(const Group *g, int lane, int64_t symbol) {
+    const Frames *f = g->frames;
+    const int64_t first = f->start[frame_of(g, lane)] + f->firsts[symbol];
+    const int64_t last = f->signal.count - f->size;
+    return g->lines[lane] + 2 * (first < 0 ? 0 : first < last ? first : last);
 }
 
-/* Reads one antenna's windows, and returns their mean. */
-static Phasors read_windows(Group *g, int64_t antenna) {
+/* Turns to an antenna, and finds the mean of each frame's windows. */
+static void open_antenna(Group *g, int64_t antenna) {
     const Frames *f = g->frames;
-    const int64_t size = f->size;
-    const float *lines[LANES];
-    int64_t starts[LANES];
-    Phasors offset = {0}, total = {0};
     EACH(lane, LANES) {
-        const int64_t frame = frame_of(g, lane);
-        const int64_t line = f->row[frame] * f->signal.antennas + antenna;
-        lines[lane] = f->signal.samples + 2 * line * f->signal.count;
-        starts[lane] = f->start[frame];
-        offset.re[lane] = f->signal.offset[2 * line];
-        offset.im[lane] = f->signal.offset[2 * line + 1];
-    }
-    EACH(t, f->symbols) {
-        Phasors *window = g->windows + t * size, sum = {0};
-        EACH(lane, LANES) {
-            const float *source = window_at(f, lines[lane], starts[lane], t);
-            const float *next = window_at(f, lines[lane], starts[lane], t + (t + 1 < f->symbols));
-            float *quad = (float *)((Floats *)window + lane % 4) + lane / 4 * 4;
-            for (int64_t i = 0; i < 2 * size; i += 16) {
+        const int64_t line = f->row[frame_of(g, lane)] * f->signal.antennas + antenna;
+        const float *dc = f->signal.offset + 2 * line;
+        g->lines[lane] = f->signal.samples + 2 * line * f->signal.count;
+        g->offset.re[lane] = dc[0], g->offset.im[lane] = dc[1];
+        Floats offset = {0}, total = {0};
+        EACH(i, LANES) offset[i] = dc[i % 2];
+        EACH(t, f->symbols) {
+            const float *source = window_at(g, lane, t);
+            const float *next = window_at(g, lane, t + (t + 1 < f->symbols));
+            Floats sum = {0};
+            for (int64_t i = 0; i < 2 * f->size; i += LANES) {
                 __builtin_prefetch(next + i, 0, 2);
-                UNROLL for (int j = 0; j < 16; j += 4)
-                    memcpy(quad + (i + j) * LANES, source + i + j, 16);
+                sum += cleaned(load(source + i), offset);
+            }
+            total += sum;
+        }
+        UNROLL for (int half = LANES / 2; half > 1; half /= 2) total += swap_floats(total, half);
+        total /= (float)(f->symbols * f->size);
+        g->mean.re[lane] = total[0], g->mean.im[lane] = total[1];
+    }
+}
+
+/* One symbol's spectrum, which lasts until the next call. */
+static const Phasors *demodulate(Group *g, int64_t symbol) {
+    const int64_t size = g->frames->size;
+    const Phasors offset = g->offset, mean = g->mean;
+    const float *sources[LANES];
+    EACH(lane, LANES) sources[lane] = window_at(g, lane, symbol);
+    for (int64_t first = 0; first < size; first += WINDOW_TILE) {
+        Phasors *tile = g->window + first;
+        const Phasors *turn = g->turn + first;
+        EACH(lane, LANES) {
+            const float *source = sources[lane] + 2 * first;
+            float *quad = (float *)((Floats *)tile + lane % 4) + lane / 4 * 4;
+            UNROLL for (int i = 0; i < 2 * WINDOW_TILE; i += 4)
+                memcpy(quad + i * LANES, source + i, 16);
+        }
+        for (int i = 0; i < WINDOW_TILE; i += 2) {
+            Floats quad[4] = {tile[i].re, tile[i].im, tile[i + 1].re, tile[i + 1].im};
+            transpose_quads(quad, 4);
+            UNROLL for (int j = 0; j < 2; j++) {
+                const Phasors sample = {cleaned(quad[2 * j], offset.re),
+                                        cleaned(quad[2 * j + 1], offset.im)};
+                tile[i + j] = times(minus(sample, mean), turn[i + j]);
             }
         }
-        for (Phasors *v = window; v < window + size; v += 2) {
-            Floats quad[4] = {v[0].re, v[0].im, v[1].re, v[1].im};
-            transpose_quads(quad, 4);
-            v[0] = (Phasors){cleaned(quad[0], offset.re), cleaned(quad[1], offset.im)};
-            v[1] = (Phasors){cleaned(quad[2], offset.re), cleaned(quad[3], offset.im)};
-            sum = plus(sum, plus(v[0], v[1]));
-        }
-        total = plus(total, sum);
     }
-    const float count = (float)(f->symbols * size);
-    return (Phasors){total.re / count, total.im / count};
-}
-
-static const Phasors *demodulate(Group *g, int64_t symbol, Phasors mean) {
-    const int64_t size = g->frames->size;
-    Phasors *window = g->windows + symbol * size;
-    const Phasors *turn = g->turn;
-    EACH(i, size) window[i] = times(minus(window[i], mean), turn[i]);
-    fft(window, size, g->frames->twiddles);
-    return window;
+    fft(g->window, size, g->frames->twiddles);
+    return g->window;
 }
 
 INLINE Phasors *training_at(const Group *g, int64_t antenna, int64_t symbol) {
     return g->training + (antenna * g->frames->training + symbol) * g->frames->used;
 }
 
-/* Fills one antenna's training. Returns the mean, for `demodulate` on any further symbols. */
-static Phasors read_training(Group *g, int64_t antenna) {
-    const Phasors mean = read_windows(g, antenna);
+/* Fills one antenna's training. `demodulate` then reads its further symbols. */
+static void read_training(Group *g, int64_t antenna) {
+    open_antenna(g, antenna);
     EACH(t, g->frames->training) {
-        const Phasors *spectrum = demodulate(g, t, mean);
+        const Phasors *spectrum = demodulate(g, t);
         Phasors *cells = training_at(g, antenna, t);
         EACH(k, g->frames->used) cells[k] = spectrum[g->places[k]];
     }
-    return mean;
 }
 
 INLINE Floats mean_of(const Floats *values, int64_t count) {

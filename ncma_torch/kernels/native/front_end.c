@@ -3,11 +3,10 @@
 
 #define LARGEST_PLACE ((int64_t)1 << 60)
 
-static Signal borrow_signal(Arrays *arrays, PyObject *samples, PyObject *offset) {
-    const Py_buffer *view =
-        borrow(arrays, samples, "samples", INPUT, "Zf", 3, SHAPE(ANY, ANY, ANY));
+static Signal borrow_signal(Call *call) {
+    const Py_buffer *view = BORROW(samples, INPUT, "Zf", ANY, ANY, ANY);
     Signal signal = {view->buf, NULL, view->shape[0], view->shape[1], view->shape[2]};
-    signal.offset = borrow(arrays, offset, "offset", INPUT, "Zf", 2, view->shape)->buf;
+    signal.offset = BORROW(offset, INPUT, "Zf", signal.rows, signal.antennas)->buf;
     require(signal.antennas > 0, "there must be an antenna");
     return signal;
 }
@@ -17,136 +16,108 @@ static void require_size(int64_t size, Signal signal) {
     require(size <= signal.count, "the samples are shorter than a window");
 }
 
-/* The arguments that make up `Frames`, which come first. */
-typedef struct {
-    PyObject *samples, *offset, *row, *start, *common;
-    PyObject *firsts, *times, *twiddles, *bins, *owner, *sent, *repeats;
-    int senders, users;
-} FrameArguments;
-
-#define FRAME_FORMAT "OOOOOOOOOOOOii"
-#define FRAME_TARGETS(a)                                                                 \
-    &a.samples, &a.offset, &a.row, &a.start, &a.common, &a.firsts, &a.times, &a.twiddles, \
-        &a.bins, &a.owner, &a.sent, &a.repeats, &a.senders, &a.users
-
 /* Returns the number of frames. */
-static Py_ssize_t borrow_frames(Arrays *arrays, const FrameArguments *a, Frames *f) {
-#define TABLE(name, type, ndim, ...) \
-    borrow(arrays, a->name, #name, INPUT, type, ndim, SHAPE(__VA_ARGS__))
-#define PLACES(name, ...) borrow_places(arrays, a->name, #name, __VA_ARGS__)
-    f->signal = borrow_signal(arrays, a->samples, a->offset);
-    f->senders = a->senders;
-    f->users = a->users;
-    require(f->users >= 1 && f->users <= f->senders, "the number of users is out of range");
+static Py_ssize_t borrow_frames(Call *call, Frames *f) {
+    f->signal = borrow_signal(call);
     const Py_buffer *view = PLACES(row, ANY, 0, f->signal.rows);
     const Py_ssize_t frames = view->shape[0];
     f->row = view->buf;
     f->start = PLACES(start, frames, -LARGEST_PLACE, LARGEST_PLACE)->buf;
-    f->common = TABLE(common, "f", 1, frames)->buf;
+    f->common = BORROW(common, INPUT, "f", frames)->buf;
     view = PLACES(firsts, ANY, -LARGEST_PLACE, LARGEST_PLACE);
     f->firsts = view->buf, f->symbols = view->shape[0];
-    f->times = TABLE(times, "f", 1, f->symbols)->buf;
-    view = TABLE(twiddles, "Zf", 1, ANY);
+    f->times = BORROW(times, INPUT, "f", f->symbols)->buf;
+    view = BORROW(twiddles, INPUT, "Zf", ANY);
     f->twiddles = view->buf, f->size = view->shape[0];
     require_size(f->size, f->signal);
     view = PLACES(bins, ANY, 0, f->size);
     f->bins = view->buf, f->used = view->shape[0];
-    view = TABLE(sent, "Zf", 2, ANY, f->used);
+    PyObject *owner = next(call);
+    view = BORROW(sent, INPUT, "Zf", ANY, f->used);
     f->sent = view->buf, f->training = view->shape[0];
-    f->owner = PLACES(owner, f->training * f->used, -1, f->senders)->buf;
     view = PLACES(repeats, ANY, 0, f->training - 1);
     f->repeats = view->buf, f->repeat_count = view->shape[0];
+    f->senders = integer(call);
+    f->users = integer(call);
+    require(f->users >= 1 && f->users <= f->senders, "the number of users is out of range");
+    f->owner = borrow_places(call, owner, "owner", f->training * f->used, -1, f->senders)->buf;
     require(f->used >= 4 && f->repeat_count && f->training <= f->symbols, "too little training");
     return frames;
-#undef TABLE
-#undef PLACES
 }
 
-PyObject *detect(PyObject *self, PyObject *args) {
-    const char *name;
-    int threads, size, lead;
-    PyObject *samples, *offset, *weights, *level, *similarity;
-    if (!PyArg_ParseTuple(args, "siOOOiiOO", &name, &threads, &samples, &offset, &weights, &size,
-                          &lead, &level, &similarity))
-        return NULL;
-    const Kernels *kernels = kernels_named(name);
-    if (!kernels) return NULL;
-    Arrays arrays = {0};
-    DetectJob job = {.signal = borrow_signal(&arrays, samples, offset), .size = size, .lead = lead};
-    require_size(size, job.signal);
-    require(lead >= 0, "lead is negative");
-    job.blocks = PyErr_Occurred() ? 0 : (job.signal.count - size) / (size / 4);
-    job.places = job.blocks + lead + 1;
+PyObject *bind_detect(Call *call) {
+    DetectJob job = {.signal = borrow_signal(call)};
     const Py_buffer *view = BORROW(weights, INPUT, "f", ANY, ANY);
     job.weights = view->buf, job.template_rows = view->shape[0], job.taps = view->shape[1];
+    job.size = integer(call);
+    job.lead = integer(call);
+    require_size(job.size, job.signal);
+    require(job.lead >= 0, "lead is negative");
+    job.blocks = PyErr_Occurred() ? 0 : (job.signal.count - job.size) / (job.size / 4);
+    job.places = job.blocks + job.lead + 1;
     job.level = BORROW(level, OUTPUT, "f", job.signal.rows, job.places)->buf;
     job.similarity = BORROW(similarity, OUTPUT, "Zf", job.signal.rows, job.places)->buf;
     job.span = 1024 + 16 * job.taps; /* Neighbouring spans both work out `taps` blocks. */
     job.queue.items = job.signal.rows * ((job.places + job.span - 1) / job.span);
-    if (!run(kernels->detect, &job.queue, threads, &arrays)) return NULL;
-    return Py_BuildValue("");
+    return run(call, &job.queue);
 }
 
-PyObject *verify(PyObject *self, PyObject *args) {
-    const char *name;
-    int threads, reach, prefix;
-    FrameArguments given;
+PyObject *bind_verify(Call *call) {
     VerifyJob job = {0};
-    PyObject *evidence, *centre;
-    if (!PyArg_ParseTuple(args, "si" FRAME_FORMAT "iifOO", &name, &threads, FRAME_TARGETS(given),
-                          &reach, &prefix, &job.needed, &evidence, &centre))
-        return NULL;
-    const Kernels *kernels = kernels_named(name);
-    if (!kernels) return NULL;
-    Arrays arrays = {0};
-    const Py_ssize_t frames = job.queue.items = borrow_frames(&arrays, &given, &job.frames);
-    require(reach >= 0 && reach < job.frames.size / 2, "reach is out of range");
-    job.reach = reach, job.prefix = prefix;
+    const Py_ssize_t frames = job.queue.items = borrow_frames(call, &job.frames);
+    job.taper = BORROW(taper, INPUT, "f", job.frames.users, job.frames.used)->buf;
+    job.reach = integer(call);
+    job.wide = integer(call);
+    job.span = integer(call);
+    job.before = integer(call);
+    job.after = integer(call);
+    scalar(call, "f", &job.needed);
+    scalar(call, "f", &job.least);
+    require(job.reach >= 0 && job.reach < job.frames.size / 2, "reach is out of range");
+    require(job.wide >= 0 && job.wide < job.frames.size / 2, "wide is out of range");
+    require(job.before >= 0 && job.before <= job.frames.size && job.after >= 0 &&
+                job.after <= job.frames.size,
+            "the prefix is out of range");
     job.evidence = BORROW(evidence, OUTPUT, "f", frames, job.frames.users)->buf;
     job.centre = BORROW(centre, OUTPUT, "f", frames)->buf;
-    if (!run(kernels->verify, &job.queue, threads, &arrays)) return NULL;
-    return Py_BuildValue("");
+    return run(call, &job.queue);
 }
 
-PyObject *estimate(PyObject *self, PyObject *args) {
-    const char *name;
-    int threads;
-    FrameArguments given;
+PyObject *bind_estimate(Call *call) {
     EstimateJob job = {0};
-    PyObject *present, *data, *pilots, *numbers, *energy, *sent_tones, *bases, *shapes;
-    PyObject *trial_tones, *filters, *prior;
-    PyObject *y, *h, *training, *tones, *channel, *phase, *frequency, *noise;
-    if (!PyArg_ParseTuple(args, "si" FRAME_FORMAT "OOOOOOOOOfOOOOOOOOOO", &name, &threads,
-                          FRAME_TARGETS(given), &present, &data, &pilots, &numbers, &energy,
-                          &sent_tones, &bases, &shapes, &trial_tones, &job.step, &filters, &prior,
-                          &y, &h, &training, &tones, &channel, &phase, &frequency, &noise))
-        return NULL;
-    const Kernels *kernels = kernels_named(name);
-    if (!kernels) return NULL;
-    Arrays arrays = {0};
     const Frames *f = &job.frames;
-    const Py_ssize_t slots = job.queue.items = borrow_frames(&arrays, &given, &job.frames);
+    const Py_ssize_t slots = job.queue.items = borrow_frames(call, &job.frames);
     const Py_ssize_t users = f->users, antennas = f->signal.antennas, used = f->used;
     const Py_ssize_t symbols = PyErr_Occurred() ? 0 : f->symbols - f->training;
 
     job.present = BORROW(present, INPUT, "?", slots, users)->buf;
-    const Py_buffer *view = borrow_places(&arrays, data, "data", ANY, 0, used);
+    const Py_buffer *view = PLACES(data, ANY, 0, used);
     job.data = view->buf, job.data_count = view->shape[0];
-    view = borrow_places(&arrays, pilots, "pilots", used - job.data_count, 0, used);
+    view = PLACES(pilots, used - job.data_count, 0, used);
     job.pilots = view->buf, job.pilot_count = view->shape[0];
     job.numbers = BORROW(numbers, INPUT, "f", used)->buf;
     job.energy = BORROW(energy, INPUT, "f", users, used)->buf;
     job.sent_tones = BORROW(sent_tones, INPUT, "Zf", users, symbols, job.pilot_count)->buf;
-    job.bases = BORROW(bases, INPUT, "f", 2, used, used)->buf;
-    view = BORROW(shapes, INPUT, "f", ANY, used);
+    view = BORROW(bases, INPUT, "f", 2, ANY, ANY, ANY);
+    job.bases = view->buf, job.bands = view->shape[1], job.width = view->shape[2];
+    require(job.width == view->shape[3] && job.width, "the bases are unsuitable");
+    job.band_firsts = PLACES(band_firsts, job.bands, 0, used - job.width + 1)->buf;
+    view = BORROW(shapes, INPUT, "f", ANY, job.width);
     job.shapes = view->buf, job.spreads = view->shape[0];
+    job.beyond = BORROW(beyond, INPUT, "f", job.width)->buf;
+    job.outer = BORROW(outer, INPUT, "f", job.width)->buf;
+    job.middle = BORROW(middle, INPUT, "Zf", used)->buf;
     view = BORROW(trial_tones, INPUT, "Zf", ANY, f->symbols);
     job.trial_tones = view->buf, job.trials = view->shape[0];
-    view = BORROW(filters, INPUT, "f", ANY, f->symbols, f->symbols);
-    job.filters = view->buf, job.memories = view->shape[0];
+    scalar(call, "f", &job.step);
+    view = BORROW(decays, INPUT, "f", ANY, f->symbols - 1);
+    job.decays = view->buf, job.memories = view->shape[0];
     job.prior = BORROW(prior, INPUT, "f", job.memories)->buf;
+    view = BORROW(drifts, INPUT, "f", ANY);
+    job.drifts = view->buf, job.drift_count = view->shape[0];
     require(job.data_count <= used, "there are too many data subcarriers");
-    require(job.spreads && job.memories && job.trials >= 3, "a table is too short");
+    require(job.bands && job.spreads && job.memories && job.trials >= 3 && job.drift_count != 1,
+            "a table is too short");
 
     job.y = BORROW(y, OUTPUT, "Zf", slots, antennas, symbols, job.data_count)->buf;
     job.h = BORROW(h, OUTPUT, "Zf", slots, users, antennas, symbols, job.data_count)->buf;
@@ -155,7 +126,40 @@ PyObject *estimate(PyObject *self, PyObject *args) {
     job.channel = BORROW(channel, OUTPUT, "Zf", slots, users, antennas, used)->buf;
     job.phase = BORROW(phase, OUTPUT, "Zf", slots, users, f->symbols)->buf;
     job.frequency = BORROW(frequency, OUTPUT, "f", slots, users)->buf;
+    job.drift = BORROW(drift, OUTPUT, "f", slots, users)->buf;
     job.noise = BORROW(noise, OUTPUT, "f", slots, antennas, used)->buf;
-    if (!run(kernels->estimate, &job.queue, threads, &arrays)) return NULL;
-    return Py_BuildValue("");
+    return run(call, &job.queue);
+}
+
+PyObject *bind_motion(Call *call) {
+    const Py_buffer *view = BORROW(tones, INPUT, "Zf", ANY, ANY, ANY, ANY);
+    const Py_ssize_t frames = view->shape[0], antennas = view->shape[1], pilots = view->shape[3];
+    MotionJob job = {.queue.items = frames, .tones = view->buf, .antennas = antennas,
+                     .symbols = view->shape[2], .pilots = pilots};
+    view = BORROW(channel, INPUT, "Zf", frames, ANY, antennas, ANY);
+    const Py_ssize_t users = job.users = view->shape[1];
+    job.channel = view->buf, job.used = view->shape[3];
+    view = BORROW(phase, INPUT, "Zf", frames, users, ANY);
+    job.phase = view->buf, job.all_symbols = view->shape[2];
+    require(antennas && job.used && job.all_symbols >= job.symbols, "an axis is too short");
+    job.drift = BORROW(drift, INPUT, "f", frames, users)->buf;
+    job.noise = BORROW(noise, INPUT, "f", frames, antennas, job.used)->buf;
+    job.places = PLACES(places, pilots, 0, job.used)->buf;
+    view = PLACES(symbols, ANY, 0, job.symbols);
+    const Py_ssize_t cells = view->shape[0];
+    job.visited = view->buf;
+    view = BORROW(sent, INPUT, "Zf", users, pilots, ANY);
+    job.sent = view->buf, job.visits = view->shape[2];
+    require(cells == users * pilots * job.visits, "symbols must have a place for each visit");
+    job.slopes = BORROW(slopes, INPUT, "f", users, pilots, job.visits)->buf;
+    view = BORROW(basis, INPUT, "f", users, pilots, ANY, job.visits);
+    job.basis = view->buf, job.terms = view->shape[2];
+    job.counts = BORROW(counts, INPUT, "f", users, job.terms + 1)->buf;
+    job.gathered = BORROW(gathered, INPUT, "f", users)->buf;
+    job.errors = BORROW(errors, INPUT, "f", users, job.terms)->buf;
+    job.still = BORROW(still, INPUT, "f", job.terms)->buf;
+    view = BORROW(powers, INPUT, "f", ANY, job.terms);
+    job.powers = view->buf, job.spreads = view->shape[0];
+    job.fits = BORROW(fits, OUTPUT, "f", frames, users, job.spreads)->buf;
+    return run(call, &job.queue);
 }

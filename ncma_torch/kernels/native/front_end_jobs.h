@@ -36,8 +36,9 @@ typedef struct {
 typedef struct {
     Queue queue;
     Frames frames;
-    int64_t reach, prefix;
-    float needed;
+    const float *taper; /* [users, used] */
+    int64_t reach, wide, span, before, after;
+    float needed, least;
     float *evidence; /* [frames, users] */
     float *centre;   /* [frames] */
 } VerifyJob;
@@ -51,14 +52,27 @@ typedef struct {
     const float *numbers;         /* [used] */
     const float *energy;          /* [users, used], in training */
     const float *sent_tones;      /* complex [users, data symbols, pilots] */
-    const float *bases;           /* [2, used, used]: to coefficients, and back */
-    const float *shapes;          /* [spreads, used] */
+    const float *bases;           /* [2, bands, width, width]: to coefficients, and back */
+    const int64_t *band_firsts;   /* [bands]: places among the used subcarriers */
+    const float *shapes;          /* [spreads, width] */
+    const float *beyond, *outer;  /* [width] */
+    const float *middle;          /* complex [used] */
     const float *trial_tones;     /* complex [trials, symbols], `step` apart in frequency */
-    const float *filters;         /* [memories, symbols, symbols] */
+    const float *decays;          /* [memories, symbols - 1] */
     const float *prior;           /* [memories] */
-    int64_t data_count, pilot_count, spreads, trials, memories;
+    const float *drifts;          /* [drift_count], evenly spaced; there may be none */
+    int64_t data_count, pilot_count, bands, width, spreads, trials, memories, drift_count;
     float step;
     float *y; /* complex [slots, antennas, data symbols, data_count] */
     float *h; /* complex [slots, users, antennas, data symbols, data_count] */
-    float *training, *tones, *channel, *phase, *frequency, *noise;
+    float *training, *tones, *channel, *phase, *frequency, *drift, *noise;
 } EstimateJob;
+
+/* Items are frames. The operator's folder gives the shapes. */
+typedef struct {
+    Queue queue;
+    int64_t users, antennas, symbols, all_symbols, used, pilots, visits, terms, spreads;
+    float *tones, *channel, *phase, *drift, *noise, *fits;
+    const int64_t *places, *visited;
+    const float *sent, *slopes, *basis, *counts, *gathered, *errors, *still, *powers;
+} MotionJob;

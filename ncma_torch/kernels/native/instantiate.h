@@ -23,14 +23,8 @@
 #include "../detect/detect.h"
 #include "../verify/verify.h"
 #include "../estimate/estimate.h"
+#include "../motion/motion.h"
 #include "../radio/radio.h"
 
-#define WORKER(name) .name = name##_worker
-const Kernels KERNELS = {
-    KERNELS_NAME,   WORKER(viterbi),  WORKER(packets),    WORKER(demap),    WORKER(bcjr),
-    WORKER(demap_backward), WORKER(contract), WORKER(moments), WORKER(compress),
-    WORKER(detect), WORKER(verify),   WORKER(estimate),   WORKER(crc),      WORKER(ldpc),
-    WORKER(whiten), WORKER(equalise), WORKER(distortion), .list_viterbi = list_worker,
-    WORKER(gaussian), WORKER(amplify), WORKER(oscillate), WORKER(time_powers), WORKER(superpose),
-    WORKER(digitise),
-};
+#define WORKER(name, worker) worker##_worker,
+const Kernels KERNELS = {KERNELS_NAME, {EACH_KERNEL(WORKER)}};

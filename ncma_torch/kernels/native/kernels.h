@@ -14,6 +14,7 @@
 #endif
 
 #define MAX_STREAMS 12
+#define MAX_USERS 26 /* As in modulation/scheme.py. */
 
 enum { STATUS_OK, STATUS_NAN, STATUS_NO_MEMORY };
 
@@ -140,13 +141,23 @@ typedef struct {
 
 typedef void (*Worker)(void *job);
 
+/* Every function of the module, with the worker that runs its job. */
+#define EACH_KERNEL(X)                                                                          \
+    X(viterbi, viterbi) X(packets, packets) X(list_viterbi, list) X(crc, crc) X(ldpc, ldpc)     \
+    X(bcjr, bcjr) X(bcjr_backward, bcjr) X(demap, demap) X(demap_backward, demap_backward)      \
+    X(contract, contract) X(moments, moments) X(moments_backward, moments)                      \
+    X(compress, compress) X(whiten, whiten) X(equalise, equalise) X(distortion, distortion)     \
+    X(detect, detect) X(verify, verify) X(estimate, estimate) X(motion, motion)                 \
+    X(gaussian, gaussian) X(amplify, amplify) X(oscillate, oscillate)                           \
+    X(time_powers, time_powers) X(superpose, superpose) X(digitise, digitise)
+
+#define NUMBER(name, worker) KERNEL_##name,
+enum { EACH_KERNEL(NUMBER) KERNEL_COUNT };
+#undef NUMBER
+
 typedef struct {
     const char *name;
-    Worker viterbi, packets, demap, bcjr, detect, verify, estimate, crc;
-    Worker demap_backward, contract, moments, compress;
-    Worker whiten, equalise, distortion;
-    Worker list_viterbi, ldpc;
-    Worker gaussian, amplify, oscillate, time_powers, superpose, digitise;
+    Worker workers[KERNEL_COUNT];
 } Kernels;
 
 extern const Kernels kernels_avx512, kernels_avx2, kernels_neon, kernels_generic;

@@ -48,3 +48,7 @@ static void write_lanes(Rows rows, int64_t first, int64_t count, Floats *v) {
         for (int64_t i = whole; i < there; i++) row[i] = v[i][lane];
     }
 }
+
+/* Either of those for whole rows: `count` of them from `first` on, which the caller names so. */
+#define MOVE_LANES(way, matrix, width, vectors) \
+    way((Rows){matrix + first * (width), width, count}, 0, width, (Floats *)vectors)

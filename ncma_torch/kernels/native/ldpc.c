@@ -1,21 +1,16 @@
 /* The module's function for the LDPC decoder. */
 #include "binding.h"
 
-PyObject *ldpc(PyObject *self, PyObject *args) {
-    const char *name;
-    int threads;
+PyObject *bind_ldpc(Call *call) {
     LdpcJob job = {0};
-    PyObject *llr, *shifts, *extrinsic;
-    if (!PyArg_ParseTuple(args, "sifiifOOO", &name, &threads, &job.scale, &job.iterations,
-                          &job.retries, &job.promising, &llr, &shifts, &extrinsic))
-        return NULL;
-    const Kernels *kernels = kernels_named(name);
-    if (!kernels) return NULL;
-    Arrays arrays = {0};
+    scalar(call, "f", &job.scale);
+    job.iterations = integer(call);
+    job.retries = integer(call);
+    scalar(call, "f", &job.promising);
     const Py_buffer *view = BORROW(llr, INPUT, "f", ANY, ANY, ANY);
     const Py_ssize_t frames = view->shape[0], columns = view->shape[1], z = view->shape[2];
     job.llr = view->buf;
-    view = borrow_places(&arrays, shifts, "shifts", ANY, -1, z);
+    view = PLACES(shifts, ANY, -1, z);
     const Py_ssize_t rows = columns ? view->shape[0] / columns : 0;
     require(rows && rows * columns == view->shape[0], "shifts must hold whole rows");
     require(rows <= LDPC_ROWS && columns <= LDPC_COLUMNS && z && z <= LDPC_LIFTING,
@@ -28,6 +23,5 @@ PyObject *ldpc(PyObject *self, PyObject *args) {
             if (*table >= 0) job.edges[count++] = (LdpcEdge){column, (int32_t)*table};
         job.starts[row + 1] = count;
     }
-    if (!run(kernels->ldpc, &job.queue, threads, &arrays)) return NULL;
-    return Py_BuildValue("");
+    return run(call, &job.queue);
 }

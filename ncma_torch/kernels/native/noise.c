@@ -1,60 +1,33 @@
 /* The module's functions for noise that is not white. */
 #include "binding.h"
 
-PyObject *whiten(PyObject *self, PyObject *args) {
-    const char *name;
-    int threads;
-    PyObject *y, *h, *noise, *level, *gain, *white_y, *white_h;
-    if (!PyArg_ParseTuple(args, "siOOOOOOO", &name, &threads, &y, &h, &noise, &level, &gain,
-                          &white_y, &white_h))
-        return NULL;
-    const Kernels *kernels = kernels_named(name);
-    if (!kernels) return NULL;
-    Arrays arrays = {0};
-    const Cells c = borrow_cells(&arrays, y, h, noise);
+PyObject *bind_whiten(Call *call) {
+    const Cells c = borrow_cells(call);
     WhitenJob job = {.queue.items = c.slots, .cells = c};
     job.level = BORROW(level, INPUT, "f", c.slots, c.users)->buf;
     job.gain = BORROW(gain, INPUT, "f", c.slots, c.users)->buf;
     job.y = BORROW(white_y, OUTPUT, "Zf", c.slots, c.antennas, c.symbols, c.subcarriers)->buf;
     job.h =
         BORROW(white_h, OUTPUT, "Zf", c.slots, c.users, c.antennas, c.symbols, c.subcarriers)->buf;
-    if (!run(kernels->whiten, &job.queue, threads, &arrays)) return NULL;
-    return Py_BuildValue("");
+    return run(call, &job.queue);
 }
 
-PyObject *equalise(PyObject *self, PyObject *args) {
-    const char *name;
-    int threads;
+PyObject *bind_equalise(Call *call) {
     EqualiseJob job = {0};
-    PyObject *y, *h, *noise, *slots, *others, *output, *gain;
-    if (!PyArg_ParseTuple(args, "siOOOOOipOO", &name, &threads, &y, &h, &noise, &slots, &others,
-                          &job.user, &job.forcing, &output, &gain))
-        return NULL;
-    const Kernels *kernels = kernels_named(name);
-    if (!kernels) return NULL;
-    Arrays arrays = {0};
-    const Cells c = job.cells = borrow_cells(&arrays, y, h, noise);
-    const Py_buffer *view = borrow_places(&arrays, slots, "slots", ANY, 0, c.slots);
+    const Cells c = job.cells = borrow_cells(call);
+    const Py_buffer *view = PLACES(slots, ANY, 0, c.slots);
     const Py_ssize_t chosen = job.queue.items = view->shape[0];
     job.slots = view->buf;
-    require(job.user >= 0 && job.user < c.users && c.users <= MAX_STREAMS, "no such user");
     job.others = BORROW(others, INPUT, "?", chosen, c.users)->buf;
+    job.user = integer(call);
+    scalar(call, "p", &job.forcing);
+    require(job.user >= 0 && job.user < c.users && c.users <= MAX_USERS, "no such user");
     job.y = BORROW(output, OUTPUT, "Zf", chosen, c.symbols, c.subcarriers)->buf;
     job.h = BORROW(gain, OUTPUT, "Zf", chosen, c.symbols, c.subcarriers)->buf;
-    if (!run(kernels->equalise, &job.queue, threads, &arrays)) return NULL;
-    return Py_BuildValue("");
+    return run(call, &job.queue);
 }
 
-PyObject *distortion(PyObject *self, PyObject *args) {
-    const char *name;
-    int threads;
-    PyObject *tones, *sent, *channel, *noise, *gain, *level, *rest;
-    if (!PyArg_ParseTuple(args, "siOOOOOOO", &name, &threads, &tones, &sent, &channel, &noise,
-                          &gain, &level, &rest))
-        return NULL;
-    const Kernels *kernels = kernels_named(name);
-    if (!kernels) return NULL;
-    Arrays arrays = {0};
+PyObject *bind_distortion(Call *call) {
     const Py_buffer *view = BORROW(tones, INPUT, "Zf", ANY, ANY, ANY, ANY);
     const Py_ssize_t frames = view->shape[0];
     DistortionJob job = {.queue.items = frames, .tones = view->buf, .antennas = view->shape[1],
@@ -67,6 +40,5 @@ PyObject *distortion(PyObject *self, PyObject *args) {
     job.gain = BORROW(gain, OUTPUT, "f", frames, job.users)->buf;
     job.level = BORROW(level, OUTPUT, "f", frames, job.users)->buf;
     job.rest = BORROW(rest, OUTPUT, "f", frames, job.antennas, job.symbols)->buf;
-    if (!run(kernels->distortion, &job.queue, threads, &arrays)) return NULL;
-    return Py_BuildValue("");
+    return run(call, &job.queue);
 }

@@ -5,16 +5,18 @@ from torch import Tensor
 
 from ncma_torch.kernels import native
 from ncma_torch.kernels.packets import reference
-from ncma_torch.kernels.viterbi.reference import nan_error
+from ncma_torch.kernels.places import packet_size, packets_by_kind, with_unsent
 
 
-def viterbi_packets(llr: Tensor, places: Tensor, wanted: Tensor) -> Tensor:
-    if llr.dtype != torch.float32 or native.active_kernels() == native.PLAIN:
-        return reference.viterbi_packets(llr, places, wanted)
-    packets = llr.new_zeros(*wanted.shape, places.shape[1] // 16, dtype=torch.uint8)
-    arrays = (array.contiguous() for array in (llr, places, wanted))
-    try:
+@native.or_twin(reference.viterbi_packets, torch.float32)
+def viterbi_packets(
+    llr: Tensor, singles: Tensor, doubles: Tensor, rows: list[int], wanted: Tensor
+) -> Tensor:
+    def decode(places: Tensor, chosen: Tensor, count: int) -> Tensor:
+        packets = llr.new_zeros(*chosen.shape, count, dtype=torch.uint8)
+        arrays = native.packed(with_unsent(llr, places), places, chosen)
         native.call("packets", len(llr) * places.numel(), *arrays, packets)
-    except FloatingPointError:
-        raise nan_error() from None
-    return packets
+        return packets
+
+    size = packet_size(llr, singles, doubles, rows, wanted)
+    return packets_by_kind(decode, singles, doubles, rows, wanted, size)

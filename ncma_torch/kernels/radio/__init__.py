@@ -1,31 +1,37 @@
-"""The operators of the waveform link. Their twins in ``reference`` describe them."""
+"""The operators of the waveform link. Their twins in ``stages`` and ``reference`` describe them."""
 
 from typing import Any
 
-import torch
-
-from ncma_torch.kernels.derivatives import differentiate_by_twin
-from ncma_torch.kernels.radio import cpu, reference
+from ncma_torch.kernels.radio import cpu, gpu, reference, stages
+from ncma_torch.kernels.registration import register
 
 
-def _operator(short: str, schema: str) -> Any:
-    name, twin = f"ncma_torch::{short}", getattr(reference, short)
-    torch.library.define(name, schema)
-    torch.library.impl(name, "default", twin)
-    torch.library.impl(name, "cpu", getattr(cpu, short))
-    torch.library.register_fake(name, twin)
-    differentiate_by_twin(name, twin)
-    return getattr(torch.ops.ncma_torch, short).default
+def _stage(schema: str) -> Any:
+    name = schema.partition("(")[0]
+    return register(schema, getattr(stages, name), None, getattr(gpu, name), differentiable=True)
 
 
-gaussian = _operator("gaussian", "(Tensor keys, int count) -> Tensor")
-amplify = _operator("amplify", "(Tensor x, Tensor q, float drive) -> (Tensor, Tensor)")
-oscillate = _operator(
-    "oscillate", "(Tensor steps, Tensor start, Tensor offset, float deviation) -> Tensor"
+gaussian = register(
+    "gaussian(Tensor keys, int count) -> Tensor",
+    reference.gaussian,
+    cpu.gaussian,
+    gpu.gaussian,
+    differentiable=True,
 )
-time_powers = _operator("time_powers", "(Tensor x, Tensor carrier, int terms, int count) -> Tensor")
-superpose = _operator(
-    "superpose",
-    "(Tensor spectra, Tensor response, Tensor error, Tensor delay, Tensor gain) -> Tensor",
+radiate = _stage(
+    "radiate(Tensor x, Tensor shares, Tensor? steps, Tensor? earlier, float offset,"
+    " float deviation, float iq_db, float iq_degrees, float drive, int terms, int count)"
+    " -> (Tensor, Tensor)"
 )
-digitise = _operator("digitise", "(Tensor x, Tensor step, float top) -> Tensor")
+propagate = _stage(
+    "propagate(Tensor spectra, Tensor channel, Tensor? paths, Tensor error, Tensor delay,"
+    " Tensor gain) -> Tensor"
+)
+interfere = _stage(
+    "interfere(Tensor spectrum, Tensor shares, Tensor gains, Tensor values, Tensor level,"
+    " float share, int low, int high, int fft_size) -> Tensor"
+)
+sample = _stage(
+    "sample(Tensor spectrum, Tensor noise, Tensor signal, Tensor? angle, float dc, Tensor[] spurs,"
+    " float? bits, int length, Tensor? start, int kept) -> Tensor"
+)

@@ -46,10 +46,18 @@ def amplify(x: Tensor, q: Tensor, drive: float) -> tuple[Tensor, Tensor]:
     return out, ((out * x.conj()).sum(-1) / sent[:, 0]).detach()
 
 
+def running_sum(values: Tensor) -> Tensor:
+    """``cumsum`` by doubling. Torch's own has no deterministic form on a GPU."""
+    for level in range(max(values.shape[-1] - 1, 0).bit_length()):
+        values = values + torch.nn.functional.pad(values[..., : -(1 << level)], (1 << level, 0))
+    return values
+
+
 def oscillate(steps: Tensor, start: Tensor, offset: Tensor, deviation: float) -> Tensor:
     """Carriers ``[rows, samples]`` that turn by ``offset + deviation steps``, all in cycles."""
     times = torch.arange(steps.shape[-1], device=steps.device)
-    cycles = start[:, None] + offset[:, None] * times + deviation * steps.cumsum(-1)
+    walk = steps.cumsum(-1) if steps.is_cpu else running_sum(steps)
+    cycles = start[:, None] + offset[:, None] * times + deviation * walk
     return rotation(2 * math.pi * cycles)
 
 

@@ -9,19 +9,16 @@ from ncma_torch.kernels.viterbi import reference
 _CONVERTED_AT_ONCE = 1 << 20
 
 
+@native.or_twin(reference.viterbi)
 def viterbi(llr: Tensor, generators: list[int]) -> Tensor:
-    if generators != [0o133, 0o171] or native.active_kernels() == native.PLAIN:
-        return reference.viterbi(llr, generators)
+    native.needs(generators == native.GENERATORS)
     bits = llr.new_empty(llr.shape[0], llr.shape[1] // 2 - 6, dtype=torch.uint8)
-    try:
-        if llr.dtype == torch.float32 and llr.is_contiguous():
-            native.call("viterbi", llr.numel(), llr, bits)
-        else:
-            frames = max(1, _CONVERTED_AT_ONCE // llr.shape[1])
-            for part, out in zip(llr.split(frames), bits.split(frames), strict=True):
-                native.call("viterbi", part.numel(), as_float32(part), out)
-    except FloatingPointError:
-        raise reference.nan_error() from None
+    if llr.dtype == torch.float32 and llr.is_contiguous():
+        native.call("viterbi", llr.numel(), llr, bits)
+    else:
+        frames = max(1, _CONVERTED_AT_ONCE // llr.shape[1])
+        for part, out in zip(llr.split(frames), bits.split(frames), strict=True):
+            native.call("viterbi", part.numel(), as_float32(part), out)
     return bits
 
 

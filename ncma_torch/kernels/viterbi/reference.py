@@ -3,20 +3,16 @@
 import torch
 from torch import Tensor
 
-from ncma_torch.errors import InputError
-from ncma_torch.kernels.bits import parity
+from ncma_torch._constants import indices
+from ncma_torch._precision import own_precision
+from ncma_torch.kernels.bits import parity, refuse_nan
 
 _DECISIONS_AT_ONCE = 1 << 27
 _STEPS_AT_ONCE = 64
 
 
-def nan_error() -> InputError:
-    return InputError("llr holds NaN, as it does if y or h does; use 0 where nothing is known")
-
-
 def viterbi(llr: Tensor, generators: list[int]) -> Tensor:
-    if not llr.is_meta and llr.isnan().any():
-        raise nan_error()
+    refuse_nan(llr)
     memory = max(generators).bit_length() - 1
     steps = llr.shape[1] // len(generators)
     parts = llr.split(max(1, _DECISIONS_AT_ONCE // (steps << memory)))
@@ -36,7 +32,7 @@ def _decode(llr: Tensor, generators: list[int], memory: int, steps: int) -> Tens
     newest = state >> memory - 1
     register = state << 1 | torch.stack([newest, 1 - newest])
     origin = register % states
-    taps = torch.tensor(generators, device=device)
+    taps = indices(tuple(generators), device)
     sends_one = parity(register.flatten() & taps[:, None]).to(dtype)
 
     metric = llr.new_full((frames, states), torch.inf)
@@ -45,7 +41,8 @@ def _decode(llr: Tensor, generators: list[int], memory: int, steps: int) -> Tens
     for first in range(0, steps, _STEPS_AT_ONCE):
         # A branch pays only for the LLRs it contradicts, so huge ones cost no precision.
         block = llr[:, first : first + _STEPS_AT_ONCE].transpose(0, 1)
-        costs = block.relu() @ sends_one + (-block).relu() @ (1 - sends_one)
+        with own_precision(device):
+            costs = block.relu() @ sends_one + (-block).relu() @ (1 - sends_one)
         for step, cost in enumerate(costs, first):
             paths = metric.gather(1, origin.view(1, -1).expand(frames, -1)) + cost
             one, other = paths[:, :states], paths[:, states:]

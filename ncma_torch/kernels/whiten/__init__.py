@@ -5,26 +5,24 @@ are ``[slots, users]``. The results are ``W y`` and ``W h gain``, in full and wi
 users first in memory, where ``Wᴴ W`` is the inverse of ``diag(noise_var) + Σ level h hᴴ``.
 """
 
-from typing import Any
+from ncma_torch.kernels.derivatives import differentiate_natively
+from ncma_torch.kernels.registration import like, register
+from ncma_torch.kernels.whiten import cpu, gpu, reference
 
-import torch
-from torch import Tensor
+_ARGUMENTS = "Tensor y, Tensor h, Tensor noise_var, Tensor level, Tensor gain"
 
-from ncma_torch.kernels.derivatives import differentiate_by_twin
-from ncma_torch.kernels.whiten import cpu, reference
-
-_NAME = "ncma_torch::whiten"
-torch.library.define(
-    _NAME, "(Tensor y, Tensor h, Tensor noise_var, Tensor level, Tensor gain) -> (Tensor, Tensor)"
+whiten = register(
+    f"whiten({_ARGUMENTS}) -> (Tensor, Tensor)",
+    reference.whiten,
+    cpu.whiten,
+    gpu.whiten,
+    shapes=lambda y, h, *_: reference.as_cells(*reference.new_outputs(y, h)),
 )
-torch.library.impl(_NAME, "default", reference.whiten)
-torch.library.impl(_NAME, "cpu", cpu.whiten)
-differentiate_by_twin(_NAME, reference.whiten)
-
-
-@torch.library.register_fake(_NAME)
-def _shapes(y: Tensor, h: Tensor, *others: Any) -> tuple[Tensor, Tensor]:
-    return reference.as_cells(*reference.new_outputs(y, h))
-
-
-whiten = torch.ops.ncma_torch.whiten.default
+_backward = register(
+    f"whiten_backward(Tensor grad_y, Tensor grad_h, {_ARGUMENTS}) -> Tensor[]",
+    reference.whiten_backward,
+    None,
+    gpu.whiten_backward,
+    shapes=lambda grad_y, grad_h, *inputs: like(*inputs),
+)
+differentiate_natively(whiten, _backward, reference.whiten, 5, on_cpu=False)

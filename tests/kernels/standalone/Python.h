@@ -13,9 +13,11 @@ typedef struct {
     Py_ssize_t *shape, *strides;
 } Py_buffer;
 
+typedef PyObject *(*PyCFunction)(PyObject *, PyObject *);
+
 typedef struct {
     const char *ml_name;
-    PyObject *(*ml_meth)(PyObject *, PyObject *);
+    PyCFunction ml_meth;
     int ml_flags;
     const char *ml_doc;
 } PyMethodDef;
@@ -28,7 +30,7 @@ struct PyModuleDef {
 };
 
 enum { PyBUF_WRITABLE = 1, PyBUF_FORMAT = 2, PyBUF_STRIDES = 4, PyBUF_C_CONTIGUOUS = 8 };
-enum { METH_NOARGS, METH_VARARGS, PyModuleDef_HEAD_INIT };
+enum { METH_NOARGS, METH_FASTCALL, PyModuleDef_HEAD_INIT };
 
 #define PyMODINIT_FUNC PyObject *
 #define Py_BEGIN_ALLOW_THREADS {
@@ -49,5 +51,5 @@ enum { METH_NOARGS, METH_VARARGS, PyModuleDef_HEAD_INIT };
 
 PyObject *PyErr_SetString(PyObject *kind, const char *message);
 int PyErr_Occurred(void);
-int PyArg_ParseTuple(PyObject *arguments, const char *format, ...);
+int PyArg_Parse(PyObject *argument, const char *letter, void *target);
 int PyObject_GetBuffer(PyObject *object, Py_buffer *view, int flags);

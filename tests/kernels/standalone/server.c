@@ -2,7 +2,6 @@
  * It is small enough for the sanitizers and for an emulator, and gives each array an allocation
  * of exactly its size. */
 #include <Python.h>
-#include <stdarg.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -15,6 +14,8 @@ struct PyObject {
     char *data;
 };
 
+typedef PyObject *(*FastCall)(PyObject *, PyObject *const *, Py_ssize_t);
+
 PyObject *PyInit__kernels(void);
 static const char *error;
 
@@ -25,20 +26,12 @@ PyObject *PyErr_SetString(PyObject *kind, const char *message) {
 
 int PyErr_Occurred(void) { return error != NULL; }
 
-int PyArg_ParseTuple(PyObject *argument, const char *format, ...) {
-    va_list targets;
-    va_start(targets, format);
-    for (; *format; format++, argument++) {
-        void *target = va_arg(targets, void *);
-        if (*format == 's') *(const char **)target = argument->text;
-        else if (strchr("ip", *format)) *(int *)target = (int)argument->integer;
-        else if (strchr("nlL", *format)) *(int64_t *)target = argument->integer;
-        else if (*format == 'f') *(float *)target = (float)argument->real;
-        else if (*format == 'd') *(double *)target = argument->real;
-        else if (*format == 'O') *(PyObject **)target = argument;
-        else abort();
-    }
-    va_end(targets);
+int PyArg_Parse(PyObject *argument, const char *letter, void *target) {
+    if (*letter == 's') *(const char **)target = argument->text;
+    else if (strchr("ip", *letter)) *(int *)target = (int)argument->integer;
+    else if (*letter == 'f') *(float *)target = (float)argument->real;
+    else if (*letter == 'd') *(double *)target = argument->real;
+    else abort();
     return 1;
 }
 
@@ -50,7 +43,8 @@ int PyObject_GetBuffer(PyObject *array, Py_buffer *view, int flags) {
 
 int main(void) {
     PyMethodDef *methods = ((struct PyModuleDef *)PyInit__kernels())->methods;
-    PyObject call, arguments[48];
+    PyObject call, arguments[48], *pointers[48];
+    for (int i = 0; i < 48; i++) pointers[i] = &arguments[i];
     while (fread(&call, sizeof call, 1, stdin)) {
         PyObject *const end = arguments + call.integer;
         for (PyObject *a = arguments; a < end; a++) {
@@ -59,7 +53,8 @@ int main(void) {
             if (a->size && !fread(a->data, (size_t)a->size, 1, stdin)) return 1;
         }
         for (PyMethodDef *method = methods; method->ml_name; method++)
-            if (!strcmp(method->ml_name, call.text)) method->ml_meth(NULL, arguments);
+            if (!strcmp(method->ml_name, call.text))
+                ((FastCall)method->ml_meth)(NULL, pointers, call.integer);
         putchar(error != NULL);
         error = NULL;
         for (PyObject *a = arguments; a < end; a++) {

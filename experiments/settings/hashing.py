@@ -1,0 +1,139 @@
+"""A hash of all that an object is made of: its state, its weights and its code."""
+
+import contextlib
+import dis
+import functools
+import hashlib
+import itertools
+import logging
+import os
+import random
+import sys
+import types
+from collections import deque
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+_PLAIN = (
+    type(None),
+    int,
+    float,
+    complex,
+    str,
+    bytes,
+    bytearray,
+    range,
+    slice,
+    os.PathLike,
+    torch.dtype,
+)
+_LIBRARIES = ("builtins", "abc", "typing", "torch", "numpy", "scipy", "ncma_torch")
+_MOST_DEPTH = 60
+
+
+def hash_of(part: object) -> str:
+    digest = hashlib.sha256()
+    for piece in _pieces(part, {}, 0):
+        digest.update(piece if isinstance(piece, bytes) else piece.encode(errors="replace") + b",")
+    return digest.hexdigest()
+
+
+def state_of(part: object) -> dict[str, Any]:
+    kind, values = type(part), dict(getattr(part, "__dict__", {}))
+    slots = (name for base in kind.__mro__ for name in vars(base).get("__slots__", ()))
+    values |= {name: getattr(part, name, None) for name in slots if not name.startswith("__")}
+    if isinstance(part, nn.Module):  # Hooks are filed under numbers that count up.
+        values = {k: [*v.values()] if k.endswith("_hooks") else v for k, v in values.items()}
+        del values["training"]
+    cached = functools.cached_property
+    return {k: v for k, v in values.items() if not isinstance(getattr(kind, k, None), cached)}
+
+
+def _pieces(value: Any, seen: dict[int, tuple[int, object]], depth: int) -> Iterator[str | bytes]:
+    """All that an object is made of, in an order that is the same in every process."""
+    yield type(value).__qualname__
+    if isinstance(value, _PLAIN):
+        yield repr(value)
+        return
+    if depth > _MOST_DEPTH or isinstance(value, logging.Logger):  # One leads to all loggers.
+        return
+    if id(value) in seen:
+        yield str(seen[id(value)][0])
+        return
+    # Whether equal constants are one object depends on how the code was loaded.
+    if not isinstance(value, (tuple, frozenset, types.CodeType)):
+        seen[id(value)] = len(seen), value
+    inside: Any = ()
+    if isinstance(value, Tensor):
+        dense = value.detach().cpu().to_dense().resolve_conj().flatten().contiguous()
+        inside = value.dtype, *value.shape, dense.clone().view(torch.uint8).numpy()
+    elif isinstance(value, (np.ndarray, np.generic)) and not value.dtype.hasobject:
+        yield from (str(value.dtype), str(value.shape), value.tobytes())
+    elif isinstance(value, torch.Generator):
+        inside = (value.get_state(),)
+    elif isinstance(value, np.random.Generator):
+        inside = (value.bit_generator.state,)
+    elif isinstance(value, np.random.RandomState):
+        inside = (value.get_state(legacy=False),)
+    elif isinstance(value, random.Random) and not isinstance(value, random.SystemRandom):
+        inside = value.getstate()
+    elif isinstance(value, Mapping):
+        inside = itertools.chain(*value.items())
+    elif isinstance(value, (set, frozenset)):
+        inside = sorted(value, key=repr)
+    elif isinstance(value, (list, tuple, deque, np.ndarray)):
+        inside = value
+    elif isinstance(value, types.CodeType):
+        inside = value.co_code, value.co_names, value.co_consts
+    elif isinstance(value, (types.MethodType, staticmethod, classmethod)):
+        inside = value.__func__, getattr(value, "__self__", None)
+    elif isinstance(value, (property, functools.partial)):
+        inside = [getattr(value, key, None) for key in ("fget", "func", "args", "keywords")]
+    elif isinstance(value, (type, types.FunctionType, types.BuiltinFunctionType, types.ModuleType)):
+        inside = value.__name__, *_definition(value)
+    else:
+        inside = type(value), state_of(value)
+    for item in inside:
+        yield from _pieces(item, seen, depth + 1)
+
+
+def _definition(value: Any) -> list[Any]:
+    """What a user's class or function is defined by. A library's is known by its name."""
+    if (getattr(value, "__module__", None) or "builtins").partition(".")[0] in _LIBRARIES:
+        return []
+    if isinstance(value, type):
+        own = [v for k, v in vars(value).items() if callable(v) or not k.startswith(("__", "_abc"))]
+        return [*value.__bases__, *own]
+    if not isinstance(value, types.FunctionType):
+        return []
+    parts = [value.__code__, value.__defaults__, value.__kwdefaults__]
+    for cell in value.__closure__ or ():
+        with contextlib.suppress(ValueError):
+            parts.append(cell.cell_contents)
+    return [*parts, *_globals(value.__code__, value.__globals__)]
+
+
+def _globals(code: types.CodeType, space: dict[str, Any]) -> Iterator[object]:
+    """The global values that code reads, also as attributes of a user's own modules."""
+    last = None
+    for step in dis.get_instructions(code):
+        if step.opname in ("LOAD_GLOBAL", "LOAD_NAME"):
+            yield (last := space.get(step.argval))
+        elif step.opname in ("LOAD_ATTR", "LOAD_METHOD") and _is_own_module(last):
+            yield (last := vars(last).get(step.argval))
+        elif step.opname != "EXTENDED_ARG":
+            last = None
+        if isinstance(step.argval, types.CodeType):
+            yield from _globals(step.argval, space)
+
+
+def _is_own_module(value: object) -> bool:
+    if not isinstance(value, types.ModuleType) or "site-packages" in str(
+        vars(value).get("__file__")
+    ):
+        return False
+    return value.__name__.partition(".")[0] not in (*_LIBRARIES, *sys.stdlib_module_names)

@@ -1,0 +1,19 @@
+"""The operator ``ncma_torch::bridge``: solves each slot's decoded equations over GF(2).
+
+``payload`` is uint8 ``[slots, equations, bytes]``, and ``decoded`` bool ``[slots, equations]``.
+``equations`` are masks of the ``streams``, with the single streams first. The results are the
+tensors of a ``Packets`` in order, without ``decoded``.
+"""
+
+from ncma_torch.kernels.bridge import gpu, reference
+from ncma_torch.kernels.registration import register
+
+bridge = register(
+    "bridge(Tensor payload, Tensor decoded, int[] equations, int streams) -> (Tensor known, "
+    "Tensor valid, Tensor direct, Tensor sources, Tensor basis, Tensor solved, Tensor guess)",
+    reference.bridge,
+    None,
+    gpu.bridge,
+    shapes=lambda payload, _, equations, streams: reference.new_outputs(payload, streams),
+    differentiable=True,
+)

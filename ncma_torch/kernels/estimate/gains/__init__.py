@@ -1,0 +1,11 @@
+"""The step ``data_channel``."""
+
+from ncma_torch.kernels.estimate.gains import gpu, reference
+from ncma_torch.kernels.estimate.steps import TABLES, step
+
+data_channel = step(
+    "data_channel(Tensor channel, Tensor phase, Tensor drift, Tensor? variation, "
+    f"{TABLES}) -> Tensor",
+    reference.data_channel,
+    gpu.data_channel,
+)

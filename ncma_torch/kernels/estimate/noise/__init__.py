@@ -1,0 +1,10 @@
+"""The step ``estimate_noise``."""
+
+from ncma_torch.kernels.estimate.noise import gpu, reference
+from ncma_torch.kernels.estimate.steps import step
+
+estimate_noise = step(
+    "estimate_noise(Tensor errors, int count, Tensor signal) -> Tensor",
+    reference.estimate_noise,
+    gpu.estimate_noise,
+)

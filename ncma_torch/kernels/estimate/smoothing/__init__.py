@@ -1,0 +1,11 @@
+"""The step ``renew_channel``."""
+
+from ncma_torch.kernels.estimate.smoothing import gpu, reference
+from ncma_torch.kernels.estimate.steps import TABLES, step
+
+renew_channel = step(
+    f"renew_channel(Tensor channel, Tensor score, Tensor information, {TABLES}) -> Tensor",
+    reference.renew_channel,
+    gpu.renew_channel,
+    gpu.renew_channel_backward,
+)

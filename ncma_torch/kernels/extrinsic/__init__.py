@@ -1,0 +1,19 @@
+"""The operator ``ncma_torch::bcjr_extrinsic``: max-log BCJR on the codewords of slots.
+
+The arguments are those of ``viterbi_packets``. The result is shaped like ``llr``: each coded bit's
+extrinsic LLR in the place of its own, and zero elsewhere and where not wanted. NaN is an error on
+the CPU. Elsewhere nothing is read, and a codeword with NaN gives zeros.
+"""
+
+from ncma_torch.kernels.extrinsic import gpu, reference
+from ncma_torch.kernels.registration import register
+
+bcjr_extrinsic = register(
+    "bcjr_extrinsic(Tensor llr, Tensor singles, Tensor doubles, int[] rows, Tensor wanted) "
+    "-> Tensor",
+    reference.bcjr_extrinsic,
+    None,
+    gpu.bcjr_extrinsic,
+    shapes=lambda llr, *_: llr.new_empty(llr.shape),
+    differentiable=True,
+)
