@@ -9,6 +9,7 @@ from torch import Tensor
 from ncma_torch.errors import InputError
 from ncma_torch.experiments.files import changed_input
 from ncma_torch.experiments.settings.codes import respelt
+from ncma_torch.experiments.settings.packing import packed, unpacked
 from ncma_torch.experiments.settings.weights import read_tensors, write_tensors
 
 _FORMAT = {"format": "ncma-checkpoint", "format_version": 1}
@@ -26,7 +27,7 @@ class SafeCheckpoints(CheckpointIO):
         self, checkpoint: dict[str, Any], path: Any, storage_options: Any = None
     ) -> None:
         tensors: dict[str, Tensor] = {}
-        state = _packed(checkpoint, tensors)
+        state = packed(checkpoint, tensors)
         described = {"config": self.config, "inputs": self.inputs, "state": state}
         write_tensors(tensors, _FORMAT | described, Path(path))
 
@@ -52,7 +53,7 @@ class SafeCheckpoints(CheckpointIO):
                 f"{path} is from another training: {change}; choose another --output, or give "
                 "--overwrite"
             )
-        return _unpacked(stored["state"], tensors)
+        return unpacked(stored["state"], tensors)
 
     def remove_checkpoint(self, path: Any) -> None:
         Path(path).unlink(missing_ok=True)
@@ -63,27 +64,3 @@ def _set(value: Any) -> Any:
     if isinstance(value, dict):
         return {key: item for key, item in value.items() if item is not None}
     return [_set(item) for item in value] if isinstance(value, list) else value
-
-
-def _packed(value: Any, tensors: dict[str, Tensor]) -> Any:
-    if isinstance(value, Tensor):
-        tensors[key := str(len(tensors))] = value.detach().cpu().clone().contiguous()
-        return {"tensor": key}
-    if isinstance(value, dict):
-        return {"dict": [[key, _packed(item, tensors)] for key, item in value.items()]}
-    if isinstance(value, (list, tuple)):
-        items = [_packed(item, tensors) for item in value]
-        return items if isinstance(value, list) else {"tuple": items}
-    return value
-
-
-def _unpacked(value: Any, tensors: dict[str, Tensor]) -> Any:
-    if isinstance(value, list):
-        return [_unpacked(item, tensors) for item in value]
-    if not isinstance(value, dict):
-        return value
-    if "dict" in value:
-        return {key: _unpacked(item, tensors) for key, item in value["dict"]}
-    return (
-        tensors[value["tensor"]] if "tensor" in value else tuple(_unpacked(value["tuple"], tensors))
-    )

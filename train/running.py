@@ -1,7 +1,6 @@
 """A whole training, from its config to its files."""
 
 import contextlib
-import copy
 import logging
 import os
 import warnings
@@ -15,17 +14,15 @@ from lightning.pytorch.loggers import TensorBoardLogger
 from lightning.pytorch.plugins.environments import LightningEnvironment, TorchElasticEnvironment
 from torch import nn
 
-from ncma_torch.demapping.grid_network import GridDemapper
-from ncma_torch.errors import InputError, unknown_choice
+from ncma_torch.errors import unknown_choice
 from ncma_torch.experiments.files import check_free
 from ncma_torch.experiments.frames import Row, Shown, frame
 from ncma_torch.experiments.progress import reporter
 from ncma_torch.experiments.ranks import launched_as
-from ncma_torch.experiments.settings import models, weights
+from ncma_torch.experiments.settings import weights
 from ncma_torch.experiments.settings.config import PathName
 from ncma_torch.experiments.settings.devices import open_device
 from ncma_torch.experiments.sources.scanning import Progress
-from ncma_torch.receivers.base import Receiver
 from ncma_torch.receivers.iterative import IterativeReceiver
 from ncma_torch.train.checkpoints import SafeCheckpoints
 from ncma_torch.train.config import TrainingConfig
@@ -36,6 +33,7 @@ from ncma_torch.train.keeper import CHECKPOINT_FILE, Keeper, Measures, Stopped
 from ncma_torch.train.lightning_internals import as_rank
 from ncma_torch.train.module import DemapperModule
 from ncma_torch.train.signals import held_signals
+from ncma_torch.train.start import starting_model
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -147,7 +145,7 @@ def train(
         checkpoints.load_checkpoint(checkpoint)  # Now that the inputs can be compared too.
     with kept_generators(device), _quiet(), as_rank(place.rank):
         seed_generators(chosen.seed, device)
-        demapper, description = _model(chosen, data)
+        demapper, description = starting_model(chosen, data)
         if overwrite and place.rank == 0:
             for events in (folder / _LOGS).glob("events.out.tfevents.*"):
                 events.unlink()
@@ -191,34 +189,6 @@ def train(
     file, course = folder / weights.MODEL_FILE, keeper.course
     return Training(
         demapper.eval(), description.model, file, course.history, chosen.receiver, course.notes()
-    )
-
-
-def _model(config: TrainingConfig, data: SlotData) -> tuple[nn.Module, weights.Description]:
-    model = config.model
-    if isinstance(model, Receiver):  # Its demapper is what learns.
-        model = getattr(model, "demapper", model)
-    if config.weights is not None:
-        before = weights.read_weights(config.weights, None)[1]
-        scheme = before.scheme if before.model == "grid" else data.scheme  # That suits any users.
-        demapper = weights.load_demapper(scheme, config.weights, model)
-        name, settings = before.model, before.model_settings
-    elif isinstance(model, nn.Module):
-        demapper, name = copy.deepcopy(model), models.name_of(model)
-        settings = models.settings_of(model) | config.model_settings
-    else:
-        name, settings = model or "grid", config.model_settings
-        settings = {"seed": config.seed} | settings if name in models.MODELS else settings
-        demapper = models.build_model(name, data.scheme, settings)
-    if isinstance(demapper, GridDemapper) and config.looped:
-        demapper.feedback, settings = True, settings | {"feedback": True}
-        demapper._settings["feedback"] = True
-    if isinstance(demapper, GridDemapper) and any(k.link == "ideal" for k in config.simulated):
-        raise InputError("grid learns nothing on the ideal link; give simulation the waveform link")
-    if not any(parameter.requires_grad for parameter in demapper.parameters()):
-        raise InputError(f"model {name} has no parameter to train")
-    return demapper, weights.Description(
-        scheme=data.scheme.name, model=name, model_settings=settings
     )
 
 

@@ -112,7 +112,7 @@ ListSize = Annotated[int, Field(ge=1, le=MAX_LIST_SIZE)]
 Antennas = Annotated[int, Field(ge=1, le=MAX_ANTENNAS)]
 PacketBytes = Annotated[int, Field(ge=MIN_PACKET_BYTES, le=MAX_PACKET_BYTES)]
 Plot = Annotated[
-    Literal["total", "users", "stages", "spectral_efficiency", "per", "ber"],
+    Literal["total", "users", "stages", "spectral_efficiency", "per", "ber", "difference"],
     BeforeValidator(lambda kind: kind.replace("-", "_") if isinstance(kind, str) else kind),
 ]
 STAGED_PLOTS = ("total", "users", "spectral_efficiency")
