@@ -9,6 +9,7 @@ from torch import Tensor
 
 from ncma_torch import _torch_internals as internals
 from ncma_torch._checks import readable
+from ncma_torch._stored import as_text, from_text, name_of, storable
 from ncma_torch.errors import InputError
 
 Some = TypeVar("Some", bound="Batch")
@@ -18,7 +19,8 @@ Class = TypeVar("Class", bound=type)
 class Batch:
     """A frozen dataclass whose tensors, and nested batches, all begin with the batch axes.
 
-    It is a pytree, and a ``DataLoader`` collates and pins it.
+    It is a pytree, a ``DataLoader`` collates and pins it, and ``torch.load`` takes it as it takes
+    weights.
     """
 
     def __init_subclass__(cls) -> None:
@@ -26,8 +28,12 @@ class Batch:
             cls,
             _flatten,
             lambda values, context: _unflatten(cls, values, context),
+            serialized_type_name=name_of(cls),
+            to_dumpable_context=as_text,
+            from_dumpable_context=from_text,
             flatten_with_keys_fn=_flatten_with_keys,
         )
+        storable(cls)
 
     def __getitem__(self, index: Any) -> Self:
         """Some of the slots, chosen as for a tensor's first axis."""
@@ -133,6 +139,7 @@ def convertible(cls: Class) -> Class:
             vars(self)[name] = value
 
     cls.__setattr__ = assign  # type: ignore[assignment,method-assign]
+    storable(cls)  # Batches hold such settings.
     return cls
 
 
