@@ -2,9 +2,11 @@
 
 import contextlib
 import hashlib
+import itertools
 import os
 import shutil
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from ncma_torch.errors import InputError
@@ -67,6 +69,24 @@ def figure_path(name: str | os.PathLike[str], *others: str) -> Path:
 
 def is_vector(name: str | os.PathLike[str]) -> bool:
     return Path(name).suffix.lower() in (".pdf", ".svg")
+
+
+def told_apart(paths: Sequence[Path]) -> list[str]:
+    """The last part of each path, with as many folders before it as make the names differ."""
+    parts = [Path(os.path.abspath(path)).parts[1:] for path in paths]
+    depths = range(1, max(map(len, parts), default=0) + 1)
+    counts = Counter(each[-n:] for each in set(parts) for n in depths if n <= len(each))
+    ends = (next((p[-n:] for n in depths if counts[p[-n:]] == 1), p) for p in parts)
+    return numbered(["/".join(end) for end in ends])
+
+
+def numbered(names: Sequence[str]) -> list[str]:
+    """With ``(2)``, ``(3)`` and so on after a name that was there before."""
+    taken: dict[str, None] = {}
+    for name in names:
+        tries = itertools.chain([name], (f"{name} ({n})" for n in itertools.count(2)))
+        taken[next(each for each in tries if each not in taken)] = None
+    return [*taken]
 
 
 def changed_input(before: dict[str, str], now: dict[str, str]) -> str | None:
