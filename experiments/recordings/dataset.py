@@ -1,36 +1,26 @@
 """The slots of a folder of recordings, as a ``torch.utils.data`` dataset."""
 
 import copy
+import hashlib
 import operator
 import warnings
-from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any, Self
+from collections.abc import Iterator, Sequence
+from numbers import Real
+from typing import Any, Literal, Self
 
 import torch
 from torch import Tensor
 from torch.utils.data import Dataset
 
-from ncma_torch._checks import check_count
-from ncma_torch._constants import fixed_bytes, indices
-from ncma_torch.channel.noise import check_generator, complex_normal
-from ncma_torch.coding.streams import encode_streams, xor_streams
-from ncma_torch.errors import InputError
-from ncma_torch.experiments.settings.reading import LabelledSettings
-from ncma_torch.experiments.sources.batch import LabelledSlots
+from ncma_torch._checks import check_count, plain
+from ncma_torch.errors import InputError, unknown_choice
+from ncma_torch.experiments.recordings.labels import DatasetSettings
+from ncma_torch.experiments.recordings.shelf import Places, Shelf, check_alike
+from ncma_torch.experiments.recordings.splits import held_recordings, held_slots
+from ncma_torch.experiments.sources.batch import LabelledSlots, SlotBatch
 from ncma_torch.experiments.sources.listing import Source, open_captures
-from ncma_torch.experiments.sources.recorded import LabelledCapture, SlotIndex
-from ncma_torch.ofdm.cleaning import cleaned
-from ncma_torch.ofdm.detection import clean
-from ncma_torch.ofdm.front_end import observe_slots
-from ncma_torch.ofdm.modulator import power
+from ncma_torch.experiments.sources.recorded import LabelledCapture
 from ncma_torch.ofdm.observation import Observation
-from ncma_torch.receivers.default import default_receiver
-
-
-@dataclass(frozen=True)
-class _Index(SlotIndex):
-    recording: Tensor
 
 
 class SlotDataset(Dataset[dict[str, Any]]):
@@ -38,6 +28,7 @@ class SlotDataset(Dataset[dict[str, Any]]):
 
     Labels come from the truth or the sent bits beside a recording, or else from the packets that
     pass their check. It holds no open file and draws no random numbers, so workers can share it.
+    `train` and `evaluate` take it, or any part of it, in place of recordings.
 
     An item holds `y`, `h`, `noise_var`, `bits`, `known`, `recording` and `start`, and the whole
     `observation` with its pilots, which is what a demapper takes. Shapes are those of
@@ -45,9 +36,12 @@ class SlotDataset(Dataset[dict[str, Any]]):
 
     Args:
         recordings: files, folders of SigMF recordings, or open recordings. They must share one
-            scheme, code, packet size and antenna count.
-        **settings: as for `decode`, where the recordings' metadata leaves something unsaid;
-            and `bits`, as for `evaluate`. See `docs/evaluation.md`.
+            scheme, code, packet size, antenna count and layout. Frames may differ in length: a
+            batch is cut to its shortest.
+        **settings: as for `decode`, where the recordings' metadata leaves something unsaid; `bits`
+            and `pick`, as for `evaluate`; and `labels`, the receiver that labels slots without
+            truth: a name with its `list_size`, `rounds`, `weights` or `model`, or an object. See
+            `docs/evaluation.md`.
 
     Examples:
         >>> from ncma_torch.experiments import SlotDataset, synthesize
@@ -58,29 +52,45 @@ class SlotDataset(Dataset[dict[str, Any]]):
     """
 
     def __init__(self, recordings: Source | Sequence[Source], **settings: Any) -> None:
-        chosen = LabelledSettings.load(**settings)
-        self.captures = open_captures(recordings, chosen)
-        kinds = {(c.scheme, c.layout, c.packet_bytes, c.recording.channels) for c in self.captures}
-        if len(kinds) != 1:
-            raise InputError(
-                "the recordings must share one scheme, code, packet size and antenna count"
-            )
-        self.scheme, self.layout, self.packet_bytes, self.antennas = kinds.pop()
-        self._sources = [LabelledCapture(capture, chosen.bits) for capture in self.captures]
-        parts = enumerate(source.survey() for source in self._sources)
-        self._index = _Index.cat(
-            [_Index(**vars(part), recording=torch.full_like(part.start, n)) for n, part in parts]
-        )
-        for source in self._sources:
+        self._open(recordings, settings, batched=True)
+
+    @classmethod
+    def _mixed(cls, recordings: Source | Sequence[Source], **settings: Any) -> Self:
+        """Of any layouts and antenna counts, to be read through :meth:`_kinds`."""
+        dataset = cls.__new__(cls)
+        dataset._open(recordings, settings, batched=False)
+        return dataset
+
+    def _open(self, recordings: Any, settings: dict[str, Any], batched: bool) -> None:
+        self._settings = chosen = DatasetSettings.load(**settings)
+        self.captures = captures = open_captures(recordings, chosen)
+        check_alike(captures, chosen.pick, batched)
+        self.scheme, self.packet_bytes = captures[0].scheme, captures[0].packet_bytes
+        self._shelf, self._whole = Shelf(captures, chosen), True
+        self._seeds: tuple[int, ...] = ()
+        self._hold(self._shelf.places())
+        for source in self._shelf.sources:
             for text in (*source.capture.recording.warnings, *source.notes()):
-                warnings.warn(text, stacklevel=2)
+                warnings.warn(text, stacklevel=3)
         if not len(self):
             raise InputError(f"no whole slot found in {recordings!r:.200}; check its layout")
+
+    def _hold(self, places: Places) -> None:
+        self._places, self._index = places, places[places.row >= 0]
+        numbers = self._index.recording.unique().tolist() or [0]
+        shortest = min(numbers, key=lambda number: self.captures[number].layout.length)
+        self.layout, self.antennas = self.captures[shortest].layout, self._shelf.antennas(shortest)
+
+    def __repr__(self) -> str:
+        count = len(self._index.recording.unique())
+        return f"<SlotDataset of {len(self):,} slot(s) in {count:,} recording(s)>"
 
     def __len__(self) -> int:
         return len(self._index.start)
 
     def __getitem__(self, item: int) -> dict[str, Any]:
+        if not -len(self) <= operator.index(item) < len(self):
+            raise IndexError(f"there is no slot {item} in {self!r}")
         return self.__getitems__([item])[0]
 
     def __getitems__(self, items: Sequence[int]) -> list[dict[str, Any]]:
@@ -94,7 +104,6 @@ class SlotDataset(Dataset[dict[str, Any]]):
         }
         return [{key: value[i] for key, value in columns.items()} for i in range(len(items))]
 
-    @torch.no_grad()
     def batch(
         self,
         items: Sequence[int],
@@ -111,80 +120,91 @@ class SlotDataset(Dataset[dict[str, Any]]):
             snr_db: add white noise so far below the mean user: a number, or one for each slot.
             generator: for those two draws. The labels are made without them.
         """
-        index = self._index[[operator.index(item) for item in items]]
-        count, starts = len(index.start), index.start.clone()
-        samples = torch.zeros(count, self.antennas, self.layout.length, dtype=torch.complex64)
-        for place, recording in enumerate(index.recording.tolist()):
-            signal = self.captures[recording].signal
-            starts[place] = signal.in_signal(starts[place])
-            read = signal.read(max(int(starts[place]), 0), self.layout.length)
-            samples[place, :, : read.shape[1]] = read
-        samples = clean(cleaned(samples, self.layout).samples)
-        frames = torch.arange(count), starts.clamp(max=0), index.common, index.present
-        observation = observe_slots(samples, *frames, self.layout, index.live)
-        labels = self._labels(index, observation)
-        if antennas is None and snr_db is None:
-            return LabelledSlots(observation, *labels)
-        check_generator(generator)
-        assert generator is not None
-        antennas = check_count("antennas", antennas or self.antennas, 1, self.antennas)
-        draws = torch.rand(count, self.antennas, generator=generator, device=generator.device)
-        picked = frames[0][:, None], (draws.cpu() + index.live).topk(antennas).indices
-        samples = samples[picked]
-        if snr_db is not None:
-            level = power(observation.y).mean((1, 2))[picked].mean(1) / len(self.scheme.users)
-            level = level / 10 ** (torch.as_tensor(snr_db).cpu() / 10)
-            noise = complex_normal(samples.shape, generator, samples.device)
-            samples = samples + level.sqrt()[:, None, None] * noise
-        return LabelledSlots(observe_slots(samples, *frames, self.layout), *labels)
-
-    def _labels(self, index: _Index, observation: Observation) -> tuple[Tensor, Tensor]:
-        scheme, device = self.scheme, index.start.device
-        natives, equations = indices(scheme.natives, device), indices(scheme.equations, device)
-        shape = (len(index.start), len(natives), *observation.y.shape[1:3])
-        bits, basis = torch.zeros(shape, dtype=torch.uint8), natives.repeat(shape[0], 1)
-        for recording in index.recording.unique().tolist():
-            rows, source = index.recording == recording, self._sources[recording]
-            if source.bits is not None:
-                bits[rows] = source.bits.of(index.number[rows])
-                continue
-            if source.truth is not None:
-                listed = rows & (index.number >= 0)
-                payload, on_air = source.truth.of(index.number[listed])
-                bits[listed], basis[listed] = (
-                    encode_streams(payload, scheme, layout=self.layout),
-                    natives * on_air,
-                )
-                rows &= ~listed
-            if rows.any():
-                packets = default_receiver(scheme, self.packet_bytes)(observation[rows])
-                bits[rows] = encode_streams(
-                    packets.basis_payload, scheme, packets.basis, layout=self.layout
-                )
-                basis[rows] = packets.basis
-        # In echelon form, an equation that is known at all is the XOR of its streams' rows.
-        known = xor_streams(basis[..., None, None], equations)[..., 0, 0] == equations
-        return xor_streams(bits, equations) * known[..., None, None], known
+        self._check_filled()
+        places = self._index[[operator.index(item) for item in items]]
+        if not len(places.row):
+            return self.batch([0])[:0]
+        return self._shelf.read(places, antennas, snr_db, generator)
 
     def shard(self, rank: int, ranks: int) -> Self:
         """Every ``ranks``-th slot, from ``rank`` on. ``DistributedSampler`` works as well."""
         check_count("ranks", ranks, 1, 1 << 20)
         check_count("rank", rank, 0, ranks - 1)
-        return self._subset(slice(rank, None, ranks))
+        found = self._places.row >= 0
+        turn = torch.where(found, found.cumsum(0), (~found).cumsum(0)) - 1
+        return self._subset(turn % ranks == rank)
 
-    def split(self, share: float, seed: int = 0) -> tuple[Self, Self]:
-        """All but a ``share`` of the slots, and that share.
+    def split(
+        self, share: float, seed: int = 0, *, by: Literal["slot", "recording"] = "slot"
+    ) -> tuple[Self, Self]:
+        """All but a ``share`` of the slots, and that share. Either part can be split again.
 
-        A slot's side depends only on the seed and on where it starts. So it stays there when more
-        recordings are added, and copies of a recording cannot put it on both sides.
+        Args:
+            share: from 0 to 1.
+            seed: another gives another split.
+            by: `"slot"` draws a side for each slot, where it stays when recordings are added.
+                `"recording"` holds out that share of whole recordings, and keeps copies and
+                those simulated from one seed together.
         """
-        if not 0 <= share <= 1:
+        share, seed = plain(share), plain(seed)
+        if not isinstance(share, Real) or not 0 <= float(share) <= 1:
             raise InputError(f"share must be from 0 to 1, got {share!r}")
-        draws = [int.from_bytes(fixed_bytes(f"{seed} {s}", 4)) for s in self._index.start.tolist()]
-        held = torch.tensor(draws) < share * (1 << 32)
-        return self._subset(~held), self._subset(held)
+        if by not in ("slot", "recording"):
+            raise unknown_choice("by", by, ("slot", "recording"))
+        draw = self._places, float(share), seed, self._seeds.count(seed)
+        if by == "slot":
+            held = held_slots(*draw, lambda: self._shelf.families)
+        else:
+            held = held_recordings(*draw, self._shelf.families)
+        return self._subset(~held, seed), self._subset(held, seed)
 
-    def _subset(self, chosen: Tensor | slice) -> Self:
+    def _subset(self, chosen: Tensor, *seeds: int) -> Self:
         subset = copy.copy(self)
-        subset._index = self._index[chosen]
+        subset._seeds, subset._whole = self._seeds + seeds, self._whole and bool(chosen.all())
+        subset._hold(self._places[chosen])
         return subset
+
+    def _check_filled(self) -> None:
+        if not len(self):
+            raise InputError(
+                "this part of a SlotDataset is empty: its split or shard left it no slot; give it "
+                "a larger share, try another seed, or split with by='recording'"
+            )
+
+    def _sources(self) -> list[LabelledCapture]:
+        """Its recordings, in which only its own slots count, and its share of the missed ones."""
+        self._check_filled()
+        places, sources = self._places, self._shelf.sources
+        if self._whole:
+            return list(sources)
+        numbers = places.recording.unique().tolist()
+        return [sources[n].only(places.start[places.recording == n]) for n in numbers]
+
+    def _kinds(self) -> list[Self]:
+        """A part for each layout and antenna count, whose batches hold whole frames."""
+        kinds: dict[object, list[int]] = {}
+        for number, capture in enumerate(self.captures):
+            kinds.setdefault((capture.layout, self._shelf.antennas(number)), []).append(number)
+        chosen = (torch.isin(self._places.recording, torch.tensor(n)) for n in kinds.values())
+        return [part for part in map(self._subset, chosen) if len(part)]
+
+    def _counted(
+        self, items: Sequence[int], observation: Observation, generator: torch.Generator
+    ) -> Iterator[tuple[LabelledCapture, SlotBatch]]:
+        """What ``evaluate`` would count of these items of one kind, given their observation."""
+        places, device = self._index[list(items)], generator.device
+        for recording in places.recording.unique().tolist():
+            source = self._shelf.sources[recording]
+            group = (places.recording == recording).nonzero()[:, 0]
+            numbers = source.survey().number[places.row[group]]
+            group, numbers = group[numbers >= 0].to(device), numbers[numbers >= 0].to(device)
+            every = torch.arange(len(group), device=device)
+            batch = SlotBatch(len(group), observation[group], every)
+            for each in source.labelled(batch, numbers, generator) if len(group) else ():
+                yield source, each
+
+    def _digest(self) -> str:
+        """Of which slots it holds, on which channels, and of what labels them."""
+        found = hashlib.sha256(self._settings.model_dump_json(exclude={"batch"}).encode())
+        found.update(torch.stack([self._places.recording, self._places.start]).numpy().tobytes())
+        return found.hexdigest()

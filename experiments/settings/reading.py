@@ -6,7 +6,9 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from ncma_torch.experiments.settings.sent import Sent
-from ncma_torch.experiments.settings.values import AnyScheme, PacketBytes
+from ncma_torch.experiments.settings.values import AnyScheme, Distinct, Listed, PacketBytes
+
+Pick = Annotated[tuple[Annotated[int, Field(ge=0)], ...], Listed, Distinct, Field(min_length=1)]
 
 
 class CaptureSettings(Sent):

@@ -1,9 +1,10 @@
 """A recording as a source, with whatever is known to have been sent in it."""
 
+import copy
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Literal
+from typing import Literal, Self
 
 import torch
 from torch import Tensor
@@ -36,7 +37,12 @@ class SlotIndex(Batch):
 
 
 class LabelledCapture:
-    """The slots that count are those of the truth, or else those that the survey finds."""
+    """The slots that count are those of the truth, or else those that the survey finds.
+
+    Attributes:
+        starts, numbers: of the slots that count, in the file and among all that count in it.
+        missed: the starts of those slots of the whole truth that the survey did not find.
+    """
 
     def __init__(self, capture: Capture, bits: Path | Literal["decided"] | None) -> None:
         self.capture, recording, sent = capture, capture.recording, capture.sent
@@ -50,12 +56,16 @@ class LabelledCapture:
             self.truth = Truth(path, len(sent.scheme.streams), sent.payload_bytes)
         if self.bits is None:
             capture.check_coded()
-        self.starts = torch.empty(0, dtype=torch.int64)
+        self.starts = self.numbers = self.missed = torch.empty(0, dtype=torch.int64)
+        self._index: SlotIndex | None = None
+        self._shares: tuple[Tensor, Tensor] | None = None
         self.report = SignalReport(capture.sample_rate)
         self._energy = torch.zeros(capture.recording.channels)
 
     def survey(self, device: torch.device | None = None) -> SlotIndex:
         """Find the slots and the users' levels on all channels, before any noise is added."""
+        if self._index is not None:
+            return self._index
         capture, none = self.capture, self.starts
         users, live = (none.new_empty(0, n).bool() for n in (capture.users, len(self._energy)))
         parts = [SlotIndex(none, none.float(), users, none, live)]
@@ -80,7 +90,31 @@ class LabelledCapture:
             last = capture.recording.samples - int(capture.layout.length * capture.signal.ratio)
             self.starts = self.truth.starts[self.truth.starts <= last]
         true, numbers = self._matched(index.start)
-        return replace(index, number=torch.full_like(index.start, -1).masked_scatter(true, numbers))
+        self.numbers = torch.arange(len(self.starts))
+        self.missed = self.starts[~torch.isin(self.numbers, numbers)]
+        number = torch.full_like(index.start, -1).masked_scatter(true, numbers)
+        self._index = replace(index, number=number)
+        return self._index
+
+    def only(self, starts: Tensor) -> Self:
+        """The same, but only the found or missed slots with these starts count.
+
+        Whatever a later pass reports belongs to the nearest slot. So parts add up to the whole.
+        """
+        every = torch.cat([self.survey().start, self.missed]).sort().values
+        part, own = copy.copy(self), torch.isin(every, starts)
+        if not own.all():
+            part._shares = (every[1:] + every[:-1]) // 2, own
+            kept = part.owns(self.starts)
+            part.starts, part.numbers = self.starts[kept], self.numbers[kept]
+        return part
+
+    def owns(self, starts: Tensor) -> Tensor:
+        """Which of these places in the file belong to this part of it."""
+        if self._shares is None:
+            return torch.ones_like(starts, dtype=torch.bool)
+        borders, own = (each.to(starts.device) for each in self._shares)
+        return own[torch.searchsorted(borders, starts.contiguous())]
 
     @property
     def packets(self) -> int:
@@ -110,22 +144,26 @@ class LabelledCapture:
         done = 0
         for first in range(0, repeats * len(self.starts), len(self.starts)):
             for slots in capture.slots(prepare, device=generator.device):
+                slots = slots if self._shares is None else slots[self.owns(slots.start)]
                 true, numbers = self._matched(slots.start)
                 places = numbers + (first - done)
                 sent = int(places[-1]) + 1 if len(places) else 0
                 batch = replace(SlotBatch.of(slots[true]), sent=sent, found=places)
                 frames = (done + torch.arange(sent)) % len(self.starts)
                 batch = replace(batch, false_slots=len(true) - len(numbers), frames=frames)
-                yield from self._labelled(batch, numbers, generator) if sent else [batch]
+                if self._shares is not None:
+                    numbers = self.numbers.to(numbers.device)[numbers]
+                yield from self.labelled(batch, numbers, generator) if sent else [batch]
                 done += sent
 
     def _matched(self, starts: Tensor) -> tuple[Tensor, Tensor]:
         in_signal = self.capture.signal.in_signal
         return matched(in_signal(starts), in_signal(self.starts), self.capture.layout)
 
-    def _labelled(
+    def labelled(
         self, batch: SlotBatch, numbers: Tensor, generator: torch.Generator
     ) -> Iterator[SlotBatch]:
+        """A batch with the truth of its slots' ``numbers``; of uncoded frames, each packet's."""
         scheme, frames = self.capture.scheme, batch.observation
         if self.bits is not None:
             bits = self.bits.of(numbers)
