@@ -51,7 +51,7 @@ def validation_notes(
 
 
 def tested_notes(name: str, training: Mapping[str, Any], source: LabelledCapture) -> list[str]:
-    """A note if the system ``name``, with that ``training`` of its weights, has seen these slots."""
+    """A note if the system ``name``, by the ``training`` of its weights, saw these slots."""
     if KEY not in training:
         return _named_notes(name, training.get("config"), source)
     note = _note(source, _stored(training), f"{name} was", "This result")
@@ -106,7 +106,7 @@ def _note(source: LabelledCapture, known: Sequence[Fingerprint], who: str, what:
 
 
 def _met(source: LabelledCapture, known: Sequence[Fingerprint]) -> Iterator[tuple[int, int, bool]]:
-    """Each related one's place, how much later a slot starts there, and if the samples are alike."""
+    """Each related one's place, how much later a slot starts there, and whether it is a copy."""
     capture = source.capture
     starts = capture.signal.in_signal(source.survey().start)
     if not known or not len(starts):
