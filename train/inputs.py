@@ -5,17 +5,17 @@ import json
 from pathlib import Path
 
 from ncma_torch.experiments.files import digest
+from ncma_torch.experiments.recordings.dataset import SlotDataset
 from ncma_torch.experiments.settings import models, weights
 from ncma_torch.experiments.settings.channels import is_channel_file
 from ncma_torch.experiments.settings.grids import is_file
-from ncma_torch.experiments.sources import truth
-from ncma_torch.experiments.sources.captures import Capture
-from ncma_torch.experiments.sources.stored import beside
+from ncma_torch.experiments.sources.inputs import capture_files
 from ncma_torch.hw import Recording
 from ncma_torch.train.config import TrainingConfig
 from ncma_torch.train.data import SlotData
 
 _BLOCK = 1 << 20  # Samples, over all channels.
+_CALLED = {"bits": "bits file"}
 
 
 def training_inputs(config: TrainingConfig, data: SlotData, folder: Path) -> dict[str, str]:
@@ -31,20 +31,15 @@ def training_inputs(config: TrainingConfig, data: SlotData, folder: Path) -> dic
         found[f"the layout {config.layout}"] = digest(Path(config.layout))
     for capture in dict.fromkeys(data.captures):
         name = capture.recording.name
-        hashes = {f"the {kind} of {name}": digest(path) for kind, path in _files(capture, config)}
+        files = (each for each in capture_files(capture, config) if each[0] != "recording")
+        hashes = {f"the {_CALLED.get(role, role)} of {name}": digest(path) for role, path in files}
         for key, value in ({f"the recording {name}": _samples(capture.recording)} | hashes).items():
             found[key] = found.get(key, "") + value  # Two folders may hold the same name.
+    for key in ("recordings", "validation"):
+        for number, each in enumerate(getattr(config, key), 1):
+            if isinstance(each, SlotDataset):
+                found[f"dataset {number} of {key}"] = each._digest()
     return found
-
-
-def _files(capture: Capture, config: TrainingConfig) -> list[tuple[str, Path]]:
-    files = {
-        "truth": beside(capture.recording, truth.SUFFIX),
-        "bits file": config.bits or beside(capture.recording, ".bits.npy"),
-        "layout": config.layout or beside(capture.recording, ".layout.yaml"),
-    }
-    named = ((kind, Path(name)) for kind, name in files.items() if isinstance(name, (str, Path)))
-    return [(kind, path) for kind, path in named if path.is_file()]
 
 
 def _samples(recording: Recording) -> str:

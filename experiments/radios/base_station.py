@@ -73,6 +73,9 @@ class BaseStation(contextlib.ExitStack):
         """``time`` is the radio's, of the first sample; by default as soon as can be."""
         tuning = self.radio.tuning
         rate, settle = tuning.sample_rate, round(self.rig.settle_seconds * tuning.sample_rate)
+        if self.rig.driver == "simulated":  # By these two, captures of the same draws are known.
+            began = self.radio.now() if time is None else time
+            own["simulation"] = {"seed": self.cell.seed, "time": began}
         recorder = self.recorder = Recorder(
             self.radio, meta, self.format, **own, **self.sent.metadata()
         )

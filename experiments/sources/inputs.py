@@ -17,7 +17,7 @@ def capture_files(capture: Capture, settings: LabelledSettings) -> list[tuple[st
     bits = None if settings.bits == "decided" else settings.bits or beside(recording, ".bits.npy")
     files = [
         *(("recording", path) for path in (recording.path, *stored)),
-        ("truth", None if settings.bits or bits else beside(recording, truth.SUFFIX)),
+        ("truth", beside(recording, truth.SUFFIX)),
         ("bits", bits),
         ("layout", Path(layout) if is_file(layout) else None),
         ("layout", None if layout else beside(recording, ".layout.yaml")),

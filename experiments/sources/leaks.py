@@ -9,6 +9,7 @@ import pydantic
 import torch
 
 from ncma_torch.errors import printable
+from ncma_torch.experiments.settings.provenance import DATA
 from ncma_torch.experiments.sources.fingerprints import (
     Fingerprint,
     fingerprint,
@@ -18,7 +19,7 @@ from ncma_torch.experiments.sources.fingerprints import (
 from ncma_torch.experiments.sources.marks import differing, marks_at
 from ncma_torch.experiments.sources.recorded import LabelledCapture
 
-KEY = "data"  # In the ``training`` of a file of weights.
+KEY = DATA  # In the ``training`` of a file of weights.
 
 # Shares of a mark's bits. Unrelated slots differ in a half, and a copy in 8 bits in a fiftieth.
 _ALIKE, _ALIKE_ALONE = 0.08, 0.04
