@@ -18,6 +18,7 @@ from ncma_torch.experiments.counting.hindsight import hindsight
 from ncma_torch.experiments.counting.mac_pass import MacPass
 from ncma_torch.experiments.counting.results import Point, with_efficiency
 from ncma_torch.experiments.counting.signal_report import SignalReport
+from ncma_torch.experiments.counting.slot_log import SlotLog
 from ncma_torch.experiments.counting.tally import Tally
 from ncma_torch.experiments.counting.verdicts import judge
 from ncma_torch.experiments.settings.borrowing import evaluating
@@ -38,9 +39,12 @@ class Outcome:
     """The PHY's part of one batch, small enough to pass between ranks."""
 
     tally: Tally
+    packets: np.ndarray
     basis: np.ndarray
-    senders: list[int] | None
-    hindsight: dict[int, Hindsight]
+    senders: list[int] | None = None
+    hindsight: dict[int, Hindsight] | None = None
+    starts: np.ndarray | None = None
+    missed: bool = False
 
 
 class Counter:
@@ -49,14 +53,20 @@ class Counter:
     Args:
         efficiency: the bit/s/Hz that one packet a slot comes to.
         mac: with it, messages are counted too, and ``window`` old slots are kept for them.
+        log: with it, the point holds the outcome of each slot.
     """
 
     def __init__(
-        self, system: System, efficiency: float, mac: MacDecoder | None = None, window: int = 0
+        self,
+        system: System,
+        efficiency: float,
+        mac: MacDecoder | None = None,
+        window: int = 0,
+        log: SlotLog | None = None,
     ) -> None:
         self.system, self.window, self.tally = system, window, Tally(system.receiver.scheme)
         self._mac = None if mac is None else MacPass(self.tally, mac, window)
-        self._efficiency = efficiency
+        self._efficiency, self._log = efficiency, log
         self._llr: Tensor | None = None  # Of the last whole frames.
 
     def receive(self, batch: SlotBatch) -> tuple[Packets, Outcome]:
@@ -86,28 +96,34 @@ class Counter:
         verdicts, began = judge(packets, batch, wrong), time.perf_counter()
         verdicts = verdicts.cpu()  # On a GPU, this is where the receiver's time is spent.
         tally.seconds = batch.seconds + seconds + time.perf_counter() - began
-        tally.add(verdicts)
+        counts = tally.add(verdicts)
         tally.false_slots, active = batch.false_slots, verdicts.active
         senders = (
             active.byte().argmax(1).tolist() if system.in_turns and active is not None else None
         )
-        return packets, Outcome(tally, verdicts.of_all(verdicts.basis.numpy()), senders, later)
+        basis = verdicts.of_all(verdicts.basis.numpy())
+        starts = None if verdicts.starts is None else verdicts.starts.numpy()
+        return packets, Outcome(tally, counts, basis, senders, later, starts)
 
     def count(self, outcome: Outcome) -> None:
         self.tally.merge(outcome.tally)
-        if self._mac is not None:
-            self._mac.add(outcome.basis, outcome.senders, outcome.hindsight)
+        messages = self._mac and self._mac.add(outcome.basis, outcome.senders, outcome.hindsight)
+        if self._log is not None:
+            self._log.add(outcome.packets, messages, outcome.starts, outcome.missed)
 
     def miss(self, frames: np.ndarray, labelled: bool) -> None:
         """Count slots that were sent after the last one that was found, given their frames."""
         tally, slots = Tally(self.tally.scheme), len(frames)
-        tally.add_missed(
+        counts = tally.add_missed(
             slots, 8 * (self.system.receiver.packet_bytes - CHECK_BYTES) * labelled, frames
         )
-        self.count(Outcome(tally, np.zeros((slots, len(tally.scheme.streams)), np.int64), None, {}))
+        basis = np.zeros((slots, len(tally.scheme.streams)), np.int64)
+        self.count(Outcome(tally, counts, basis, missed=True))
 
     def point(self, **labels: Any) -> Point:
         labels.setdefault("system", self.system.name)
+        labels["outcomes"] = self._log and self._log.packed()
+        labels["packet_bytes"] = self.system.receiver.packet_bytes
         point = self.tally.point(**labels, receiver=self.system.kind)
         return with_efficiency(point, self._efficiency)
 

@@ -1,10 +1,26 @@
 """95% confidence intervals."""
 
 import math
+from typing import Any
 
 Z = 1.959964
 _GUESSING = 0.5  # The share of wrong bits in a packet that is lost outright.
 _UNSEEN = 0.05  # So much larger may a burst be than the only one that was seen.
+
+FEWEST = 4  # Units. Fewer say next to nothing of their own spread.
+
+
+def student(freedom: float) -> float:
+    """The 97.5% point of Student's t."""
+    from scipy.special import stdtrit
+
+    return float(stdtrit(freedom, 0.975))
+
+
+def basis(count: int, unit: str, remark: str = "") -> dict[str, Any]:
+    """The fields that say what an interval rests on."""
+    words = f"{count:,} {unit}{'s' * (count != 1)}", remark, "too few" * (count < FEWEST)
+    return {"rests_on": ", ".join(filter(None, words)), "too_few": count < FEWEST}
 
 
 def wilson(share: float, tries: float, z: float = Z) -> tuple[float, float]:
@@ -36,13 +52,11 @@ def burst_interval(share: float, variance: float, units: int, most: float) -> tu
     This is a score interval in which the variance grows with the mean, as it does when bursts get
     more frequent. ``most`` is the share in the worst unit; larger bursts may not have been seen.
     """
-    from scipy.special import stdtrit
-
     if units < 2:
         return 0.0, max(share, _GUESSING)
     if not share:
         return 0.0, _GUESSING * wilson(0, units)[1]
-    square = float(stdtrit(units - 1, 0.975)) ** 2 / units
+    square = student(units - 1) ** 2 / units
     variance *= units / (units - 1)
     bursts = units * share * share / (variance + share * share)
     usual, worst = variance / share, most - share + _UNSEEN / bursts**2

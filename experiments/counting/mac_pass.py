@@ -23,15 +23,28 @@ class MacPass:
         basis: np.ndarray,
         senders: Sequence[int] | None = None,
         hindsight: dict[int, Hindsight] | None = None,
-    ) -> None:
-        """Take ``Packets.basis`` of the next slots, and the one user in each if they take turns."""
+    ) -> np.ndarray:
+        """Take ``Packets.basis`` of the next slots, and the one user in each if they take turns.
+
+        Returns:
+            ``[slots, users + 1]``: each user's packets in the messages that a slot completed, and
+            the packets that it brought to all messages, finished or not.
+        """
+        uplink = self.uplink
+        states = [*uplink.messages, sum(uplink.held())]
         for slot, rows in enumerate(basis.tolist()):
             sender = None if senders is None else senders[slot]
-            self.uplink.step(rows, sender, hindsight.get(slot) if hindsight else None)
+            uplink.step(rows, sender, hindsight.get(slot) if hindsight else None)
+            states += uplink.messages
+            states.append(sum(uplink.held()))
             self.slots += 1
             if self.slots % _BLOCK == 0:
                 self._note(block=True)
         self._note()
+        steps = np.diff(np.array(states).reshape(len(basis) + 1, -1), axis=0)
+        steps[:, :-1] *= uplink.decoder.message_packets
+        steps[:, -1] += steps[:, :-1].sum(1)
+        return steps
 
     def _note(self, block: bool = False) -> None:
         self.tally.set_messages(self.slots, self.uplink.delivered(), self.uplink.held(), block)

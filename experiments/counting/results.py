@@ -1,175 +1,63 @@
 """The result of a simulation, an evaluation or a decoding, and its JSON and CSV files."""
 
+# ruff: noqa: RUF012  (pydantic copies a default list for each result.)
 import json
+import os
 from collections.abc import Sequence
-from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal, Self
+from typing import TYPE_CHECKING, Any, Literal
 
 import pydantic
 
 from ncma_torch import __version__
-from ncma_torch.errors import InputError
-from ncma_torch.experiments.files import check_free, figure_path, is_vector, suffixed, write_text
+from ncma_torch.errors import InputError, unknown_choice
+from ncma_torch.experiments.counting import result_tables as tables
+from ncma_torch.experiments.counting.comparing import goal
+from ncma_torch.experiments.counting.outcome_table import outcome_table
+from ncma_torch.experiments.counting.pooling import pools_of
+from ncma_torch.experiments.counting.records import (
+    EquationResult,
+    ErrorRate,
+    Gain,
+    InputFile,
+    Point,
+    ReceivedFile,
+    Record,
+    Signal,
+    Throughput,
+    UserResult,
+    with_efficiency,
+)
+from ncma_torch.experiments.counting.slot_log import shortened, slots_kept
+from ncma_torch.experiments.counting.stored import MAX_BYTES, Stored, output_paths, pooled_path
+from ncma_torch.experiments.counting.summary import comparison, summarised, swept
+from ncma_torch.experiments.files import check_free, write_text
 from ncma_torch.experiments.frames import Row, Shown, csv_text, frame
-from ncma_torch.experiments.settings.config import PathName, describe
+from ncma_torch.experiments.settings.config import PathName
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from pandas import DataFrame
 
-SUFFIXES = (".json", ".csv", ".png")
-MAX_BYTES = 64 << 20
-_LABELS = ("system", "case", "recording", "channels", "snr_db", "ebn0_db", "slots")
-
-
-def output_paths(output: PathName) -> list[Path]:
-    """The JSON, the CSV and the figure, which is a PNG unless ``output`` names a PDF or an SVG."""
-    stem = Path(output).with_suffix(".json") if is_vector(output) else output
-    return [
-        *(suffixed(stem, end, *SUFFIXES) for end in SUFFIXES[:2]),
-        figure_path(output, *SUFFIXES),
-    ]
-
-
-class Record(pydantic.BaseModel):
-    model_config = pydantic.ConfigDict(frozen=True)
-
-
-class Stored(Record):
-    """A record with a JSON file of its own."""
-
-    @classmethod
-    def load(cls, path: PathName) -> Self:
-        beside = is_vector(path) or Path(path).suffix in SUFFIXES[1:] or not Path(path).is_file()
-        file = output_paths(path)[0] if beside else Path(path)
-        try:
-            if file.stat().st_size > MAX_BYTES:
-                raise InputError(f"{file} is over the limit of {MAX_BYTES >> 20} MiB for a result")
-            data = file.read_bytes()  # PowerShell redirects into UTF-16.
-            return cls.model_validate_json(data.decode(json.detect_encoding(data), "replace"))
-        except OSError as error:
-            raise InputError(f"cannot read {file}: {error.strerror}") from None
-        except pydantic.ValidationError as error:
-            raise InputError(f"{file} is not a result of this version: {describe(error)}") from None
-
-
-class ErrorRate(Record):
-    """``errors`` in ``total`` tries, with a 95% interval."""
-
-    errors: int
-    total: int
-    rate: float
-    interval: tuple[float, float]
-
-
-class EquationResult(ErrorRate):
-    """An equation's packet error rate, and that of its bits before decoding, where measured."""
-
-    uncoded: ErrorRate | None = None
-
-
-class Throughput(Record):
-    """For each stage: BPSK packets per slot, the packets counted, and a 95% interval."""
-
-    throughput: dict[str, float]
-    packets: dict[str, int]
-    interval: dict[str, tuple[float, float]]
-
-
-class Signal(Record):
-    """What the front end measured of a user, over the slots in which it was present."""
-
-    slots: int
-    snr_db: float
-    effective_snr_db: float
-    frequency_offset_hz: float
-
-
-class UserResult(Throughput):
-    """``doppler_hz`` and ``delay_spread_ns`` (RMS) are means of what the front end found."""
-
-    signal: Signal | None = None
-    per: ErrorRate | None = None
-    ber: ErrorRate | None = None
-    doppler_hz: float | None = None
-    delay_spread_ns: float | None = None
-
-
-class ReceivedFile(Record):
-    """A user's file. Its name, size and hash are the sender's word; ``missing`` are byte ranges."""
-
-    user: str
-    complete: bool
-    messages: int
-    path: str | None = None
-    name: str | None = None
-    size: int | None = None
-    sha256: str | None = None
-    missing: list[tuple[int, int]] = []
-
-
-class Point(Throughput):
-    """One receiver under one condition.
-
-    Rates are given for three stages: `mud` counts packets decoded directly, `phy` those known after
-    PHY bridging, and `mac` those that messages gain after MAC bridging.
-
-    Attributes:
-        throughput: for each stage, BPSK packets per slot.
-        packets: for each stage, the packets counted.
-        interval: for each stage, a 95% interval of the throughput.
-        system: the name of its curve.
-        case: the name of its panel.
-        receiver: the receiver's name.
-        scheme: the scheme's name.
-        code: as `--code` spells it, or `own`; None in results from before there was a choice.
-        snr_db: each user's; for a recording, that of the added noise, if any.
-        recording: its name, if the slots come from one.
-        channels: those of the recording that served as antennas.
-        slots: how many were counted.
-        users: each user's throughput and error rates, by its letter; from samples, also the
-            `doppler_hz` and `delay_spread_ns` that were found.
-        equations: each equation's packet error rate, by its name.
-        missed_slots: sent but not found.
-        false_slots: reported where none began.
-        unfollowed_slots: lost a packet, and hold a channel that the layout cannot follow.
-        wrong_packets: delivered, but not what was sent; None where that is unknown.
-        seconds: spent in the receiver.
-        antenna_snr_db: of a recording: all users' power over the noise, at each antenna.
-        per: the packet error rate after PHY bridging: `errors`, `total`, `rate` and `interval`.
-        ber: the same for the payloads' bits. It needs the truth.
-        ebn0_db: each user's Eb/N0, in a simulation.
-        spectral_efficiency: for each stage, the payload bits delivered over the samples of a frame,
-            in bit/s/Hz. None in results from before it was given.
-
-    Examples:
-        >>> from ncma_torch.experiments import simulate
-        >>> (point,) = simulate(snr=[20, 20, 20], slots=8, seed=0).points
-        >>> point.users["C"].throughput["phy"], point.per.errors, point.per.total
-        (2.0, 0, 32)
-    """
-
-    system: str
-    case: str | None = None
-    receiver: str
-    scheme: str
-    code: str | None = None
-    snr_db: list[float] | None = None
-    recording: str | None = None
-    channels: list[int] | None = None
-    slots: int
-    users: dict[str, UserResult]
-    equations: dict[str, EquationResult]
-    missed_slots: int = 0
-    false_slots: int = 0
-    unfollowed_slots: int = 0
-    wrong_packets: int | None = None
-    seconds: float = 0.0
-    antenna_snr_db: list[float] | None = None
-    per: ErrorRate | None = None
-    ber: ErrorRate | None = None
-    ebn0_db: list[float] | None = None
-    spectral_efficiency: dict[str, float] | None = None
+__all__ = [
+    "EquationResult",
+    "ErrorRate",
+    "Gain",
+    "InputFile",
+    "Point",
+    "ReceivedFile",
+    "Record",
+    "Result",
+    "Signal",
+    "Stored",
+    "Throughput",
+    "UserResult",
+    "merged",
+    "output_paths",
+    "pooled_path",
+    "summarised",
+    "swept",
+    "with_efficiency",
+]
 
 
 class Result(Shown, Stored):
@@ -182,11 +70,15 @@ class Result(Shown, Stored):
         config: all the settings, with their defaults.
         inputs: the SHA-256 of each file that the config names, then that of each own model's
             code, as `the code of module:Class=HASH`.
+        input_files: the `role`, `name`, `path` and `sha256` of each file that it was made from.
+        working_folder: where their relative paths, and those of the config, start.
         left_as: a hash of the config as it would be described afterwards, if running changed an
             object in it, as filling a cache does. With that object the sweep can resume too.
         complete: false if the run stopped before its last point.
         points: one for each receiver under each condition.
         totals: of an evaluation: its points pooled over the choices of antennas.
+        pooled_points: what `pools` gives. Its key in the JSON file is `pooled`.
+        gains: of each system over the config's `baseline`, at `at_throughput` or `at_per`.
         files: the users' files that a decoding received.
         notes: what a reader of the figures must know.
 
@@ -202,31 +94,138 @@ class Result(Shown, Stored):
     version: str = __version__
     config: dict[str, Any]
     inputs: list[str] = []
+    input_files: list[InputFile] = []
+    working_folder: str | None = None
     left_as: str | None = None
     complete: bool = True
     points: list[Point]
     totals: list[Point] = []
+    pooled_points: list[Point] = pydantic.Field(
+        default=[], validation_alias=pydantic.AliasChoices("pooled", "pooled_points")
+    )
+    gains: list[Gain] = []
     files: list[ReceivedFile] = []
     notes: list[str] = []
 
+    @pydantic.model_serializer(mode="wrap")
+    def _with_stored_keys(self, dump: pydantic.SerializerFunctionWrapHandler) -> dict[str, Any]:
+        return {key.replace("pooled_points", "pooled"): value for key, value in dump(self).items()}
+
     def __str__(self) -> str:
-        """A line for each point."""
-        lines = []
-        for point in self.points:
-            labels = point.recording, point.case, point.system, point.snr_db, point.channels
-            rates = ", ".join(f"{stage} {rate:.2f}" for stage, rate in point.throughput.items())
-            names = " ".join(repr(label) for label in labels if label)
-            lines.append(f"{names}: {rates} packets a slot, over {point.slots:,} slots")
-        return "\n".join([*lines, *map(repr, self.notes)])
+        """A line for each pooled row of several recordings, and for each point."""
+        lines = [tables.point_line(p, self._stage) for p in (*self._several(), *self.points)]
+        return "\n".join([*lines, *map(repr, [*map(tables.gain_line, self.gains), *self.notes])])
 
     def to_frame(self, totals: bool = False) -> "DataFrame":
         """A row for each point, or for each of an evaluation's ``totals``.
 
         Columns are named as in the CSV file: ``system``, ``per.rate``, ``users.A.throughput.phy``.
         """
-        labels = dict.fromkeys(_LABELS)  # They come first, so that a printed frame shows them.
-        rows = [labels | each.model_dump() for each in (totals and self.totals) or self.points]
-        return frame(rows) if rows else frame([]).reindex(columns=_LABELS)
+        return tables.point_table((totals and self.totals) or self.points)
+
+    def pools(self) -> list[Point]:
+        """The rows of `pooled`, as points. A simulation has none."""
+        return self.pooled_points or [pool.point for pool in pools_of(self.points, self.totals)]
+
+    def pooled(self) -> "DataFrame":
+        """A row for each system, `group` and added noise, over its recordings.
+
+        The columns are those of `to_frame`. Every slot weighs the same, and recordings are the
+        independent units of the intervals, as `rests_on` says. Recordings of another scheme, code
+        or packet size get rows of their own.
+
+        Examples:
+            >>> from ncma_torch.experiments import evaluate, synthesize
+            >>> for seed in range(4):
+            ...     _ = synthesize([], f"days/{seed}", slots=2, snr="all=20", seed=seed)
+            >>> evaluate("days").pooled()[["throughput.phy", "rests_on"]].values.tolist()
+            [[4.0, '4 recordings']]
+        """
+        if not (pools := self.pools()):
+            raise InputError("the result has no slots of recordings to pool; use to_frame")
+        return tables.with_group(tables.point_table(pools), 1)
+
+    def compare(
+        self, first: str, second: str, stage: str = "phy", *, over: str | None = None
+    ) -> "DataFrame":
+        """The first system's throughput less the second's, paired by slot, with a 95% interval.
+
+        Args:
+            first: a system's name.
+            second: another's.
+            stage: `"mud"`, `"phy"` or `"mac"`; or `"per"` for the packet error rate.
+            over: `"draws"` takes only an evaluation's added noise for random. The interval then
+                holds for these very frames, and says nothing of others.
+
+        Returns:
+            `difference`, `low`, `high`, `rests_on` and `too_few`, for each case and level. For
+            recordings the rows are pooled, as in `pooled`.
+
+        Examples:
+            >>> from ncma_torch.experiments import simulate
+            >>> result = simulate(receiver="ncma,sic", snr="all=20", slots=32, seed=0)
+            >>> row = result.compare("ncma", "sic").iloc[0]
+            >>> bool(0 < row["low"] < row["difference"] < row["high"]), row["rests_on"]
+            (True, '32 slots')
+        """
+        if over not in (None, "draws"):
+            raise unknown_choice("over", over, ["draws"])
+        table = frame(comparison(self).differences(first, second, stage, over == "draws"))
+        return tables.with_group(table) if self._recordings else table
+
+    def gain(
+        self,
+        first: str,
+        second: str,
+        *,
+        throughput: float | None = None,
+        per: float | None = None,
+        stage: str = "phy",
+    ) -> "DataFrame":
+        """How many dB less the first system needs than the second, with a 95% interval.
+
+        The level is the swept SNR or Eb/N0, or an evaluation's added noise. Curves are straight
+        between their points, those of `per` on a log axis, and are never extended.
+
+        Args:
+            first: a system's name.
+            second: another's.
+            throughput: the packets per slot to reach, at `stage`.
+            per: or the packet error rate.
+            stage: `"mud"`, `"phy"` or `"mac"`.
+
+        Returns:
+            `gain_db`, `low`, `high`, `level_db`, `baseline_level_db` and `rests_on`, for each case
+            or group. Where a curve does not pass the value they are NaN, and `note` says why.
+
+        Examples:
+            >>> from ncma_torch.experiments import simulate
+            >>> result = simulate(receiver="ncma,sic", snr="all=-4:4:8", slots=16, seed=0)
+            >>> result.gain("ncma", "sic", throughput=2)["note"][0]
+            'sic does not pass 2 packets a slot up to 4 dB'
+        """
+        gains = comparison(self).gains(first, second, *goal(throughput, per, stage))
+        if not gains:
+            raise InputError(f"{first!r} and {second!r} have no case in common; run both in one")
+        table = tables.gain_table(gains)
+        return tables.with_group(table, 2) if self._recordings else table
+
+    def outcomes(self) -> "DataFrame":
+        """What each system delivered in each slot. A slot that was missed is a row of zeros.
+
+        After a point's labels come `slot`, and the packets at `mud` and `phy`, in the messages that
+        the slot completed (`mac`), and `sent`; and each user's, as `users.A.phy`. A recording adds
+        the frame's `start`, and in an evaluation its number `frame` and the `draw` of noise.
+
+        A point keeps at most its first million slots, and a result 24 million over the number of
+        users, shared equally among its points. Past that this warns.
+
+        Examples:
+            >>> from ncma_torch.experiments import simulate
+            >>> simulate(snr="all=20", slots=3, seed=0).outcomes()["users.C.phy"].tolist()
+            [2, 2, 2]
+        """
+        return outcome_table(self.points)
 
     def plot(
         self,
@@ -240,7 +239,8 @@ class Result(Shown, Stored):
 
         Args:
             kind: throughput as ``"total"``, ``"users"`` or ``"stages"``;
-                ``"spectral_efficiency"``; or ``"per"`` or ``"ber"``.
+                ``"spectral_efficiency"``; ``"per"`` or ``"ber"``; or the ``"difference"``
+                from the baseline, which the throughput's figure also shows below it.
             ax: matplotlib axes to draw on, one for each panel.
             stage: of the throughput: ``"mud"``, ``"phy"`` or ``"mac"``.
             x: ``"snr"`` or ``"ebn0"``.
@@ -251,44 +251,47 @@ class Result(Shown, Stored):
         return plot_result(self, kind or "total", stage or "phy", x or swept(self.config), ax)
 
     def save(self, output: PathName, overwrite: bool = False) -> None:
-        """Write ``OUTPUT.json`` and ``OUTPUT.csv``."""
-        paths = output_paths(output)[:2]
-        for path in paths:
+        """Write ``OUTPUT.json`` and ``OUTPUT.csv``; of several recordings ``OUTPUT.pooled.csv``."""
+        (data, table, _), pooled = output_paths(output), self._several()
+        sheets = {table: self.points} | ({pooled_path(output): pooled} if pooled else {})
+        for path in data, *sheets:
             check_free(path, overwrite)
         shared = {"version": self.version, "format_version": self.format_version}
         shared |= {"seed": self.config.get("seed"), "config": json.dumps(self.config)}
-        write_text(paths[0], json.dumps(self.model_dump(mode="json"), indent=1) + "\n")
-        write_text(paths[1], csv_text(point.model_dump() | shared for point in self.points))
+        values = self.model_dump(mode="json")
+        if self.input_files:  # With it, the files are found again after their folder has moved.
+            values["saved_in"] = os.path.abspath(data.parent)
+        if len(text := json.dumps(values, indent=1)) >= MAX_BYTES // 4:
+            text = json.dumps(values, separators=(",", ":"))
+        write_text(data, text + "\n")
+        for path, points in sheets.items():
+            write_text(path, csv_text(tables.record(point) | shared for point in points))
+
+    @property
+    def _recordings(self) -> int:
+        return len({point.recording for point in self.points if point.recording})
+
+    @property
+    def _stage(self) -> str:
+        return str(self.config.get("stage") or "phy")
+
+    def _several(self) -> list[Point]:
+        return self.pools() if self._recordings > 1 else []
 
     def _summary(self) -> tuple[str, list[Row], Sequence[str]]:
-        points, rows = self.totals or self.points, []
-        labels = "recording", "case", "system", f"{swept(self.config)}_db", "slots"
-        for point in points:
-            row = {key: getattr(point, key) for key in labels}
-            row |= {stage: f"{rate:.2f}" for stage, rate in point.throughput.items()}
-            for key, rate in ("per", point.per), ("ber", point.ber):
-                row[key] = rate and (rate.rate if rate.errors else f"<{rate.interval[1]:.2g}")
-            rows.append({key: value for key, value in row.items() if value is not None})
+        pooled, points = self._several(), self.totals or self.points
         title = f"Result of {len(points):,} point{'s' * (len(points) != 1)}"
+        title += f", pooled over {self._recordings:,} recordings" * bool(pooled)
         title += ", unfinished" * (not self.complete) + "; throughput in packets per slot"
-        return title, rows, self.notes
-
-
-def with_efficiency(point: Point, efficiency: float) -> Point:
-    """Given the bit/s/Hz that one packet a slot comes to."""
-    rates = {stage: rate * efficiency for stage, rate in point.throughput.items()}
-    return point.model_copy(update={"spectral_efficiency": rates})
-
-
-def swept(config: dict[str, Any]) -> str:
-    """The setting that gave a result's levels: ``ebn0`` or ``snr``."""
-    parts = [config, *(config.get("systems") or ()), *(config.get("cases") or ())]
-    return "ebn0" if any(part.get("ebn0") for part in parts) else "snr"
+        rows = tables.short_rows(pooled or points, swept(self.config), self._stage)
+        return title, rows, [*map(tables.gain_line, self.gains), *self.notes]
 
 
 def merged(results: list[Result], config: dict[str, Any]) -> Result:
-    keys = "points", "totals", "files", "notes"
+    keys = "points", "totals", "files", "notes", "input_files"
     lists: dict[str, Any] = {
         key: [item for result in results for item in getattr(result, key)] for key in keys
     }
+    count = len(lists["points"])
+    lists["points"] = [shortened(p, slots_kept(count, len(p.users))) for p in lists["points"]]
     return Result(config=config, **lists)

@@ -4,7 +4,7 @@ import math
 
 import torch
 
-from ncma_torch.experiments.counting.results import Signal
+from ncma_torch.experiments.counting.records import Signal
 from ncma_torch.ofdm.front_end import Slots
 
 

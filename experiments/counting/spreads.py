@@ -7,7 +7,7 @@ import numpy as np
 from torch import Tensor
 
 from ncma_torch._checks import readable
-from ncma_torch.experiments.counting.results import Point
+from ncma_torch.experiments.counting.records import Point
 from ncma_torch.kernels.spreads import spread_terms, unexplained
 from ncma_torch.ofdm.cells import can_follow, cells_of, own_tones
 from ncma_torch.ofdm.filters import filters_of

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from ncma_torch.experiments.counting.intervals import burst_interval, mean_interval, wilson
+from ncma_torch.experiments.counting.intervals import basis, burst_interval, mean_interval, wilson
 from ncma_torch.experiments.counting.moments import Moments
-from ncma_torch.experiments.counting.results import (
+from ncma_torch.experiments.counting.records import (
     EquationResult,
     ErrorRate,
     Point,
@@ -38,11 +38,15 @@ class Tally:
         self._sums |= {key: Moments(equations) for key in ("equations", "uncoded")}
         self._messages: np.ndarray | None = None  # Packets in whole messages, and in all.
         self._spreads = np.zeros((4, len(scheme.users)))
-        self._blocks = self._block_slots = 0
+        self._blocks = self._block_slots = self._frames = 0
         self._progress, self._steps = np.zeros(columns), np.zeros(columns)
 
-    def add(self, verdicts: Verdicts) -> None:
-        """Count those of a batch, on the CPU. A packet that is known to be wrong counts as lost."""
+    def add(self, verdicts: Verdicts) -> np.ndarray:
+        """Count those of a batch, on the CPU. A packet that is known to be wrong counts as lost.
+
+        Returns:
+            ``[slots, 3, users]``: the packets decoded directly, known after bridging, and sent.
+        """
         v, found = verdicts, verdicts.found.numpy()
         right, errors = v.valid.numpy(), np.zeros(v.valid.shape, np.int64)
         if v.same is not None and v.errors is not None:
@@ -56,20 +60,21 @@ class Tally:
             on_air = v.active.numpy()[:, self.scheme.owners].astype(np.int64)
         frames = None if v.frames is None else v.frames.numpy()
         known = v.of_all(v.direct.numpy() & right), v.of_all(right), v.of_all(v.decoded.numpy())
-        self._add(*known, v.of_all(errors, v.bits // 2), v.bits, on_air, frames)
+        packets = self._add(*known, v.of_all(errors, v.bits // 2), v.bits, on_air, frames)
         if v.uncoded is not None:
             sent, frames = (
                 self._equations_of(on_air)[found],
                 None if frames is None else frames[found],
             )
             self._sums["uncoded"].add(v.uncoded.numpy() * sent, v.cells * sent, frames)
+        return packets
 
-    def add_missed(self, slots: int, bits: int, frames: np.ndarray | None = None) -> None:
+    def add_missed(self, slots: int, bits: int, frames: np.ndarray | None = None) -> np.ndarray:
         """Count slots that were sent but not found, with so many ``bits`` in a payload."""
         none = np.zeros((slots, len(self.scheme.streams)), np.int64)
         self.missed_slots += slots
         decoded = np.zeros((slots, len(self.scheme.equations)), np.int64)
-        self._add(none, none, decoded, none + bits // 2, bits, none + 1, frames)
+        return self._add(none, none, decoded, none + bits // 2, bits, none + 1, frames)
 
     def _add(
         self,
@@ -80,8 +85,9 @@ class Tally:
         bits: int,
         on_air: np.ndarray,
         frames: np.ndarray | None,
-    ) -> None:
+    ) -> np.ndarray:
         self.slots += len(right)
+        self._frames = max(self._frames, 0 if frames is None else int(frames.max(initial=-1)) + 1)
         every, sent = np.ones_like(right), self._equations_of(on_air)
         for key, counts, totals in (
             ("mud", direct, every),
@@ -91,6 +97,7 @@ class Tally:
         ):
             self._sums[key].add(counts @ self._columns, totals @ self._columns, frames)
         self._sums["equations"].add(sent * (1 - decoded), sent, frames)
+        return (np.stack([direct, right, on_air], 1) @ self._columns[:, :-1]).astype(np.int16)
 
     def _equations_of(self, on_air: np.ndarray) -> np.ndarray:
         silent = (1 - on_air) @ self.scheme.natives
@@ -113,6 +120,7 @@ class Tally:
     def merge(self, other: "Tally") -> None:
         """Add the counts of other slots."""
         self.slots += other.slots
+        self._frames = max(self._frames, other._frames)
         self.missed_slots += other.missed_slots
         self.false_slots += other.false_slots
         self.unfollowed_slots += other.unfollowed_slots
@@ -144,6 +152,9 @@ class Tally:
         return Point(
             **self._column(-1),
             **labels,
+            **basis(self._frames, "frame")
+            if 0 < self._frames < self.slots
+            else basis(self.slots, "slot"),
             scheme=self.scheme.name,
             code=code_name(self.scheme.code),
             slots=self.slots,

@@ -24,6 +24,7 @@ class Verdicts(NamedTuple):
             one that was sent, and the wrong bits of its guess, out of ``bits``.
         uncoded: ``[found, equations]``: the wrong hard decisions, out of ``cells``.
         spreads, unfollowed: as from ``spread_sums`` and ``unfollowed``.
+        starts: the first samples of slots of which nothing else is known.
     """
 
     sent: int
@@ -41,6 +42,7 @@ class Verdicts(NamedTuple):
     cells: int = 0
     spreads: Tensor | None = None
     unfollowed: Tensor | None = None
+    starts: Tensor | None = None
 
     def cpu(self) -> "Verdicts":
         tensors = {k: v for k, v in self._asdict().items() if isinstance(v, Tensor)}
@@ -58,6 +60,8 @@ def judge(packets: Packets, batch: "SlotBatch", wrong: Tensor | None = None) -> 
     """``wrong`` is bool ``[found, equations, symbols, subcarriers]``, of the hard decisions."""
     known = packets.valid, packets.direct, packets.decoded, packets.basis
     verdicts = Verdicts(batch.sent, batch.found, batch.active, batch.frames, *known)
+    if batch.slots is not None and batch.frames is None:
+        verdicts = verdicts._replace(starts=batch.slots.start)
     if (sent := batch.payload) is not None:
         flips = (packets.payload if packets.guess is None else packets.guess) ^ sent
         ones = indices(_ONES, sent.device).index_select(0, flips.flatten().int())

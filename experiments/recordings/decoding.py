@@ -7,8 +7,9 @@ from typing import Any, ClassVar, Self
 
 from ncma_torch.errors import InputError
 from ncma_torch.experiments import pipeline
-from ncma_torch.experiments.counting.results import Result, merged
+from ncma_torch.experiments.counting.results import Result, merged, summarised
 from ncma_torch.experiments.counting.signal_report import SignalReport
+from ncma_torch.experiments.counting.slot_log import SlotLog
 from ncma_torch.experiments.files import check_free, figure_path
 from ncma_torch.experiments.pipeline import Counter, Listener
 from ncma_torch.experiments.progress import reporter
@@ -97,7 +98,7 @@ def decode(
     with joined(alone) as ranks:
         names = [job.capture.recording.name for job in jobs]
         ranks.agree(jobs[0].described | {"recordings": names})
-        return merged(ranks.share(jobs, run), jobs[0].described)
+        return summarised(merged(ranks.share(jobs, run), jobs[0].described))
 
 
 class Decoding:
@@ -137,7 +138,9 @@ class Decoding:
                 f"files, annotations, figures and packets come from one receiver, got "
                 f"{', '.join(config.receiver)}; compare several with evaluate"
             )
-        counters = [Counter(system, capture.sent.efficiency) for system in self.systems]
+        counters = [
+            Counter(system, capture.sent.efficiency, log=SlotLog()) for system in self.systems
+        ]
         report = SignalReport(capture.sample_rate)
         listeners, inbox, marks, diagnostics = list(listeners), None, None, None
         with contextlib.ExitStack() as stack:

@@ -1,6 +1,7 @@
 """The points of a sweep that meet the same slots, which are drawn and estimated once for all."""
 
 import functools
+import hashlib
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
@@ -10,12 +11,13 @@ from ncma_torch._transfer import upload
 from ncma_torch.channel.ideal import MAX_SNR_DB
 from ncma_torch.coding.streams import encode_streams
 from ncma_torch.experiments.counting.results import Point
+from ncma_torch.experiments.counting.slot_log import SlotLog, slots_kept
 from ncma_torch.experiments.pipeline import Counter, Outcome
 from ncma_torch.experiments.ranks import Ranks
 from ncma_torch.experiments.seeds import seeded
 from ncma_torch.experiments.settings.devices import samples_at_once
 from ncma_torch.experiments.settings.receivers import System
-from ncma_torch.experiments.sources.simulated import Link
+from ncma_torch.experiments.sources.simulated import Link, LinkSettings
 from ncma_torch.experiments.sweeps.simulation_config import Curve, SimulationConfig
 
 _SAMPLES_AT_ONCE = 250 * 22 * 80 * 2  # On all antennas: 250 slots with the default settings.
@@ -38,6 +40,14 @@ class Task:
         return self.name, self.case, self.snr
 
     @property
+    def slots_met(self) -> str:
+        """Equal for tasks that meet the same slots, but for the levels."""
+        settings = self.curve.model_dump_json(include=set(LinkSettings.model_fields))
+        return hashlib.sha256(
+            f"{settings} {self.system.in_turns} {self.boost_db}".encode()
+        ).hexdigest()[:8]
+
+    @property
     def ebn0(self) -> list[float]:
         return [round(s - rate, 6) for s, rate in zip(self.snr, self.curve.rates_db(), strict=True)]
 
@@ -49,9 +59,12 @@ class SharedSlots:
         self.first, self.config, self.device = tasks[0], config, device
         self.going: dict[Task, Counter] = {}
         sent, layout = self.first.link.sent, self.first.link.layout
+        points = sum(len(series.names) * len(series.snr_db) for series in config.series())
+        link = self.first.slots_met
         for task in tasks:
             mac = task.curve.mac_decoder(task.system.receiver.scheme, task.curve.message_packets)
-            self.going[task] = Counter(task.system, sent.efficiency, mac, task.curve.window)
+            log = SlotLog(limit=slots_kept(points, len(task.snr)), link=link)
+            self.going[task] = Counter(task.system, sent.efficiency, mac, task.curve.window, log)
         # The training of a wide grid outweighs its few data symbols.
         samples = max(layout.length - layout.training_length, layout.training_length // 2)
         cost = samples * max(self.first.curve.antennas, 2)
