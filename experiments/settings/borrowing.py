@@ -1,21 +1,46 @@
 """Using a researcher's own module in a job, and leaving it as it was."""
 
 import contextlib
-import copy
+import functools
 import itertools
-from collections.abc import Iterator
-from typing import TypeVar
+from collections.abc import Callable, Iterator
+from typing import Any
 
 import torch
 from torch import nn
 
-Part = TypeVar("Part", bound=nn.Module)
+from ncma_torch.experiments.settings.copying import Part, copied
+from ncma_torch.experiments.settings.packing import check_values
+from ncma_torch.experiments.settings.states import plain_name
 
 
 def on_device(part: Part, device: torch.device) -> Part:
-    """The module itself, or a copy of it if it is elsewhere."""
-    tensors = itertools.chain(part.parameters(), part.buffers())
-    return part if all(t.device == device for t in tensors) else copy.deepcopy(part).to(device)
+    """The module itself, or a copy of it if it is elsewhere, or lazy, so that a call changes it."""
+    tensors = dict(itertools.chain(part.named_parameters(), part.named_buffers()))
+    made = {name: each for name, each in tensors.items() if not nn.parameter.is_lazy(each)}
+    if device.type != "meta":
+        for name, tensor in made.items():
+            check_values(tensor, plain_name(name))
+    if len(made) == len(tensors) and all(each.device == device for each in made.values()):
+        return part
+    part = copied(part)
+    for number, module in enumerate(part.modules()):
+        if isinstance(module, nn.modules.lazy.LazyModuleMixin):
+            seeded = functools.partial(_seeded, module.initialize_parameters, number, device)
+            vars(module)["initialize_parameters"] = seeded
+    return part.to(device)
+
+
+def _seeded(
+    initialize: Callable[..., None], seed: int, device: torch.device, *args: Any, **kwargs: Any
+) -> None:
+    """So that every run and rank has the same first weights."""
+    gpus = [device] if device.type == "cuda" else []
+    with torch.random.fork_rng(gpus):
+        torch.default_generator.manual_seed(seed)
+        for gpu in gpus:
+            torch.cuda.default_generators[gpu.index or 0].manual_seed(seed)
+        initialize(*args, **kwargs)
 
 
 @contextlib.contextmanager

@@ -8,6 +8,7 @@ import itertools
 import logging
 import os
 import random
+import re
 import sys
 import types
 from collections import deque
@@ -33,6 +34,9 @@ _PLAIN = (
 )
 _LIBRARIES = ("builtins", "abc", "typing", "torch", "numpy", "scipy", "ncma_torch")
 _MOST_DEPTH = 60
+_COMPILER = ("dynamo_ctx", "forward", "_forward", "get_compiler_config")
+_LAZY = ("_load_hook", "_initialize_hook", "_forward_pre_hooks_with_kwargs")
+NOTE = "_ncma_note"  # What the package notes on a module, which is no part of it.
 
 
 def hash_of(part: object) -> str:
@@ -46,9 +50,19 @@ def state_of(part: object) -> dict[str, Any]:
     kind, values = type(part), dict(getattr(part, "__dict__", {}))
     slots = (name for base in kind.__mro__ for name in vars(base).get("__slots__", ()))
     values |= {name: getattr(part, name, None) for name in slots if not name.startswith("__")}
-    if isinstance(part, nn.Module):  # Hooks are filed under numbers that count up.
-        values = {k: [*v.values()] if k.endswith("_hooks") else v for k, v in values.items()}
-        del values["training"]
+    if isinstance(part, torch.jit.ScriptModule):  # Its state and code live in C++.
+        tables = part._parameters, part._buffers, part._modules
+        values = {key: item for table in tables for key, item in table.items()}
+        with contextlib.suppress(AttributeError, RuntimeError):  # A container has no code.
+            code, constants = part.code_with_constants
+            values["_code"] = re.sub(r"___torch_mangle_\d+\.", "", code), constants.const_mapping
+        return values
+    if isinstance(part, nn.Module):
+        # Hooks are filed under numbers that count up, which a lazy module also keeps.
+        hooks = {k: v for k, v in values.items() if k.endswith("_hooks") and isinstance(v, Mapping)}
+        values |= {key: [*table.values()] for key, table in hooks.items()}
+        skipped = _COMPILER * ("dynamo_ctx" in values) + _LAZY * ("_initialize_hook" in values)
+        values = {k: v for k, v in values.items() if k not in ("training", NOTE, *skipped)}
     cached = functools.cached_property
     return {k: v for k, v in values.items() if not isinstance(getattr(kind, k, None), cached)}
 
@@ -69,8 +83,7 @@ def _pieces(value: Any, seen: dict[int, tuple[int, object]], depth: int) -> Iter
         seen[id(value)] = len(seen), value
     inside: Any = ()
     if isinstance(value, Tensor):
-        dense = value.detach().cpu().to_dense().resolve_conj().flatten().contiguous()
-        inside = value.dtype, *value.shape, dense.clone().view(torch.uint8).numpy()
+        inside = _tensor(value)
     elif isinstance(value, (np.ndarray, np.generic)) and not value.dtype.hasobject:
         yield from (str(value.dtype), str(value.shape), value.tobytes())
     elif isinstance(value, torch.Generator):
@@ -98,7 +111,19 @@ def _pieces(value: Any, seen: dict[int, tuple[int, object]], depth: int) -> Iter
     else:
         inside = type(value), state_of(value)
     for item in inside:
-        yield from _pieces(item, seen, depth + 1)
+        # What will not show its inside, such as a proxy of something gone, is known by its type.
+        with contextlib.suppress(Exception):
+            yield from _pieces(item, seen, depth + 1)
+
+
+def _tensor(value: Tensor) -> tuple[object, ...]:
+    if nn.parameter.is_lazy(value) or value.is_meta:
+        return ()
+    if value.is_nested:
+        return value.unbind()
+    dense = (value.dequantize() if value.is_quantized else value.detach()).cpu().to_dense()
+    dense = dense.flatten().clone(memory_format=torch.contiguous_format)
+    return value.dtype, *value.shape, dense.view(torch.uint8).numpy()
 
 
 def _definition(value: Any) -> list[Any]:

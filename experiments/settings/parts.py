@@ -4,6 +4,7 @@ import re
 
 from torch import nn
 
+from ncma_torch.demapping.socket import unwrapped
 from ncma_torch.experiments.settings.hashing import hash_of, state_of
 
 DESCRIPTION = re.compile(r"<.* #[0-9a-f]{16}>", re.DOTALL)
@@ -17,6 +18,7 @@ def describe_part(part: object) -> str:
 def _shown(part: object, depth: int) -> str:
     if not isinstance(part, nn.Module):
         return re.sub(r" at 0x[0-9a-fA-F]+|\s+(?=\s)|\n", "", repr(part))
+    part = unwrapped(part) if hasattr(part, "_orig_mod") else part
     values = {k: repr(v) for k, v in state_of(part).items() if isinstance(v, (int, float, str))}
     if depth:
         values |= {name: _shown(child, depth - 1) for name, child in part.named_children()}

@@ -17,11 +17,14 @@ from torch import nn
 from ncma_torch.channel.ideal import MAX_ANTENNAS
 from ncma_torch.coding.list_decoding import MAX_LIST_SIZE
 from ncma_torch.coding.packet_check import MAX_PACKET_BYTES, MIN_PACKET_BYTES
+from ncma_torch.demapping.socket import unwrapped
 from ncma_torch.errors import InputError
+from ncma_torch.experiments.settings.models import as_json
 from ncma_torch.experiments.settings.parts import describe_part
 from ncma_torch.experiments.settings.ranges import MAX_POINTS, decibels, warn_of_slips
 from ncma_torch.hw.formats import parse_format
 from ncma_torch.modulation.scheme import Scheme
+from ncma_torch.receivers.base import Receiver
 
 SR_NCMA = Scheme.named("sr-ncma")
 
@@ -87,7 +90,10 @@ def name_or_module(value: Any) -> str | nn.Module:
         raise InputError(f"got the class {value.__name__}; give an object, {value.__name__}(...)")
     if callable(value) and not isinstance(value, nn.Module):
         raise InputError(f"give a name or a torch.nn.Module, got a {type(value).__name__}")
-    return value if isinstance(value, nn.Module) else str(value)
+    if not isinstance(value, nn.Module):
+        return str(value)
+    # A job uses more of a receiver than its forward, which is all that a wrapper passes on.
+    return unwrapped(value) if isinstance(unwrapped(value), Receiver) else value
 
 
 def as_text(value: object) -> str:
@@ -108,6 +114,7 @@ Distinct = AfterValidator(_distinct)
 AsText = PlainSerializer(as_text)
 AnyScheme = Annotated[Scheme, PlainValidator(_scheme), AsText]
 Model = Annotated[str | nn.Module, PlainValidator(name_or_module), AsText]
+ModelSettings = Annotated[dict[str, Any], AfterValidator(lambda v: as_json(v, "model_settings"))]
 ListSize = Annotated[int, Field(ge=1, le=MAX_LIST_SIZE)]
 Antennas = Annotated[int, Field(ge=1, le=MAX_ANTENNAS)]
 PacketBytes = Annotated[int, Field(ge=MIN_PACKET_BYTES, le=MAX_PACKET_BYTES)]

@@ -1,6 +1,5 @@
 """The weights of learned demappers, as safetensors with a versioned description."""
 
-import copy
 import hashlib
 import json
 import os
@@ -16,10 +15,21 @@ import torch
 from torch import Tensor, nn
 
 from ncma_torch import __version__
+from ncma_torch.demapping.socket import unwrapped
 from ncma_torch.errors import InputError
 from ncma_torch.experiments.files import check_free, replacing
 from ncma_torch.experiments.settings.config import PathName, describe
-from ncma_torch.experiments.settings.models import MODELS, build_model, name_of, settings_of
+from ncma_torch.experiments.settings.copying import copied
+from ncma_torch.experiments.settings.hashing import NOTE
+from ncma_torch.experiments.settings.models import (
+    MODELS,
+    as_json,
+    build_model,
+    class_of,
+    name_of,
+    settings_of,
+)
+from ncma_torch.experiments.settings.states import fill, tensors_of
 from ncma_torch.modulation.scheme import Scheme
 
 MODEL_FILE = "model.safetensors"
@@ -56,10 +66,35 @@ def _shipped(weights: PathName) -> bool:
 
 
 def save_weights(model: nn.Module, description: Description, path: Path) -> None:
-    tensors = {
-        key: value.detach().cpu().clone().contiguous() for key, value in model.state_dict().items()
-    }
-    write_tensors(tensors, description.model_dump(), path)
+    write_tensors(savable(model), description.model_dump(), path)
+
+
+def savable(model: nn.Module) -> dict[str, Tensor]:
+    """The tensors of its file, or an error that names the part that no file can hold."""
+    tensors = tensors_of(unwrapped(model))
+    if (size := sum(tensor.nbytes for tensor in tensors.values())) > MAX_BYTES:
+        largest = max(tensors, key=lambda key: tensors[key].nbytes)
+        raise InputError(
+            f"the model's state has {size >> 20:,} MiB, most of all {largest}, and a file holds "
+            f"{MAX_BYTES >> 20:,}; register tables that can be made again with persistent=False"
+        )
+    return tensors
+
+
+def remember(model: nn.Module, training: dict[str, Any]) -> nn.Module:
+    """In evaluation mode, with a note of its training and of the parts that rested in it."""
+    inner = unwrapped(model)
+    resting = [name for name, part in inner.named_modules() if not part.training]
+    before = vars(inner).get(NOTE, {}).get("resting", [])
+    vars(inner)[NOTE] = {"training": training, "resting": resting if inner.training else before}
+    model.eval()
+    return model
+
+
+def trainings_of(model: nn.Module) -> list[dict[str, Any]]:
+    """``Description.training`` of it and of each part of it that was loaded or trained."""
+    notes = (vars(part).get(NOTE, {}) for part in model.modules())
+    return [note["training"] for note in notes if note.get("training")]
 
 
 def save_demapper(
@@ -95,19 +130,18 @@ def save_demapper(
     if not isinstance(demapper, nn.Module):
         raise InputError(f"demapper must be a torch.nn.Module, got {demapper!r:.80}")
     scheme = scheme if isinstance(scheme, Scheme) else Scheme.named(scheme)
-    settings = settings_of(demapper) if settings is None else settings
-    try:
-        json.dumps(settings)
-    except (TypeError, ValueError) as error:
-        raise InputError(f"settings must be numbers, text and lists of them: {error}") from None
+    settings = settings_of(demapper) if settings is None else as_json(settings, "settings")
     file = Path(path, MODEL_FILE) if os.path.isdir(path) else Path(path)
     check_free(file, overwrite)
     description = Description(scheme=scheme.name, model=name_of(demapper), model_settings=settings)
-    save_weights(demapper, description, file)
+    # It may have learnt more since, so of its trainings only the data still hold.
+    if data := [each for training in trainings_of(demapper) for each in training.get("data", ())]:
+        description.training = {"data": data}
+    write_tensors(tensors := savable(demapper), description.model_dump(), file)
     try:
         with torch.random.fork_rng(devices=[]):
-            again = build_model(type(demapper), scheme, settings)
-        _fill(again, demapper.state_dict(), "the saved state", description)
+            again = build_model(class_of(demapper), scheme, settings)
+        fill(again, tensors, "the saved state", description.model)
     except InputError as error:
         warnings.warn(f"commands cannot load {file}: {error}; give settings=", stacklevel=2)
     return description.model
@@ -156,7 +190,7 @@ def read_weights(
 def load_demapper(
     scheme: Scheme | str,
     weights: PathName | None = None,
-    model: str | nn.Module | None = None,
+    model: str | nn.Module | type[nn.Module] | None = None,
     trained: bool = True,
 ) -> nn.Module:
     """A learned demapper, ready for `NcmaReceiver(scheme, demapper)`.
@@ -165,8 +199,8 @@ def load_demapper(
         scheme: that which the weights are for, or its name.
         weights: a file, a training's folder, or one of the SR-NCMA models that ship:
             `"learned"`, which is the default, or `"learned-iterative"`.
-        model: `module:Class`, for weights of a user's own module, or such a module, of which
-            a copy is filled. A file alone never makes anything be imported.
+        model: `module:Class`, for weights of a user's own module, or its class, or such a
+            module, of which a copy is filled. A file alone never makes anything be imported.
         trained: if false, the same model as it was before training.
 
     Returns:
@@ -181,28 +215,26 @@ def load_demapper(
     scheme = scheme if isinstance(scheme, Scheme) else Scheme.named(scheme)
     tensors, description = read_weights(weights, scheme)
     path = weights_path(weights)
-    name = name_of(model) if isinstance(model, nn.Module) else model or description.model
-    trusted = model is not None or name in MODELS
+    own_class = isinstance(model, type) and issubclass(model, nn.Module)
+    if not (own_class or model is None or isinstance(model, (str, nn.Module))):
+        raise InputError(f"model must be module:Class, a module or its class, got {model!r:.80}")
+    name = model or description.model if isinstance(model, str | None) else name_of(model)
     # A class may have moved to another module since, as from a notebook.
-    if not trusted or name.rpartition(":")[2] != description.model.rpartition(":")[2]:
+    saved = description.model.rpartition(":")[2]
+    as_given = isinstance(model, nn.Module) and saved == type(model).__name__  # Wrapper and all.
+    if not (model is not None or name in MODELS) or not (
+        as_given or saved == name.rpartition(":")[2]
+    ):
         own = f"if you trust that code, give --model {description.model}"
         remedy = "leave --model out" if description.model in MODELS else own
         raise InputError(f"{path} is for the model {description.model}; {remedy}")
     if isinstance(model, nn.Module):
-        demapper = copy.deepcopy(model)
+        demapper = copied(model)
     else:
-        demapper = build_model(name, scheme, description.model_settings)
+        demapper = build_model(model or name, scheme, description.model_settings)
     if trained:
-        _fill(demapper, tensors, path, description)
-    return demapper.eval()
-
-
-def _fill(model: nn.Module, tensors: Any, source: PathName, description: Description) -> None:
-    try:
-        model.load_state_dict(tensors)
-    except RuntimeError as error:
-        cause = str(error).splitlines()[-1].strip()
-        raise InputError(f"{source} does not fit {description.model}: {cause:.200}") from None
+        fill(demapper if as_given else unwrapped(demapper), tensors, path, description.model)
+    return remember(demapper, description.training if trained else {})
 
 
 def _digest(tensors: dict[str, Tensor]) -> str:

@@ -4,12 +4,15 @@ import inspect
 from typing import Protocol
 
 from torch import Tensor, nn
+from torch.optim.swa_utils import AveragedModel
 
 from ncma_torch._checks import described, readable
 from ncma_torch.demapping.joint import JointDemapper, Prior
 from ncma_torch.errors import InputError
 from ncma_torch.modulation.scheme import Scheme, check_joint
 from ncma_torch.ofdm.observation import Observation
+
+_WRAPPERS = (nn.DataParallel, nn.parallel.DistributedDataParallel, AveragedModel)
 
 
 class Demapper(Protocol):
@@ -83,7 +86,7 @@ def checked_demapper(demapper: nn.Module | None, scheme: Scheme) -> nn.Module:
         raise InputError(
             f"demapper must be a module, such as JointDemapper('exact'), got {demapper!r:.80}"
         )
-    own = getattr(demapper, "scheme", None)
+    own = getattr(unwrapped(demapper), "scheme", None)
     if isinstance(own, Scheme) and own.modulations != scheme.modulations:
         raise InputError(f"this {_name(demapper)} is for {own.name}, not for {scheme.name}")
     signature = _signature(demapper)
@@ -103,12 +106,16 @@ def takes_prior(demapper: nn.Module) -> bool:
 
 
 def _signature(demapper: nn.Module) -> inspect.Signature:
-    return inspect.signature(_uncompiled(demapper).forward)
+    return inspect.signature(unwrapped(demapper).forward)
 
 
 def _name(demapper: nn.Module) -> str:
-    return type(_uncompiled(demapper)).__name__
+    return type(unwrapped(demapper)).__name__
 
 
-def _uncompiled(demapper: nn.Module) -> nn.Module:
-    return getattr(demapper, "_orig_mod", demapper)
+def unwrapped(module: nn.Module) -> nn.Module:
+    """The model inside ``torch.compile`` and torch's other wrappers, which pass each call on."""
+    inner = getattr(module, "_orig_mod", None)
+    if inner is None and type(module) in _WRAPPERS:
+        inner = module.module
+    return unwrapped(inner) if isinstance(inner, nn.Module) else module
