@@ -9,7 +9,6 @@ from ncma_torch.errors import InputError
 from ncma_torch.experiments.settings import models, weights
 from ncma_torch.experiments.settings.borrowing import evaluating
 from ncma_torch.experiments.settings.copying import copied
-from ncma_torch.experiments.settings.hashing import NOTE
 from ncma_torch.experiments.settings.packing import check_values
 from ncma_torch.experiments.settings.states import plain_name
 from ncma_torch.receivers.base import Receiver
@@ -64,7 +63,7 @@ def _set_modes(demapper: nn.Module) -> None:
     model = unwrapped(demapper)
     resting = [part for part in model.modules() if not part.training]
     if not model.training:
-        noted = vars(model).get(NOTE, {}).get("resting", ())
+        noted = vars(model).get(weights.RESTING, ())
         frozen = [part for part in resting if [*part.parameters()] and not _learns(part)]
         resting = [each for part in frozen for each in part.modules() if not each.training]
         resting += [part for name, part in model.named_modules() if name in noted]

@@ -36,7 +36,7 @@ _LIBRARIES = ("builtins", "abc", "typing", "torch", "numpy", "scipy", "ncma_torc
 _MOST_DEPTH = 60
 _COMPILER = ("dynamo_ctx", "forward", "_forward", "get_compiler_config")
 _LAZY = ("_load_hook", "_initialize_hook", "_forward_pre_hooks_with_kwargs")
-NOTE = "_ncma_note"  # What the package notes on a module, which is no part of it.
+_NOTES = ("_ncma_", "_torchdynamo_")  # What this package and the compiler note on a module.
 
 
 def hash_of(part: object) -> str:
@@ -62,7 +62,8 @@ def state_of(part: object) -> dict[str, Any]:
         hooks = {k: v for k, v in values.items() if k.endswith("_hooks") and isinstance(v, Mapping)}
         values |= {key: [*table.values()] for key, table in hooks.items()}
         skipped = _COMPILER * ("dynamo_ctx" in values) + _LAZY * ("_initialize_hook" in values)
-        values = {k: v for k, v in values.items() if k not in ("training", NOTE, *skipped)}
+        values = {k: v for k, v in values.items() if not (k in skipped or k.startswith(_NOTES))}
+        values.pop("training", None)
     cached = functools.cached_property
     return {k: v for k, v in values.items() if not isinstance(getattr(kind, k, None), cached)}
 

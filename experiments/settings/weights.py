@@ -20,7 +20,6 @@ from ncma_torch.errors import InputError
 from ncma_torch.experiments.files import check_free, replacing
 from ncma_torch.experiments.settings.config import PathName, describe
 from ncma_torch.experiments.settings.copying import copied
-from ncma_torch.experiments.settings.hashing import NOTE
 from ncma_torch.experiments.settings.models import (
     MODELS,
     as_json,
@@ -29,12 +28,14 @@ from ncma_torch.experiments.settings.models import (
     name_of,
     settings_of,
 )
+from ncma_torch.experiments.settings.provenance import DATA, remember_training, training_of
 from ncma_torch.experiments.settings.states import fill, tensors_of
 from ncma_torch.modulation.scheme import Scheme
 
 MODEL_FILE = "model.safetensors"
 MAX_BYTES = 1 << 30
 SHIPPED = {"learned": "sr-ncma", "learned-iterative": "sr-ncma-iterative"}
+RESTING = "_ncma_resting"  # On a module: its parts that were in evaluation mode before all were.
 _KEY = "ncma"
 
 
@@ -84,17 +85,11 @@ def savable(model: nn.Module) -> dict[str, Tensor]:
 def remember(model: nn.Module, training: dict[str, Any]) -> nn.Module:
     """In evaluation mode, with a note of its training and of the parts that rested in it."""
     inner = unwrapped(model)
-    resting = [name for name, part in inner.named_modules() if not part.training]
-    before = vars(inner).get(NOTE, {}).get("resting", [])
-    vars(inner)[NOTE] = {"training": training, "resting": resting if inner.training else before}
+    remember_training(inner, training)
+    if inner.training:
+        vars(inner)[RESTING] = [name for name, part in inner.named_modules() if not part.training]
     model.eval()
     return model
-
-
-def trainings_of(model: nn.Module) -> list[dict[str, Any]]:
-    """``Description.training`` of it and of each part of it that was loaded or trained."""
-    notes = (vars(part).get(NOTE, {}) for part in model.modules())
-    return [note["training"] for note in notes if note.get("training")]
 
 
 def save_demapper(
@@ -135,8 +130,8 @@ def save_demapper(
     check_free(file, overwrite)
     description = Description(scheme=scheme.name, model=name_of(demapper), model_settings=settings)
     # It may have learnt more since, so of its trainings only the data still hold.
-    if data := [each for training in trainings_of(demapper) for each in training.get("data", ())]:
-        description.training = {"data": data}
+    if data := training_of(demapper).get(DATA):
+        description.training = {DATA: data}
     write_tensors(tensors := savable(demapper), description.model_dump(), file)
     try:
         with torch.random.fork_rng(devices=[]):

@@ -129,7 +129,7 @@ def odd_state():
 
 HEADS = {
     "frozen norm": lambda: nn.Sequential(conv(), nn.BatchNorm2d(11).requires_grad_(False).eval()),
-    "resting norm": lambda: nn.Sequential(nn.BatchNorm2d(11).eval(), nn.BatchNorm2d(11)),
+    "resting norm": lambda: nn.Sequential(nn.BatchNorm2d(11).eval(), nn.BatchNorm2d(11), conv()),
     "dropout": lambda: nn.Sequential(conv(), nn.Dropout(0.1)),
     "lazy": lambda: nn.Sequential(nn.LazyConv2d(11, 1), nn.LazyBatchNorm2d()),
     "old weight_norm": lambda: quietly(nn.utils.weight_norm, conv()),
@@ -190,9 +190,7 @@ HEADS = {
     "scripted": lambda: quietly(torch.jit.script, nn.Sequential(conv(), nn.BatchNorm2d(11))),
     "traced": lambda: quietly(torch.jit.trace, conv(), torch.ones(1, 11, 1, 1)),
     "compiled": lambda: torch.compile(conv(), backend="eager"),
-    "compiled in place": lambda: compiled_in_place(
-        parametrizations.weight_norm(Holding(), "gain", None)
-    ),
+    "compiled in place": lambda: compiled_in_place(parametrizations.weight_norm(conv())),
     "compiled forward": compiled_forward,
 }
 

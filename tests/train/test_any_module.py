@@ -21,7 +21,7 @@ from ncma_torch.train.start import starting_model
 from support.models import HEADS, Configured, Extra, Holding, Model, Sizes, conv
 
 SR = nt.Scheme.named("sr-ncma")
-SEEN = nt.ideal_link(torch.ones(1, 3, 60).byte(), SR, 5, generator=torch.Generator().manual_seed(0))
+SEEN = nt.ideal_link(torch.ones(1, 4, 60).byte(), SR, 5, generator=torch.Generator().manual_seed(0))
 BRIEF = {"steps": 2, "batch": 1, "validation_batches": 1, "validate_every": 1}
 BRIEF |= {"simulation": {"link": "ideal"}}
 UNCOMPILED = tuple(name for name in HEADS if "compiled" not in name)
@@ -94,7 +94,7 @@ def test_all_at_once_train_and_resume_and_what_rests_stays_unchanged(tmp_path):
     assert hash_of(model) == before and not any(m.training for m in resumed.demapper.modules())
     heads = resumed.demapper.head
     assert_same_state(heads["frozen norm"][1], nn.BatchNorm2d(11))
-    assert [int(norm.num_batches_tracked) for norm in heads["resting norm"]] == [0, 2]
+    assert [int(norm.num_batches_tracked) for norm in heads["resting norm"][:2]] == [0, 2]
     assert heads["tied"][0].weight is heads["tied"][1].weight
     for name, parameter in model.named_parameters():
         if parameter.requires_grad and "lazy" not in name and "weight" in name:
