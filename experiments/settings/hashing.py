@@ -50,6 +50,8 @@ def state_of(part: object) -> dict[str, Any]:
     kind, values = type(part), dict(getattr(part, "__dict__", {}))
     slots = (name for base in kind.__mro__ for name in vars(base).get("__slots__", ()))
     values |= {name: getattr(part, name, None) for name in slots if not name.startswith("__")}
+    if kind.__name__ == "ConvertFrameBox":  # The first call of a compiled function fills it.
+        return dict.fromkeys(values)
     if isinstance(part, torch.jit.ScriptModule):  # Its state and code live in C++.
         tables = part._parameters, part._buffers, part._modules
         values = {key: item for table in tables for key, item in table.items()}
