@@ -62,11 +62,12 @@ class SlotDataset(Dataset[dict[str, Any]]):
         return dataset
 
     def _open(self, recordings: Any, settings: dict[str, Any], batched: bool) -> None:
-        self._settings = chosen = DatasetSettings.load(**settings)
+        chosen = DatasetSettings.load(**settings)
         self.captures = captures = open_captures(recordings, chosen)
         check_alike(captures, chosen.pick, batched)
         self.scheme, self.packet_bytes = captures[0].scheme, captures[0].packet_bytes
         self._shelf, self._whole = Shelf(captures, chosen), True
+        self._settings = self._shelf.settings
         self._seeds: tuple[int, ...] = ()
         self._hold(self._shelf.places())
         for source in self._shelf.sources:
@@ -206,5 +207,6 @@ class SlotDataset(Dataset[dict[str, Any]]):
     def _digest(self) -> str:
         """Of which slots it holds, on which channels, and of what labels them."""
         found = hashlib.sha256(self._settings.model_dump_json(exclude={"batch"}).encode())
+        found.update("".join(self._shelf.labelled).encode())
         found.update(torch.stack([self._places.recording, self._places.start]).numpy().tobytes())
         return found.hexdigest()

@@ -1,5 +1,6 @@
 """The labels of recorded slots: from the truth, or else from the packets that a receiver gets."""
 
+import hashlib
 from typing import Annotated, Any
 
 import numpy as np
@@ -95,6 +96,10 @@ class Labels:
         # In echelon form, an equation that is known at all is the XOR of its streams' rows.
         known = xor_streams(basis[..., None, None], equations)[..., 0, 0] == equations
         return xor_streams(bits, equations) * known[..., None, None], known
+
+    def digest(self) -> str:
+        """Of which equations are known so far."""
+        return hashlib.sha256(self._basis.tobytes()).hexdigest()
 
     def _places(self, rows: Tensor) -> np.ndarray:
         return self._rows.searchsorted(rows.numpy())

@@ -39,16 +39,18 @@ class Shelf:
     """It holds no open file, so worker processes can share it."""
 
     def __init__(self, captures: Sequence[Capture], settings: DatasetSettings) -> None:
-        self.captures, self.settings = captures, settings
+        self.captures = captures
+        self.settings = settings.model_copy(update={"labels": None, "model": None})
         self.sources = [LabelledCapture(capture, settings.bits) for capture in captures]
         chosen = settings.labeller(captures[0].sent) if settings.labelling() else None
         self._labels = [Labels(source) for source in self.sources]
-        # A chosen receiver may be slow, and would otherwise run again in each new worker.
+        # A chosen receiver labels now: it may be slow, change later, or not travel to workers.
         for number, capture in enumerate(captures if chosen else ()):
             rows = torch.arange(len(self.sources[number].survey().start))
             size = _LABELLED_AT_ONCE // (capture.recording.channels * capture.layout.length)
             for some in rows[self._labels[number].undecoded(rows)].split(max(size, 1)):
                 self._decode(number, some, chosen)
+        self.labelled = [labels.digest() for labels in self._labels] if chosen else []
 
     def places(self) -> Places:
         parts = []

@@ -7,23 +7,25 @@ from typing import Any
 
 import pydantic
 import torch
+from torch import Tensor
 
 from ncma_torch.errors import printable
 from ncma_torch.experiments.settings.provenance import DATA
+from ncma_torch.experiments.sources.captures import Capture
 from ncma_torch.experiments.sources.fingerprints import (
     Fingerprint,
     fingerprint,
     fingerprints,
     seed_of,
 )
-from ncma_torch.experiments.sources.marks import differing, marks_at
+from ncma_torch.experiments.sources.marks import BITS, differing, marks_at
 from ncma_torch.experiments.sources.recorded import LabelledCapture
 
 KEY = DATA  # In the ``training`` of a file of weights.
 
 # Shares of a mark's bits. Unrelated slots differ in a half, and a copy in 8 bits in a fiftieth.
 _ALIKE, _ALIKE_ALONE = 0.08, 0.04
-_OFFSETS = 8
+_OFFSETS = _FEW = 8
 _PAIRS_AT_ONCE = 1 << 22
 _NAMED = 3
 
@@ -84,20 +86,21 @@ def _stored(training: Mapping[str, Any]) -> list[Fingerprint]:
 def _note(source: LabelledCapture, known: Sequence[Fingerprint], who: str, what: str) -> str:
     capture, starts = source.capture, source.survey().start
     starts = capture.signal.in_signal(starts[source.owns(starts)])
-    shared, parts, seeds = torch.zeros_like(starts, dtype=torch.bool), [], []
+    shared, parts, others = torch.zeros_like(starts, dtype=torch.bool), [], False
     for place, offset, same in _met(source, known):
         each = known[place]
         if (held := each.holds(starts + offset)).any():
             shared |= held
             why = "the same samples" if same else f"simulated from the same seed, {each.seed}"
             parts.append(f"{each.use} on {each.name:.200} ({why:.80})")
-            seeds.append(not same)
+            others |= not same or each.name != str(capture.recording.path)
     if not parts:
         return ""
     parts = list(dict.fromkeys(parts))
     more = f" and {len(parts) - _NAMED:,} more" * (len(parts) > _NAMED)
     remedy = "use other recordings, or the other part of one split"
-    if any(seeds) or seed_of(capture):
+    radio = capture.recording.metadata.get("global", {}).get("core:hw")
+    if others and (seed_of(capture) or radio == "simulated"):
         remedy += ", and give each simulated recording a --seed of its own"
     return printable(
         f"{capture.recording.path} is not new data: {who} {', and '.join(parts[:_NAMED])}{more}, "
@@ -112,15 +115,14 @@ def _met(source: LabelledCapture, known: Sequence[Fingerprint]) -> Iterator[tupl
     starts = capture.signal.in_signal(source.survey().start)
     if not known or not len(starts):
         return
-    theirs, own, seed = [each.bits() for each in known], marks_at(capture, starts), seed_of(capture)
-    step = max(_PAIRS_AT_ONCE // len(own), 1)
-    nearest = [differing(some, own).min(1) for some in torch.cat(theirs).split(step)]
-    shares, slots = (
-        torch.cat(each).split(list(map(len, theirs))) for each in zip(*nearest, strict=True)
-    )
+    if len(starts) <= _FEW:  # A conversion may move a start, and there is no other slot to go by.
+        starts = (starts[:, None] + torch.arange(-2, 3)).flatten()
+    theirs, seed = [each.bits() for each in known], seed_of(capture)
+    nearest = _nearest(capture, starts, torch.cat(theirs))
+    shares, slots = (each.split(list(map(len, theirs))) for each in nearest)
     for place, (each, share, slot) in enumerate(zip(known, shares, slots, strict=True)):
         places, drawn = torch.tensor(each.places), seed is not None and seed == each.seed
-        offsets = dict.fromkeys((places - starts[slot])[share <= _ALIKE].tolist())
+        offsets = dict.fromkeys((places - slot)[share <= _ALIKE].tolist())
         for offset in list(offsets)[:_OFFSETS]:
             # One slot may be alike by chance, so all that this recording should then hold must be.
             here = places - offset
@@ -132,6 +134,15 @@ def _met(source: LabelledCapture, known: Sequence[Fingerprint]) -> Iterator[tupl
         else:
             if drawn:
                 yield place, 0, False
+
+
+def _nearest(capture: Capture, starts: Tensor, marks: Tensor) -> tuple[Tensor, Tensor]:
+    """For each mark, how much the most alike of these slots differs from it, and its start."""
+    least, where = torch.ones(len(marks)), starts.new_zeros(len(marks))
+    for some in starts.split(max(_PAIRS_AT_ONCE // max(len(marks), BITS), 1)):
+        share, slot = differing(marks, marks_at(capture, some)).min(1)
+        least, where = least.minimum(share), some[slot].where(share < least, where)
+    return least, where
 
 
 def _named_notes(name: str, config: object, source: LabelledCapture) -> list[str]:

@@ -32,7 +32,7 @@ def marks_at(capture: Capture, starts: Tensor) -> Tensor:
         if samples.shape[1] < count:
             samples = torch.nn.functional.pad(samples, (0, count - samples.shape[1]))
         windows = samples.unfold(1, _WINDOW, 1)[:, some[:, None] - first + offsets]
-        summed = torch.view_as_real(windows).nan_to_num(0, 0, 0).sum(2)
+        summed = torch.view_as_real(windows).sum(2).nan_to_num(0, 0, 0)
         spectra = torch.fft.fft(torch.view_as_complex(summed) * torch.hann_window(_WINDOW))
         middle = spectra.roll(BITS // 4, -1)[..., : BITS // 2 : 2]
         parts.append(torch.view_as_real(middle).transpose(0, 1).flatten(1) > 0)
