@@ -28,7 +28,6 @@ from ncma_torch.experiments.settings.models import (
     name_of,
     settings_of,
 )
-from ncma_torch.experiments.settings.provenance import DATA, remember_training, training_of
 from ncma_torch.experiments.settings.states import fill, tensors_of
 from ncma_torch.modulation.scheme import Scheme
 
@@ -36,6 +35,7 @@ MODEL_FILE = "model.safetensors"
 MAX_BYTES = 1 << 30
 SHIPPED = {"learned": "sr-ncma", "learned-iterative": "sr-ncma-iterative"}
 RESTING = "_ncma_resting"  # On a module: its parts that were in evaluation mode before all were.
+_TRAINING = "_ncma_training"  # Attributes survive a copy, and these two are in no hash.
 _KEY = "ncma"
 
 
@@ -85,11 +85,17 @@ def savable(model: nn.Module) -> dict[str, Tensor]:
 def remember(model: nn.Module, training: dict[str, Any]) -> nn.Module:
     """In evaluation mode, with a note of its training and of the parts that rested in it."""
     inner = unwrapped(model)
-    remember_training(inner, training)
+    vars(inner)[_TRAINING] = json.dumps(training)
     if inner.training:
         vars(inner)[RESTING] = [name for name, part in inner.named_modules() if not part.training]
     model.eval()
     return model
+
+
+def trainings_of(model: nn.Module) -> list[dict[str, Any]]:
+    """``Description.training`` of it and of each part of it that was loaded or trained."""
+    texts = (vars(part).get(_TRAINING, "{}") for part in model.modules())
+    return [training for text in texts if (training := json.loads(text))]
 
 
 def save_demapper(
@@ -130,8 +136,8 @@ def save_demapper(
     check_free(file, overwrite)
     description = Description(scheme=scheme.name, model=name_of(demapper), model_settings=settings)
     # It may have learnt more since, so of its trainings only the data still hold.
-    if data := training_of(demapper).get(DATA):
-        description.training = {DATA: data}
+    if data := [each for training in trainings_of(demapper) for each in training.get("data", ())]:
+        description.training = {"data": data}
     write_tensors(tensors := savable(demapper), description.model_dump(), file)
     try:
         with torch.random.fork_rng(devices=[]):
