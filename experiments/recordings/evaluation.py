@@ -1,73 +1,38 @@
 """Comparing receivers on the same recordings."""
 
-import itertools
-import math
 import warnings
-from collections.abc import Iterator, Sequence
-from typing import Annotated, Any, ClassVar, Literal
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
 
-import numpy as np
-from pydantic import BeforeValidator, Field
-
-from ncma_torch.errors import InputError
-from ncma_torch.experiments import pipeline
-from ncma_torch.experiments.counting.results import Result, merged, output_paths
-from ncma_torch.experiments.counting.signal_report import SignalReport
+from ncma_torch.experiments.counting.results import (
+    Result,
+    merged,
+    output_paths,
+    pooled_path,
+    summarised,
+)
 from ncma_torch.experiments.files import check_free
-from ncma_torch.experiments.pipeline import Counter
 from ncma_torch.experiments.progress import reporter
+from ncma_torch.experiments.provenance import changed_inputs, input_files, provenance, weights_of
 from ncma_torch.experiments.ranks import joined
-from ncma_torch.experiments.seeds import seeded
+from ncma_torch.experiments.recordings.evaluation_config import EvaluationConfig
+from ncma_torch.experiments.recordings.scoring import antenna_choices, score
+from ncma_torch.experiments.recordings.takes import Given, Take, spelt, takes_of
 from ncma_torch.experiments.settings.config import PathName
 from ncma_torch.experiments.settings.devices import open_device
-from ncma_torch.experiments.settings.ranges import MAX_POINTS, warn_of_slips
-from ncma_torch.experiments.settings.reading import LabelledSettings
-from ncma_torch.experiments.settings.receivers import ReceiverKeys, System
-from ncma_torch.experiments.settings.values import (
-    STAGED_PLOTS,
-    Antennas,
-    Distinct,
-    Listed,
-    Plot,
-    Seed,
-    all_levels,
-    listed,
-)
+from ncma_torch.experiments.settings.receivers import System
+from ncma_torch.experiments.settings.stored_configs import stored_config
+from ncma_torch.experiments.settings.weights import trainings_of
 from ncma_torch.experiments.sources import cover
-from ncma_torch.experiments.sources.batch import SlotBatch
-from ncma_torch.experiments.sources.captures import Capture
-from ncma_torch.experiments.sources.listing import Source, open_captures
-from ncma_torch.experiments.sources.notes import capture_notes
-from ncma_torch.experiments.sources.recorded import LabelledCapture
+from ncma_torch.experiments.sources.leaks import tested_notes
+from ncma_torch.experiments.sources.repeated import joined_notes
 from ncma_torch.experiments.sources.scanning import Progress
-
-_FEW_FRAMES = 10
-
-
-def _levels(value: Any) -> list[float]:
-    parts = [str(part) for part in listed(value)]
-    levels = all_levels(parts)
-    for part in parts:
-        warn_of_slips("snr", part)
-    return levels
-
-
-class EvaluationConfig(ReceiverKeys, LabelledSettings):
-    folder: ClassVar[str] = "evaluations"
-
-    antennas: Antennas | None = None
-    pick: Annotated[tuple[Annotated[int, Field(ge=0)], ...], Listed, Distinct] | None = None
-    snr: Annotated[tuple[float, ...], BeforeValidator(_levels)] | None = None
-    repeats: Annotated[int, Field(ge=1, le=10_000)] = 1
-    seed: Seed = 0
-    device: str = "cpu"
-    plot: Plot = "total"
-    stage: Literal["mud", "phy", "mac"] = "phy"
 
 
 def evaluate(
-    recordings: Source | Sequence[Source],
-    config: PathName | None = None,
+    recordings: Given | Sequence[Given] | None = None,
+    config: PathName | Result | None = None,
     *,
     output: PathName | None = None,
     overwrite: bool = False,
@@ -80,16 +45,18 @@ def evaluate(
     Under `torchrun` the ranks share the recordings, and all return the result.
 
     Args:
-        recordings: files, folders of SigMF recordings, or open recordings.
-        config: a YAML file, or the name of a shipped one.
-        output: write `OUTPUT.json` and `OUTPUT.csv`.
+        recordings: files, folders of SigMF recordings to any depth, open recordings, or a
+            `SlotDataset` or a split of one. By default those that the config names.
+        config: a YAML file, the name of a shipped one, or a result or its JSON, to run it again.
+        output: write `OUTPUT.json` and `OUTPUT.csv`, and of several recordings `OUTPUT.pooled.csv`.
         overwrite: replace those files if they exist.
         alone: do not share the work, although this is one of several ranks.
         progress: True for a bar, or a function that is called with the work done and its total.
         **settings: keys of the config, which go on top of the file's: `receiver` (one or more),
             `antennas` or `pick` to choose channels, `snr`, `repeats` and `seed` to add noise, and
             the sent `bits`. `receiver`, `scheme` and `layout` may be objects, as for `simulate`.
-            `docs/evaluation.md` has the rest.
+            `weights` may name several models, `group_by` splits the recordings, and `baseline`
+            names the system to compare with. `docs/evaluation.md` has the rest.
 
     Returns:
         A point for each recording, receiver, choice of antennas and SNR, and their `totals`.
@@ -101,109 +68,81 @@ def evaluate(
         >>> {point.receiver: point.packets["phy"] for point in result.points}
         {'ncma': 16, 'sic': 4}
     """
+    chosen, given = _settings(recordings, config, settings)
+    takes, notes = takes_of(given, chosen)
+    chosen = chosen.serving(take.source.capture.scheme for take in takes)
+    systems = _systems(takes, chosen)
+    chosen.check_comparison([each.name for each in systems[0]], len({*(chosen.snr or ())}))
+    described = chosen.model_dump(mode="json") | {"recordings": [spelt(g, chosen) for g in given]}
+    shown = reporter(progress, "Evaluating")
+
+    def run(number: int) -> tuple[Result, list[str]]:
+        def report(done: int, total: int) -> None:
+            if shown is not None:
+                shown(1000 * number + 1000 * done // total, 1000 * len(takes))
+
+        take, own = takes[number], systems[number]
+        trained = ((s.name, training) for s in own for training in trainings_of(s.receiver))
+        scored = score(take, own, chosen, report)
+        return scored, [note for each in trained for note in tested_notes(*each, take.source)]
+
+    paths = (
+        [] if output is None else output_paths(output) + [pooled_path(output)] * (len(takes) > 1)
+    )
+    read = [file for take in takes for file in take.files()]
+    read += weights_of(system for own in systems for system in own)
+    with joined(alone) as ranks:
+        ranks.agree(described | {"recordings": [take.name for take in takes]})
+        ranks.first(lambda: list(map(check_free, paths, [overwrite] * len(paths))))
+        files = ranks.first(lambda: input_files(read))
+        notes += changed_inputs(chosen._stored, files)
+        parts = ranks.share(range(len(takes)), run)
+        names = [take.source.capture.recording.name for take in takes]
+        seen = joined_notes([(name, part[1]) for name, part in zip(names, parts, strict=True)])
+        notes += [*seen, *[cover.NOTE] * any(take.source.bits for take in takes)]
+        notes += joined_notes([(n, part[0].notes) for n, part in zip(names, parts, strict=True)])
+        result = merged([part.model_copy(update={"notes": []}) for part, _ in parts], described)
+        result = summarised(
+            result.model_copy(update=provenance(files) | {"notes": notes + result.notes})
+        )
+        if output is not None:
+            ranks.first(lambda: result.save(output, overwrite))
+    for note in seen:
+        warnings.warn(note, stacklevel=2)
+    return result
+
+
+def _settings(
+    recordings: Any, config: PathName | Result | None, settings: dict[str, Any]
+) -> tuple[EvaluationConfig, list[Given]]:
+    many = isinstance(recordings, Sequence) and not isinstance(recordings, str)
+    given = [*recordings] if many else [] if recordings is None else [recordings]
+    if config is None and len(given) == 1 and _is_result(given[0]):
+        config = given.pop()
+    elif recordings is not None and (given or config is None):
+        settings = settings | {"recordings": ()}
     chosen = EvaluationConfig.load(config, **settings)
     chosen.check_used()
     if chosen.snr is None and chosen.repeats > 1:
         warnings.warn(
             "repeats (--repeats) draws no noise without --snr, so each slot is counted once; "
             "add --snr, or leave it out",
-            stacklevel=2,
+            stacklevel=3,
         )
         chosen = chosen.model_copy(update={"repeats": 1})
-    if chosen.plot not in STAGED_PLOTS:
-        chosen._unused(f"on the plot {chosen.plot}", "stage")
-    device, captures = open_device(chosen.device), open_captures(recordings, chosen)
-    chosen = chosen.serving(capture.scheme for capture in captures)
-    described = chosen.model_dump(mode="json")
-    jobs = [
-        (
-            LabelledCapture(capture, chosen.bits),
-            chosen.build(capture.scheme, capture.packet_bytes, device),
-            _choices(capture, chosen),
-        )
-        for capture in captures
-    ]
-    shown = reporter(progress, "Evaluating")
-
-    def run(number: int) -> Result:
-        def report(done: int, total: int) -> None:
-            if shown is not None:
-                shown(1000 * number + 1000 * done // total, 1000 * len(jobs))
-
-        return _run(*jobs[number], chosen, report)
-
-    paths = [] if output is None else output_paths(output)
-    with joined(alone) as ranks:
-        ranks.agree(described | {"recordings": [job[0].capture.recording.name for job in jobs]})
-        ranks.first(lambda: list(map(check_free, paths, [overwrite] * len(paths))))
-        result = merged(ranks.share(range(len(jobs)), run), described)
-        result.notes[:0] = [cover.NOTE] * any(source.bits for source, *_ in jobs)
-        if output is not None:
-            ranks.first(lambda: result.save(output, overwrite))
-    return result
+    return chosen, given or [*chosen.recordings]
 
 
-def _run(
-    source: LabelledCapture,
-    systems: list[System],
-    choices: list[tuple[int, ...]],
-    config: EvaluationConfig,
-    progress: Progress,
-) -> Result:
-    """One recording's points, their totals, and notes."""
-    capture, device, levels = source.capture, open_device(config.device), config.snr or (None,)
-    source.survey(device)
-    lengths, efficiency = capture.sent.message_packets, source.packets * capture.sent.efficiency
-    sent, points, totals = config.repeats * len(source.starts) * source.packets, [], []
-    done = 0
-
-    def reported(batches: Iterator[SlotBatch]) -> Iterator[SlotBatch]:
-        nonlocal done
-        for batch in batches:
-            yield batch
-            progress(done := done + batch.sent, len(levels) * len(choices) * sent)
-
-    for snr in levels if sent else ():
-        pooled = [Counter(system, efficiency) for system in systems]
-        snr_db = None if snr is None else [snr] * capture.users
-        labels: dict[str, Any] = {"recording": capture.recording.name, "snr_db": snr_db}
-        for channels in choices:
-            report = SignalReport(capture.sample_rate)
-            macs = ((s, config.mac_decoder(s.receiver.scheme, lengths)) for s in systems)
-            counters = [Counter(s, efficiency, mac, config.window) for s, mac in macs]
-            generator = seeded(config.seed, snr, channels, device=device)
-            batches = source.batches(channels, snr, config.repeats, generator)
-            pipeline.run(reported(batches), counters, report, levels=source.report)
-            for counter, total in zip(counters, pooled, strict=True):
-                rest = np.arange(counter.tally.slots, sent) // source.packets % len(source.starts)
-                counter.miss(rest, (source.bits or source.truth) is not None)
-                points.append(counter.point(report=report, channels=channels, **labels))
-                total.tally.merge(counter.tally)
-        totals += [total.point(sample_rate=capture.sample_rate, **labels) for total in pooled]
-    # Noise that was added on purpose explains any loss.
-    notes = capture_notes(capture, [] if config.snr else points, source.bits is None)
-    notes += source.notes()
-    if points and 0 < len(source.starts) < _FEW_FRAMES:
-        notes.append(
-            f"These figures rest on {len(source.starts)} frame(s) of {capture.recording.name}, "
-            "which is too few for narrow intervals, and for mac to differ much from phy."
-        )
-    return Result(config={}, points=points, totals=totals, notes=notes)
+def _is_result(given: object) -> bool:
+    file = isinstance(given, (str, Path)) and Path(given).suffix == ".json"
+    return isinstance(given, Result) or (file and stored_config(given) is not None)
 
 
-def _choices(capture: Capture, config: EvaluationConfig) -> list[tuple[int, ...]]:
-    recording = capture.recording
-    channels = config.pick or tuple(range(recording.channels))
-    if max(channels) >= recording.channels:
-        raise InputError(
-            f"--pick has channel {max(channels)}, but {recording.name} has only "
-            f"0 to {recording.channels - 1}"
-        )
-    antennas = config.antennas or len(channels)
-    if not 1 <= math.comb(len(channels), antennas) <= MAX_POINTS:
-        raise InputError(
-            f"--antennas {antennas} of {len(channels)} channels gives "
-            f"{math.comb(len(channels), antennas):,} choices, and there must be 1 to "
-            f"{MAX_POINTS:,}; change it, or name channels with --pick"
-        )
-    return list(itertools.combinations(channels, antennas))
+def _systems(takes: list[Take], config: EvaluationConfig) -> list[list[System]]:
+    """For each recording. Those that hold the same kind of packets share their receivers."""
+    device, kinds = open_device(config.device), []
+    for take in takes:
+        antenna_choices(take, config)
+        kinds.append((take.source.capture.scheme, take.source.capture.packet_bytes))
+    built = {kind: config.build(*kind, device) for kind in dict.fromkeys(kinds)}
+    return [built[kind] for kind in kinds]

@@ -5,7 +5,6 @@ import re
 import typing
 import warnings
 from collections.abc import Mapping
-from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import pydantic
@@ -15,6 +14,7 @@ from ncma_torch._checks import plain
 from ncma_torch.errors import InputError, unknown_choice
 from ncma_torch.experiments.settings.locations import find_config, located
 from ncma_torch.experiments.settings.parts import DESCRIPTION
+from ncma_torch.experiments.settings.stored_configs import StoredConfig, stored_config
 from ncma_torch.experiments.settings.yaml_files import read_yaml
 
 PathName = str | os.PathLike[str]
@@ -99,6 +99,8 @@ class Config(Section):
 
     folder: ClassVar[str]
 
+    _stored: StoredConfig | None = None
+
     version: typing.Annotated[typing.Literal[1], pydantic.BeforeValidator(_unquoted)] = 1
 
     def __init__(self, /, **values: Any) -> None:
@@ -108,15 +110,25 @@ class Config(Section):
             raise InputError(describe(error)) from None
 
     @classmethod
-    def load(cls, source: PathName | None = None, /, **changes: Any) -> Self:
-        """From a YAML file or the name of a shipped one. ``changes`` other than None go on top."""
+    def load(cls, source: Any = None, /, **changes: Any) -> Self:
+        """From a YAML file, the name of a shipped one, a result or its JSON, or trained weights.
+
+        ``changes`` other than None go on top.
+        """
         changes = {key: value for key, value in changes.items() if value is not None}
         if source is None:
             return cls(**changes)
+        if stored := stored_config(source):
+            try:
+                config = cls(**cls.merged(cls.restored(stored, changes), changes))
+            except InputError as error:
+                raise InputError(f"{stored.name}: {error}") from None
+            config._stored = stored
+            return config
         path = find_config(source, cls.folder)
         values, empty = read_yaml(path)
         try:
-            config = cls(**cls.merged(values, changes, path.parent))
+            config = cls(**cls.merged(located(values, path.parent), changes))
         except InputError as error:
             raise InputError(f"{source}: {error}") from None
         for key, line in empty:
@@ -126,11 +138,16 @@ class Config(Section):
         return config
 
     @classmethod
-    def merged(
-        cls, values: dict[str, Any], changes: dict[str, Any], folder: Path
-    ) -> dict[str, Any]:
-        """The values of a file in ``folder``, where its paths start, with the changes on top."""
-        return located(values, folder) | changes
+    def merged(cls, values: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
+        """The values of a file, with the changes on top."""
+        return values | changes
+
+    @classmethod
+    def restored(cls, stored: StoredConfig, changes: dict[str, Any]) -> dict[str, Any]:
+        """The values that a finished job was given, with its files where they are now."""
+        stored.check_job(cls.folder)
+        defaults = {key: field.default for key, field in cls.model_fields.items()}
+        return stored.values(defaults, changes)
 
 
 def describe(error: pydantic.ValidationError) -> str:

@@ -1,6 +1,7 @@
 """Where a config is, and where the files are that it names."""
 
 import os
+from collections.abc import Callable
 from importlib import resources
 from pathlib import Path
 from typing import Any
@@ -18,18 +19,66 @@ _PATHS = {
     "bits": ("decided",),
     "radio": (),
 }
+_MOST_COMMAS = 8  # In one path among several.
 
 
-def located(value: Any, folder: Path, key: str | None = None) -> Any:
+def located(values: dict[str, Any], folder: Path) -> dict[str, Any]:
     """The values of a file in ``folder``, with the paths among them taken from there."""
+
+    def there(path: str) -> str:
+        return str((folder / path).absolute()) if exists(folder / path) else path
+
+    return dict(with_paths(values, there, folder))
+
+
+def exists(path: Path) -> bool:
+    """Also as the stem of a SigMF recording."""
+    return any(os.path.exists(f"{path}{end}") for end in ("", ".sigmf-meta"))
+
+
+def with_paths(
+    value: Any, change: Callable[[str], str], folder: Path | None = None, key: str | None = None
+) -> Any:
+    """Settings in which each text that may be a path is changed.
+
+    With the ``folder`` that they start from, a text of several weights is taken apart.
+    """
     if isinstance(value, dict):
-        return {name: located(item, folder, name) for name, item in value.items()}
+        inner = key if key == "weights" else None
+        return {
+            k: with_paths(v, change, None if inner else folder, inner or k)
+            for k, v in value.items()
+        }
     if isinstance(value, list):
-        return [located(item, folder, key) for item in value]
-    if key in _PATHS and isinstance(value, str) and value not in _PATHS[key]:
-        there = (os.path.exists(f"{folder / value}{end}") for end in ("", ".sigmf-meta"))
-        return str((folder / value).absolute()) if any(there) else value
-    return value
+        return [with_paths(item, change, folder, key) for item in value]
+    if key not in _PATHS or not isinstance(value, str) or value in _PATHS[key]:
+        return value
+    if key != "weights" or folder is None:
+        return change(value)
+    pairs = named_paths(value, folder)
+    texts = [change(path) if name is None else f"{name}={change(path)}" for name, path in pairs]
+    return texts[0] if len(texts) == 1 else texts
+
+
+def named_paths(text: str, folder: Path = Path()) -> list[tuple[str | None, str]]:
+    """The names, where given, and paths in ``small=runs/a,runs/b``. What exists is not split."""
+
+    def pair(part: str) -> tuple[str | None, str]:
+        name, named, path = part.partition("=")
+        if not named or "/" in name or os.path.exists(folder / part):
+            return None, part
+        return name.strip(), path.strip()
+
+    if "," not in text or os.path.exists(folder / text):
+        return [pair(text)]
+    parts, pairs = text.split(","), []
+    while parts:
+        ends = range(min(len(parts), _MOST_COMMAS), 0, -1)
+        tries = ((n, pair(",".join(parts[:n]).strip())) for n in ends)
+        count, found = next(t for t in tries if t[0] == 1 or os.path.exists(folder / t[1][1]))
+        pairs.append(found)
+        del parts[:count]
+    return pairs
 
 
 def shipped(folder: str) -> dict[str, Path]:

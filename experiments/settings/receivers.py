@@ -6,15 +6,17 @@ from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 import torch
-from pydantic import BeforeValidator, Field, PlainSerializer, PlainValidator
+from pydantic import Field, PlainSerializer, PlainValidator, model_validator
 from torch import Tensor, nn
 
 from ncma_torch.demapping.joint import JointDemapper
-from ncma_torch.demapping.socket import takes_prior
+from ncma_torch.demapping.socket import takes_prior, unwrapped
 from ncma_torch.errors import InputError, unknown_choice
+from ncma_torch.experiments.settings import named_models
 from ncma_torch.experiments.settings.borrowing import on_device
 from ncma_torch.experiments.settings.config import Keys, Section
-from ncma_torch.experiments.settings.values import ListSize, Model, as_text, listed, name_or_module
+from ncma_torch.experiments.settings.named_models import LEARNED, Choice, Models, Weights
+from ncma_torch.experiments.settings.values import ListSize, as_text, listed, name_or_module
 from ncma_torch.experiments.settings.weights import load_demapper, weights_path
 from ncma_torch.mac.joint_decoding import JointMacDecoder
 from ncma_torch.mac.mac_bridging import MacDecoder
@@ -30,8 +32,7 @@ from ncma_torch.receivers.ncma import NcmaReceiver
 from ncma_torch.receivers.references import any_code, check_any_code, interference_free
 from ncma_torch.receivers.sic import MmseSicReceiver, SicReceiver
 
-_LEARNED = ("learned", "learned-iterative", "untrained")
-RECEIVERS = ("ncma", "exact", "sic", "mmse-sic", "zf", "lmmse", "iterative", *_LEARNED)
+RECEIVERS = ("ncma", "exact", "sic", "mmse-sic", "zf", "lmmse", "iterative", *LEARNED)
 # These change what is known or what is sent, so they exist only in simulation.
 REFERENCES = ("perfect", "interference-free", "limit", "tdma", "tdma-best")
 _CPU = torch.device("cpu")
@@ -51,7 +52,7 @@ def _choices(value: Any) -> Choices:
 
 
 def _kind(choice: str | nn.Module) -> str:
-    return choice if isinstance(choice, str) else type(choice).__name__
+    return choice if isinstance(choice, str) else type(unwrapped(choice)).__name__
 
 
 def spelt(choices: Choices) -> list[str] | dict[str, str]:
@@ -102,18 +103,28 @@ class ReceiverKeys(Keys):
     """The receivers, and what some take beyond their name.
 
     Attributes:
+        weights: of one trained model, or of several by their names.
+        model: the class of the weights, or of those among them that are a user's own.
         list_size: the paths that a codeword which fails offers to the packet check.
         window: how many unresolved slots ``iterative`` keeps, to demap them again.
         bridging: how the MAC solves: step by step as in the paper, or all messages jointly.
     """
 
     receiver: Receivers = {"ncma": "ncma"}  # noqa: RUF012
-    weights: Annotated[str, BeforeValidator(str)] | None = None
-    model: Model | None = None
+    weights: Weights | None = None
+    model: Models | None = None
     rounds: Annotated[int, Field(ge=0, le=100)] = ROUNDS
     window: Annotated[int, Field(ge=0, le=4096)] = 256
     bridging: Literal["stepwise", "joint"] = "stepwise"
     list_size: ListSize = 1
+
+    @model_validator(mode="before")
+    @classmethod
+    def _files_of_trainings(cls, values: Any) -> Any:
+        return named_models.with_trainings(values) if isinstance(values, dict) else values
+
+    def choices(self) -> dict[str, Choice]:
+        return named_models.choices(self.receiver, self.weights, RECEIVERS + REFERENCES)
 
     def serving(self, schemes: Iterable[Scheme]) -> Self:
         """For recordings: unless a receiver is named, ``mmse-sic`` where ``ncma`` cannot serve."""
@@ -125,11 +136,14 @@ class ReceiverKeys(Keys):
         kind = JointMacDecoder if self.bridging == "joint" else MacDecoder
         return kind(scheme, message_packets)
 
-    def check_used(self, choices: Sequence[str | nn.Module] | None = None) -> None:
-        learned = any(choice in _LEARNED for choice in choices or self.receiver.values())
+    def check_used(self, choices: Sequence[Choice] | None = None) -> None:
+        choices = [*(choices or self.choices().values())]
+        learned = any(choice.receiver in LEARNED for choice in choices)
         if (self.weights or self.model is not None) and not learned:
             raise InputError("weights and model are for --receiver learned; add that")
-        self._check_iterative(choices or [*self.receiver.values()])
+        if isinstance(self.weights, dict) or isinstance(self.model, dict):
+            named_models.check_models(self.model, choices)
+        self._check_iterative([choice.receiver for choice in choices])
 
     def _check_iterative(self, choices: Sequence[str | nn.Module]) -> None:
         if not any(choice in ("iterative", "learned-iterative") for choice in choices):
@@ -147,11 +161,13 @@ class ReceiverKeys(Keys):
     ) -> list[System]:
         """Without ``xors``, a receiver that is built here decodes one only where it can help."""
         systems = []
-        for name, choice in self.receiver.items():
-            if isinstance(choice, str):
-                if choice not in (known := RECEIVERS + REFERENCES * simulated):
-                    raise unknown_choice("receiver", choice, known)
-                part, traits = self._named(choice, scheme, packet_bytes)
+        known = RECEIVERS + REFERENCES * simulated
+        for name, chosen in self.choices().items():
+            if isinstance(choice := chosen.receiver, str):
+                if choice not in known:
+                    models = self.weights if isinstance(self.weights, dict) else ()
+                    raise unknown_choice("receiver", choice, [*known, *models])
+                part, traits = self._named(chosen, scheme, packet_bytes)
             else:
                 part, traits = choice, {"own": True}
             part = on_device(part, device)
@@ -169,13 +185,14 @@ class ReceiverKeys(Keys):
             systems.append(System(name, _kind(choice), part, **traits))
         return systems
 
-    def _named(self, name: str, scheme: Scheme, size: int) -> tuple[nn.Module, dict[str, Any]]:
+    def _named(self, choice: Choice, scheme: Scheme, size: int) -> tuple[nn.Module, dict[str, Any]]:
         """The receiver or just its demapper, and what sets its :class:`System` apart."""
-        if name in _LEARNED:
+        if (name := str(choice.receiver)) in LEARNED:
             check_joint(scheme)
             looped = name == "learned-iterative"
-            weights = self.weights or (name if looped else None)
-            part = load_demapper(scheme, weights, self.model, name != "untrained")
+            weights = choice.weights or (name if looped else None)
+            model = named_models.model_for(choice, self.model)
+            part = load_demapper(scheme, weights, model, name != "untrained")
             if looped:
                 # A model that takes feedback gets the slots that the analytic passes leave open.
                 after = min(LEARNED_AFTER, self.rounds) if takes_prior(part) else 0

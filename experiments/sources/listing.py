@@ -54,7 +54,7 @@ def _each_once(recordings: list[Recording], notes: list[str]) -> list[Recording]
     kept: dict[str, Recording] = {}
     twice = []
     for recording in sorted(recordings, key=_is_second_name):
-        first = kept.setdefault(_identity(recording), recording)
+        first = kept.setdefault(identity(recording), recording)
         if first.name != recording.name:
             text = f"{recording.name} leads to the same file as {first.name}, which is taken once."
             twice.append((recording.name, [text]))
@@ -67,7 +67,7 @@ def _is_second_name(recording: Recording) -> tuple[bool, bool]:
     return recording.path.is_symlink(), recording.path.stem != recording.sources[0].path.stem
 
 
-def _identity(recording: Recording) -> str:
+def identity(recording: Recording) -> str:
     """Which bytes of which files are read, whatever those are called."""
     parts: list[object] = [recording.samples]
     for source in recording.sources:

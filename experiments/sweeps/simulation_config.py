@@ -3,8 +3,7 @@
 import itertools
 import math
 from dataclasses import dataclass
-from pathlib import Path
-from typing import Annotated, Any, ClassVar, Literal, Self
+from typing import Annotated, Any, ClassVar, Self
 
 import torch
 from pydantic import Field, PlainValidator, model_validator
@@ -14,14 +13,14 @@ from ncma_torch.errors import InputError
 from ncma_torch.experiments.counting.tally import Tally
 from ncma_torch.experiments.settings.channels import uses_sample_rate
 from ncma_torch.experiments.settings.codes import with_code
+from ncma_torch.experiments.settings.comparing import ComparisonKeys
 from ncma_torch.experiments.settings.config import Keys
 from ncma_torch.experiments.settings.ranges import MAX_POINTS
 from ncma_torch.experiments.settings.receivers import ReceiverKeys
 from ncma_torch.experiments.settings.sent import with_scheme
+from ncma_torch.experiments.settings.stored_configs import StoredConfig
 from ncma_torch.experiments.settings.values import (
-    STAGED_PLOTS,
     AsText,
-    Plot,
     Seed,
     SnrSweep,
     listed,
@@ -110,7 +109,7 @@ class Stop(Keys):
         return high - low <= self.interval
 
 
-class SimulationConfig(Stop, Curve):
+class SimulationConfig(ComparisonKeys, Stop, Curve):
     """Every system is run in every case, at every SNR.
 
     Attributes:
@@ -126,8 +125,6 @@ class SimulationConfig(Stop, Curve):
     batch: Annotated[int, Field(ge=1, le=1 << 16)] | None = None
     systems: tuple[Change, ...] = ()
     cases: tuple[Change, ...] = ()
-    plot: Plot = "total"
-    stage: Literal["mud", "phy", "mac"] = "mac"
 
     @model_validator(mode="before")
     @classmethod
@@ -146,24 +143,27 @@ class SimulationConfig(Stop, Curve):
 
     @model_validator(mode="after")
     def _possible(self) -> Self:
-        curves = [series.curve for series in self.series()]
-        choices = [each for curve in curves for each in curve.receiver.values()]
+        series = self.series()
+        curves = [each.curve for each in series]
+        choices = [each for curve in curves for each in curve.choices().values()]
         self.check_used(choices)
         for change in *self.systems, *self.cases:
+            weights = {"weights": change.weights or self.weights}
             own = "receiver" in change.model_fields_set
-            change._check_iterative([*change.receiver.values()] if own else choices)
+            used = change.model_copy(update=weights).choices().values() if own else choices
+            change._check_iterative([each.receiver for each in used])
         if all(curve.link == "ideal" and not uses_sample_rate(curve.channel) for curve in curves):
             self._unused(
                 "without link waveform, or a channel that is measured, TDL or moving", "sample_rate"
             )
-        if self.plot not in STAGED_PLOTS:
-            self._unused(f"on the plot {self.plot}", "stage")
+        for case in dict.fromkeys(each.case for each in series):
+            panel = [each for each in series if each.case == case]
+            names = [name for each in panel for name in each.names]
+            self.check_comparison(names, max(len(each.snr_db) for each in panel))
         return self
 
     @classmethod
-    def merged(
-        cls, values: dict[str, Any], changes: dict[str, Any], folder: Path
-    ) -> dict[str, Any]:
+    def merged(cls, values: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
         for name in "systems", "cases":
             parts = values.get(name)
             for part in parts if isinstance(parts, list) and name not in changes else []:
@@ -171,7 +171,26 @@ class SimulationConfig(Stop, Curve):
                     raise InputError(f"its {name} set {clash[0]}; change that in a copy of it")
         if changes.keys() & {"snr", "ebn0"}:  # Either replaces the file's levels.
             values = {key: value for key, value in values.items() if key not in ("snr", "ebn0")}
-        return super().merged(values, changes, folder)
+        return super().merged(values, changes)
+
+    @classmethod
+    def restored(cls, stored: StoredConfig, changes: dict[str, Any]) -> dict[str, Any]:
+        """A curve or panel that is called after a file keeps its name when that has moved."""
+        values = super().restored(stored, changes)
+        for key in {"systems", "cases"} & values.keys():
+            for before, now in zip(stored.config[key], values[key], strict=True):
+                if (
+                    before != now
+                    and not now.get("title")
+                    and not isinstance(now.get("weights"), dict)
+                ):
+                    title = _spelt(
+                        {k: v for k, v in before.items() if k not in ("receiver", "title")}
+                    )
+                    receivers = [*(now.get("receiver") or values.get("receiver") or ["ncma"])]
+                    lone = key == "systems" and len(receivers) == 1
+                    now["title"] = ", ".join([title, *receivers * lone])
+        return values
 
     def series(self) -> list[Series]:
         series, curves, count = [], set(), 0
@@ -187,9 +206,9 @@ class SimulationConfig(Stop, Curve):
             given = self.model_fields_set | case.model_fields_set | system.model_fields_set
             curve = Curve.model_construct(given & values.keys(), **values)
             curve.checked_format()
-            points, names = curve.levels(), []
-            for receiver in curve.receiver:
-                shown = receiver if len(curve.receiver) > 1 or not system.title else None
+            points, names, receivers = curve.levels(), [], curve.choices()
+            for receiver in receivers:
+                shown = receiver if len(receivers) > 1 or not system.title else None
                 names.append(", ".join(filter(None, [_title(system), shown])))
                 if (names[-1], _title(case)) in curves:
                     raise InputError(
@@ -217,5 +236,11 @@ def _given(change: Change) -> dict[str, Any]:
 
 def _title(change: Change) -> str:
     given = change.model_dump(mode="json", exclude_unset=True, exclude={"receiver", "title"})
+    if isinstance(change.weights, dict):  # The curves go by the names of the models.
+        given = {key: value for key, value in given.items() if key not in ("weights", "model")}
+    return change.title or _spelt(given)
+
+
+def _spelt(given: dict[str, Any]) -> str:
     values = {k: ["own"] if isinstance(v, dict) else listed(v) for k, v in sorted(given.items())}
-    return change.title or ", ".join(f"{k} {','.join(map(str, v))}" for k, v in values.items())
+    return ", ".join(f"{k} {','.join(map(str, v))}" for k, v in values.items())

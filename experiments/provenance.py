@@ -1,0 +1,77 @@
+"""The files that a job reads, with their hashes, and whether they are an earlier result's."""
+
+import os
+import warnings
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+from ncma_torch.experiments.counting.results import InputFile
+from ncma_torch.experiments.files import digest
+from ncma_torch.experiments.settings.receivers import System
+from ncma_torch.experiments.settings.stored_configs import StoredConfig
+from ncma_torch.experiments.sources.repeated import joined_notes
+
+Named = tuple[str, str, Path]  # A file's role, name and path.
+_NAMING_FILES = {
+    "recordings",
+    "receiver",
+    "weights",
+    "bits",
+    "layout",
+    "channel",
+    "systems",
+    "cases",
+}
+
+
+def weights_of(systems: Iterable[System]) -> list[Named]:
+    return [("weights", system.name, path) for system in systems for path in system.files]
+
+
+def input_files(files: Iterable[Named]) -> list[InputFile]:
+    """Each file once, under the first name that it has."""
+    found: dict[str, InputFile] = {}
+    for role, name, file in files:
+        if (path := os.path.abspath(file)) not in found:
+            found[path] = InputFile(role=role, name=name, path=path, sha256=digest(file))
+    return [*found.values()]
+
+
+def provenance(files: Sequence[InputFile]) -> dict[str, Any]:
+    """As fields of a result."""
+    return {"input_files": [*files], "working_folder": os.getcwd() if files else None}
+
+
+def changed_inputs(
+    stored: StoredConfig | None, files: Sequence[InputFile], code: Sequence[str] = ()
+) -> list[str]:
+    """A note, and a warning, on each that is not as it was for the result that gave the config.
+
+    Args:
+        code: own models, each as ``name=hash``.
+    """
+    if stored is None:
+        return []
+    same_files = not stored.replaced & _NAMING_FILES and (stored.input_files or stored.inputs)
+    known = {*stored.inputs, *(each.sha256 for each in stored.input_files)}
+    # What ships moves with the package.
+    shipped = {Path(f.path).name: f for f in stored.input_files if _ships(Path(f.path))}
+    changed = []
+    for file in files:
+        path = Path(file.path)
+        before = shipped.get(path.name) if _ships(path) else stored.files.get(file.path)
+        if before.sha256 != file.sha256 if before else same_files and file.sha256 not in known:
+            changed.append((file.path, f"The {file.role} file {file.path}"))
+    hashed = {each.rpartition("=")[0] for each in stored.inputs}
+    names = [each.rpartition("=")[0] for each in code if each not in known]
+    changed += [(name, name[0].upper() + name[1:]) for name in names if name in hashed]
+    since = f"has changed since {stored.name} was made, so the counts may differ."
+    notes = joined_notes([(name, [f"{what} {since}"]) for name, what in changed])
+    for note in notes:
+        warnings.warn(note, stacklevel=3)
+    return notes
+
+
+def _ships(path: Path) -> bool:
+    return path.parent.parent.name == "configs" and path.parent.name in ("models", "layouts")
