@@ -1,5 +1,6 @@
 """``ncma train``."""
 
+import warnings
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -7,8 +8,6 @@ from typer import Argument, Option
 
 from ncma_torch.cli import options
 from ncma_torch.cli.output import note, print_json, print_table, progress_bar, say
-
-_MEASURES = ("loss", "mutual_information", "packet_error_rate")
 
 
 def train(
@@ -42,6 +41,11 @@ def train(
     antennas: Annotated[
         int | None, Option(help="Draw so many channels of each recorded slot.", show_default="all")
     ] = None,
+    pick: Annotated[str | None, Option(help="Use only these channels, such as 0,3.")] = None,
+    labels: Annotated[
+        str | None,
+        Option(help="The receiver that labels slots whose truth is unknown.", show_default="ncma"),
+    ] = None,
     snr: Annotated[
         str | None, Option(help="Add noise to recorded slots: low,high in dB below the mean user.")
     ] = None,
@@ -50,14 +54,40 @@ def train(
     ] = None,
     layout: options.Layout = None,
     loss: Annotated[str | None, Option(help="llr or decoded.", show_default="llr")] = None,
-    steps: Annotated[int | None, Option(show_default="500")] = None,
+    steps: Annotated[
+        int | None, Option(help="Raise it to extend a finished run.", show_default="500")
+    ] = None,
     batch: Annotated[int | None, Option(help="Slots a step and rank.", show_default="16")] = None,
     learning_rate: Annotated[float | None, Option(show_default="0.01")] = None,
+    optimizer: Annotated[
+        str | None,
+        Option(help="adam, adamw, sgd and others, as in sgd,momentum=0.9.", show_default="adam"),
+    ] = None,
+    schedule: Annotated[
+        str | None,
+        Option(
+            help="cosine, constant, step, exponential or plateau, as in plateau,patience=2.",
+            show_default="cosine",
+        ),
+    ] = None,
+    gradient_clip: Annotated[
+        float | None, Option(help="The greatest norm; 0 for no limit.", show_default="0.1")
+    ] = None,
+    best_by: Annotated[
+        str | None,
+        Option(
+            help="Keep the best weights by loss, mutual_information, packet_error_rate or "
+            "throughput.",
+            show_default="loss",
+        ),
+    ] = None,
     precision: Annotated[
         str | None, Option(help="32, bf16-mixed or 16-mixed.", show_default="32")
     ] = None,
     validate_every: Annotated[int | None, Option(help="Steps.", show_default="100")] = None,
-    validation_batches: Annotated[int | None, Option(show_default="16")] = None,
+    validation_batches: Annotated[
+        int | None, Option(help="Of 16 simulated slots each.", show_default="16")
+    ] = None,
     validation_share: Annotated[
         float | None, Option(help="Of recorded slots, without --validation.", show_default="0.1")
     ] = None,
@@ -92,12 +122,19 @@ def train(
     settings = options.given(locals(), "source", "config", "json")
     from ncma_torch.experiments.ranks import is_first_rank
     from ncma_torch.train import running
+    from ncma_torch.train.course import MEASURES, measure
 
     def report(measures: dict[str, Any]) -> None:
         learned, analytic = (measures[name]["loss"] for name in ("learned", "analytic"))
         if is_first_rank():
             note(f"Step {measures['step']:,}: loss {learned:.4f}, analytic {analytic:.4f}")
 
+    def warn(message: object, *place: Any, **more: Any) -> None:
+        warned.add(str(message))
+        shown(message, *place, **more)  # type: ignore[arg-type]
+
+    warned, shown = set[str](), warnings.showwarning
+    warnings.showwarning = warn  # Until the command ends.
     with progress_bar("Training", is_first_rank()) as progress:
         done = running.train(
             options.one_config(source, config), progress=progress, on_validation=report, **settings
@@ -105,21 +142,33 @@ def train(
     if not is_first_rank():
         return
     for text in done.notes:
-        note(f"warning: {text}")
+        if text not in warned:
+            note(f"warning: {text}")
     if json:
-        print_json({"weights": str(done.weights), "history": done.history, "notes": done.notes})
+        best = {"best": done.best and str(done.best), "best_step": done.best_step}
+        print_json(
+            {"weights": str(done.weights), "history": done.history, "notes": done.notes} | best
+        )
         return
+    slots = " and ".join(f"{n:,} {name}" for name, n in done.history[-1].get("slots", {}).items())
     print_table(
-        "Validation: learned (analytic)",
-        ["Step", "Loss", "Mutual information", "Packet error rate"],
+        f"Validation{f' on {slots} slots' if slots else ''}: learned (analytic)",
+        ["Step", "Loss", "Mutual information", "Packet error rate", "Throughput", ""],
         (
             [
                 row["step"],
-                *(f"{row['learned'][m]:.4f} ({row['analytic'][m]:.4f})" for m in _MEASURES),
+                *(_cell(measure(row, key), measure(row, key, "analytic")) for key in MEASURES),
+                "best" * (row["step"] == done.best_step),
             ]
             for row in done.history
         ),
     )
     own = f" --model {done.model}" * (":" in done.model)
     say(f"Use it with: --receiver {done.receiver} --weights {done.weights}{own}")
+    if done.best is not None:
+        say(f"Those are the last. The best are of step {done.best_step:,}: --weights {done.best}")
     say(f"Curves: tensorboard --logdir {output}")
+
+
+def _cell(learned: float | None, analytic: float | None) -> str:
+    return "" if learned is None else f"{learned:.4f} ({analytic:.4f})"

@@ -1,5 +1,6 @@
 """Training learned demappers, on Lightning."""
 
-from ncma_torch.train.running import Training, train
+from ncma_torch.train.result import Training
+from ncma_torch.train.running import train
 
 __all__ = ["Training", "train"]

@@ -1,7 +1,9 @@
 """Lightning checkpoints as safetensors and JSON, so that resuming unpickles nothing."""
 
+from collections.abc import Callable
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 from lightning.pytorch.plugins import CheckpointIO
 from torch import Tensor
@@ -11,49 +13,75 @@ from ncma_torch.experiments.files import changed_input
 from ncma_torch.experiments.settings.codes import respelt
 from ncma_torch.experiments.settings.packing import packed, unpacked
 from ncma_torch.experiments.settings.weights import read_tensors, write_tensors
+from ncma_torch.train.config import TrainingConfig
 
+CHECKPOINT_FILE = "checkpoint.safetensors"
 _FORMAT = {"format": "ncma-checkpoint", "format_version": 1}
+_REMEDY = "choose another --output, or give --overwrite"
+# A checkpoint without one of these was made with its default.
+_LATER_KEYS = ("optimizer", "schedule", "gradient_clip", "pick", "labels")
 
 
+@dataclass(frozen=True)
+class Saved:
+    """A checkpoint, with the settings of its training and the hashes of its inputs."""
+
+    path: Path
+    config: dict[str, Any]
+    inputs: dict[str, str] | None  # Version 0.1.0 kept none.
+    state: dict[str, Any]
+
+    @classmethod
+    def read(cls, path: Path) -> Self:
+        tensors, stored = read_tensors(path)
+        if any(stored.get(key) != value for key, value in _FORMAT.items()):
+            raise InputError(f"{path} is no checkpoint of this version; give --overwrite")
+        defaults = {key: TrainingConfig.model_fields[key].default for key in _LATER_KEYS}
+        config = defaults | respelt(stored.get("config", {}))
+        return cls(path, config, stored.get("inputs"), unpacked(stored["state"], tensors))
+
+    def check_config(self, config: dict[str, Any]) -> None:
+        """The steps may rise, and the schedule may change with them."""
+        before = self.config
+        if config.get("code") != "conv":  # That of a checkpoint that names none.
+            before = {"code": None} | before
+        free = ("steps", "schedule") if config["steps"] > before["steps"] else ("steps",)
+        for key, value in config.items():
+            if key in before and key not in free and _set(before[key]) != _set(value):
+                raise InputError(f"{self.path} is from a training with another {key}; {_REMEDY}")
+        if config["steps"] < before["steps"]:
+            raise InputError(
+                f"{self.path} is from a training of {before['steps']:,} steps, which cannot be "
+                f"lowered to {config['steps']:,}; give --steps {before['steps']} or more, {_REMEDY}"
+            )
+
+    def check_inputs(self, inputs: dict[str, str]) -> None:
+        if self.inputs is not None and (change := changed_input(self.inputs, inputs)):
+            raise InputError(f"{self.path} is from another training: {change}; {_REMEDY}")
+
+
+@dataclass
 class SafeCheckpoints(CheckpointIO):
-    """It refuses the checkpoint of a training with other settings or ``inputs``."""
+    """Any file but the training's ``own``, as of a ``ModelCheckpoint``, gets the weights alone."""
 
-    def __init__(self, config: dict[str, Any]) -> None:
-        super().__init__()
-        self.config = config
-        self.inputs: dict[str, str] | None = None
+    own: Path
+    config: dict[str, Any]
+    inputs: dict[str, str]
+    write_weights: Callable[[Path], None]
 
     def save_checkpoint(
         self, checkpoint: dict[str, Any], path: Any, storage_options: Any = None
     ) -> None:
+        if Path(path).resolve() != self.own.resolve():
+            self.write_weights(Path(path))
+            return
         tensors: dict[str, Tensor] = {}
         state = packed(checkpoint, tensors)
         described = {"config": self.config, "inputs": self.inputs, "state": state}
         write_tensors(tensors, _FORMAT | described, Path(path))
 
     def load_checkpoint(self, path: Any, *_: Any, **__: Any) -> dict[str, Any]:
-        tensors, stored = read_tensors(Path(path))
-        if any(stored.get(key) != value for key, value in _FORMAT.items()):
-            raise InputError(f"{path} is no checkpoint of this version; give --overwrite")
-        before = respelt(stored.get("config", {}))
-        if self.config.get("code") != "conv":  # That of a checkpoint that names none.
-            before = {"code": None} | before
-        if changed := [
-            k for k, v in self.config.items() if k in before and _set(before[k]) != _set(v)
-        ]:
-            raise InputError(
-                f"{path} is from a training with another {changed[0]}; choose another --output, "
-                "or give --overwrite"
-            )
-        # Version 0.1.0 kept no hashes.
-        if self.inputs is not None and (
-            change := changed_input(stored.get("inputs", self.inputs), self.inputs)
-        ):
-            raise InputError(
-                f"{path} is from another training: {change}; choose another --output, or give "
-                "--overwrite"
-            )
-        return unpacked(stored["state"], tensors)
+        return Saved.read(Path(path)).state
 
     def remove_checkpoint(self, path: Any) -> None:
         Path(path).unlink(missing_ok=True)

@@ -1,6 +1,7 @@
 """Batches that depend only on the seed, the step and the rank, so that a training can resume."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import lightning
@@ -12,13 +13,15 @@ from ncma_torch.errors import InputError
 from ncma_torch.experiments.seeds import seeded
 from ncma_torch.experiments.settings.codes import with_code
 from ncma_torch.experiments.settings.sent import Sent
-from ncma_torch.experiments.sources.batch import LabelledSlots
+from ncma_torch.experiments.sources.batch import LabelledSlots, SlotBatch
 from ncma_torch.experiments.sources.captures import Capture
 from ncma_torch.experiments.sources.simulated import Link, LinkSettings
 from ncma_torch.modulation.mapper import scheme_points
 from ncma_torch.ofdm.air_format import air_changes
 from ncma_torch.train.config import Simulated, TrainingConfig
-from ncma_torch.train.recorded import Recorded, recorded_sides
+from ncma_torch.train.held_out import Sides, recorded_sides
+from ncma_torch.train.recorded import Recorded, held_parts
+from ncma_torch.train.validation import PART, Part
 
 _TRIES = 20
 
@@ -31,16 +34,31 @@ class Simulator:
         self.kind, self.link = kind, Link(LinkSettings.load(**own | sent | given), device)
 
     def draw(self, slots: int, generator: torch.Generator) -> LabelledSlots:
-        scheme, kind, device = self.link.scheme, self.kind, generator.device
         for _ in range(_TRIES):
-            draws = torch.rand(slots, 1 + len(scheme.users), generator=generator, device=device)
-            snr = kind.snr[0] + (kind.snr[-1] - kind.snr[0]) * draws[:, :1]
-            snr = snr + kind.spread * (2 * draws[:, 1:] - 1)
-            batch = self.link.draw(slots, snr, generator)(False)
-            if batch.payload is not None and len(batch.payload):
-                bits = equation_bits(batch.payload, scheme, layout=self.link.layout)
-                return LabelledSlots(batch.observation, bits, torch.ones_like(bits[..., 0, 0]) > 0)
-        raise InputError(f"no slot can be found at snr {list(kind.snr)}; raise it")
+            if len((batch := self._send(slots, generator)).found):
+                return self._labelled(batch)
+        raise InputError(f"no slot can be found at snr {list(self.kind.snr)}; raise it")
+
+    def part(self, number: int, device: torch.device) -> Part:
+        batch = self._send(PART, seeded(0, "validation", number, device=device))
+        return Part([self._labelled(batch)], [batch]) if len(batch.found) else Part(missed=PART)
+
+    def _send(self, slots: int, generator: torch.Generator) -> SlotBatch:
+        kind, users = self.kind, len(self.link.scheme.users)
+        draws = torch.rand(slots, 1 + users, generator=generator, device=generator.device)
+        snr = kind.snr[0] + (kind.snr[-1] - kind.snr[0]) * draws[:, :1]
+        return self.link.draw(slots, snr + kind.spread * (2 * draws[:, 1:] - 1), generator)(False)
+
+    def _labelled(self, batch: SlotBatch) -> LabelledSlots:
+        assert batch.payload is not None
+        bits = equation_bits(batch.payload, self.link.scheme, layout=self.link.layout)
+        return LabelledSlots(batch.observation, bits, torch.ones_like(bits[..., 0, 0]) > 0)
+
+
+def _chosen(shares: list[float], number: int) -> int:
+    """The golden ratio spreads even a few batches over the sources in proportion."""
+    ends = torch.tensor(shares, dtype=torch.float64).cumsum(0)
+    return int(torch.searchsorted(ends, (0.6180339887 * number + 0.5) % 1 * ends[-1]))
 
 
 class Batches(Dataset[LabelledSlots]):
@@ -54,10 +72,8 @@ class Batches(Dataset[LabelledSlots]):
 
     @torch.no_grad()
     def __getitem__(self, number: int) -> LabelledSlots:
-        # The golden ratio spreads even a few batches over the sources in proportion.
-        shares = torch.tensor(self.shares, dtype=torch.float64).cumsum(0)
-        source = int(torch.searchsorted(shares, (0.6180339887 * number + 0.5) % 1 * shares[-1]))
-        return self.sources[source].draw(self.size, seeded(*self.seed, number, device=self.device))
+        source = self.sources[_chosen(self.shares, number)]
+        return source.draw(self.size, seeded(*self.seed, number, device=self.device))
 
 
 class SlotData(lightning.LightningDataModule):
@@ -65,42 +81,44 @@ class SlotData(lightning.LightningDataModule):
 
     def __init__(self, config: TrainingConfig, device: torch.device | None = None) -> None:
         super().__init__()
-        self.config, recorded = config, recorded_sides(config) if config.recordings else None
-        self.captures = [c for side in recorded or () for d in side.datasets for c in d.captures]
+        self.config, self.sides = config, recorded_sides(config) if config.recordings else Sides()
+        trained, held = self.sides.trained, self.sides.held
+        self.captures = [source.capture for each in trained + held for source in each._sources()]
         sent = _sent(config, self.captures[0] if self.captures else None)
         self.scheme, self.packet_bytes = sent["scheme"], sent["packet_bytes"]
         simulators = [Simulator(kind, sent, device) for kind in config.simulated]
         shares = [kind.share for kind in config.simulated]
-        sides: list[list[Simulator | Recorded]] = [[*simulators], [*simulators]]
-        if recorded is not None:
+        self.validation = [("recorded", part) for part in held_parts(held, config)] + [
+            ("simulated", partial(simulators[_chosen(shares, number)].part, number))
+            for number in range(config.validation_batches if simulators else 0)
+        ]
+        sources: list[Simulator | Recorded] = [*simulators]
+        if trained:
+            sources.append(Recorded(trained, config))
             shares.append(
                 (sum(shares) or 1) * config.recordings_share / (1 - config.recordings_share)
             )
-            sides = [[*simulators, side] for side in recorded]
-        self.training = Batches(sides[0], shares, config.batch, config.seed, "training")
-        self.validation = Batches(sides[1], shares, config.batch, config.seed, "validation")
+        self.training = Batches(sources, shares, config.batch, config.seed, "training")
 
     def train_dataloader(self) -> DataLoader[LabelledSlots]:
-        assert self.trainer is not None
-        first = self.trainer.global_step
-        every = self.config.validate_every
-        steps = range(first, min(first - first % every + every, self.config.steps))
-        return self._loader(self.training, steps)
+        trainer = self.trainer
+        assert trainer is not None
+        first, every = trainer.global_step, self.config.validate_every
+        last, ranks = min(first - first % every + every, self.config.steps), trainer.world_size
+        self.training.device = trainer.strategy.root_device
+        numbers = range(first * ranks + trainer.global_rank, last * ranks, ranks)
+        return DataLoader(
+            self.training, batch_size=None, sampler=numbers, generator=torch.Generator()
+        )
 
-    def val_dataloader(self) -> DataLoader[LabelledSlots]:
-        return self._loader(self.validation, range(self.config.validation_batches))
+    def val_dataloader(self) -> DataLoader[torch.Tensor]:
+        """A token for the one step in which the module goes through all of ``validation``."""
+        return DataLoader([torch.zeros(1)], batch_size=None, generator=torch.Generator())  # type: ignore[arg-type]
 
     def transfer_batch_to_device(
         self, batch: Any, device: torch.device, dataloader_idx: int
     ) -> Any:
         return batch.to(device)
-
-    def _loader(self, batches: Batches, steps: range) -> DataLoader[LabelledSlots]:
-        assert self.trainer is not None
-        rank, ranks = self.trainer.global_rank, self.trainer.world_size
-        batches.device = self.trainer.strategy.root_device
-        numbers = range(steps.start * ranks + rank, steps.stop * ranks, ranks)
-        return DataLoader(batches, batch_size=None, sampler=numbers, generator=torch.Generator())
 
 
 def _sent(config: TrainingConfig, recorded: Capture | None) -> dict[str, Any]:

@@ -7,12 +7,14 @@ from typing import Any
 from lightning.pytorch.utilities import rank_zero_only
 
 
-def begin_epoch_anew(checkpoint: dict[str, Any], step: int) -> None:
+def begin_epoch_anew(checkpoint: dict[str, Any], epochs: int) -> None:
     """Wherever it was saved, the steps up to the next validation resume as a whole epoch."""
-    batches = checkpoint["loops"]["fit_loop"]["epoch_loop.batch_progress"]
+    loop, step = checkpoint["loops"]["fit_loop"], checkpoint["global_step"]
+    batches, whole = loop["epoch_loop.batch_progress"], loop["epoch_progress"]
     batches["total"] = dict.fromkeys(batches["total"], step)
     batches["current"] = dict.fromkeys(batches["current"], 0)
     batches["is_last_batch"] = False
+    whole["total"] = whole["current"] = dict.fromkeys(whole["total"], epochs)
 
 
 @contextlib.contextmanager

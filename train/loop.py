@@ -38,24 +38,30 @@ class Lesson:
 class Rehearsal(IterativeReceiver):
     """Runs ``learned-iterative`` on a batch, and keeps what the model was asked."""
 
-    def __init__(self, scheme: Scheme, model: nn.Module, packet_bytes: int) -> None:
+    def __init__(
+        self, scheme: Scheme, model: nn.Module, packet_bytes: int, passes: int = _PASSES
+    ) -> None:
         if not takes_prior(model):
             raise InputError(
                 f"{type(model).__name__} takes no prior, so it cannot learn from the decoders; "
                 "add prior=None to its forward, or train it for --receiver learned"
             )
-        rounds = LEARNED_AFTER + _PASSES - 1
+        rounds = LEARNED_AFTER + passes - 1
         super().__init__(scheme, rounds, packet_bytes, demapper=model, after=LEARNED_AFTER)
         self._asked: list[tuple[Observation, Prior, Tensor, Tensor]] = []
 
-    @torch.no_grad()
     def lesson(self, slots: LabelledSlots) -> Lesson:
-        """All those calls as one batch. If there was none, the first slot without feedback."""
+        """Its :meth:`calls`, or if there was none, the first slot without feedback."""
+        return self.calls(slots) or Lesson(slots[:1])
+
+    @torch.no_grad()
+    def calls(self, slots: LabelledSlots) -> Lesson | None:
+        """All those calls as one batch."""
         self._asked = []
         with own_precision(slots.bits.device):
             self.receive(slots.observation)
         if not self._asked:
-            return Lesson(slots[:1])
+            return None
         seen, priors, rows, wanted = zip(*self._asked, strict=True)
         row, device = torch.cat(rows), slots.bits.device
         columns = indices(tuple(map(self.scheme.equations.index, self._given.equations)), device)

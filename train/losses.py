@@ -5,16 +5,54 @@ zeros, and decoding can be judged with no payloads, for uncoded captures too.
 """
 
 import math
+from dataclasses import dataclass
 
 import torch
-from torch import Tensor
+from torch import Tensor, nn
 
+from ncma_torch._checks import described
 from ncma_torch.coding.cell_map import CellMap
 from ncma_torch.coding.encoding import whitening
 from ncma_torch.coding.equations import decode_equations
 from ncma_torch.coding.places import uncover
+from ncma_torch.errors import InputError
+from ncma_torch.experiments.settings.borrowing import on_device
 from ncma_torch.experiments.sources.batch import LabelledSlots
 from ncma_torch.modulation.scheme import Scheme
+from ncma_torch.train.choices import Choice
+
+
+@dataclass(frozen=True)
+class Judge:
+    """The loss of a training: ``llr``, ``decoded``, or a user's ``loss(llr, slots)``."""
+
+    scheme: Scheme
+    packet_bytes: int
+    choice: Choice
+
+    def loss(self, llr: Tensor, slots: LabelledSlots) -> Tensor:
+        own = self.choice
+        if isinstance(own, str):
+            right = towards_truth(llr, slots)
+            if own == "llr":
+                return cross_entropy(right, slots.known)
+            return decoded_cross_entropy(right, slots, self.scheme, self.packet_bytes)
+        loss = (on_device(own, llr.device) if isinstance(own, nn.Module) else own)(llr, slots)
+        if not (isinstance(loss, Tensor) and loss.is_floating_point() and loss.numel() == 1):
+            raise InputError(
+                f"loss(llr, slots) must return a tensor of one real number, got {described(loss)}"
+            )
+        return loss.reshape(())
+
+    def losses(self, llr: Tensor, slots: LabelledSlots) -> tuple[Tensor, Tensor]:
+        """The loss, and the cross-entropy of the LLRs."""
+        entropy = cross_entropy(towards_truth(llr, slots), slots.known)
+        return entropy if self.choice == "llr" else self.loss(llr, slots), entropy
+
+    def measures(self, llr: Tensor, slots: LabelledSlots) -> dict[str, Tensor]:
+        (loss, entropy), right = self.losses(llr, slots), towards_truth(llr, slots)
+        errors = equation_error_rate(right, slots, self.scheme, self.packet_bytes)
+        return {"loss": loss, "mutual_information": 1 - entropy, "equation_error_rate": errors}
 
 
 def towards_truth(llr: Tensor, slots: LabelledSlots) -> Tensor:
@@ -35,7 +73,7 @@ def decoded_cross_entropy(
     return cross_entropy(decode_equations(llr, scheme, packet_bytes, soft=True), slots.known)
 
 
-def packet_error_rate(
+def equation_error_rate(
     right: Tensor, slots: LabelledSlots, scheme: Scheme, packet_bytes: int
 ) -> Tensor:
     """Over the known equations, before bridging."""

@@ -32,8 +32,8 @@ from ncma_torch.ofdm.transmitter import transmit
 
 class ChannelKeys(Keys):
     link: Annotated[Literal["ideal", "waveform"], Field(default="ideal")]
-    channel: Channel = "balanced"
-    impairments: ImpairmentsText = "none"
+    channel: Annotated[Channel, Field(default="balanced")]
+    impairments: Annotated[ImpairmentsText, Field(default="none")]
     antennas: Antennas = 2
     sample_rate: Annotated[float, Field(ge=1e3, le=1e10)] = 5e6
 

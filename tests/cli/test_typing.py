@@ -38,6 +38,7 @@ NO_FLAG = {
 }
 # Callbacks, and ranks.
 PYTHON_ONLY = {"progress", "watch", "on_slots", "on_recording", "on_validation", "alone"}
+PYTHON_ONLY |= {"callbacks"}
 FLAG_ONLY = {"json", "equations", "phy", "experiment"}  # What is printed, or which function runs.
 
 

@@ -10,11 +10,12 @@ from lightning.pytorch.loggers import TensorBoardLogger
 
 from ncma_torch.train import lightning_internals, train
 from ncma_torch.train.keeper import Keeper
-from ncma_torch.train.module import DemapperModule
 
 MOVED = f"Lightning {lightning.__version__} has no {{}}; mend train/lightning_internals.py"
 BRIEF = {"model": "symbol", "steps": 2, "batch": 1, "validate_every": 1, "validation_batches": 1}
-OURS = {"_settings"}  # Private names of this package's own objects.
+# Private names of this package's own objects.
+OURS = {"_settings", "_of", "_mixed", "_kinds", "_sources", "_subset", "_counted", "_digest"}
+OURS |= {"_index", "_places", "_check_filled"}
 
 
 def test_the_progress_of_batches_in_a_checkpoint(tmp_path, monkeypatch):
@@ -29,6 +30,8 @@ def test_the_progress_of_batches_in_a_checkpoint(tmp_path, monkeypatch):
     for key in "total", "current", "is_last_batch":
         assert key in held, MOVED.format(f"{name}[{key!r}]")
     assert set(held["total"].values()) == {2}, MOVED.format(f"steps in {name}['total']")
+    epochs = saved[-1]["loops"]["fit_loop"].get("epoch_progress", {})
+    assert {"total", "current"} <= epochs.keys(), MOVED.format("epoch_progress in a checkpoint")
 
 
 @pytest.mark.parametrize("rank", [0, 1])
@@ -41,19 +44,18 @@ def test_the_rank_that_loggers_go_by(rank, tmp_path):
     assert any(tmp_path.iterdir()) == (rank == 0), MOVED.format("use for rank_zero_only.rank")
 
 
-def test_sigterm_is_ours_in_every_batch_of_a_new_and_a_resumed_training(tmp_path, monkeypatch):
-    def compare(*given):
+def test_sigterm_is_ours_in_every_batch_of_a_new_and_a_resumed_training(tmp_path):
+    def loss(llr, slots):
         handlers.append(signal.getsignal(signal.SIGTERM))
-        return usual(*given)
+        return llr.square().mean()
 
     def interrupt(measures):
         raise KeyboardInterrupt
 
-    handlers, usual = [], DemapperModule._compare
-    monkeypatch.setattr(DemapperModule, "_compare", compare)
+    handlers = []
     with pytest.raises(KeyboardInterrupt):
-        train(output=tmp_path, on_validation=interrupt, **BRIEF)
-    train(output=tmp_path, **BRIEF)
+        train(output=tmp_path, on_validation=interrupt, loss=loss, **BRIEF)
+    train(output=tmp_path, loss=loss, **BRIEF)
     assert len(handlers) >= 5
     assert {handler.__module__ for handler in handlers} == {"ncma_torch.train.signals"}
 

@@ -105,11 +105,9 @@ def test_whole_recordings_are_held_out(real_data, named):
     given = {"recordings": three, "validation": five} if named else {"recordings": [three, five]}
     with pytest.warns(match="all of .*qam16-5") if not named else torch.no_grad():
         data = SlotData(TrainingConfig(**given, antennas=3, batch=2, receiver="learned-iterative"))
-    lengths = [
-        s.sources[0].datasets[0].layout.data_symbols for s in (data.training, data.validation)
-    ]
+    lengths = [side[0].layout.data_symbols for side in (data.sides.trained, data.sides.held)]
     assert lengths == [42, 44]
-    slots = data.validation[0]
+    slots = data.validation[0][1](torch.device("cpu")).labelled[0]
     llr = nt.JointDemapper()(slots.observation, data.scheme)
     assert ((llr < 0) != slots.bits)[:, :8].float().mean() < 0.1
     assert nt.NcmaReceiver(data.scheme)(slots.observation).valid.float().mean() > 0.7

@@ -50,8 +50,9 @@ def test_it_learns_and_tensorboard_shows_the_baseline(tmp_path):
     assert learned["packet_error_rate"] <= analytic["packet_error_rate"]
     assert same(done.demapper, load_demapper(SR, tmp_path))
     tags = EventAccumulator(str(tmp_path / "tensorboard")).Reload().Tags()["scalars"]
-    for stage in "training", "validation":
-        for measure in learned:
+    trained = "loss", "mutual_information", "equation_error_rate"
+    for stage, measures in ("training", trained), ("validation", [*learned, "throughput"]):
+        for measure in measures:
             assert {f"{stage}_{measure}/learned", f"{stage}_{measure}/analytic"} <= set(tags)
 
 
@@ -125,10 +126,7 @@ def test_fine_tuning_on_recordings(ncma, take, tmp_path):
 
 def test_recordings_beside_simulation_are_split(take):
     data = SlotData(TrainingConfig(recordings=take.recording, simulation={}, validation_share=0.3))
-    sides = [
-        {int(i["start"]) for i in s.sources[1].datasets[0]}
-        for s in (data.training, data.validation)
-    ]
+    sides = [{int(i["start"]) for i in s[0]} for s in (data.sides.trained, data.sides.held)]
     assert not sides[0] & sides[1] and len(sides[0] | sides[1]) == 40
     assert data.training.shares == [1, 1]
 
