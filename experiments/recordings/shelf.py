@@ -15,7 +15,7 @@ from ncma_torch.experiments.recordings.labels import DatasetSettings, Labels
 from ncma_torch.experiments.settings.receivers import System
 from ncma_torch.experiments.sources.batch import LabelledSlots
 from ncma_torch.experiments.sources.captures import Capture
-from ncma_torch.experiments.sources.leaks import families
+from ncma_torch.experiments.sources.matching import families
 from ncma_torch.experiments.sources.recorded import LabelledCapture, SlotIndex
 from ncma_torch.ofdm.cleaning import cleaned
 from ncma_torch.ofdm.detection import clean
