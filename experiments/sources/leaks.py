@@ -9,7 +9,6 @@ import pydantic
 import torch
 
 from ncma_torch.errors import printable
-from ncma_torch.experiments.settings.provenance import DATA
 from ncma_torch.experiments.sources.fingerprints import (
     Fingerprint,
     fingerprint,
@@ -19,7 +18,7 @@ from ncma_torch.experiments.sources.fingerprints import (
 from ncma_torch.experiments.sources.matching import Known
 from ncma_torch.experiments.sources.recorded import LabelledCapture
 
-KEY = DATA  # In the ``training`` of a file of weights.
+KEY = "data"  # In the ``training`` of a file of weights.
 
 _NAMED = 3
 
