@@ -2,20 +2,26 @@
 
 from typing import Annotated
 
-from typer import Option
+from typer import Argument, Option
 
 from ncma_torch.cli import options
-from ncma_torch.cli.output import note, print_json, progress_bar, save_plot, say
-from ncma_torch.cli.tables import print_equations, print_signals, print_throughput
+from ncma_torch.cli.evaluation_report import print_evaluation
+from ncma_torch.cli.output import note, print_json, progress_bar, save_plot
 
 
 def evaluate(
-    recordings: options.Recordings,
+    recordings: Annotated[
+        list[str] | None,
+        Argument(
+            help="SigMF, WAV, GNU Radio, raw, .npy or .mat; or folders of SigMF, to any depth.",
+            show_default="those that --config names",
+        ),
+    ] = None,
     receiver: Annotated[
         str | None, Option(help=f"One or more of {options.RECEIVERS}.", show_default="ncma")
     ] = None,
-    weights: options.Weights = None,
-    model: options.Model = None,
+    weights: options.SeveralWeights = None,
+    model: options.SeveralModels = None,
     rounds: options.Rounds = None,
     window: options.Window = None,
     bridging: options.Bridging = None,
@@ -48,9 +54,24 @@ def evaluate(
     signal_offset: options.SignalOffset = None,
     swap_iq: options.SwapIq = None,
     per_antenna: options.PerAntenna = None,
-    config: options.Config = None,
+    config: Annotated[
+        str | None,
+        Option(help="A YAML file of settings, or a result's JSON to run again; flags go on top."),
+    ] = None,
+    group_by: Annotated[
+        str | None,
+        Option(
+            help="Pool the recordings by folder, or by a key of their metadata.",
+            show_default="all together",
+        ),
+    ] = None,
+    baseline: options.Baseline = None,
+    at_throughput: options.AtThroughput = None,
+    at_per: options.AtPer = None,
     plot: options.Plot = None,
-    stage: Annotated[str | None, Option(help="The one to plot.", show_default="phy")] = None,
+    stage: Annotated[
+        str | None, Option(help="That of the plot and the gain.", show_default="phy")
+    ] = None,
     equations: options.Equations = False,
     output: options.Output = None,
     device: options.Device = None,
@@ -61,26 +82,21 @@ def evaluate(
     """Compare receivers on the same recordings, with or without the truth.
 
     Example: ncma evaluate collision.sigmf-meta --receiver ncma,sic,mmse-sic
+
+    A test set: ncma evaluate test --receiver ncma,iterative --baseline ncma --group-by folder
     """
     settings = options.given(locals(), "recordings", "equations", "json")
     from ncma_torch.experiments.ranks import is_first_rank
     from ncma_torch.experiments.recordings import evaluation
 
     with progress_bar("Evaluating", is_first_rank()) as progress:
-        result = evaluation.evaluate(recordings, progress=progress, **settings)
+        result = evaluation.evaluate(recordings or None, progress=progress, **settings)
     if not is_first_rank():
         return
     if json:
         print_json(result.model_dump(mode="json"))
     elif result.points:
-        if len(result.points) == len(result.totals):
-            print_signals([p for p in result.points if p.system == result.points[0].system])
-        elif len(result.totals) == 1:
-            print_throughput(result.points)
-            say("All choices of antennas together:")
-        print_throughput(result.totals)
-        if equations or len(result.totals) == 1:
-            print_equations(result.totals)
+        print_evaluation(result, equations)
     for text in result.notes:
         note(text)
     if output is not None and result.points:

@@ -23,7 +23,29 @@ Output = Annotated[
 ]
 Plot = Annotated[
     str | None,
-    Option(help="total, users, stages, spectral_efficiency, per or ber.", show_default="total"),
+    Option(
+        help="total, users, stages, spectral_efficiency, per, ber or difference.",
+        show_default="total",
+    ),
+]
+
+_PAIRED = "To compare systems on the same slots"
+Baseline = Annotated[
+    str | None,
+    Option(
+        help="Give the paired difference of each system from this one.", rich_help_panel=_PAIRED
+    ),
+]
+AtThroughput = Annotated[
+    float | None,
+    Option(
+        help="Over a sweep, also the gain in dB at so many packets per slot.",
+        rich_help_panel=_PAIRED,
+    ),
+]
+AtPer = Annotated[
+    float | None,
+    Option(help="Or at this packet error rate, such as 0.1.", rich_help_panel=_PAIRED),
 ]
 
 _RAW = "For files that do not say"
@@ -96,8 +118,23 @@ Weights = Annotated[
         rich_help_panel=_RECEIVER,
     ),
 ]
+SeveralWeights = Annotated[
+    str | None,
+    Option(
+        help="learned: a file or a training's folder; or several, each with the name of its curve, "
+        "as in small=runs/a,large=runs/b",
+        show_default="shipped",
+        rich_help_panel=_RECEIVER,
+    ),
+]
 Model = Annotated[
     str | None, Option(help="learned: module:Class, if it is your own.", rich_help_panel=_RECEIVER)
+]
+SeveralModels = Annotated[
+    str | None,
+    Option(
+        help="learned: module:Class, if your own; several with commas.", rich_help_panel=_RECEIVER
+    ),
 ]
 Rounds = Annotated[
     int | None,

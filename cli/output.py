@@ -41,7 +41,11 @@ def save_plot(result: "Result", output: "PathName") -> None:
 
     data, _, figure = output_paths(output)
     save_figure(result.plot(), figure)
-    note(f"Wrote {data}, .csv and {figure.suffix}")
+    note(f"Wrote {data}, .csv{', .pooled.csv' * several_recordings(result)} and {figure.suffix}")
+
+
+def several_recordings(result: "Result") -> bool:
+    return len({point.recording for point in result.points}) > 1
 
 
 def print_json(value: Any) -> None:
@@ -69,8 +73,12 @@ def print_table(
         if width() > room:
             widths = {i: n for i, n in widths.items() if i not in group}
     names = [i for i in widths if not all(_NUMBERS.fullmatch(line[i]) for line in lines[1:])]
-    while width() > room and (long := [i for i in names if widths[i] > _NARROWEST]):
-        widths[max(long, key=widths.__getitem__)] -= 1
+    least = {i: max([0, *(len(line[i]) for line in lines[1:])]) * (i not in names) for i in widths}
+    for cut in names, list(widths):  # The heads of numbers go last, and no number is ever cut.
+        while width() > room and (
+            long := [i for i in cut if widths[i] > max(least[i], _NARROWEST)]
+        ):
+            widths[max(long, key=widths.__getitem__)] -= 1
     head, *body = ((" " * _GAP).join(_fit(line[i], n) for i, n in widths.items()) for line in lines)
     say(title)
     print(*(line.rstrip() for line in (head, "-" * width(), *body, "")), sep="\n")

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option
 
 from ncma_torch.cli import options
+from ncma_torch.cli.comparison import print_comparison
 from ncma_torch.cli.output import note, print_json, progress_bar, save_plot
 from ncma_torch.cli.tables import print_equations, print_throughput
 
@@ -18,7 +19,7 @@ _STOP = "When a point ends"
 def simulate(
     configs: Annotated[
         list[str] | None,
-        Argument(help="YAML files or shipped names. With several, OUTPUT is a folder."),
+        Argument(help="YAML files, shipped names or results. With several, OUTPUT is a folder."),
     ] = None,
     config: Annotated[str | None, Option(help="The same as one of the arguments.")] = None,
     scheme: options.Scheme = None,
@@ -31,8 +32,8 @@ def simulate(
             show_default="ncma",
         ),
     ] = None,
-    weights: options.Weights = None,
-    model: options.Model = None,
+    weights: options.SeveralWeights = None,
+    model: options.SeveralModels = None,
     rounds: options.Rounds = None,
     window: options.Window = None,
     bridging: options.Bridging = None,
@@ -71,8 +72,13 @@ def simulate(
     layout: options.Layout = None,
     sample_rate: Annotated[float | None, Option(help="In Hz.", show_default="5e6")] = None,
     seed: options.Seed = None,
+    baseline: options.Baseline = None,
+    at_throughput: options.AtThroughput = None,
+    at_per: options.AtPer = None,
     plot: options.Plot = None,
-    stage: Annotated[str | None, Option(help="The one to plot.", show_default="mac")] = None,
+    stage: Annotated[
+        str | None, Option(help="That of the plot and the gain.", show_default="mac")
+    ] = None,
     equations: options.Equations = False,
     output: options.Output = None,
     device: options.Device = None,
@@ -96,6 +102,7 @@ def simulate(
         results[name] = result.model_dump(mode="json")
         if not json:
             print_throughput(result.points, result.config)
+            print_comparison(result.points, result)
         if equations and not json:
             print_equations(result.points, result.config)
         for text in result.notes:

@@ -3,65 +3,58 @@
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
+from ncma_torch.cli.labels import heads, labels, recorded, span, telling
 from ncma_torch.cli.output import print_table
 
 if TYPE_CHECKING:
     from ncma_torch.experiments.counting.results import ErrorRate, Point, ReceivedFile, UserResult
 
-_LABELS = {
-    "recording": "Recording",
-    "case": "Case",
-    "system": "System",
-    "snr_db": "SNR (dB)",
-    "ebn0_db": "Eb/N0 (dB)",
-    "noise": "Added noise (dB down)",
-    "channels": "Channels",
-}
-
 
 def print_throughput(points: Sequence["Point"], config: dict[str, Any] | None = None) -> None:
     """And the error rates, where the points have them."""
-    shown = _shown(points, config)
+    shown = telling(points, config)
     stages = list({stage: None for point in points for stage in point.throughput})
     users = list({user: None for point in points for user in point.users})
     # A short recording completes few messages.
-    last = "mac" if not points[0].recording and "mac" in stages else "phy"
-    columns = [*(_LABELS[key] for key in shown), "Slots"]
+    last = "mac" if not recorded(points[0]) and "mac" in stages else "phy"
+    basis = any(p.recordings or p.too_few or _other_unit(p) for p in points)
+    columns = [*heads(shown), "Slots"]
     columns += [name for stage in stages for name in (stage, "")]
     columns += ["bit/s/Hz", *users]
     others = [columns.index(stage) for stage in stages if stage != last]
     own = range(len(columns) - len(users), len(columns))
+    columns += ["Rests on"] * basis
     rows = []
     for p in points:
-        row = [*_labels(p, shown), f"{p.slots:,}"]
+        row = [*labels(p, shown), f"{p.slots:,}"]
         for s in stages:
             known = s in p.throughput
-            row += [f"{p.throughput[s]:.2f}", _span(p.interval[s], ".2f")] if known else ["", ""]
+            row += [f"{p.throughput[s]:.2f}", span(p.interval[s], ".2f")] if known else ["", ""]
         efficiency = (p.spectral_efficiency or {}).get(last)
         row.append("" if efficiency is None else f"{efficiency:.3f}")
         rates = (p.users[u].throughput.get(last) if u in p.users else None for u in users)
-        rows.append(row + ["" if rate is None else f"{rate:.2f}" for rate in rates])
+        row += ["" if rate is None else f"{rate:.2f}" for rate in rates]
+        rows.append(row + [p.rests_on or ""] * basis)
     title = f"Packets per slot, with 95% intervals; bit/s/Hz and users are at the {last} stage"
     spare = [*([i + 1] for i in others), list(own), [own[0] - 1], [len(shown)]]
     print_table(title, columns, rows, spare + [[i] for i in others])
     if any(point.per or point.ber for point in points):
         print_table(
             "Error rates after decoding and PHY bridging, with 95% intervals",
-            [*(_LABELS[key] for key in shown), "PER", "", "BER", ""],
-            ([*_labels(p, shown), *_rate(p.per), *_rate(p.ber)] for p in points),
+            [*heads(shown), "PER", "", "BER", ""],
+            ([*labels(p, shown), *_rate(p.per), *_rate(p.ber)] for p in points),
             [[len(shown) + 3], [len(shown) + 1]],
         )
 
 
 def print_equations(points: Sequence["Point"], config: dict[str, Any] | None = None) -> None:
-    shown = _shown(points, config)
+    shown = telling(points, config)
     uncoded = any(e.uncoded for point in points for e in point.equations.values())
     print_table(
         "Each equation, before bridging",
-        [*(_LABELS[key] for key in shown), "Equation", "Decoded", "PER", ""]
-        + ["Uncoded BER", ""] * uncoded,
+        [*heads(shown), "Equation", "Decoded", "PER", ""] + ["Uncoded BER", ""] * uncoded,
         (
-            [*_labels(point, shown), name, f"{e.total - e.errors:,} of {e.total:,}", *_rate(e)]
+            [*labels(point, shown), name, f"{e.total - e.errors:,} of {e.total:,}", *_rate(e)]
             + _rate(e.uncoded) * uncoded
             for point in points
             for name, e in point.equations.items()
@@ -71,13 +64,13 @@ def print_equations(points: Sequence["Point"], config: dict[str, Any] | None = N
 
 
 def print_signals(points: Sequence["Point"]) -> None:
-    shown = _shown(points)
+    shown = telling(points)
     if len({point.system for point in points}) == 1:
         shown.remove("system")
     print_table(
         "What the front end measured",
         [
-            *(_LABELS[key] for key in shown),
+            *heads(shown),
             "User",
             "Slots",
             "Mean SNR (dB)",
@@ -87,21 +80,25 @@ def print_signals(points: Sequence["Point"]) -> None:
             "Delay spread (ns)",
         ],
         (
-            [*_labels(point, shown), name, *_signal(user)]
+            [*labels(point, shown), name, *_signal(user)]
             for point in points
             for name, user in point.users.items()
         ),
         [[len(shown) + 6], [len(shown) + 3]],
     )
     rows = [
-        [*_labels(point, shown), str(antenna), f"{snr:.1f}"]
+        [*labels(point, shown), str(antenna), f"{snr:.1f}"]
         for point in points
         for snrs in [point.antenna_snr_db or []]
         for antenna, snr in zip(point.channels or range(len(snrs)), snrs, strict=False)
     ]
     if rows:
-        labels = (_LABELS[key] for key in shown)
-        print_table("All users together", [*labels, "Antenna", "SNR (dB)"], rows)
+        print_table("All users together", [*heads(shown), "Antenna", "SNR (dB)"], rows)
+
+
+def _other_unit(point: "Point") -> bool:
+    """Whether its interval rests on something else than the slots that its row shows."""
+    return point.rests_on not in (None, f"{point.slots:,} slots")
 
 
 def _signal(user: "UserResult") -> list[str]:
@@ -125,29 +122,4 @@ def print_files(files: Sequence["ReceivedFile"]) -> None:
 
 
 def _rate(rate: "ErrorRate | None") -> list[str]:
-    return ["", ""] if rate is None else [f"{rate.rate:.3g}", _span(rate.interval, ".2g")]
-
-
-def _span(interval: tuple[float, float], format: str) -> str:
-    return f"[{interval[0]:{format}}, {interval[1]:{format}}]"
-
-
-def _shown(points: Sequence["Point"], config: dict[str, Any] | None = None) -> list[str]:
-    """The receiver, the level, and the other labels that tell the points apart."""
-    from ncma_torch.experiments.counting.results import swept
-
-    level = "noise" if points[0].recording else f"{swept(config or {})}_db"
-    varied = {
-        k for k in ("recording", "case", "channels") if len({_label(p, k) for p in points}) > 1
-    }
-    wanted = varied | {"system"} | ({level} if points[0].snr_db else set())
-    return [key for key in _LABELS if key in wanted]
-
-
-def _labels(point: "Point", keys: list[str]) -> list[str]:
-    return [_label(point, key) for key in keys]
-
-
-def _label(point: "Point", key: str) -> str:
-    value = (point.snr_db or [])[:1] if key == "noise" else getattr(point, key)
-    return ",".join(f"{round(n, 2):g}" for n in value) if isinstance(value, list) else value or ""
+    return ["", ""] if rate is None else [f"{rate.rate:.3g}", span(rate.interval, ".2g")]

@@ -1,6 +1,7 @@
 """Making and saving figures, with no display and none of pyplot's global state."""
 
 import io
+import re
 import warnings
 from pathlib import Path
 from typing import Any
@@ -52,7 +53,14 @@ def save_figure(figure: Figure, path: Path) -> None:
         figure.savefig(temporary, dpi=90, format=path.suffix[1:].lower() or "png")
 
 
-def literal(text: object) -> str:
-    """Users' text, kept from being read as mathematics, or as a label to hide."""
-    shown = printable(text).replace("$", r"\$")
+def literal(text: object, width: int = 200) -> str:
+    """Users' text in lines of ``width``, kept from being read as mathematics or a label to hide.
+
+    Past four lines and 120 letters its middle goes, since names often differ at their ends.
+    """
+    shown, half = printable(text), max(2 * width, 60) - 1
+    if len(shown) > 2 * half + 2:
+        shown = f"{shown[:half]}..{shown[-half:]}"
+    lines = re.findall(rf".{{1,{width}}}$|.{{{width // 2},{width - 1}}}[ /_-]|.{{{width}}}", shown)
+    shown = "\n".join(line.removesuffix(" ") for line in lines).replace("$", r"\$")
     return " " + shown if shown.startswith("_") else shown

@@ -64,6 +64,19 @@ def error_rate(
         panel.set_ymargin(0.1)
 
 
+def difference(
+    panel: Any, xs: list[float], points: list[Point], measure: str, label: str, style: Style
+) -> None:
+    """From the baseline. Caps show the ends of an interval that another one covers."""
+    rows = [
+        (values[measure], *spans[measure]) if measure in values else _GAP
+        for values, spans in ((p.difference or {}, p.difference_interval or {}) for p in points)
+    ]
+    _curve(panel, xs, rows, label, style)
+    ends = [row[side] for side in (1, 2) for row in rows]
+    panel.scatter(xs * 2, ends, style["markersize"] ** 2, style["color"], marker="_", linewidth=1)
+
+
 def stages(panel: Any, xs: list[float], points: list[Point]) -> None:
     """Where ``mac`` lies below ``phy``, it adds no bar."""
     width = 0.7 * min((b - a for a, b in itertools.pairwise(sorted(set(xs)))), default=1)
@@ -81,6 +94,6 @@ def _curve(
     """``rows`` hold a value and its interval. Bars also show the interval of a lone point."""
     ordered = sorted((x, *row) for x, row in zip(xs, rows, strict=True))
     at, ys, lows, highs = zip(*ordered, strict=True)
-    panel.plot(at, ys, label=literal(label), **style)
+    panel.plot(at, ys, label=literal(label, 56), **style)
     panel.vlines(at, lows, highs, color=style["color"], linewidth=1)
     panel.grid(True, alpha=0.3)

@@ -1,6 +1,7 @@
 """How a curve looks: colour and marker name its receiver, and size and dashes keep it in view."""
 
 import zlib
+from collections import Counter
 from typing import Any
 
 Style = dict[str, Any]
@@ -23,22 +24,28 @@ _RECEIVERS = {
     "tdma-best": ("#ad494a", "2"),
 }
 _SPARE_COLORS = "#006d6f", "#c2185b", "#b8860b", "#00a0b0", "#555555", "#5f8fa8", "#800000"
-_SPARE_MARKERS = "PXH"
+_SPARE_MARKERS, _MORE_MARKERS = "PXH", "v*s^D<>o"
 _DASHES = "-", (0, (5, 2)), (0, (1, 1.5)), (0, (5, 1.5, 1, 1.5)), (0, (2.5, 2.5))
 
 
 def system_styles(receivers: dict[str, str]) -> dict[str, Style]:
-    """For each system, given its receiver. Further systems of a receiver get spare colours."""
+    """For each system, given its receiver. Further systems of a receiver get spare colours.
+
+    After those come the colours of absent receivers, and then all again with other markers.
+    """
     looks: dict[str, tuple[str, str]] = {}
+    absent = tuple(look[0] for name, look in _RECEIVERS.items() if name not in receivers.values())
     for system in sorted(receivers, key=lambda name: name != receivers[name]):
-        color, marker = _RECEIVERS.get(receivers[system], (None, None))
-        taken = {look[0] for look in looks.values()}
         number = zlib.crc32(system.encode(errors="replace"))
-        if color is None or color in taken:
-            first = number % len(_SPARE_COLORS)
-            spare = _SPARE_COLORS[first:] + _SPARE_COLORS[:first]
-            color = next((each for each in spare if each not in taken), spare[0])
-        looks[system] = color, marker or _SPARE_MARKERS[number % len(_SPARE_MARKERS)]
+        spare = _SPARE_COLORS[number % len(_SPARE_COLORS) :] + _SPARE_COLORS + absent
+        unknown = spare[0], _SPARE_MARKERS[number % len(_SPARE_MARKERS)]
+        color, marker = _RECEIVERS.get(receivers[system], unknown)
+        uses = Counter(look[0] for look in looks.values())
+        color = min((color, *spare), key=uses.__getitem__)
+        if uses[color]:
+            free = (each for each in _MORE_MARKERS if (color, each) not in looks.values())
+            marker = next(free, marker)
+        looks[system] = color, marker
     return nested({system: looks[system] for system in receivers})
 
 
@@ -60,4 +67,16 @@ def nested(looks: dict[str, tuple[str, str]]) -> dict[str, Style]:
             "linewidth": 1.3,
         }
         for place, (name, (color, marker)) in enumerate(looks.items())
+    }
+
+
+def side_by_side(styles: dict[str, Style]) -> dict[str, tuple[float, Style]]:
+    """Over names, points are not joined. Each curve's shift along x keeps the others in view."""
+    step = min(0.16, 0.8 / len(styles))
+    return {
+        name: (
+            step * (place - (len(styles) - 1) / 2),
+            style | {"linestyle": "none", "markersize": 5.5},
+        )
+        for place, (name, style) in enumerate(styles.items())
     }
