@@ -32,7 +32,9 @@ class WarningCommand(TyperCommand):
                 if joined := _joined(str(self.name), option.name, values):
                     text += f". For all of them, write {flag} {shlex.quote(joined)}"
                 warnings.warn(text, stacklevel=1)
-            if option.name in ("plot", "stage") and ctx.params["output"] is None:
+            # With a baseline, which a config may name, the stage is also that of the gain.
+            compared = any(map(ctx.params.get, ("baseline", "config", "configs")))
+            if option.name in ("plot", None if compared else "stage") and not ctx.params["output"]:
                 warnings.warn(f"{flag} has no effect without --output; add that", stacklevel=1)
         return rest
 
