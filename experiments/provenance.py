@@ -8,6 +8,8 @@ from typing import Any
 
 from ncma_torch.experiments.counting.results import InputFile
 from ncma_torch.experiments.files import digest
+from ncma_torch.experiments.settings.models import own_code
+from ncma_torch.experiments.settings.named_models import by_name
 from ncma_torch.experiments.settings.receivers import System
 from ncma_torch.experiments.settings.stored_configs import StoredConfig
 from ncma_torch.experiments.sources.repeated import joined_notes
@@ -29,12 +31,19 @@ def weights_of(systems: Iterable[System]) -> list[Named]:
     return [("weights", system.name, path) for system in systems for path in system.files]
 
 
+def code_of(models: Iterable[object]) -> list[str]:
+    """Of the user's own classes in these values of ``model``, as ``name=hash``."""
+    found = own_code(each for model in models for each in by_name(model).values())
+    return [f"{name}={value}" for name, value in found.items()]
+
+
 def input_files(files: Iterable[Named]) -> list[InputFile]:
     """Each file once, under the first name that it has."""
     found: dict[str, InputFile] = {}
     for role, name, file in files:
         if (path := os.path.abspath(file)) not in found:
-            found[path] = InputFile(role=role, name=name, path=path, sha256=digest(file))
+            values = {"role": role, "name": name, "path": path, "sha256": digest(file)}
+            found[path] = InputFile.model_validate(values)
     return [*found.values()]
 
 
@@ -44,13 +53,9 @@ def provenance(files: Sequence[InputFile]) -> dict[str, Any]:
 
 
 def changed_inputs(
-    stored: StoredConfig | None, files: Sequence[InputFile], code: Sequence[str] = ()
+    stored: StoredConfig | None, files: Sequence[InputFile], code: Sequence[str]
 ) -> list[str]:
-    """A note, and a warning, on each that is not as it was for the result that gave the config.
-
-    Args:
-        code: own models, each as ``name=hash``.
-    """
+    """A note, and a warning, on each that is not as it was for the result that gave the config."""
     if stored is None:
         return []
     same_files = not stored.replaced & _NAMING_FILES and (stored.input_files or stored.inputs)

@@ -14,7 +14,13 @@ from ncma_torch.experiments.counting.results import (
 )
 from ncma_torch.experiments.files import check_free
 from ncma_torch.experiments.progress import reporter
-from ncma_torch.experiments.provenance import changed_inputs, input_files, provenance, weights_of
+from ncma_torch.experiments.provenance import (
+    changed_inputs,
+    code_of,
+    input_files,
+    provenance,
+    weights_of,
+)
 from ncma_torch.experiments.ranks import joined
 from ncma_torch.experiments.recordings.evaluation_config import EvaluationConfig
 from ncma_torch.experiments.recordings.scoring import antenna_choices, score
@@ -73,7 +79,8 @@ def evaluate(
     chosen = chosen.serving(take.source.capture.scheme for take in takes)
     systems = _systems(takes, chosen)
     chosen.check_comparison([each.name for each in systems[0]], len({*(chosen.snr or ())}))
-    described = chosen.model_dump(mode="json") | {"recordings": [spelt(g, chosen) for g in given]}
+    described = chosen.model_dump(mode="json")
+    described["recordings"] = [text for each in given for text in spelt(each, chosen)]
     shown = reporter(progress, "Evaluating")
 
     def run(number: int) -> tuple[Result, list[str]]:
@@ -94,17 +101,16 @@ def evaluate(
     with joined(alone) as ranks:
         ranks.agree(described | {"recordings": [take.name for take in takes]})
         ranks.first(lambda: list(map(check_free, paths, [overwrite] * len(paths))))
-        files = ranks.first(lambda: input_files(read))
-        notes += changed_inputs(chosen._stored, files)
+        files, code = ranks.first(lambda: input_files(read)), code_of([chosen.model])
+        notes += changed_inputs(chosen._stored, files, code)
         parts = ranks.share(range(len(takes)), run)
         names = [take.source.capture.recording.name for take in takes]
         seen = joined_notes([(name, part[1]) for name, part in zip(names, parts, strict=True)])
         notes += [*seen, *[cover.NOTE] * any(take.source.bits for take in takes)]
         notes += joined_notes([(n, part[0].notes) for n, part in zip(names, parts, strict=True)])
         result = merged([part.model_copy(update={"notes": []}) for part, _ in parts], described)
-        result = summarised(
-            result.model_copy(update=provenance(files) | {"notes": notes + result.notes})
-        )
+        told = provenance(files) | {"inputs": code, "notes": notes}
+        result = summarised(result.model_copy(update=told))
         if output is not None:
             ranks.first(lambda: result.save(output, overwrite))
     for note in seen:

@@ -108,19 +108,21 @@ def _union(take: Take, other: LabelledCapture) -> LabelledCapture:
     return whole.only(every[take.source.owns(every) | other.owns(every)])
 
 
-def spelt(given: Given, settings: CaptureSettings) -> str:
-    """For a result's config: a path that opens it again, or else a description."""
+def spelt(given: Given, settings: CaptureSettings) -> list[str]:
+    """For a result's config: the paths that open it again, or else a description."""
     if isinstance(given, SlotDataset):
-        return f"<SlotDataset of {len(given)} slots #{given._digest()[:16]}>"
+        if given._whole and not given._settings.model_fields_set & {*_READING, "pick", "batch"}:
+            return [text for each in given.captures for text in spelt(each.recording, settings)]
+        return [f"<SlotDataset of {len(given)} slots #{given._digest()[:16]}>"]
     if not isinstance(given, Recording):
-        return os.fspath(given)
+        return [os.fspath(given)]
     with contextlib.suppress(InputError):
         options = settings.model_dump(include={"format", "channels", "sample_rate"})
         again = open_recording(given.path, **options)
         same = identity(again) == identity(given) and again.sample_rate == given.sample_rate
         if same and given.metadata and again.metadata == given.metadata:
-            return str(given.path)
-    return f"<Recording {given.name:.200} #{mark(given)}>"
+            return [str(given.path)]
+    return [f"<Recording {given.name:.200} #{mark(given)}>"]
 
 
 def mark(recording: Recording) -> str:

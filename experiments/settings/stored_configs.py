@@ -1,9 +1,11 @@
 """The config inside a result or a file of weights, from which its job runs again."""
 
 import contextlib
+import functools
 import json
 import os
 import re
+from collections import defaultdict
 from pathlib import Path
 from typing import Any
 
@@ -76,13 +78,12 @@ class StoredConfig(pydantic.BaseModel):
             names = ["learned", "untrained", *(weights if isinstance(weights, dict) else ())]
             if not any(name in str(changes["receiver"]) for name in names):
                 self.replaced |= {"weights", "model"}
-        values = {}
+        values, held = {}, _by_what_names_them(self.input_files)
         for key, value in self.config.items():
             usual = key != "scheme" and key in defaults and value in (None, defaults[key])
             if key not in self.replaced and not usual:
-                values[key] = with_paths(
-                    value, lambda text, key=key: self._moved(text, key), key=key
-                )  # type: ignore[misc]
+                moved = functools.partial(self._moved, held[key == "recordings"])
+                values[key] = with_paths(value, moved, key=key)
         if gone := [path for path in self.files if not os.path.exists(path)]:
             more = f" and {len(gone) - 1:,} more are" if len(gone) > 1 else " is"
             raise InputError(
@@ -91,11 +92,11 @@ class StoredConfig(pydantic.BaseModel):
             )
         return values
 
-    def _moved(self, text: str, key: str) -> str:
+    def _moved(self, held: dict[str, list[_File]], text: str) -> str:
         """A path that still leads to its file stays as it was spelt."""
         start = Path(self.working_folder or self.folder)
         before = Path(os.path.abspath(start / text))
-        own = [each for each in self.input_files if _belongs(each, before, key)]
+        own = held.get(str(before)) or held.get(_stem(str(before)), [])
         places = [place for place in self._places(before, start) if exists(place)]
 
         def there(each: _File, place: Path) -> str:
@@ -116,15 +117,21 @@ class StoredConfig(pydantic.BaseModel):
         return [Path(os.path.abspath(place)) for place in places]
 
 
-def _belongs(file: _File, named: Path, key: str) -> bool:
-    """Whether it is that file, in that folder, or beside that recording."""
-    path = Path(file.path)
-    if key != "recordings":
-        return named == path or (file.role == "weights" and named == path.parent)
-    if file.role in ("weights", "channel"):
-        return False
-    stem = re.sub(r"\.(sigmf-\w+|truth\.npy|bits\.npy|layout\.yaml)$", "", file.path)
-    return path.is_relative_to(named) or stem in (str(named), os.path.splitext(named)[0])
+def _by_what_names_them(files: list[_File]) -> list[dict[str, list[_File]]]:
+    """Under each path that stands for them: in other keys, and in ``recordings``."""
+    others, recordings = defaultdict(list), defaultdict(list)
+    for file in files:
+        folders = [*map(str, Path(file.path).parents)]
+        for name in file.path, *folders[:1] * (file.role == "weights"):
+            others[name].append(file)
+        for name in (_stem(file.path), *folders) if file.role not in ("weights", "channel") else ():
+            recordings[name].append(file)
+    return [others, recordings]
+
+
+def _stem(path: str) -> str:
+    """What a recording shares with the files beside it."""
+    return re.sub(r"\.(truth\.npy|bits\.npy|layout\.yaml|[\w-]+)$", "", path)
 
 
 def stored_config(source: Any) -> StoredConfig | None:
@@ -139,11 +146,11 @@ def stored_config(source: Any) -> StoredConfig | None:
         return None
     if found.get("format_version") != 1:
         raise InputError(f"{name} is in a later format than this version's; upgrade ncma-torch")
-    holder = found.get("training") if found["format"] == "ncma-weights" else found
+    holder: Any = found.get("training") if found["format"] == "ncma-weights" else found
     try:
         kept = "format", "inputs", "input_files", "working_folder", "saved_in"
         values = {key: found[key] for key in kept if key in found}
-        stored = StoredConfig(name=name, folder=folder, config=respelt(holder["config"]), **values)  # type: ignore[index]
+        stored = StoredConfig(name=name, folder=folder, config=respelt(holder["config"]), **values)
         if stored.job == "evaluations" and "recordings" not in stored.config:
             stored.config |= _as_released(found["points"])
     except (KeyError, TypeError, pydantic.ValidationError):
@@ -158,7 +165,7 @@ def _as_released(points: list[dict[str, Any]]) -> dict[str, Any]:
     return {"recordings": files, "shared_noise": True}
 
 
-def _read(path: Path) -> object:
+def _read(path: Path) -> Any:
     with contextlib.suppress(OSError, ValueError, RecursionError, safetensors.SafetensorError):
         if path.suffix == ".safetensors":
             with safetensors.safe_open(path, "pt") as weights:

@@ -13,7 +13,7 @@ from ncma_torch.experiments.counting.results import (
     with_efficiency,
 )
 from ncma_torch.experiments.counting.spreads import spread_notes
-from ncma_torch.experiments.provenance import changed_inputs, input_files, provenance
+from ncma_torch.experiments.provenance import changed_inputs, code_of, input_files, provenance
 from ncma_torch.experiments.ranks import Ranks
 from ncma_torch.experiments.settings.channels import is_channel_file
 from ncma_torch.experiments.settings.config import PathName
@@ -21,8 +21,6 @@ from ncma_torch.experiments.settings.devices import open_device
 from ncma_torch.experiments.settings.grids import is_file
 from ncma_torch.experiments.settings.layouts import LayoutConfig
 from ncma_torch.experiments.settings.locations import find_config
-from ncma_torch.experiments.settings.models import own_code
-from ncma_torch.experiments.settings.named_models import by_name
 from ncma_torch.experiments.sources.scanning import Progress
 from ncma_torch.experiments.sources.simulated import Link, LinkSettings
 from ncma_torch.experiments.sweeps import resuming
@@ -153,9 +151,8 @@ class Sweep:
         read += [("channel", path.name, path) for path in channels]
         layouts = (find_config(c.layout, LayoutConfig.folder) for c in curves if is_file(c.layout))
         read += [("layout", path.name, path) for path in layouts]
-        files, models = input_files(read), (m for c in curves for m in by_name(c.model).values())
+        files, code = input_files(read), code_of(curve.model for curve in curves)
         hashes = {file.path: file.sha256 for file in files}
-        code = [f"{name}={value}" for name, value in own_code(models).items()]
         fresh = Result(
             config=self.config.described(),
             inputs=[hashes[os.path.abspath(f)] for f in sorted({f for *_, f in read})] + code,

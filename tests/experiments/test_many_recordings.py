@@ -13,6 +13,7 @@ from ncma_torch.experiments.sources import folders
 from ncma_torch.experiments.sources.listing import open_captures, short_names
 from ncma_torch.experiments.sources.recorded import LabelledCapture
 from ncma_torch.experiments.sources.repeated import joined_notes
+from ncma_torch.train import train
 
 TAKES = {"test/take2": 10, "test/take10": -5, "train/day1/take2": 2.5, "val/take2": None}
 
@@ -117,7 +118,9 @@ def test_added_noise_is_each_recordings_own(monkeypatch):
 def test_the_parts_of_a_dataset_add_up():
     dataset = SlotDataset("test")
     parts, whole = dataset.split(0.5), evaluate("test")
-    assert counts(evaluate(dataset)) == counts(whole) == counts(evaluate([*parts, parts[0]]))
+    assert (
+        counts(evaluate(evaluate(dataset))) == counts(whole) == counts(evaluate([*parts, parts[0]]))
+    )
     results = [evaluate(part) for part in parts]
     assert [sum(p.slots for p in r.points) for r in results] == [*map(len, parts)]
     assert sum(p.packets["phy"] for r in results for p in r.points) == sum(
@@ -163,3 +166,13 @@ def test_a_comparison_is_checked_before_any_work(settings, message, monkeypatch)
     monkeypatch.setattr(LabelledCapture, "survey", None)
     with pytest.raises(nt.InputError, match=message):
         evaluate("val", **settings)
+
+
+def test_training_data_that_come_back_are_named():
+    brief = {"steps": 1, "batch": 1, "model": "symbol"}
+    done = train(recordings="train", validation="val", output="runs/a", **brief)
+    with pytest.warns(UserWarning, match="is not new data") as heard:
+        result = evaluate(".", receiver={"file": done, "object": done.demapper})
+    said = [str(each.message) for each in heard]
+    assert len(said) == 4 and set(said) <= set(result.notes)
+    assert not any("test/take" in note for note in said)
