@@ -104,7 +104,7 @@ def evaluate(
         files, code = ranks.first(lambda: input_files(read)), code_of([chosen.model])
         notes += changed_inputs(chosen._stored, files, code)
         parts = ranks.share(range(len(takes)), run)
-        names = [take.source.capture.recording.name for take in takes]
+        names = [take.name for take in takes]
         seen = joined_notes([(name, part[1]) for name, part in zip(names, parts, strict=True)])
         notes += [*seen, *[cover.NOTE] * any(take.source.bits for take in takes)]
         notes += joined_notes([(n, part[0].notes) for n, part in zip(names, parts, strict=True)])

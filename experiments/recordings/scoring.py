@@ -72,6 +72,7 @@ def score(
             f"These figures rest on {len(source.starts)} frame(s) of {capture.recording.name}, "
             "which is too few for narrow intervals, and for mac to differ much from phy."
         )
+    notes = [note.replace(capture.recording.name, take.name) for note in notes]
     return Result(config={}, points=points, totals=totals, notes=notes)
 
 
