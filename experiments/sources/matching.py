@@ -11,8 +11,9 @@ from ncma_torch.experiments.sources.fingerprints import Fingerprint, fingerprint
 from ncma_torch.experiments.sources.marks import BITS, differing, marks_at
 from ncma_torch.experiments.sources.recorded import LabelledCapture
 
-# Shares of a mark's bits. Unrelated slots differ in half of them.
-_ALIKE, _ALIKE_ALONE = 0.08, 0.04
+# Shares of a mark's bits. Unrelated slots differ in half of them. But one payload over two flat
+# channels comes within 8% once in a hundred, so the fewer marks there are, the closer they must be.
+_ALIKE, _ALIKE_OF_TWO, _ALIKE_OF_ONE = 0.08, 0.04, 1 / BITS
 _OFFSETS = _FEW = 8
 _PAIRS_AT_ONCE = 1 << 22
 
@@ -54,13 +55,18 @@ class Known:
             for offset in list(dict.fromkeys(offsets[own & (shares <= _ALIKE)].tolist()))[
                 :_OFFSETS
             ]:
-                # One slot may be alike by chance, so most that should then be here must be too.
-                here = self._places - offset
-                inside = own & (here >= starts[0]) & (here <= starts[-1])
-                apart = (marks_at(capture, here[inside]) != self._marks[inside]).float().mean(1)
-                if apart.quantile(0.5) <= (_ALIKE if len(apart) > 2 else _ALIKE_ALONE):
+                if self._confirmed(capture, starts, own, offset):
                     yield Match(number, offset, True)
                     break
+
+    def _confirmed(self, capture: Capture, starts: Tensor, own: Tensor, offset: int) -> bool:
+        """Whether most of the ``own`` marks that should then be in the capture are."""
+        here = self._places - offset
+        inside = own & (here >= starts[0]) & (here <= starts[-1])
+        apart = (marks_at(capture, here[inside]) != self._marks[inside]).float().mean(1)
+        single = own.sum() == 1 and starts[-1] - starts[0] < capture.layout.length // 2
+        limits = _ALIKE_OF_TWO if single else _ALIKE_OF_ONE, _ALIKE_OF_TWO, _ALIKE
+        return bool(apart.quantile(0.7, interpolation="higher") <= limits[min(len(apart), 3) - 1])
 
     def _nearest(self, capture: Capture, starts: Tensor) -> tuple[Tensor, Tensor]:
         """For each mark, how much the most alike slot differs from it, and that one's offset."""

@@ -11,6 +11,7 @@ import torch
 import ncma_torch as nt
 from ncma_torch.experiments import SlotDataset, capture, synthesize
 from ncma_torch.experiments.sources import leaks
+from ncma_torch.experiments.sources.matching import families
 from ncma_torch.hw import open_recording
 
 SMALL = {"packet_bytes": 16}
@@ -96,7 +97,7 @@ def test_splits(take, trained, tmp_path):
     ("same_payloads", "channel", "snr", "impairments"),
     [
         (True, "balanced", [30, 30, 30], "none"),
-        (True, "rayleigh", [40, 10, 10], "none"),
+        (True, "rayleigh", [50, 10, 10], "none"),
         (False, "awgn", [30, 30, 30], "none"),
         (False, "balanced", [15, 15, 15], "none,tone_db=20,tone_hz=100e3"),
     ],
@@ -112,6 +113,7 @@ def test_alike_is_not_the_same(same_payloads, channel, snr, impairments, tmp_pat
         samples = air.samples.transpose(1, 2).flatten(0, 1).numpy()
         datasets.append(bare(tmp_path / f"{seed}.raw", samples))
     assert not notes(*datasets)
+    assert len(set(families([dataset._sources()[0] for dataset in datasets]))) == 2
 
 
 def test_real_captures(real_data):
