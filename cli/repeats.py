@@ -10,7 +10,7 @@ from typer.core import TyperCommand
 # Flags that take a list with commas, each with the commands in which it does.
 _LISTS = {
     "receiver": ("simulate", "evaluate"),
-    "pick": ("evaluate",),
+    "pick": ("evaluate", "train"),
     "snr": ("evaluate", "access"),
     "shifts": ("access",),
 }

@@ -103,6 +103,17 @@ def test_capture(run):
     assert len(experiments.Result.load("compared").points) == table.size
 
 
+def test_paper_table(run):
+    names = run("paper_table", DAYS=2, SLOTS=3, NOISE='"-2,10"')
+    table = names["table"]
+    assert table.index.tolist() == [(g, db) for g in ("driving", "standing") for db in (-2, 10)]
+    assert table["difference"].tolist() == pytest.approx((table.iterative - table.ncma).tolist())
+    assert table["difference"].sum() > 0 and table["rests_on"].str.startswith("2 recordings").all()
+    assert len(names["result"].gains) == 4 and Path("paper.pooled.csv").exists()
+    lines = (ROOT / "examples/paper_table.py").read_text().splitlines()
+    assert sum(bool(line) and not line.startswith("#") for line in lines) <= 20
+
+
 @pytest.mark.parametrize("script", SCRIPTS, ids=lambda script: script.stem)
 def test_a_script_uses_only_public_names_and_is_in_the_manual(script):
     for node in ast.walk(ast.parse(script.read_text())):

@@ -102,6 +102,8 @@ def legend(figure: Figure, axes: Any, own: bool) -> None:
         return
     lines = "\n".join(labels).split("\n")
     columns = max(1, min(4, int(figure.get_figwidth() / (0.8 + 0.075 * max(map(len, lines))))))
+    if len(labels) <= 4 and sum(0.8 + 0.075 * len(line) for line in lines) < figure.get_figwidth():
+        columns = 4
     figure.set_figheight(figure.get_figheight() + 0.25 * math.ceil(len(lines) / columns))
     settings: dict[str, Any] = {"frameon": False, "fontsize": 9, "handlelength": 3.5}
     figure.legend(handles, labels, loc="outside lower center", ncols=columns, **settings)

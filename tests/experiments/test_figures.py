@@ -227,8 +227,7 @@ def test_evaluate_prints_and_draws_groups_differences_and_gains(ncma, folder, tm
     parts = "Pooled over 3 recordings", "difference from sic", "at a PER of 0.5", "Each recording"
     assert all(a < b for a, b in itertools.pairwise(map(done.out.index, parts)))
     assert ".pooled.csv" in done.err and "hall (2 recordings" in (tmp_path / "r.svg").read_text()
-    again = ncma("evaluate", "--config", tmp_path / "r.json")
-    assert again.out == done.out
+    assert ncma("evaluate", "--config", tmp_path / "r.json").out == done.out
 
 
 def test_simulate_prints_the_difference_and_the_gain(ncma, sweep):
