@@ -19,7 +19,13 @@ def print_comparison(points: Sequence["Point"], result: "Result") -> None:
 
 
 def print_differences(points: Sequence["Point"], result: "Result") -> None:
-    compared = [point for point in points if point.difference]
+    baseline, compared = result.config.get("baseline"), [p for p in points if p.difference]
+    alone = [p.system for p in points if not p.difference and baseline not in (None, p.system)]
+    if alone:
+        note(
+            f"{len(alone):,} row(s) of {', '.join(dict.fromkeys(alone)):.200} have no difference, "
+            f"as {baseline} has no row for their case and level."
+        )
     if not compared:
         return
     shown = telling(points, result.config)
@@ -37,7 +43,7 @@ def print_differences(points: Sequence["Point"], result: "Result") -> None:
     main = result.config.get("stage") or "phy"
     minor = sorted((m for m in measures if m != main), key=lambda measure: measure == "phy")
     print_table(
-        f"Paired difference from {compared[0].baseline} in packets per slot, with 95% intervals",
+        f"Paired difference from {baseline} in packets per slot, with 95% intervals",
         [*heads(shown), *names, "Rests on"],
         rows,
         [[len(shown) + 2 * measures.index(measure) + i for i in (0, 1)] for measure in minor],

@@ -34,6 +34,14 @@ def evaluate(
         str | None, Option(help="Add noise so many dB below the mean user; or start:stop:step.")
     ] = None,
     repeats: Annotated[int | None, Option(help="Draws of the noise.", show_default="1")] = None,
+    shared_noise: Annotated[
+        bool | None,
+        Option(
+            "--shared-noise/--own-noise",
+            help="Whether all recordings get the same draw of noise.",
+            show_default="each its own",
+        ),
+    ] = None,
     seed: options.Seed = None,
     scheme: options.Scheme = None,
     code: options.Code = None,

@@ -39,9 +39,9 @@ def new_figure(rows: int, columns: int, ax: Any = None, **settings: Any) -> tupl
     return figure, axes
 
 
-def legend_below(panel: Any, handles: Any = None, **settings: Any) -> None:
-    """Under the axis label, where it covers no data."""
-    pad = 3.6 * matplotlib.rcParams["font.size"] / 9
+def legend_below(panel: Any, handles: Any = None, lower: float = 0, **settings: Any) -> None:
+    """Under the axis label, where it covers no data; ``lower`` by so many inches for tall ticks."""
+    pad = (3.6 * matplotlib.rcParams["font.size"] + 72 * lower) / 9
     settings = {"ncols": 2, "fontsize": 9, "frameon": False, "borderaxespad": pad} | settings
     panel.legend(handles=handles, loc="upper center", bbox_to_anchor=(0.5, 0), **settings)
 

@@ -71,7 +71,7 @@ def _named(result: Result, title: str) -> Case:
     label, count = "Recording", len(grouped(points, "recording"))
     if key == "group":
         by, points = result.config.get("group_by") or "Group", _renamed(result.pools(), result)
-        label = f"{'Folder' if by == 'folder' else by} (each of {_held(points)})"
+        label = f"{'Folder' if by == 'folder' else by} ({_held(points, ' each')})"
     elif count > 1:
         pools = [
             pool.model_copy(update={"recording": f"All {pool.recordings} {pool.group or 'pooled'}"})
@@ -88,12 +88,12 @@ def _named(result: Result, title: str) -> Case:
     return Case(title, [point for own in names.values() for point in own], axis, (), left_out)
 
 
-def _held(pools: list[Point]) -> str:
+def _held(pools: list[Point], each: str = "") -> str:
     """The recordings that their intervals rest on."""
     counts = [pool.recordings or 1 for pool in pools]
     text = " to ".join(f"{count:,}" for count in sorted({min(counts), max(counts)}))
     few = ", too few for narrow intervals" * any(pool.too_few for pool in pools)
-    return f"{text} recording{'s' * (max(counts) > 1)}{few}"
+    return f"{text} recording{'s' * (max(counts) > 1)}{each}{few}"
 
 
 def _renamed(rows: list[_Row], result: Result) -> list[_Row]:

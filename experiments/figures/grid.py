@@ -9,7 +9,6 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from ncma_torch.experiments.counting.results import Result
-from ncma_torch.experiments.figures.abscissa import Levels
 from ncma_torch.experiments.figures.canvas import legend_below, new_figure
 from ncma_torch.experiments.figures.cases import Case, each_recording
 from ncma_torch.experiments.figures.curves import BOUND
@@ -30,7 +29,7 @@ def fitted(
     most_cases = _MOST_PANELS // most_rows
     if given is not None:
         # The caller's axes choose: without the differences, for each recording, or the first eight.
-        noisy = isinstance(cases[0].axis, Levels) and result.points[0].recording
+        noisy = result.points[0].recording and result.points[0].snr_db
         options = [
             (columns, each, min(len(columns), most), min(len(each), most))
             for most in (sys.maxsize, _MOST_STACKED)
@@ -87,7 +86,8 @@ def _stacks(
     return figure, axes[:, :count]
 
 
-def legend(figure: Figure, axes: Any, own: bool) -> None:
+def legend(figure: Figure, axes: Any, own: bool, lower: float) -> None:
+    """Below the whole figure if that is our ``own``, else below the first stack of panels."""
     entries = {
         label: handle
         for panel in axes.flat
@@ -98,7 +98,7 @@ def legend(figure: Figure, axes: Any, own: bool) -> None:
         entries[BOUND] = Line2D([], [], color="0.3", label=BOUND, **arrow)
     labels, handles = list(entries), list(entries.values())
     if not own:
-        legend_below(axes[-1, 0], handles, handlelength=3)
+        legend_below(axes[-1, 0], handles, lower, handlelength=3)
         return
     lines = "\n".join(labels).split("\n")
     columns = max(1, min(4, int(figure.get_figwidth() / (0.8 + 0.075 * max(map(len, lines))))))

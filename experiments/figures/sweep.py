@@ -40,7 +40,7 @@ def plot_result(result: Result, kind: str, stage: str, x: str, ax: Any = None) -
         (shown, system), case = rows[row], cases[column]
         members = [point for point in case.points if system in (None, point.system)]
         _draw(panel, case, members, shown, measure, users if shown == "users" else styles)
-        case.axis.mark(panel, list(grouped(members, "system").values()))
+        case.axis.mark(panel, list(grouped(members or case.points, "system").values()))
         if shown == "difference":
             gains.zero_line(panel, baseline)
         elif shown in ("total", "per") and x == swept(result.config):
@@ -57,7 +57,7 @@ def plot_result(result: Result, kind: str, stage: str, x: str, ax: Any = None) -
             if ax is None and not (system and case.axis.ordered):  # The lowest panel's ticks serve.
                 axes[row + 1, column].sharex(panel)
                 panel.tick_params(labelbottom=False)
-    legend(figure, axes, own=ax is None)
+    legend(figure, axes, own=ax is None, lower=cases[0].axis.height)
     if left_out:
         text = ". ".join(left_out) + "."
         if ax is None:

@@ -34,6 +34,7 @@ JOBS = {
 NO_FLAG = {
     "simulate": {"points": "a tensor", "systems": "nested", "cases": "nested"},
     "synthesize": {"link": "a recording has only the waveform link"},
+    "evaluate": {"recordings": "the arguments"},
     "train": {"simulation": "nested", "model_settings": "nested"},
 }
 # Callbacks, and ranks.

@@ -95,7 +95,9 @@ def test_only_groups_that_are_numbers_are_joined(tested, groups, places):
     (panel,) = result.plot().axes
     line = curves(panel)["ncma"]
     rates = {p.group: p.throughput["phy"] for p in result.pools() if p.system == "ncma"}
-    assert ticks(panel) == groups and panel.get_xlabel().startswith("speed (each of 2 recordings")
+    assert ticks(panel) == groups and panel.get_xlabel().startswith(
+        "speed (2 recordings each, too few"
+    )
     assert (line.get_linestyle() != "None") == bool(places)
     assert places is None or line.get_xdata().tolist() == places
     order = sorted(groups, key=float) if places else groups
@@ -138,13 +140,13 @@ def test_what_finds_no_room_is_said(tested, sweep, monkeypatch):
 
 
 def test_axes_for_each_recording_still_serve(tested):
-    for count, given in (3, 3), (10, 8):
+    for count, given in (2, 2), (9, 8):
         axes = Figure().subplots(1, given)
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
             dataset(tested, count, swept=True).plot(ax=axes)
         assert [panel.get_title()[-5:] for panel in axes] == [f"take{i}" for i in range(given)]
-        assert len(caught) == ("8 of 10" in axes[0].get_title()) == (count > given)
+        assert len(caught) == ("8 of 9" in axes[0].get_title()) == (count > given)
 
 
 def test_differences_stand_about_a_zero_line_and_the_gain_is_marked(sweep):
@@ -215,8 +217,10 @@ def test_pooled_rows_come_first_and_each_recording_takes_a_line(
 def test_a_small_difference_has_digits_enough(sweep, scale, text, capsys):
     small = {"difference": {"phy": 0.03 * scale}}
     small["difference_interval"] = {"phy": (0.009 * scale, 0.051 * scale)}
-    print_comparison([sweep.points[0].model_copy(update=small)], sweep)
-    assert text in capsys.readouterr().out
+    alone = sweep.points[1].model_copy(update={"difference": None})
+    print_comparison([sweep.points[0].model_copy(update=small), alone], sweep)
+    out, err = capsys.readouterr()
+    assert text in out and "1 row(s) of ncma have no difference" in err
 
 
 def test_evaluate_prints_and_draws_groups_differences_and_gains(ncma, folder, tmp_path):
