@@ -13,6 +13,7 @@ from ncma_torch.experiments.sources.folders import natural
 from ncma_torch.experiments.sources.repeated import joined_notes
 
 FOLDER = "folder"
+_MOST_KEYS = 60  # In a message.
 
 
 def groups(
@@ -41,8 +42,8 @@ def _values(captures: Sequence[Capture], key: str) -> list[Any]:
     stated = [_stated(capture) for capture in captures]
     values = [_value(fields, key) for fields in stated]
     if all(value is None for value in values):
-        keys = {FOLDER: None} | {name: None for fields in stated for name in fields}
-        raise unknown_choice("group_by", key, [*keys][:60])
+        keys = dict.fromkeys(name.partition(".")[0] for fields in stated for name in fields)
+        raise unknown_choice("group_by", key, [FOLDER, *keys][:_MOST_KEYS])
     return values
 
 

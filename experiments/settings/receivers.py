@@ -12,10 +12,11 @@ from torch import Tensor, nn
 from ncma_torch.demapping.joint import JointDemapper
 from ncma_torch.demapping.socket import takes_prior, unwrapped
 from ncma_torch.errors import InputError, unknown_choice
-from ncma_torch.experiments.settings import named_models
+from ncma_torch.experiments.settings import lineup
 from ncma_torch.experiments.settings.borrowing import on_device
 from ncma_torch.experiments.settings.config import Keys, Section
-from ncma_torch.experiments.settings.named_models import LEARNED, Choice, Models, Weights
+from ncma_torch.experiments.settings.lineup import LEARNED, Choice
+from ncma_torch.experiments.settings.named_models import Models, Weights, with_trainings
 from ncma_torch.experiments.settings.values import ListSize, as_text, listed, name_or_module
 from ncma_torch.experiments.settings.weights import load_demapper, weights_path
 from ncma_torch.mac.joint_decoding import JointMacDecoder
@@ -121,10 +122,10 @@ class ReceiverKeys(Keys):
     @model_validator(mode="before")
     @classmethod
     def _files_of_trainings(cls, values: Any) -> Any:
-        return named_models.with_trainings(values) if isinstance(values, dict) else values
+        return with_trainings(values) if isinstance(values, dict) else values
 
     def choices(self) -> dict[str, Choice]:
-        return named_models.choices(self.receiver, self.weights, RECEIVERS + REFERENCES)
+        return lineup.choices(self.receiver, self.weights, RECEIVERS + REFERENCES)
 
     def serving(self, schemes: Iterable[Scheme]) -> Self:
         """For recordings: unless a receiver is named, ``mmse-sic`` where ``ncma`` cannot serve."""
@@ -142,7 +143,7 @@ class ReceiverKeys(Keys):
         if (self.weights or self.model is not None) and not learned:
             raise InputError("weights and model are for --receiver learned; add that")
         if isinstance(self.weights, dict) or isinstance(self.model, dict):
-            named_models.check_models(self.model, choices)
+            lineup.check_models(self.model, choices)
         self._check_iterative([choice.receiver for choice in choices])
 
     def _check_iterative(self, choices: Sequence[str | nn.Module]) -> None:
@@ -191,7 +192,7 @@ class ReceiverKeys(Keys):
             check_joint(scheme)
             looped = name == "learned-iterative"
             weights = choice.weights or (name if looped else None)
-            model = named_models.model_for(choice, self.model)
+            model = lineup.model_for(choice, self.model)
             part = load_demapper(scheme, weights, model, name != "untrained")
             if looped:
                 # A model that takes feedback gets the slots that the analytic passes leave open.

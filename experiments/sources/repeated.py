@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 
 _MOST_APART, _MOST_NAMED = 3, 20
-_NUMBER = re.compile(r"-?[0-9]+(?:[.,][0-9]+)*")
+_NUMBER = re.compile(r"(?<![\w=-])-?[0-9]+(?:[.,][0-9]+)*")
 
 
 def joined_notes(notes: Sequence[tuple[str, Sequence[str]]]) -> list[str]:
