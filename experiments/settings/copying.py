@@ -19,9 +19,10 @@ from ncma_torch.experiments.settings.states import plain_name
 Part = TypeVar("Part", bound=nn.Module)
 
 # These stand for something outside the model, so the copy uses the same.
+_OUTSIDE = (io.IOBase, threading.Thread)
 _SHARED = (
-    *(io.IOBase, types.ModuleType, logging.Logger, type(threading.Lock())),
-    *(type(threading.RLock()), threading.Condition, threading.Event, threading.Semaphore),
+    *(*_OUTSIDE, types.ModuleType, logging.Logger, torch.jit.ScriptFunction),
+    *(type(threading.Lock()), type(threading.RLock()), threading.Condition, threading.local),
 )
 _COMPILED_CALL = "_compiled_call_impl"
 
@@ -30,7 +31,8 @@ def copied(part: Part) -> Part:
     """Its lambdas and hooks refer to the copy. An error names what cannot be copied."""
     found = dict(_walk(part, type(part).__name__, set(), root=True))
     values = [*found.values()]
-    memo: dict[int, Any] = {}
+    owned = {id(value) for value in values if isinstance(value, (nn.Module, Tensor))}
+    memo: dict[int, Any] = {id(value): value for value in _writers(values, owned)}
     for value in values:
         if isinstance(value, _SHARED):
             memo[id(value)] = value
@@ -42,7 +44,6 @@ def copied(part: Part) -> Part:
             twin = value.detach().clone()
             learns = isinstance(value, nn.Parameter)
             memo[id(value)] = nn.Parameter(twin, value.requires_grad) if learns else twin
-    owned = {id(value) for value in values if isinstance(value, (nn.Module, Tensor))}
     holders = {
         id(value) for value in values if type(value) in (list, dict) and _holds(value, owned)
     }
@@ -92,6 +93,17 @@ def _walk(
     for key, item in inside.items():
         yield from _walk(item, str(key) if root else f"{path}.{key}", seen)
     yield (plain_name(path), id(value)), value
+
+
+def _writers(values: list[Any], owned: set[int]) -> Iterator[Any]:
+    """What wraps a file or a thread. A copy of it might close or delete the user's."""
+    outside = {id(value) for value in values if isinstance(value, _OUTSIDE)}
+    for value in values:
+        if outside and id(value) not in owned and not isinstance(value, dict):
+            held = {id(item) for item in getattr(value, "__dict__", {}).values()}
+            if held & outside and not held & owned:
+                outside.add(id(value))
+                yield value
 
 
 def _uncopyable(found: dict[tuple[str, int], Any], memo: dict[int, Any]) -> Iterator[Any]:

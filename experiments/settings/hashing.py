@@ -148,7 +148,7 @@ def _definition(value: Any) -> list[Any]:
 def _globals(code: types.CodeType, space: dict[str, Any]) -> Iterator[object]:
     """The global values that code reads, also as attributes of a user's own modules."""
     last = None
-    for step in dis.get_instructions(code):
+    for step in _instructions(code):
         if step.opname in ("LOAD_GLOBAL", "LOAD_NAME"):
             yield (last := space.get(step.argval))
         elif step.opname in ("LOAD_ATTR", "LOAD_METHOD") and _is_own_module(last):
@@ -157,6 +157,12 @@ def _globals(code: types.CodeType, space: dict[str, Any]) -> Iterator[object]:
             last = None
         if isinstance(step.argval, types.CodeType):
             yield from _globals(step.argval, space)
+
+
+@functools.lru_cache(maxsize=4096)
+def _instructions(code: types.CodeType) -> tuple[dis.Instruction, ...]:
+    """A base class from another package, such as Lightning, leads to much code."""
+    return tuple(dis.get_instructions(code))
 
 
 def _is_own_module(value: object) -> bool:

@@ -54,12 +54,18 @@ def fill(model: nn.Module, tensors: dict[str, Tensor], source: object, name: str
 
 
 def make_room(model: nn.Module, state: dict[str, Any]) -> None:
-    """A buffer that is None or empty until the model has run takes the shape that was saved."""
+    """A buffer that is None or empty until the model has run takes the shape that was saved.
+
+    One that cannot be written to, as it was expanded or made in inference mode, is replaced too.
+    """
     device = next((each.device for each in model.parameters() if not each.is_meta), None)
     for key, (owner, name, now) in _buffers(model).items():
-        unset = now is None or (not nn.parameter.is_lazy(now) and not now.numel())
-        if unset and isinstance(state.get(key), Tensor):
-            setattr(owner, name, state[key].to(device, copy=True))
+        if not isinstance(saved := state.get(key), Tensor) or nn.parameter.is_lazy(now):
+            continue
+        if now is None or not now.numel():
+            setattr(owner, name, saved.to(device, copy=True))
+        elif is_plain(now) and (now.is_inference() or 0 in now.stride()):
+            setattr(owner, name, now.clone(memory_format=torch.contiguous_format))
 
 
 def _buffers(model: nn.Module) -> dict[str, tuple[nn.Module, str, Tensor | None]]:

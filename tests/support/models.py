@@ -147,6 +147,7 @@ HEADS = {
     "scalar": lambda: Holding(torch.rand((), dtype=torch.complex128)),
     "empty": lambda: Holding(torch.empty(0, 3, dtype=torch.complex128)),
     "strided": lambda: Holding(torch.rand(4, 4)[:1, 1]),
+    "expanded": lambda: Holding(torch.rand(1).expand(3)),
     "none": lambda: Holding(None),
     "not persistent": lambda: Holding(torch.ones(2), persistent=False),
     "coo": lambda: Holding(torch.rand(3, 3).to_sparse()),

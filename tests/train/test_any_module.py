@@ -1,6 +1,8 @@
 """Any ordinary module trains, saves and loads, or is refused by the name of the part at fault."""
 
 import json
+import os
+import tempfile
 import types
 
 import numpy as np
@@ -96,9 +98,10 @@ def test_all_at_once_train_and_resume_and_what_rests_stays_unchanged(tmp_path):
     assert_same_state(heads["frozen norm"][1], nn.BatchNorm2d(11))
     assert [int(norm.num_batches_tracked) for norm in heads["resting norm"][:2]] == [0, 2]
     assert heads["tied"][0].weight is heads["tied"][1].weight
+    trained = dict(resumed.demapper.named_parameters())
     for name, parameter in model.named_parameters():
         if parameter.requires_grad and "lazy" not in name and "weight" in name:
-            assert not parameter.equal(resumed.demapper.get_parameter(name)), name
+            assert not parameter.equal(trained[name]), name
 
 
 def test_parts_rest_however_the_model_comes_to_a_training(tmp_path):
@@ -181,6 +184,11 @@ def test_a_copy_keeps_the_hooks_of_a_parameter():
     part.gain.register_hook(lambda gradient: 3 * gradient)
     (twin := copied(part))(torch.ones(())).backward()
     assert twin.gain.grad == 3
+
+
+def test_a_copy_writes_to_the_users_file_and_leaves_it_there(tmp_path):
+    with tempfile.NamedTemporaryFile(dir=tmp_path) as log:
+        assert copied(Holding(log=log)).log is log and os.path.exists(log.name)
 
 
 class Forgetful(Extra):
