@@ -15,7 +15,7 @@ from ncma_torch.experiments.settings.packing import packed, unpacked
 from ncma_torch.experiments.settings.weights import read_tensors, write_tensors
 from ncma_torch.train.config import TrainingConfig
 
-CHECKPOINT_FILE = "checkpoint.safetensors"
+CHECKPOINT_FILE, BEST_FILE = "checkpoint.safetensors", "best.safetensors"
 _FORMAT = {"format": "ncma-checkpoint", "format_version": 1}
 _REMEDY = "choose another --output, or give --overwrite"
 # A checkpoint without one of these was made with its default.

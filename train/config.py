@@ -42,7 +42,12 @@ def _given(value: Any) -> tuple[Given, ...]:
 
 
 def _named(given: tuple[Given, ...]) -> list[str]:
-    return [str(each.path if isinstance(each, Recording) else each) for each in given]
+    return [
+        f"{str(each)[:-1]} #{each._digest()[:16]}>"
+        if isinstance(each, SlotDataset)
+        else str(each.path if isinstance(each, Recording) else each)
+        for each in given
+    ]
 
 
 Recordings = Annotated[tuple[Given, ...], PlainValidator(_given), PlainSerializer(_named)]

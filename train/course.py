@@ -75,7 +75,12 @@ class Course:
                 f"{self.skipped:,} of {last['step']:,} steps were skipped, as their gradients "
                 "were not finite."
             )
-        if not self.moved:
+        if not last["analytic"]["mutual_information"]:
+            notes.append(
+                "No slot of the validation has a label, so its loss says nothing. Give other "
+                "--validation, or a stronger receiver as --labels."
+            )
+        elif not self.moved:
             notes.append(
                 "The model did not learn: no weight has moved. Check that its LLRs depend on its "
                 "parameters, and that their gradients are not zero."

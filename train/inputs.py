@@ -11,6 +11,7 @@ from ncma_torch.experiments.settings.channels import is_channel_file
 from ncma_torch.experiments.settings.grids import is_file
 from ncma_torch.experiments.sources.inputs import capture_files
 from ncma_torch.hw import Recording
+from ncma_torch.train.checkpoints import BEST_FILE
 from ncma_torch.train.config import TrainingConfig
 from ncma_torch.train.data import SlotData
 
@@ -22,7 +23,8 @@ def training_inputs(config: TrainingConfig, data: SlotData, folder: Path) -> dic
     found = models.own_code([config.model])
     if config.weights is not None:
         path = weights.weights_path(config.weights)
-        if path.resolve() != (folder / weights.MODEL_FILE).resolve():  # Training rewrites that.
+        rewritten = [(folder / name).resolve() for name in (weights.MODEL_FILE, BEST_FILE)]
+        if path.resolve() not in rewritten:
             found[f"the file of starting weights {config.weights}"] = digest(path)
     for kind in config.simulated:
         if is_channel_file(kind.channel):

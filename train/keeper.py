@@ -15,13 +15,11 @@ from ncma_torch import __version__
 from ncma_torch.errors import InputError
 from ncma_torch.experiments.settings import weights
 from ncma_torch.experiments.sources.scanning import Progress
-from ncma_torch.train.checkpoints import CHECKPOINT_FILE
+from ncma_torch.train.checkpoints import BEST_FILE, CHECKPOINT_FILE
 from ncma_torch.train.course import STATE_KEY, Course, Measures
 from ncma_torch.train.generators import seed_generators
 from ncma_torch.train.lightning_internals import begin_epoch_anew
 from ncma_torch.train.module import DemapperModule
-
-BEST_FILE = "best.safetensors"
 
 
 class Stopped(Exception):

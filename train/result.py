@@ -12,9 +12,8 @@ from ncma_torch.experiments.frames import Row, Shown, frame
 from ncma_torch.experiments.settings.config import PathName
 from ncma_torch.experiments.settings.models import MODELS
 from ncma_torch.experiments.settings.weights import MODEL_FILE, load_demapper, read_weights
-from ncma_torch.train.checkpoints import CHECKPOINT_FILE, Saved
+from ncma_torch.train.checkpoints import BEST_FILE, CHECKPOINT_FILE, Saved
 from ncma_torch.train.course import DEMAPPERS, MEASURES, Course, Measures, measure
-from ncma_torch.train.keeper import BEST_FILE
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -17,7 +17,7 @@ from ncma_torch.experiments.sources.scanning import Progress
 from ncma_torch.receivers.iterative import IterativeReceiver
 from ncma_torch.train.board import Board
 from ncma_torch.train.callbacks import checked_callbacks
-from ncma_torch.train.checkpoints import CHECKPOINT_FILE, SafeCheckpoints, Saved
+from ncma_torch.train.checkpoints import BEST_FILE, CHECKPOINT_FILE, SafeCheckpoints, Saved
 from ncma_torch.train.choices import spans_the_steps
 from ncma_torch.train.config import TrainingConfig
 from ncma_torch.train.course import Course, Measures
@@ -26,7 +26,7 @@ from ncma_torch.train.fitting import fit, make_trainer, quiet
 from ncma_torch.train.generators import kept_generators, seed_generators
 from ncma_torch.train.guard import Guard
 from ncma_torch.train.inputs import training_inputs
-from ncma_torch.train.keeper import BEST_FILE, Keeper
+from ncma_torch.train.keeper import Keeper
 from ncma_torch.train.lightning_internals import as_rank
 from ncma_torch.train.lineage import lineage
 from ncma_torch.train.module import DemapperModule

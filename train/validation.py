@@ -130,7 +130,7 @@ def _measures(parts: list[dict[str, Sums]]) -> Measures:
             _total(parts, name, key)
             for key in ("known", "loss", "entropy", "slots", "lost", "delivered")
         )
-        entropy = entropy / known if known else 1.0
+        entropy = entropy / known if known else 1.0  # Without labels, one bit stays unknown.
         row[name] = {
             "loss": loss / known if known else 1.0,
             "mutual_information": 1 - entropy,

@@ -96,12 +96,13 @@ def test_other_losses_precisions_and_models(settings, tmp_path):
 
 
 def test_two_ranks(tmp_path):
-    (tmp_path / "c.yaml").write_text(json.dumps(TINY))
+    (tmp_path / "c.yaml").write_text(json.dumps(settings := TINY | {"validation_batches": 3}))
     printed = json.loads(on_two_ranks("train", tmp_path / "c.yaml", "-o", tmp_path / "a", "--json"))
     assert [row["step"] for row in printed["history"]] == [2, 4, 6]
-    assert not same(
-        load_demapper(SR, tmp_path / "a"), train(output=tmp_path / "b", **TINY).demapper
-    )
+    alone = train(output=tmp_path / "b", **settings)
+    assert not same(load_demapper(SR, tmp_path / "a"), alone.demapper)
+    for key in "analytic", "slots":  # Three parts do not divide between two ranks.
+        assert printed["history"][-1][key] == pytest.approx(alone.history[-1][key], 1e-6)
 
 
 def test_fine_tuning_on_recordings(ncma, take, tmp_path):

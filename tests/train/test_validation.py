@@ -99,6 +99,15 @@ def test_splits_of_a_dataset_train_and_resuming_knows_them(folders, tmp_path):
         train(output=tmp_path / "b", recordings=torch.utils.data.Subset(dataset, [0]))
 
 
+def test_a_validation_without_labels_says_so(folders, tmp_path):
+    for path in folders.glob("val/b.sigmf-*"):
+        shutil.copy(path, tmp_path)
+    held = SlotDataset(tmp_path)
+    blank = next(n for n in range(len(held)) if not held[n]["known"].any())
+    given = {"recordings": folders / "train", "validation": held.shard(blank, len(held))}
+    assert "has a label" in train(output=tmp_path, **given, **ON_RECORDINGS).notes[0]
+
+
 def test_a_held_out_folder_may_lie_inside_the_recordings(folders):
     sides = SlotData(TrainingConfig(recordings=folders, validation=folders / "val")).sides
     assert [c.recording.path.stem for c in sides.trained[0].captures] == ["a"]
