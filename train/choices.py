@@ -132,6 +132,7 @@ def _loss(value: Any) -> Choice:
 
 def _text(choice: Any) -> str:
     """A function is known by its code and plain constants, and not by the lists that it fills."""
+    made_of: list[Any]
     if isinstance(choice, functools.partial):
         name, made_of = "partial", [_text(choice.func), choice.args, choice.keywords]
     elif inspect.isfunction(choice):

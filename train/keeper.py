@@ -133,8 +133,9 @@ class Keeper(Checkpoint):
         course, step = self.course, self.module.global_step
         if course.skipped >= step:
             return []
-        rows = {BEST_FILE: [course.best], weights.MODEL_FILE: course.history[-1:]}
-        return [self.folder / n for n, at in rows.items() for r in at if r and r["step"] == step]
+        last = course.history[-1] if course.history else None
+        rows = {BEST_FILE: course.best, weights.MODEL_FILE: last}
+        return [self.folder / name for name, row in rows.items() if row and row["step"] == step]
 
     def _take_back_sigterm(self) -> None:
         """Lightning has just taken it, and would exit with status 0 and no checkpoint."""

@@ -73,7 +73,8 @@ class DemapperModule(OwnModel):
         self.log_dict(scalars, logger=False, batch_size=1)
         schedule = self.lr_schedulers()
         if isinstance(schedule, ReduceLROnPlateau) and not self.trainer.sanity_checking:
-            schedule.step(measure(row, "loss" if schedule.mode == "min" else "throughput"))
+            falling = schedule.mode == "min"
+            schedule.step(row["learned"]["loss"] if falling else row["throughput"]["learned"])
 
     def validate(self) -> Measures:
         row = self._validator(self.device, self.global_rank, self.trainer.world_size)

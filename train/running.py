@@ -120,7 +120,7 @@ def train(
             [Guard(course, chosen.steps), *callbacks, keeper],
         )
         try:
-            fit(trainer, data, keeper, saved and str(checkpoint))
+            fit(trainer, data, keeper, str(checkpoint) if saved else None)
         except KeyboardInterrupt as interrupt:
             if keeper.saved:
                 interrupt.add_note(
