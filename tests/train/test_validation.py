@@ -24,7 +24,8 @@ def analytic(done):
 def check_against_evaluate(done, recordings, **settings):
     row, beside = done.history[-1], "iterative" if "iterative" in done.receiver else "exact"
     settings |= {"receiver": [done.receiver, beside], "weights": done.weights, "model": Scale()}
-    points = evaluate(recordings, **settings).points
+    with pytest.warns(match="was validated on"):
+        points = evaluate(recordings, **settings).points
     for name, own in ("learned", points[::2]), ("analytic", points[1::2]):
         slots, lost = sum(p.slots for p in own), sum(p.per.errors for p in own)
         assert lost and row["slots"] == {"recorded": slots}
