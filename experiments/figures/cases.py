@@ -37,9 +37,9 @@ def cases_of(result: Result, x: str) -> list[Case]:
     """Recordings are pooled. Where nothing is swept, one panel sets them side by side."""
     points = result.totals or result.points
     if not points[0].recording:
-        cases = grouped(points, "case").items()
-        gains = grouped(result.gains, "case")
-        return [Case(n or "", own, Levels(x, added=False), gains.get(n, ())) for n, own in cases]
+        gains, axis = grouped(result.gains, "case"), Levels(x, added=False)
+        named = grouped(points, "case").items()
+        return [Case(name or "", own, axis, gains.get(name, ())) for name, own in named]
     levels = {point.snr_db[0] for point in points if point.snr_db}
     if len(levels) < 2:
         return [_named(result, "".join(f"Added noise: {level:g} dB down" for level in levels))]
@@ -102,7 +102,7 @@ def _renamed(rows: list[_Row], result: Result) -> list[_Row]:
     varied = [key for key in units if len(grouped(pools, key)) > 1]
 
     def name(row: _Row) -> str | None:
-        kind = [f"{getattr(row, key)}{units[key]}" for key in varied]
+        kind: list[str] = [f"{getattr(row, key)}{units[key]}" for key in varied]
         return ", ".join(filter(None, [row.group, *kind])) or row.group
 
     return [row.model_copy(update={"group": name(row)}) for row in rows]

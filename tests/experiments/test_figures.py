@@ -190,12 +190,16 @@ def test_more_systems_than_colours_look_different():
     assert len({(style["color"], style["marker"]) for style in styles}) == 60
 
 
+@pytest.fixture(scope="module")
+def week(tested):
+    result = dataset(tested, 30, ["hall", "\x1b[lab]"], swept=True)
+    return result, result.to_frame(totals=True)
+
+
 @pytest.mark.parametrize("columns", [None, 80])
-def test_pooled_rows_come_first_and_each_recording_takes_a_line(
-    tested, columns, monkeypatch, capsys
-):
+def test_pooled_rows_come_first_and_a_recording_takes_a_line(week, columns, monkeypatch, capsys):
     monkeypatch.setenv("COLUMNS", str(columns)) if columns else monkeypatch.delenv("COLUMNS", False)
-    result = dataset(tested, 30, ["hall", "\x1b[lab]"], swept=True, baseline="ncma")
+    result, table = week
     print_evaluation(result, equations=False)
     out = capsys.readouterr().out
     pooled, each = (part.splitlines() for part in out.split("Each recording:"))
@@ -206,7 +210,7 @@ def test_pooled_rows_come_first_and_each_recording_takes_a_line(
             "{:.2f}  [{:.2f}, {:.2f}]".format(pool.throughput["phy"], *pool.interval["phy"]) in line
         )
     rows = [line.split() for line in each if "take" in line]
-    means = result.to_frame(totals=True).groupby(["recording", "system"])["throughput.phy"].mean()
+    means = table.groupby(["recording", "system"])["throughput.phy"].mean()
     assert len(rows) == 30 and len(each) < 38 and "all 180 rows" in each[-1]
     assert all(row[3:] == [f"{means[row[1], s]:.2f}" for s in SYSTEMS] for row in rows)
 
