@@ -12,7 +12,7 @@ from ncma_torch.experiments.counting.pooling import Pool
 from ncma_torch.experiments.counting.records import Gain
 from ncma_torch.experiments.counting.units import by_frame, by_recording
 
-_DRAWS = 10_000
+_DRAWS = 4000
 
 Curve = Sequence[tuple[float, Pool]]
 """A system's levels in dB, ascending, each with its counts."""

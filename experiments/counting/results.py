@@ -266,6 +266,8 @@ class Result(Shown, Stored):
         write_text(data, text + "\n")
         for path, points in sheets.items():
             write_text(path, csv_text(tables.record(point) | shared for point in points))
+        if overwrite and self._recordings == 1 and pooled_path(output).is_file():
+            pooled_path(output).unlink()  # It would pass for this result's.
 
     @property
     def _recordings(self) -> int:

@@ -84,8 +84,8 @@ def _pool_notes(points: Sequence[Point], pooled: Sequence[Point]) -> list[str]:
         names = [f"{name} ({text.removesuffix(', too few')})" for name, text in few.items() if text]
         notes.append(
             f"Fewer than {FEWEST} recordings are too few to show how recordings differ. The "
-            "interval of two or three is very wide, and that of one holds for that recording alone: "
-            f"{_listed(names)}."
+            "interval of two or three is very wide, and that of one holds for that recording "
+            f"alone: {_listed(names)}."
         )
     if len({point.ber is None for point in points if point.slots}) > 1:
         notes.append("A pooled bit error rate holds only the recordings whose truth is known.")

@@ -21,7 +21,7 @@ from ncma_torch.experiments.settings.reading import CaptureSettings
 from ncma_torch.experiments.settings.receivers import ReceiverKeys
 from ncma_torch.experiments.sources.batch import SlotBatch
 from ncma_torch.experiments.sources.captures import Capture
-from ncma_torch.experiments.sources.listing import Source, open_captures
+from ncma_torch.experiments.sources.listing import Source, open_captures, short_names
 from ncma_torch.experiments.sources.notes import capture_notes
 from ncma_torch.experiments.sources.scanning import Progress
 from ncma_torch.experiments.transfer.receiving import Inbox
@@ -115,9 +115,7 @@ class Decoding:
     def of(cls, recordings: Source | Sequence[Source], config: DecodingConfig) -> list[Self]:
         captures = open_captures(recordings, config)
         config = config.serving(capture.scheme for capture in captures)
-        names = [capture.recording.path.stem for capture in captures]
-        if len(set(names)) < len(names):
-            raise InputError(f"the recordings must have different names, got {', '.join(names)}")
+        names = short_names(captures)
         return [
             cls(c, config, n if len(names) > 1 else None)
             for c, n in zip(captures, names, strict=True)
