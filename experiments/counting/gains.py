@@ -22,7 +22,8 @@ def gain(first: Curve, second: Curve, measure: str, at: float) -> Gain:
     """Curves are straight between their points, those of error rates on a log axis."""
     one, curves = first[0][1].point, [_Curve(each, measure, at) for each in (first, second)]
     fields: dict[str, Any] = {
-        key: getattr(one, key) for key in ("system", "case", "group", "scheme")
+        key: getattr(one, key)
+        for key in ("system", "case", "group", "scheme", "code", "packet_bytes")
     }
     fields |= {"baseline": second[0][1].point.system, "measure": measure, "at": at}
     faults = [curve.fault() for curve in curves]
@@ -103,17 +104,18 @@ def _interval(first: _Curve, second: _Curve, measure: str) -> tuple[list[float],
     if between:
         sources.append((recordings.deviations(), recordings.freedom))
     if frames is not None:
-        unseen = math.sqrt(frames.unseen(*near, most_of(pools, measure)))
-        shift = unseen * (np.arange(len(pools)) < split)
-        if first.errors:  # The same factor on every rate.
-            shift = shift * first.scale[near[0]] / np.concatenate([first.scale, second.scale])
+        # Each level is as much in doubt as a difference there, and the two curves share that.
+        gaps, most = np.abs(first.x[:, None] - second.x), most_of(pools, measure)
+        partners = enumerate([*(split + gaps.argmin(1)), *gaps.argmin(0)])
+        unseen = np.sqrt([frames.unseen(own, other, most) for own, other in partners])
+        shift = unseen * np.where(np.arange(len(pools)) < split, 0.5, -0.5)
         sources.append((np.vstack([frames.deviations(), shift]), frames.freedom))
     elif len(recordings) < FEWEST:  # At worst, all points of a curve err together.
         errors = np.ptp(np.concatenate([first.figures, second.figures]), axis=1) / (2 * Z)
         own = np.arange(len(pools)) < split
         sources.append((np.stack([errors * own, errors * ~own]), float(recordings.frames)))
-    most = recordings.freedom if between and len(recordings) < FEWEST else math.inf
-    ends = [_ends(first, second, each, min(freedom, most)) for each, freedom in sources]
+    cap = recordings.freedom if between and len(recordings) < FEWEST else math.inf
+    ends = [_ends(first, second, each, min(freedom, cap)) for each, freedom in sources]
     rests_on = paired_basis([pools[i] for i in near], len(recordings))
     return [min(low for low, _ in ends), max(high for _, high in ends)], rests_on
 

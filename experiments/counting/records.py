@@ -109,6 +109,8 @@ class Gain(Record):
     case: str | None = None
     group: str | None = None
     scheme: str
+    code: str | None = None
+    packet_bytes: int | None = None
     measure: str
     at: float
     gain_db: float | None = None

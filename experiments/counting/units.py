@@ -42,7 +42,8 @@ class Units:
     def freedom(self) -> float:
         """The degrees of freedom of a variance. Units of unequal sizes give fewer, after Kish."""
         sizes = self.totals.astype(float)
-        return min(len(self) - 1.0, float((sizes.sum(0) ** 2 / (sizes**2).sum(0)).min()))
+        effective = float((sizes.sum(0) ** 2 / (sizes**2).sum(0).clip(1)).min())
+        return max(effective - 1, 1.0) if len(self) > 1 else 0.0
 
     def deviations(self) -> np.ndarray:
         """The jackknife's ``[units, samples]``, whose products sum to the rates' covariance."""

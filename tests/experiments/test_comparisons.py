@@ -60,7 +60,7 @@ def test_points_without_outcomes_are_compared_unpaired(rng):
 
 def test_levels_are_matched_between_other_numbers_of_users(rng):
     new, old = sweep(rng, [0], 20, 0.1).points
-    one = old.model_copy(update={"users": {"A": old.users["A"]}, "snr_db": [0.0]})
+    one = old.model_copy(update={"users": {"A": old.users["A"]}, "snr_db": [0.0], "outcomes": None})
     assert len(Result(config={}, points=[new, one]).compare("new", "old")) == 1
     with pytest.raises(InputError, match="no case and level in common"):
         Result(config={}, points=[new, *changed([old], snr_db=[1, 1])]).compare("new", "old")

@@ -18,12 +18,12 @@ def paired(rows, measure="phy", names=("new", "old")):
     return row["low"], row["high"], row["difference"]
 
 
-def check(intervals, truth):
-    """They hold it often enough, and are no more than half as wide again as they must be."""
+def check(intervals, truth, slack=1.5):
+    """They hold it often enough, and are at most ``slack`` times as wide as they must be."""
     low, high, value = np.array(intervals).T
     held = np.mean((low <= truth) & (truth <= high))
     assert held >= 0.95 - 2.5 * np.sqrt(0.05 * 0.95 / len(low))
-    assert np.median(high - low) < 1.5 * 2 * 1.96 * value.std()
+    assert np.median(high - low) < slack * 2 * 1.96 * value.std()
 
 
 @pytest.fixture
@@ -94,6 +94,6 @@ def test_real_receivers():
     settings = {"scheme": "ncma-two-user", "snr": "all=-4", "packet_bytes": 16, "slots": 100}
     names = "ncma", "mmse-sic"
     runs = [comparison(simulate(receiver=names, seed=seed, **settings)) for seed in range(40)]
-    for measure in "phy", "mac":
+    for measure, slack in ("phy", 1.5), ("mac", 1.8):  # So short a run has only eight blocks.
         found = [paired(each, measure, names) for each in runs]
-        check(found, np.mean(found, 0)[2])
+        check(found, np.mean(found, 0)[2], slack)
