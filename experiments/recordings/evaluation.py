@@ -14,13 +14,6 @@ from ncma_torch.experiments.counting.results import (
 )
 from ncma_torch.experiments.files import check_free
 from ncma_torch.experiments.progress import reporter
-from ncma_torch.experiments.provenance import (
-    changed_inputs,
-    code_of,
-    input_files,
-    provenance,
-    weights_of,
-)
 from ncma_torch.experiments.ranks import joined
 from ncma_torch.experiments.recordings.evaluation_config import EvaluationConfig
 from ncma_torch.experiments.recordings.scoring import antenna_choices, score
@@ -32,6 +25,13 @@ from ncma_torch.experiments.settings.stored_configs import stored_config
 from ncma_torch.experiments.settings.weights import trainings_of
 from ncma_torch.experiments.sources import cover
 from ncma_torch.experiments.sources.leaks import tested_notes
+from ncma_torch.experiments.sources.provenance import (
+    changed_inputs,
+    code_of,
+    input_files,
+    provenance,
+    weights_of,
+)
 from ncma_torch.experiments.sources.repeated import joined_notes
 from ncma_torch.experiments.sources.scanning import Progress
 

@@ -11,13 +11,13 @@ import torch
 
 from ncma_torch.errors import InputError
 from ncma_torch.experiments.files import numbered
-from ncma_torch.experiments.provenance import Named
 from ncma_torch.experiments.recordings.dataset import SlotDataset
 from ncma_torch.experiments.recordings.evaluation_config import EvaluationConfig
 from ncma_torch.experiments.recordings.groups import groups
 from ncma_torch.experiments.settings.reading import CaptureSettings, LabelledSettings
 from ncma_torch.experiments.sources.inputs import capture_files
 from ncma_torch.experiments.sources.listing import Source, identity, open_captures
+from ncma_torch.experiments.sources.provenance import Named
 from ncma_torch.experiments.sources.recorded import LabelledCapture
 from ncma_torch.experiments.sources.repeated import joined_notes
 from ncma_torch.hw import Recording, open_recording

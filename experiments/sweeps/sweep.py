@@ -13,7 +13,6 @@ from ncma_torch.experiments.counting.results import (
     with_efficiency,
 )
 from ncma_torch.experiments.counting.spreads import spread_notes
-from ncma_torch.experiments.provenance import changed_inputs, code_of, input_files, provenance
 from ncma_torch.experiments.ranks import Ranks
 from ncma_torch.experiments.settings.channels import is_channel_file
 from ncma_torch.experiments.settings.config import PathName
@@ -21,6 +20,12 @@ from ncma_torch.experiments.settings.devices import open_device
 from ncma_torch.experiments.settings.grids import is_file
 from ncma_torch.experiments.settings.layouts import LayoutConfig
 from ncma_torch.experiments.settings.locations import find_config
+from ncma_torch.experiments.sources.provenance import (
+    changed_inputs,
+    code_of,
+    input_files,
+    provenance,
+)
 from ncma_torch.experiments.sources.scanning import Progress
 from ncma_torch.experiments.sources.simulated import Link, LinkSettings
 from ncma_torch.experiments.sweeps import resuming
