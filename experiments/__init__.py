@@ -2,6 +2,7 @@
 
 from ncma_torch.experiments.access.running import simulate_access
 from ncma_torch.experiments.counting.results import Point, Result
+from ncma_torch.experiments.exporting.export import export_demapper
 from ncma_torch.experiments.radios.experiment import capture_experiment, transmit_experiment
 from ncma_torch.experiments.radios.on_air import capture, transmit_packets
 from ncma_torch.experiments.recordings.dataset import SlotDataset
@@ -25,6 +26,7 @@ __all__ = [
     "decode",
     "decode_wifi",
     "evaluate",
+    "export_demapper",
     "load_channel",
     "load_demapper",
     "load_layout",

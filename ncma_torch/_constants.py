@@ -54,7 +54,7 @@ def constant(make: Maker, traceable: bool = False) -> Maker:
     def table(*arguments: Any) -> Any:
         if torch.compiler.is_dynamo_compiling() and not traceable:
             return look_up(*arguments)
-        traced = torch.compiler.is_compiling() or type(torch.empty(0)) is not Tensor
+        traced = torch.compiler.is_dynamo_compiling() or type(torch.empty(0)) is not Tensor
         return make(*arguments) if traced else held(remembered(*arguments))
 
     return cast(Maker, table)

@@ -37,3 +37,21 @@ register_pytree_node = _find("torch.utils._pytree.register_pytree_node")
 tree_structure = _find("torch.utils._pytree.tree_structure")
 AttributeKey = _find("torch.utils._pytree.GetAttrKey")
 collate_functions = _find("torch.utils.data._utils.collate.default_collate_fn_map")
+
+# What records a demapper for export.
+DispatchMode = _find("torch.utils._python_dispatch.TorchDispatchMode")
+unwatched = _find("torch.utils._python_dispatch._disable_current_modes")
+
+
+def as_if_exporting() -> Any:
+    """A context in which ``torch.compiler.is_compiling`` and ``is_exporting`` are true."""
+    return _late("torch._export.utils._compiling_state_context")()
+
+
+def onnx_translator() -> tuple[Any, Any]:
+    """The exporter's table of operations, and its last stage, without the slow ones before it."""
+    registry = _late("torch.onnx._internal.exporter._registration.ONNXRegistry").from_torchlib()
+    return registry, _late("torch.onnx._internal.exporter._core._exported_program_to_onnx_program")
+
+
+_late = _find  # For names whose modules are slow to import, or need onnx.

@@ -17,6 +17,9 @@ from ncma_torch._torch_internals import (
     set_key_excluded,
 )
 
+# Each differentiable operator in plain torch, which an exported file holds in its place.
+TWINS: dict[Any, Callable[..., Any]] = {}
+
 
 def differentiate_by_twin(operator: Any, twin: Callable[..., Any]) -> None:
     """Run ``twin`` in place of the operator's kernels whenever a derivative is needed."""
@@ -27,6 +30,7 @@ def differentiate_by_twin(operator: Any, twin: Callable[..., Any]) -> None:
         with below_autograd():
             return operator(*arguments)
 
+    TWINS[operator] = twin
     torch.library.impl(operator.name(), "Autograd", dispatch)
     torch.library.impl(operator.name(), "FuncTorchBatchedDecomposition", twin)  # For vmap.
 
@@ -81,6 +85,7 @@ def differentiate_natively(
         with own_precision(tensors[0].device):
             return (tracked if any(map(_needs_derivative, tensors)) else kernel)(*arguments)
 
+    TWINS[operator] = twin
     torch.library.impl(operator.name(), "Autograd", dispatch)
     torch.library.impl(operator.name(), "FuncTorchBatchedDecomposition", plain)
 

@@ -37,6 +37,11 @@ def estimate_again(
     if (motion := motion_in(pilots)) is None:
         return _still_again(observation, mean, variance) if still else observation
     moving = motion.doppler.any(-1)
+    if torch.compiler.is_exporting():  # A file cannot sort slots by their values.
+        others = _still_again(observation, mean, variance) if still else observation
+        return _moving_again(observation, mean, variance).map(
+            lambda new, old: new.where(moving.view(-1, *[1] * (new.ndim - 1)), old), others
+        )
     order, count = moving.byte().argsort(stable=True), len(moving) - int(moving.sum())
     for step, rows in (_moving_again, order[count:]), (_still_again, order[: count * still]):
         if len(rows) == len(order):

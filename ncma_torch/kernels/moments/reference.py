@@ -25,9 +25,9 @@ def moments(
     features = torch.cat([matched.real, gram.real, matched.imag, gram.imag, prior], 1)
     odd = parity(torch.arange(count, device=points.device)[:, None] & prior_equations[:, None])
     weights = torch.cat([weights.expand(slots, -1, -1), -odd.to(weights.dtype)], 2)
-    parts = []
+    parts, room = [], max(1, _VALUES_AT_ONCE // (count * max(slots, 1)))
     with own_precision(matched.device):
-        for part in features.split(max(1, _VALUES_AT_ONCE // (count * max(slots, 1))), 2):
+        for part in [features] if torch.compiler.is_exporting() else features.split(room, 2):
             scores = weights @ part
             scores = (scores - scores.detach().amax(1, keepdim=True)).clamp(min=-FAINTEST)
             parts.append(values @ scores.softmax(1))

@@ -97,22 +97,9 @@ def follow(matched: Tensor, energy: Tensor, *given: Any) -> Followed:
         guess.frequency,
         guess.doppler,
     )
-    group, groups = group_of(guess.doppler, tables), len(tables.terms)
-    order, counts = group.argsort(stable=True), [0] * (groups - 1) + [slots]
-    if not group.is_meta:
-        counts = group.bincount(minlength=groups).tolist()
     room = _CELLS_AT_ONCE.get(matched.device.type, _CELLS_ELSEWHERE) // energy.shape[-3:].numel()
     with own_precision(matched.device):
-        parts = [
-            wiener(tables, number, users, *(values[rows].flatten(0, 1) for values in each_user))
-            for number, members in enumerate(order.split(counts))
-            if len(members)
-            for rows in members.split(max(room, 4))
-        ]
-    back = order.argsort()
-    fit = Fit(
-        *(torch.cat(each).unflatten(0, (slots, users))[back] for each in zip(*parts, strict=True))
-    )
+        fit = _by_group(tables, group_of(guess.doppler, tables), max(room, 4), each_user)
 
     present = (guess.channel != 0).flatten(2).any(-1)
     gains = fit.gains * (scale * present[..., None, None])[..., None]
@@ -120,6 +107,32 @@ def follow(matched: Tensor, energy: Tensor, *given: Any) -> Followed:
     error = (fit.error * present[..., None, None]).sum(1)[:, None] * floor[..., None]
     motion = gains - channel[..., None, :], error, fit.doppler * present
     return Followed(*(each.contiguous() for each in (channel, fit.phase, fit.frequency, *motion)))
+
+
+def _by_group(tables: Tables, group: Tensor, room: int, each_user: tuple[Tensor, ...]) -> Fit:
+    """Each slot's fit, ``[slots, users, ...]``, from its group's filter; ``room`` at a time."""
+    (slots, users), groups = each_user[0].shape[:2], len(tables.terms)
+
+    def fitted(number: int, rows: Tensor | slice) -> Fit:
+        return wiener(tables, number, users, *(values[rows].flatten(0, 1) for values in each_user))
+
+    if torch.compiler.is_exporting():  # A file cannot sort slots, so each takes every filter.
+        parts = [fitted(number, slice(None)) for number in range(groups)]
+        back = group * slots + torch.arange(slots, device=group.device)
+    else:
+        order, counts = group.argsort(stable=True), [0] * (groups - 1) + [slots]
+        if not group.is_meta:
+            counts = group.bincount(minlength=groups).tolist()
+        parts = [
+            fitted(number, rows)
+            for number, members in enumerate(order.split(counts))
+            if len(members)
+            for rows in members.split(room)
+        ]
+        back = order.argsort()
+    return Fit(
+        *(torch.cat(each).unflatten(0, (-1, users))[back] for each in zip(*parts, strict=True))
+    )
 
 
 def allow_for_speed(guess: Guess, least: Tensor, length: int, cells: Cells) -> Guess:

@@ -1,0 +1,1 @@
+"""Demappers as files that run without this package."""
