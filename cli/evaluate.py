@@ -6,7 +6,7 @@ from typer import Argument, Option
 
 from ncma_torch.cli import options
 from ncma_torch.cli.evaluation_report import print_evaluation
-from ncma_torch.cli.output import note, print_json, progress_bar, save_plot
+from ncma_torch.cli.output import notes_once, print_json, progress_bar, save_plot
 
 
 def evaluate(
@@ -97,7 +97,7 @@ def evaluate(
     from ncma_torch.experiments.ranks import is_first_rank
     from ncma_torch.experiments.recordings import evaluation
 
-    with progress_bar("Evaluating", is_first_rank()) as progress:
+    with notes_once() as print_notes, progress_bar("Evaluating", is_first_rank()) as progress:
         result = evaluation.evaluate(recordings or None, progress=progress, **settings)
     if not is_first_rank():
         return
@@ -105,7 +105,6 @@ def evaluate(
         print_json(result.model_dump(mode="json"))
     elif result.points:
         print_evaluation(result, equations)
-    for text in result.notes:
-        note(text)
+    print_notes(result.notes)
     if output is not None and result.points:
         save_plot(result, output)

@@ -6,6 +6,7 @@ import os
 import re
 import sys
 import time
+import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -32,6 +33,27 @@ def note(text: object) -> None:
 
 def say(text: object) -> None:
     print(printable(text))
+
+
+@contextlib.contextmanager
+def notes_once() -> Iterator[Callable[[Iterable[str]], None]]:
+    """A callback that prints a result's notes, but for those that were just given as warnings."""
+    warned, shown = set[str](), warnings.showwarning
+
+    def warn(message: Any, *place: Any, **more: Any) -> None:
+        warned.add(str(message))
+        shown(message, *place, **more)
+
+    def print_notes(notes: Iterable[str]) -> None:
+        for text in notes:
+            if text not in warned:
+                note(text)
+
+    warnings.showwarning = warn
+    try:
+        yield print_notes
+    finally:
+        warnings.showwarning = shown
 
 
 def save_plot(result: "Result", output: "PathName") -> None:

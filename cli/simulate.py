@@ -6,7 +6,7 @@ from typer import Argument, Option
 
 from ncma_torch.cli import options
 from ncma_torch.cli.comparison import print_comparison
-from ncma_torch.cli.output import note, print_json, progress_bar, save_plot
+from ncma_torch.cli.output import notes_once, print_json, progress_bar, save_plot
 from ncma_torch.cli.tables import print_equations, print_throughput
 
 if TYPE_CHECKING:
@@ -105,13 +105,12 @@ def simulate(
             print_comparison(result.points, result)
         if equations and not json:
             print_equations(result.points, result.config)
-        for text in result.notes:
-            note(text)
+        print_notes(result.notes)
         if saved is not None:
             save_plot(result, saved)
 
     try:
-        with progress_bar("Simulating", is_first_rank()) as progress:
+        with notes_once() as print_notes, progress_bar("Simulating", is_first_rank()) as progress:
             simulate_each(sources or [None], progress=progress, on_result=show, **settings)
     finally:  # After an interrupt too.
         if json and results:

@@ -1,18 +1,22 @@
 """Which panels find room, the rows that they wrap into, and the legend that they share."""
 
+from __future__ import annotations
+
 import math
 import sys
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from ncma_torch.experiments.counting.results import Result
 from ncma_torch.experiments.figures.canvas import legend_below, new_figure
 from ncma_torch.experiments.figures.cases import Case, each_recording
 from ncma_torch.experiments.figures.curves import BOUND
 from ncma_torch.experiments.figures.gains import in_words
+
+if TYPE_CHECKING:
+    from ncma_torch.experiments.counting.results import Result
 
 _ACROSS, _MOST_PANELS, _MOST_STACKED = 4, 64, 8
 

@@ -13,6 +13,7 @@ from matplotlib.text import Annotation
 from ncma_torch import InputError
 from ncma_torch.cli.comparison import print_comparison
 from ncma_torch.cli.evaluation_report import print_evaluation
+from ncma_torch.cli.output import notes_once
 from ncma_torch.experiments import Result, evaluate, simulate, synthesize
 from ncma_torch.experiments.counting.results import summarised
 from ncma_torch.experiments.figures.canvas import literal
@@ -162,6 +163,7 @@ def test_differences_stand_about_a_zero_line_and_the_gain_is_marked(sweep):
     (arrow,) = rates.findobj(Annotation)
     for system, (level, rate) in zip(SYSTEMS, (arrow.xy, arrow.xyann), strict=True):
         assert rate == 2 == pytest.approx(np.interp(level, *curves(rates)[system].get_data()))
+    assert not sweep.plot(x="ebn0").findobj(Annotation)  # The gain's levels are SNRs.
     sweep.plot(ax=(alone := Figure().subplots()))
     assert list(curves(alone)) == SYSTEMS and "Gain over mmse-sic" in alone.get_title()
 
@@ -245,3 +247,10 @@ def test_simulate_prints_the_difference_and_the_gain(ncma, sweep):
         assert f"{row.difference:+z.3f}  [{row.low:+z.3f}, {row.high:+z.3f}]" in done.out
     assert re.search(rf"ncma +{re.escape(f'{sweep.gains[0].gain_db:+z.2f}')}  \[", done.out)
     assert "no effect" not in done.err
+
+
+def test_a_note_that_was_a_warning_is_printed_once(capsys):
+    with pytest.warns(UserWarning, match="seen"), notes_once() as print_notes:
+        warnings.warn("seen", stacklevel=1)
+        print_notes(["seen", "new"])
+    assert capsys.readouterr().err == "new\n"
