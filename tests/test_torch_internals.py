@@ -12,6 +12,7 @@ ROOT = Path(__file__).parents[1]
 FOLDERS = ("ncma_torch", "receivers", "hw", "experiments", "train", "cli")
 INTERNALS = ROOT / "ncma_torch" / "_torch_internals.py"
 NAMES = re.findall(r'_find\("(.+)"\)', INTERNALS.read_text())
+LATE = re.findall(r'_late\("([\w.]+)"\)', INTERNALS.read_text())  # The tests of export use each.
 
 
 def private_names(source):
@@ -43,7 +44,7 @@ def test_a_name_is_there_and_its_loss_is_named(name, monkeypatch):
 def test_no_other_file_uses_one():
     paths = (path for folder in FOLDERS for path in (ROOT / folder).rglob("*.py"))
     used = {path: names for path in paths if (names := private_names(path.read_text()))}
-    assert used == {INTERNALS: set(NAMES)}
+    assert used == {INTERNALS: {*NAMES, *LATE}}
 
 
 @pytest.mark.parametrize(

@@ -20,7 +20,8 @@ _KEPT = aten.stack, aten.transpose, aten.tril, aten.triu, aten.silu, aten.squeez
 
 def lowered(function: Callable[..., Tensor], batches: Sequence[Sequence[Tensor]]) -> Program:
     """``function`` takes real tensors and gives one. ``batches`` are as for ``record``."""
-    with as_if_exporting():
+    # oneDNN's recurrent layers are operations that no other runtime has.
+    with as_if_exporting(), torch.backends.mkldnn.flags(enabled=False, allow_tf32=None):
         # A first call fills the caches of tables, so that the next two are alike.
         record(function, [batches[0]], _as_written)
         program = record(function, batches, _as_written)

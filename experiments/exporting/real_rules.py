@@ -93,6 +93,16 @@ def _sum(values: Tensor, *args: Any, **kwargs: Any) -> Any:
     return NotImplemented if wanted == values.dtype else values.to(wanted).sum(*args)
 
 
+def _variance(
+    values: Tensor, axes: Any = None, correction: Any = None, keepdim: bool = False
+) -> Any:
+    axes = axes or list(range(values.ndim))
+    count = math.prod(values.shape[axis] for axis in axes) - (
+        1 if correction is None else correction
+    )
+    return (values - values.mean(axes, keepdim=True)).square().sum(axes, keepdim) / count
+
+
 RULES: dict[Any, Callable[..., Any]] = {
     aten.diagonal: _diagonal,
     aten.diagonal_scatter: _diagonal_scatter,
@@ -106,6 +116,7 @@ RULES: dict[Any, Callable[..., Any]] = {
     aten.atan2: _atan2,
     aten.where: _where,
     aten.sum: _sum,
+    aten.var: _variance,
     aten._neg_view: torch.neg,
 }
 

@@ -148,17 +148,17 @@ class _Recorder(DispatchMode):
                     self._aliases[part] = Alias(item, parent)
 
     def _write(self, op: Any, args: Any, kwargs: Any) -> Any:
-        name, _, overload = op.__name__.partition(".")
-        pure = getattr(getattr(aten, name.removesuffix("_"), None), overload, None)
+        name = op.overloadpacket.__name__
+        pure = getattr(aten, name.removesuffix("_"), None)
         if not name.endswith("_") or pure is None:
             raise Unexportable(f"writes in place with {op}{_origin()}; use its result instead")
         target = args[0]
         with self:
-            if pure is aten.copy.default:
+            if pure is aten.copy:
                 new = args[1].to(target.dtype).expand(target.shape)
             else:
                 new = pure(*args, **kwargs).to(target.dtype)
-        if pure.is_view:
+        if torch.Tag.inplace_view in op.tags:
             self._aliases[target] = self._alias(new)
             return op(*args, **kwargs)
         self._alias(target).write(self.step_of(new), self._add)

@@ -2,13 +2,17 @@
 
 import pytest
 import torch
-from torch import linalg
+from torch import linalg, nn
 from torch.nn import functional
 
 from ncma_torch.experiments.exporting import matrices
 from ncma_torch.experiments.exporting.lowering import lowered
 
 pytestmark = pytest.mark.xdist_group("export")
+
+with torch.random.fork_rng():
+    torch.manual_seed(0)
+    GRU, LSTM = (kind(5, 5, batch_first=True).requires_grad_(False) for kind in (nn.GRU, nn.LSTM))
 
 
 def positive(z):
@@ -57,6 +61,8 @@ CASES = {
         + linalg.solve_triangular(positive(z) + 1j, z, upper=True)
     ),
     "eigh": projector,
+    "spreads": lambda z: z.real.std((1, 2), keepdim=True) + z.imag.var(1, False, True),
+    "recurrent": lambda z: LSTM(GRU(z.real)[0])[0],
     "bessel": lambda z: torch.special.bessel_j0(60 * z.real.double()).float(),
     "buckets": lambda z: torch.bucketize(z.real.contiguous(), torch.tensor([-1.0, 0, 1])) + z.imag,
 }
