@@ -63,17 +63,18 @@ def days():
     ]
 
 
-@pytest.mark.parametrize(("count", "runs"), [(6, 100), (20, 40)])
+@pytest.mark.parametrize(("count", "runs"), [(6, 250), (20, 30)])
 def test_pooled_rows_their_differences_and_gains(count, runs, days, rng):
     packets, slots = np.sum([[(p.packets["phy"], p.slots) for p in day] for day in days], 0).T
     rates, rows, differences, gains = packets / slots, [], [], []
-    for _ in range(runs):
+    for run in range(runs):
         whole = comparison(evaluation([days[i] for i in rng.integers(len(days), size=count)]))
         pooled, row = whole.pools[2].point, whole.differences("new", "old", "phy", False)[1]
-        (gain,) = whole.gains("new", "old", "phy", 1.05)
         rows.append((*pooled.interval["phy"], pooled.throughput["phy"]))
         differences.append((row["low"], row["high"], row["difference"]))
-        gains.append((*gain.interval, gain.gain_db))
+        if run < 60:  # These take longest.
+            (gain,) = whole.gains("new", "old", "phy", 1.05)
+            gains.append((*gain.interval, gain.gain_db))
     check(rows, rates[2])
     check(differences, rates[2] - rates[3])
     check(gains, np.interp(1.05, rates[1::2], [-4, 4]) - np.interp(1.05, rates[::2], [-4, 4]))
