@@ -47,7 +47,7 @@ def _as_written(op: Any, *args: Any, **kwargs: Any) -> Any:
         axis = args[1] if len(args) > 1 else 0
         return [args[0].select(axis, place) for place in range(args[0].shape[axis])]
     if name in (aten.split, aten.split_with_sizes, aten.unsafe_split):
-        whole, sizes, axis = (*args, 0)[:3]
+        whole, sizes, axis = args[0], args[1], args[2] if len(args) > 2 else 0
         length = whole.shape[axis]
         starts = range(0, length, sizes) if isinstance(sizes, int) else _starts(sizes)
         return [
@@ -73,7 +73,7 @@ def _starts(sizes: list[int]) -> list[int]:
 
 def _shorten(step: Step) -> None:
     """Two steps of which the second undoes much of the first."""
-    source = step.args[0] if step.args else None
+    source: Any = step.args[0] if step.args else None
     if step.op is aten.select.int and source.op is aten.view_as_real.default:
         if step.args[1] in (-1, len(step.shape)):
             step.op, step.args = getattr, (source.args[0], ("real", "imag")[step.args[2]])

@@ -140,7 +140,7 @@ def _key(step: Step) -> Any:
     """Equal for steps that give the same."""
     if isinstance(step.value, Tensor):
         dense = step.value.flatten().clone(memory_format=torch.contiguous_format)
-        return step.shape, step.dtype, hashlib.sha256(dense.view(torch.uint8).numpy()).digest()
+        return step.shape, step.dtype, hashlib.sha256(dense.view(torch.uint8).numpy().data).digest()
     if step.op is None:
         return step
     return step.op, step.args, step.dtype, tuple(step.kwargs.items())

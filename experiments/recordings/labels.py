@@ -64,9 +64,9 @@ class Labels:
 
     def undecoded(self, rows: Tensor) -> Tensor:
         """Which of these slots :meth:`decode` has yet to see."""
-        found = np.isin(rows.numpy(), self._rows)
-        found[found] = self._basis[self._places(rows[found]), 0] < 0
-        return torch.from_numpy(found)
+        found = torch.from_numpy(np.isin(rows.numpy(), self._rows))
+        bases = torch.from_numpy(self._basis[self._places(rows[found])])
+        return found.masked_scatter(found, bases[:, 0] < 0)
 
     def decode(self, rows: Tensor, observation: Observation, system: System) -> None:
         receiver = system.at(self.source.report.snr_db(self.source.capture.users)).receiver

@@ -39,7 +39,8 @@ def copied(part: Part) -> Part:
         elif isinstance(value, nn.Module) and "dynamo_ctx" in vars(value):
             memo[id(value.dynamo_ctx)] = value.dynamo_ctx
         elif isinstance(value, nn.UninitializedBuffer):
-            memo[id(value)] = type(value)(value.requires_grad, value.device, value.dtype)
+            kind: Any = type(value)  # torch's stub gives it the arguments of a Parameter.
+            memo[id(value)] = kind(value.requires_grad, value.device, value.dtype)
         elif isinstance(value, Tensor) and not (value.is_leaf and value.layout == torch.strided):
             twin = value.detach().clone()
             learns = isinstance(value, nn.Parameter)

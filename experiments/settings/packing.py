@@ -65,7 +65,7 @@ def packed(value: Any, tensors: dict[str, Tensor], name: str = "") -> Any:
             }
     elif isinstance(value, dict):
         return {"dict": [[inner(key), inner(item, key)] for key, item in value.items()]}
-    elif isinstance(value, (list, *_COLLECTIONS.values())):
+    elif isinstance(value, (list, tuple, set, frozenset)):
         items = [inner(item, place) for place, item in enumerate(value)]
         kinds = (key for key, kind in _COLLECTIONS.items() if isinstance(value, kind))
         return items if isinstance(value, list) else {next(kinds): items}

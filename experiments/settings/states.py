@@ -68,7 +68,7 @@ def make_room(model: nn.Module, state: dict[str, Any]) -> None:
             setattr(owner, name, now.clone(memory_format=torch.contiguous_format))
 
 
-def _buffers(model: nn.Module) -> dict[str, tuple[nn.Module, str, Tensor | None]]:
+def _buffers(model: nn.Module) -> dict[str, tuple[nn.Module, str, Any]]:
     """``named_buffers`` leaves out those that are None."""
     return {
         f"{path}.{name}".lstrip("."): (owner, name, buffer)
