@@ -107,7 +107,8 @@ class Counter:
 
     def count(self, outcome: Outcome) -> None:
         self.tally.merge(outcome.tally)
-        messages = self._mac and self._mac.add(outcome.basis, outcome.senders, outcome.hindsight)
+        mac = self._mac
+        messages = mac.add(outcome.basis, outcome.senders, outcome.hindsight) if mac else None
         if self._log is not None:
             self._log.add(outcome.packets, messages, outcome.starts, outcome.missed)
 

@@ -30,7 +30,7 @@ class Difference:
 def figure(point: Point, measure: str) -> tuple[float, float, float] | None:
     """A stage's throughput or the packet error rate, and the ends of its interval."""
     if measure == "per":
-        return point.per and (point.per.rate, *point.per.interval)
+        return (point.per.rate, *point.per.interval) if point.per else None
     return (
         (point.throughput[measure], *point.interval[measure]) if measure in point.interval else None
     )
@@ -62,7 +62,7 @@ def difference(first: Pool, second: Pool, measure: str, draws: bool = False) -> 
     if len(recordings) > 1 and not draws:
         doubt = student(recordings.freedom) / Z if len(recordings) < FEWEST else 1
         down, up = (max(doubt * side, _reach(recordings)) for side in (down, up))
-    interval = max(value - down, -most), min(value + up, most)
+    interval = float(max(value - down, -most)), float(min(value + up, most))
     if units is not None and draws:
         return Difference(value, interval, **basis(len(units), "draw", "these frames only"))
     return Difference(value, interval, **paired_basis([first, second], len(recordings)))

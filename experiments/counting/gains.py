@@ -35,13 +35,13 @@ def gain(first: Curve, second: Curve, measure: str, at: float) -> Gain:
         return Gain(**fields, note="; ".join(dict.fromkeys(filter(None, faults))))
     # In the order of their names, so that swapping the two only turns the sign.
     swapped = fields["system"] > fields["baseline"]
-    ends, rests_on = _interval(*curves[:: -1 if swapped else 1], measure)
+    ends, rests_on = _interval(curves[swapped], curves[not swapped], measure)
     low, high = (-ends[1], -ends[0]) if swapped else ends
     low, high = min(low, theirs - ours), max(high, theirs - ours)
     if not math.isfinite(high - low):
         fields["note"] = "the curves are too flat or too uncertain there to bound the gain"
-    interval = tuple(end if math.isfinite(end) else None for end in (low, high))
-    return Gain(**fields | {"interval": interval}, **rests_on, gain_db=theirs - ours)
+    fields["interval"] = tuple(end if math.isfinite(end) else None for end in (low, high))
+    return Gain(**fields, **rests_on, gain_db=theirs - ours)
 
 
 class _Curve:

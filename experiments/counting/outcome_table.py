@@ -53,7 +53,7 @@ def outcome_notes(points: Sequence[Point]) -> list[str]:
 
 
 def _name(point: Point) -> str:
-    level = point.snr_db and f"at {','.join(f'{snr:g}' for snr in point.snr_db)} dB"
+    level = f"at {','.join(f'{snr:g}' for snr in point.snr_db)} dB" if point.snr_db else None
     return " ".join(filter(None, [point.system, point.case and f"({point.case})", level]))
 
 

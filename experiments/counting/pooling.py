@@ -122,8 +122,8 @@ def _pooled(units: list[list[Point]]) -> Point:
     }
     equations = grouped(item for part in parts for item in part.equations.items())
     fields["equations"] = {
-        name: EquationResult(
-            **dict(rate(rows) or {}) | {"uncoded": rate([r.uncoded for r in rows])}
+        name: EquationResult.model_validate(
+            dict(rate(rows) or {}) | {"uncoded": rate([r.uncoded for r in rows])}
         )
         for name, rows in equations.items()
         if len(rows) == len(parts)
@@ -160,7 +160,7 @@ def _interval(
     rate = counts.sum() / totals.sum()
     reach = np.abs(np.array(ends).T - counts / totals) * totals / totals.sum()
     down, up = (math.hypot(*np.bincount(owners, side)) for side in reach)
-    units = Units(*(np.bincount(owners, values)[:, None] for values in (counts, totals)))
+    units = Units(np.bincount(owners, counts)[:, None], np.bincount(owners, totals)[:, None])
     if len(units) > 1:
         t, share = student(units.freedom), min(rate / most, 1)
         if len(units) < FEWEST:

@@ -34,10 +34,12 @@ def summarised(result: "Result") -> "Result":
     pooled = whole.against(baseline) if any(p.recording for p in points) else []
     gains = [
         gain
-        for at in ((config.get("at_throughput"), None), (None, config.get("at_per")))
+        for throughput, per in ((config.get("at_throughput"), None), (None, config.get("at_per")))
         for system in whole.systems
-        if baseline and system != baseline and at != (None, None)
-        for gain in whole.gains(system, baseline, *goal(*at, config.get("stage") or "phy"))
+        if baseline and system != baseline and (throughput or per)
+        for gain in whole.gains(
+            system, baseline, *goal(throughput, per, config.get("stage") or "phy")
+        )
     ]
     choices = grouped((_total(point), point) for point in points)
     totals = [Pool(total, {total.recording: choices[_total(total)]}) for total in result.totals]
@@ -93,7 +95,7 @@ def _pool_notes(points: Sequence[Point], pooled: Sequence[Point]) -> list[str]:
 
 
 def _kind_name(point: Point) -> str:
-    size = point.packet_bytes and f"{point.packet_bytes} bytes"
+    size = f"{point.packet_bytes} bytes" if point.packet_bytes else None
     return ", ".join(filter(None, [point.scheme, point.code, size]))
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ncma_torch.errors import InputError, unknown_choice
+from ncma_torch.experiments.counting.summary import swept
 from ncma_torch.experiments.figures import curves, gains
 from ncma_torch.experiments.figures.canvas import literal
 from ncma_torch.experiments.figures.cases import Case, cases_of, grouped
@@ -47,7 +48,7 @@ def plot_result(result: Result, kind: str, stage: str, x: str, ax: Any = None) -
         case.axis.mark(panel, list(grouped(members or case.points, "system").values()))
         if shown == "difference":
             gains.zero_line(panel, baseline)
-        elif shown in ("total", "per") and _is_swept(x, result.config):
+        elif shown in ("total", "per") and x == swept(result.config):  # As the gains are.
             gains.arrows(panel, case.gains, measure, styles)
         if shown not in _RATES:
             panel.update_datalim([(0, 0)], updatex=False)
@@ -77,12 +78,6 @@ def _title(panel: Any, name: str, case: Case, with_gains: bool) -> None:
     lines += gains.in_words(case.gains) if with_gains else []
     if lines:
         panel.set_title("\n".join(lines), fontsize=10 if name else 9)
-
-
-def _is_swept(x: str, config: dict[str, Any]) -> bool:
-    """A gain's levels are those of the sweep, so they have no place on the other axis."""
-    parts = [config, *(config.get("systems") or ()), *(config.get("cases") or ())]
-    return (x == "ebn0") == any(part.get("ebn0") for part in parts)
 
 
 def _unit(kind: str, measure: str) -> str:
