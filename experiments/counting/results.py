@@ -248,7 +248,8 @@ class Result(Shown, Stored):
         from ncma_torch.experiments.figures.sweep import plot_result
 
         kind, stage = kind or self.config.get("plot"), stage or self.config.get("stage")
-        return plot_result(self, kind or "total", stage or "phy", x or swept(self.config), ax)
+        level = swept(self.config)
+        return plot_result(self, kind or "total", stage or "phy", x or level, level, ax)
 
     def save(self, output: PathName, overwrite: bool = False) -> None:
         """Write ``OUTPUT.json`` and ``OUTPUT.csv``; of several recordings ``OUTPUT.pooled.csv``."""

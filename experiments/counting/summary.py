@@ -32,14 +32,13 @@ def summarised(result: "Result") -> "Result":
     config, points, whole = result.config, result.points, comparison(result)
     baseline = config.get("baseline") if config.get("baseline") in whole.systems else None
     pooled = whole.against(baseline) if any(p.recording for p in points) else []
+    stage = config.get("stage") or "phy"
     gains = [
         gain
         for throughput, per in ((config.get("at_throughput"), None), (None, config.get("at_per")))
         for system in whole.systems
         if baseline and system != baseline and (throughput or per)
-        for gain in whole.gains(
-            system, baseline, *goal(throughput, per, config.get("stage") or "phy")
-        )
+        for gain in whole.gains(system, baseline, *goal(throughput, per, stage))
     ]
     choices = grouped((_total(point), point) for point in points)
     totals = [Pool(total, {total.recording: choices[_total(total)]}) for total in result.totals]

@@ -9,7 +9,6 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ncma_torch.errors import InputError, unknown_choice
-from ncma_torch.experiments.counting.summary import swept
 from ncma_torch.experiments.figures import curves, gains
 from ncma_torch.experiments.figures.canvas import literal
 from ncma_torch.experiments.figures.cases import Case, cases_of, grouped
@@ -25,11 +24,11 @@ _KINDS = ("total", *_APART, "spectral_efficiency", *_RATES, "difference")
 _LETTERS = 12  # Of a title, in an inch.
 
 
-def plot_result(result: Result, kind: str, stage: str, x: str, ax: Any = None) -> Figure:
+def plot_result(result: Result, kind: str, stage: str, x: str, swept: str, ax: Any) -> Figure:
     """A stack of panels for each case or group.
 
     It has one for each system in ``users`` and ``stages``; else the differences from a baseline
-    stand below the rest.
+    stand below the rest. Gains are in the ``swept`` level, and get arrows only if ``x`` is that.
     """
     points = _checked(result.totals or result.points, kind, stage, x)
     styles = system_styles({point.system: point.receiver for point in points})
@@ -48,7 +47,7 @@ def plot_result(result: Result, kind: str, stage: str, x: str, ax: Any = None) -
         case.axis.mark(panel, list(grouped(members or case.points, "system").values()))
         if shown == "difference":
             gains.zero_line(panel, baseline)
-        elif shown in ("total", "per") and x == swept(result.config):  # As the gains are.
+        elif shown in ("total", "per") and x == swept:
             gains.arrows(panel, case.gains, measure, styles)
         if shown not in _RATES:
             panel.update_datalim([(0, 0)], updatex=False)
