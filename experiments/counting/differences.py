@@ -65,7 +65,10 @@ def difference(first: Pool, second: Pool, measure: str, draws: bool = False) -> 
     interval = float(max(value - down, -most)), float(min(value + up, most))
     if units is not None and draws:
         return Difference(value, interval, **basis(len(units), "draw", "these frames only"))
-    return Difference(value, interval, **paired_basis([first, second], len(recordings)))
+    fields = paired_basis([first, second], len(recordings))
+    if measure == "mac" and len(recordings) == 1 and units and len(units) < units.frames:
+        fields["rests_on"] += f", in {len(units):,} runs"  # A message ties its slots together.
+    return Difference(value, interval, **fields)
 
 
 def paired_basis(pools: Sequence[Pool], recordings: int) -> dict[str, Any]:

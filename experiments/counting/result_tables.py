@@ -16,9 +16,13 @@ def record(point: Point) -> Row:
     return point.model_dump(exclude={"outcomes"})
 
 
+def labelled(point: Point) -> Row:
+    """With its labels first, where a reader looks for them."""
+    return dict.fromkeys(_LABELS) | record(point)
+
+
 def point_table(points: Iterable[Point]) -> "DataFrame":
-    labels = dict.fromkeys(_LABELS)  # They come first, so that a printed frame shows them.
-    rows = [labels | record(point) for point in points]
+    rows = [*map(labelled, points)]
     return frame(rows) if rows else frame([]).reindex(columns=_LABELS)
 
 

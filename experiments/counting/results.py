@@ -254,7 +254,8 @@ class Result(Shown, Stored):
     def save(self, output: PathName, overwrite: bool = False) -> None:
         """Write ``OUTPUT.json`` and ``OUTPUT.csv``; of several recordings ``OUTPUT.pooled.csv``."""
         (data, table, _), pooled = output_paths(output), self._several()
-        sheets = {table: self.points} | ({pooled_path(output): pooled} if pooled else {})
+        sheets = {table: map(tables.record, self.points)}
+        sheets |= {pooled_path(output): map(tables.labelled, pooled)} if pooled else {}
         for path in data, *sheets:
             check_free(path, overwrite)
         shared = {"version": self.version, "format_version": self.format_version}
@@ -265,8 +266,8 @@ class Result(Shown, Stored):
         if len(text := json.dumps(values, indent=1)) >= MAX_BYTES // 4:
             text = json.dumps(values, separators=(",", ":"))
         write_text(data, text + "\n")
-        for path, points in sheets.items():
-            write_text(path, csv_text(tables.record(point) | shared for point in points))
+        for path, rows in sheets.items():
+            write_text(path, csv_text(row | shared for row in rows))
         if overwrite and self._recordings == 1 and pooled_path(output).is_file():
             pooled_path(output).unlink()  # It would pass for this result's.
 

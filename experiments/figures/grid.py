@@ -49,6 +49,9 @@ def fitted(
         if count > most
     ]
     left_out += [case.left_out for case in cases if case.left_out]
+    read = {file.name for file in result.input_files if file.role == "recording"}
+    if result.totals and (empty := len(read - {point.recording for point in result.totals})):
+        left_out.append(f"No slot was found in {empty:,} of the {len(read):,} recordings")
     return cases[:most_cases], rows[:most_rows], left_out
 
 

@@ -68,7 +68,7 @@ def plot_result(result: Result, kind: str, stage: str, x: str, swept: str, ax: A
             figure.suptitle(text, fontsize=9, color="firebrick", wrap=True)
         else:  # The caller's figure may have a title of its own.
             axes[0, 0].set_title(f"{text}\n{axes[0, 0].get_title()}", fontsize=9)
-        warnings.warn(f"{text} The CSV file and to_frame() have them all.", stacklevel=3)
+        warnings.warn(f"{text} The CSV file and to_frame() have every point.", stacklevel=3)
     return figure
 
 

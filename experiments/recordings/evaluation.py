@@ -108,6 +108,9 @@ def evaluate(
         seen = joined_notes([(name, part[1]) for name, part in zip(names, parts, strict=True)])
         notes += [*seen, *[cover.NOTE] * any(take.source.bits for take in takes)]
         notes += joined_notes([(n, part[0].notes) for n, part in zip(names, parts, strict=True)])
+        if len(takes) > 1:
+            empty = (n for n, (part, _) in zip(names, parts, strict=True) if not part.points)
+            notes += joined_notes([(n, [f"{n} has no slot, so no row holds it."]) for n in empty])
         result = merged([part.model_copy(update={"notes": []}) for part, _ in parts], described)
         told = provenance(files) | {"inputs": code, "notes": notes}
         result = summarised(result.model_copy(update=told))

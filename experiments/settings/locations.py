@@ -92,6 +92,8 @@ def find_config(source: str | os.PathLike[str], folder: str) -> Path:
     named = shipped(folder)
     if str(source) in named:
         return named[str(source)]
+    if not named:
+        raise InputError(f"{source} is no file; give a YAML file or a result's JSON")
     raise InputError(
         f"{source} is neither a file nor one of the shipped {folder}: {', '.join(named)}"
     )

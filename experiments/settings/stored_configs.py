@@ -6,6 +6,7 @@ import json
 import os
 import re
 from collections import defaultdict
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +16,7 @@ import safetensors
 from ncma_torch.errors import InputError
 from ncma_torch.experiments.settings.codes import respelt
 from ncma_torch.experiments.settings.locations import exists, with_paths
+from ncma_torch.experiments.settings.values import listed
 
 MAX_BYTES = 256 << 20
 _FORMATS = ("ncma-result", "ncma-access", "ncma-weights")
@@ -74,10 +76,7 @@ class StoredConfig(pydantic.BaseModel):
         """
         self.replaced = set(changes)
         if "receiver" in changes and self.job != "training":
-            weights = self.config.get("weights")
-            names = ["learned", "untrained", *(weights if isinstance(weights, dict) else ())]
-            if not any(name in str(changes["receiver"]) for name in names):
-                self.replaced |= {"weights", "model"}
+            self.replaced |= self._outdated(changes)
         values, held = {}, _by_what_names_them(self.input_files)
         for key, value in self.config.items():
             usual = key != "scheme" and key in defaults and value in (None, defaults[key])
@@ -91,6 +90,21 @@ class StoredConfig(pydantic.BaseModel):
                 "or name the files beside the config"
             )
         return values
+
+    def _outdated(self, changes: dict[str, Any]) -> set[str]:
+        """The keys that serve only receivers which are gone. No flag could unset them."""
+        weights, receiver = self.config.get("weights"), changes["receiver"]
+        models = [*weights] if isinstance(weights, dict) else []
+        learned = any(name in str(receiver) for name in ["learned", "untrained", *models])
+        keys = set() if learned else {"weights", "model"}
+        names = [*(receiver if isinstance(receiver, Mapping) else listed(receiver))]
+        names += models * learned
+        named = all(isinstance(name, str) for name in names) and not self.config.get("systems")
+        compared = self.config.get("baseline") in names and len(names) > 1
+        if named and not compared and not changes.keys() & {"baseline", "weights"}:
+            keys |= {"baseline", "at_throughput", "at_per"}
+            keys |= {"plot"} if self.config.get("plot") == "difference" else set()
+        return keys
 
     def _moved(self, held: dict[str, list[_File]], text: str) -> str:
         """A path that still leads to its file stays as it was spelt."""

@@ -160,6 +160,7 @@ def test_a_baseline_is_stored_saved_and_taken_away(rng, tmp_path):
     assert stored["gains"][0]["gain_db"] == result.gain("new", "old", throughput=1)["gain_db"][0]
     assert [row["baseline"] for row in stored["pooled"]] == ["old", None] * 2
     rows = pandas.read_csv(tmp_path / "r.pooled.csv").query("system == 'new'")
+    assert rows.columns[0] == "system"
     np.testing.assert_allclose(rows["difference_interval.phy.low"], table["low"])
     rows = pandas.read_csv(tmp_path / "r.csv")
     assert len(rows) == 16 and rows["difference.per"].notna().sum() == 8

@@ -99,6 +99,16 @@ def test_a_key_that_no_recording_has_is_refused_with_those_that_exist():
         evaluate(".", group_by="lab:meters")
 
 
+def test_a_recording_without_slots_is_not_dropped_in_silence():
+    Path("val/take2.truth.npy").unlink()
+    samples = Path("val/take2.sigmf-data")
+    samples.write_bytes(bytes(samples.stat().st_size))
+    result = evaluate(".", group_by="folder")
+    assert "val/take2.sigmf-meta has no slot, so no row holds it." in result.notes
+    with pytest.warns(UserWarning, match="No slot was found in 1 of the 4 recordings"):
+        assert "1 of the 4" in result.plot().get_suptitle()
+
+
 def test_added_noise_is_each_recordings_own(monkeypatch):
     seeds, batches = [], LabelledCapture.batches
 

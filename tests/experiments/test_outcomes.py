@@ -41,7 +41,7 @@ def test_outcomes_sum_to_the_points_and_stay_out_of_tables(result, tmp_path):
 
 
 def test_a_comparison_says_whether_the_slots_were_the_same(result):
-    assert result.compare("ncma", "mmse-sic", "mac")["rests_on"][0] == "300 slots"
+    assert result.compare("ncma", "mmse-sic", "mac")["rests_on"][0] == "300 slots, in 9 runs"
     assert result.compare("ncma", "tdma")["rests_on"][0] == "300 slots, drawn for each system"
 
 

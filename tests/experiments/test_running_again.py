@@ -85,6 +85,15 @@ def test_a_result_that_was_copied_alone_finds_its_files(made):
     assert [point.system for point in again.points] == ["sic", "ncma"] * 2
 
 
+@pytest.mark.parametrize(
+    ("receiver", "baseline"),
+    [("mmse-sic,zf", None), ("sic", None), ("zf,sic", "sic"), ({"sic": "zf", "b": "sic"}, "sic")],
+)
+def test_a_stored_baseline_goes_with_its_receiver(receiver, baseline):
+    again = evaluate("new/place/out/tested.json", receiver=receiver)
+    assert again.config["baseline"] == baseline
+
+
 def test_changed_new_and_lost_inputs(monkeypatch):
     monkeypatch.chdir("new/place")
     write_channels(1)
@@ -105,6 +114,7 @@ def test_changed_new_and_lost_inputs(monkeypatch):
 
 def test_what_cannot_run_again_is_refused(refusal):
     assert "from ncma simulate" in refusal("evaluate", "--config", "new/place/out/swept.json")
+    assert "lost.json is no file" in refusal("evaluate", "--config", "lost.json")
     own = simulate(receiver=nt.JointDemapper(), snr=0, output="own", **BRIEF)
     assert "only describes an object" in refusal("simulate", "own.json")
     assert counts(simulate("own.json", receiver=nt.JointDemapper())) == counts(own)
