@@ -43,6 +43,7 @@ _SCHEDULES: dict[str, Any] = {
     "exponential": lr_scheduler.ExponentialLR,
     "plateau": lr_scheduler.ReduceLROnPlateau,
 }
+_TORCHS_LOSSES = ("torch.nn.modules.loss", "torch.nn.functional", "torch._C._nn")
 _GIVEN = ("params", "lr", "optimizer", "steps", "last_epoch")  # By the training.
 
 
@@ -122,19 +123,24 @@ def _loss(value: Any) -> Choice:
         raise InputError(f"got the class {value.__name__}; give an object, {value.__name__}(...)")
     if not callable(value) and value not in _LOSSES:
         raise unknown_choice("loss", value, _LOSSES)
-    if isinstance(value, nn.Module) and type(value).__module__.startswith("torch.nn.modules.loss"):
+    inner = value.func if isinstance(value, functools.partial) else value
+    if getattr(inner, "__module__", None) in _TORCHS_LOSSES:
         raise InputError(
-            f"loss is called with (llr, slots), which {type(value).__name__} cannot take; wrap it "
-            "in a function that gives it slots.bits"
+            f"loss is called with (llr, slots), which {_name(inner)} cannot take; wrap it in a "
+            "function that gives it slots.bits"
         )
     return value
+
+
+def _name(choice: Any) -> str:
+    return str(getattr(choice, "__name__", type(choice).__name__))
 
 
 def _text(choice: Any) -> str:
     """A function is known by its code and plain constants, and not by the lists that it fills."""
     made_of: list[Any]
     if isinstance(choice, functools.partial):
-        name, made_of = "partial", [_text(choice.func), choice.args, choice.keywords]
+        name, made_of = _name(choice.func), [_text(choice.func), choice.args, choice.keywords]
     elif inspect.isfunction(choice):
         seen = inspect.getclosurevars(choice)
         values = {**seen.globals, **seen.nonlocals}

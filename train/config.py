@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import BeforeValidator, Field, PlainSerializer, PlainValidator, model_validator
-from torch.utils.data import Dataset
+from torch.utils.data import DataLoader, Dataset
 
 from ncma_torch.errors import InputError
 from ncma_torch.experiments.recordings.dataset import SlotDataset
@@ -32,7 +32,7 @@ def _given(value: Any) -> tuple[Given, ...]:
         return (value,)
     if isinstance(value, (str, int, os.PathLike)):
         return (str(value),)
-    if isinstance(value, (Mapping, Dataset, bytes)) or not isinstance(value, Iterable):
+    if isinstance(value, (Mapping, Dataset, DataLoader, bytes)) or not isinstance(value, Iterable):
         raise InputError(
             f"give files, folders or SlotDatasets, got a {type(value).__name__}; a SlotDataset's "
             "own split and shard give parts of it"

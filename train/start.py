@@ -7,7 +7,7 @@ from ncma_torch.demapping.grid_network import GridDemapper
 from ncma_torch.demapping.socket import demap_with, unwrapped
 from ncma_torch.errors import InputError
 from ncma_torch.experiments.settings import models, weights
-from ncma_torch.experiments.settings.borrowing import evaluating
+from ncma_torch.experiments.settings.borrowing import evaluating, set_mode
 from ncma_torch.experiments.settings.copying import copied
 from ncma_torch.experiments.settings.packing import check_values
 from ncma_torch.experiments.settings.states import plain_name
@@ -67,7 +67,7 @@ def _set_modes(demapper: nn.Module) -> None:
         frozen = [part for part in resting if [*part.parameters()] and not _learns(part)]
         resting = [each for part in frozen for each in part.modules() if not each.training]
         resting += [part for name, part in model.named_modules() if name in noted]
-    demapper.train()
+    set_mode(set_mode(demapper, False), True)  # Validation will need the first.
     for part in resting:
         # One that was loaded comes in evaluation mode, in which it skips slots of a new SNR.
         part.training = isinstance(part, GridDemapper) and _learns(part)

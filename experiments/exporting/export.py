@@ -22,9 +22,11 @@ from ncma_torch.experiments.exporting.inputs import Given, as_real, inputs_for
 from ncma_torch.experiments.exporting.lowering import lowered
 from ncma_torch.experiments.exporting.program import Program, Unexportable
 from ncma_torch.experiments.files import check_free, replacing
+from ncma_torch.experiments.settings.borrowing import set_mode
 from ncma_torch.experiments.settings.copying import copied
 from ncma_torch.experiments.settings.layouts import layout_keys, load_layout
-from ncma_torch.experiments.settings.weights import load_demapper
+from ncma_torch.experiments.settings.models import MODELS
+from ncma_torch.experiments.settings.weights import load_demapper, read_weights
 from ncma_torch.modulation.scheme import Scheme, check_scheme
 from ncma_torch.ofdm.air_format import USERS, air_layout, check_users, fitted
 from ncma_torch.ofdm.layout import FrameLayout, check_layout
@@ -109,10 +111,7 @@ def export_demapper(
     check_free(path := Path(path), overwrite)
     kind = _FORMATS[path.suffix.lower()]()
     check_scheme(scheme := Scheme.named(scheme) if isinstance(scheme, str) else scheme)
-    model = load_demapper(scheme, model) if isinstance(model, str | os.PathLike) else model
-    if not isinstance(model, nn.Module):
-        raise InputError(f"model must be a module or the name of weights, got {model!r:.80}")
-    model = copied(unwrapped(checked_demapper(model, scheme))).cpu().eval().requires_grad_(False)
+    model = _own_copy(model, scheme)
     rows = len(scheme.equations) * prior if isinstance(prior, bool) else prior
     rows = check_count("prior", rows, 0, 4096)
     slots = examples(
@@ -135,6 +134,7 @@ def export_demapper(
                 _error(run(as_real({n: tensors(some)[n] for n in names})), llr)
                 for some, llr in checks
             )
+            check_free(path, overwrite)  # Minutes may have passed.
     except InputError:
         raise
     except Exception as cause:
@@ -142,6 +142,23 @@ def export_demapper(
             printable(f"cannot export {type(model).__name__}: {_reason(cause)}")
         ) from cause
     return ExportedDemapper(path, about, error, example)
+
+
+def _own_copy(model: object, scheme: Scheme) -> nn.Module:
+    if isinstance(model, str | os.PathLike):
+        if (name := read_weights(model, scheme)[1].model) not in MODELS:
+            raise InputError(
+                f"{model} is for the model {name}; if you trust that code, export what "
+                f"load_demapper(scheme, {os.fspath(model)!r}, {name!r}) gives"
+            )
+        model = load_demapper(scheme, model)
+    if not isinstance(model, nn.Module):
+        raise InputError(
+            "model must be a module, such as a training's demapper, or the name of weights; got a "
+            f"{type(model).__name__}"
+        )
+    own = copied(unwrapped(checked_demapper(model, scheme))).cpu()
+    return set_mode(own, False).requires_grad_(False)
 
 
 def _observation(

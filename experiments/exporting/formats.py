@@ -131,6 +131,7 @@ class Onnx:
 
     def write(self, program: Program, example: Inputs, about: str, path: Path) -> None:
         from onnx.inliner import inline_local_functions
+        from onnxscript.optimizer import remove_unused_nodes
 
         with _quiet(logging.getLogger("torch.onnx")):  # It would miss torchvision aloud.
             registry, translate = onnx_translator()
@@ -140,6 +141,7 @@ class Onnx:
         model = translate(_exported(program, example), registry=registry).model_proto
         if model.functions:  # Standard operators alone suit more runtimes.
             model = inline_local_functions(model)
+        remove_unused_nodes(model)  # onnxruntime would warn of each spare constant.
         for node in model.graph.node:
             del node.metadata_props[:]
         for value in *model.graph.input, *model.graph.output:

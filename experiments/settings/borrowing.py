@@ -4,11 +4,13 @@ import contextlib
 import functools
 import itertools
 from collections.abc import Callable, Iterator
+from traceback import walk_tb
 from typing import Any
 
 import torch
 from torch import nn
 
+from ncma_torch.errors import InputError
 from ncma_torch.experiments.settings.copying import Part, copied
 from ncma_torch.experiments.settings.packing import check_values
 from ncma_torch.experiments.settings.states import plain_name
@@ -41,6 +43,22 @@ def _seeded(
         for gpu in gpus:
             torch.cuda.default_generators[gpu.index or 0].manual_seed(seed)
         initialize(*args, **kwargs)
+
+
+def set_mode(model: Part, training: bool) -> Part:
+    """``model.train(training)``, or an error that names the part whose ``train`` fails."""
+    try:
+        model.train(training)
+    except Exception as error:  # A part's own train may raise anything.
+        callers = [frame.f_locals.get("self") for frame, _ in walk_tb(error.__traceback__)]
+        names = {id(part): plain_name(name) for name, part in model.named_modules()}
+        name = next((names[id(each)] for each in reversed(callers) if id(each) in names), "")
+        raise InputError(
+            f"{name or type(model).__name__} cannot change between training and evaluation mode "
+            f"({error!r:.100}); mend its train method, or use the plain module if it is from "
+            "torch.export"
+        ) from error
+    return model  # A user's train often returns nothing.
 
 
 @contextlib.contextmanager

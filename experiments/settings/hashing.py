@@ -59,6 +59,10 @@ def state_of(part: object) -> dict[str, Any]:
             code, constants = part.code_with_constants
             values["_code"] = re.sub(r"___torch_mangle_\d+\.", "", code), constants.const_mapping
         return values
+    if isinstance(part, nn.Module) and (graph := _graph_of(values)):
+        # What tracing noted on its nodes leads to much of the compiler, and differs by process.
+        held = {key: item for key, item in values.items() if isinstance(item, Tensor)}
+        return held | part._parameters | part._buffers | part._modules | {"_code": graph}
     if isinstance(part, nn.Module):
         # Hooks are filed under numbers that count up, which a lazy module also keeps.
         hooks = {k: v for k, v in values.items() if k.endswith("_hooks") and isinstance(v, Mapping)}
@@ -68,6 +72,11 @@ def state_of(part: object) -> dict[str, Any]:
         values.pop("training", None)
     cached = functools.cached_property
     return {k: v for k, v in values.items() if not isinstance(getattr(kind, k, None), cached)}
+
+
+def _graph_of(values: dict[str, Any]) -> str:
+    """The operations of a module from ``torch.fx`` or ``torch.export``."""
+    return "".join(str(each) for each in values.values() if isinstance(each, torch.fx.Graph))
 
 
 def _pieces(value: Any, seen: dict[int, tuple[int, object]], depth: int) -> Iterator[str | bytes]:

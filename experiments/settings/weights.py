@@ -18,6 +18,7 @@ from ncma_torch import __version__
 from ncma_torch.demapping.socket import unwrapped
 from ncma_torch.errors import InputError
 from ncma_torch.experiments.files import check_free, replacing
+from ncma_torch.experiments.settings.borrowing import set_mode
 from ncma_torch.experiments.settings.config import PathName, describe
 from ncma_torch.experiments.settings.copying import copied
 from ncma_torch.experiments.settings.models import (
@@ -88,8 +89,7 @@ def remember(model: nn.Module, training: dict[str, Any]) -> nn.Module:
     vars(inner)[_TRAINING] = json.dumps(training)
     if inner.training:
         vars(inner)[RESTING] = [name for name, part in inner.named_modules() if not part.training]
-    model.eval()
-    return model
+    return set_mode(model, False)
 
 
 def trainings_of(model: nn.Module) -> list[dict[str, Any]]:

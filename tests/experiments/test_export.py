@@ -19,7 +19,7 @@ from torch import nn
 
 import ncma_torch as nt
 from ncma_torch._torch_internals import as_if_exporting
-from ncma_torch.experiments import export_demapper, load_demapper
+from ncma_torch.experiments import export_demapper, load_demapper, save_demapper
 
 SCHEME, LAYOUT = nt.Scheme.named("sr-ncma"), nt.air_layout()
 FROZEN = Path(__file__).parents[1] / "frozen"
@@ -157,6 +157,8 @@ def test_a_file_says_what_it_takes(own):
         for value in (*model.graph.input, *model.graph.output)
     }
     assert described["h"] == ["slots", 22, 48, 2, 3, 2]
+    used = {name for node in model.graph.node for name in node.input}
+    assert {constant.name for constant in model.graph.initializer} <= used
     assert {node.domain for node in model.graph.node} == {""}
     for each in own[1]:
         assert str(Path(nt.__file__).parent).encode() not in each.path.read_bytes()
@@ -190,9 +192,11 @@ def test_a_grid_demapper_with_feedback_runs_in_onnxruntime(seen, prior, tmp_path
 @torch.no_grad()
 def test_following_without_sorting_the_slots_gives_the_same(seen):
     model = as_if_trained(nt.GridDemapper(SCHEME, rounds=1, width=4, follow=True)).eval()
+    # In single precision, the rounding in a slow user's filter would hide a small fault.
+    model, seen = model.double(), seen.to("cpu", torch.float64)
     with as_if_exporting():
         found = model(seen, SCHEME)
-    assert_alike(found, model(seen, SCHEME))
+    assert_alike(found, model(seen, SCHEME), share=1e-9)
 
 
 @pytest.mark.skipif(not os.environ.get("NCMA_TEST_ALL_EXPORTS"), reason="takes minutes")
@@ -241,9 +245,18 @@ def test_what_no_file_can_hold_is_named_and_nothing_is_lost(change, words, seen,
     assert os.listdir(tmp_path) == ["model.onnx"] and path.read_text() == "old"
 
 
+def test_a_file_that_appears_during_the_export_stays(seen, tmp_path):
+    path = tmp_path / "model.pt2"
+    model = Faulty(lambda llr, y: llr * path.write_text("new"))
+    with pytest.raises(nt.InputError, match="exists"):
+        export_demapper(model, SCHEME, path, observation=seen[0])
+    assert os.listdir(tmp_path) == ["model.pt2"] and path.read_text() == "new"
+
+
 def test_bad_arguments_are_refused(seen, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     Path("old.pt2").touch()
+    save_demapper(Own(), SCHEME, "own.safetensors")
     monkeypatch.setitem(sys.modules, "onnxscript", None)
     for changes, words in [
         ({"path": "model.txt"}, r"\.onnx or \.pt2"),
@@ -251,6 +264,7 @@ def test_bad_arguments_are_refused(seen, tmp_path, monkeypatch):
         ({"path": "model.onnx"}, r"onnxscript: pip install 'ncma-torch\[export\]'"),
         ({"model": None}, "model must be"),
         ({"model": "absent.safetensors"}, "absent"),
+        ({"model": "own.safetensors"}, r"load_demapper\(scheme, 'own.safetensors', '.*:Own'\)"),
         ({"antennas": 0}, "antennas"),
         ({"antennas": 2, "observation": seen}, "leave those out"),
         ({"observation": seen[:0]}, "no slots"),
@@ -260,4 +274,4 @@ def test_bad_arguments_are_refused(seen, tmp_path, monkeypatch):
         given = {"model": nt.JointDemapper(), "scheme": SCHEME, "path": "model.pt2"} | changes
         with pytest.raises(nt.InputError, match=words):
             export_demapper(**given)
-    assert os.listdir() == ["old.pt2"]
+    assert sorted(os.listdir()) == ["old.pt2", "own.safetensors"]

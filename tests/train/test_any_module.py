@@ -223,6 +223,37 @@ def test_what_cannot_work_is_refused_by_name_before_the_first_step(make, name, s
     assert not steps and not [*tmp_path.iterdir()]
 
 
+def test_a_train_method_need_not_return_the_module(tmp_path):
+    class Quiet(Model):
+        def train(self, mode=True):
+            super().train(mode)
+
+    save_demapper(started(Quiet()), SR, tmp_path)
+    assert not load_demapper(SR, tmp_path, Quiet).training
+
+
+class Exported(Model):
+    def __init__(self, scheme=None):
+        super().__init__(heads=())
+        program = torch.export.export(conv(), (torch.ones(1, 11, 22, 48),))
+        self.head["fixed"] = nn.Sequential(program.module())
+
+
+@pytest.mark.filterwarnings("ignore:.*LeafSpec")
+def test_a_part_from_torch_export_works_in_a_copy_and_is_otherwise_named(tmp_path):
+    def seeded(seed):
+        torch.manual_seed(seed)
+        return Exported()
+
+    model = seeded(0)
+    assert hash_of(model) == hash_of(seeded(0)) != hash_of(seeded(1))
+    name = save_demapper(started(model), SR, tmp_path)
+    assert load_demapper(SR, tmp_path, seeded(1))(SEEN, SR).equal(model(SEEN, SR))
+    for job in lambda: load_demapper(SR, tmp_path, Exported), lambda: started(name):
+        with pytest.raises(nt.InputError, match=r"^head\.fixed\.0 cannot change between"):
+            job()
+
+
 def test_damaged_packed_state_gets_one_error(tmp_path):
     name = save_demapper(made("extra state"), SR, tmp_path)
     tensors, description = weights.read_tensors(path := tmp_path / "model.safetensors")
