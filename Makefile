@@ -6,13 +6,16 @@ LINKS := build/links/ncma_torch
 NATIVE := $(wildcard ncma_torch/kernels/*/*.[ch])
 NEW_ENOUGH = $(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11+ is needed")'
 
-.PHONY: gpu-check gpu-proofs soak install-check uhd-check demo test lint links bench figures tutorials reference clean
+.PHONY: slow-tests gpu-check gpu-proofs soak install-check uhd-check demo test lint links bench figures tutorials reference clean
 
 demo: .venv/installed links
 	$(BIN)/ncma demo --output results/demo --overwrite
 
 test: lint
-	$(BIN)/pytest --numprocesses 2 --dist loadgroup --quiet
+	$(BIN)/pytest --numprocesses 2 --dist loadgroup --quiet -m 'not slow'
+
+slow-tests: .venv/installed-dev links
+	$(BIN)/pytest --numprocesses 2 --dist loadgroup --quiet -m slow
 
 lint: .venv/installed-dev links
 	$(BIN)/ruff check .

@@ -24,6 +24,7 @@ def test_the_dependencies_are_what_the_package_imports():
             elif isinstance(node, ast.ImportFrom):
                 imported.add(node.module.partition(".")[0])
     imported -= {*sys.stdlib_module_names, "ncma_torch", "triton", "uhd", "h5py"}
+    imported -= {"onnx", "onnxscript", "onnxruntime"}  # The extra `export`.
     providers = packages_distributions()
     needed = {providers[name][0].lower() for name in imported}
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]

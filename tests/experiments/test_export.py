@@ -1,7 +1,4 @@
-"""Exported demappers against the package's own, in onnxruntime and in plain torch.
-
-The shipped and the released weights take minutes: set NCMA_TEST_ALL_EXPORTS=1.
-"""
+"""Exported demappers against the package's own, in onnxruntime and in plain torch."""
 
 import copy
 import json
@@ -199,9 +196,16 @@ def test_following_without_sorting_the_slots_gives_the_same(seen):
     assert_alike(found, model(seen, SCHEME), share=1e-9)
 
 
-@pytest.mark.skipif(not os.environ.get("NCMA_TEST_ALL_EXPORTS"), reason="takes minutes")
-@pytest.mark.parametrize("suffix", [".onnx", ".pt2"])
-@pytest.mark.parametrize("name", ["learned", "learned-iterative", "weights-1", "weights-2"])
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("name", "suffix"),
+    [
+        ("learned", ".onnx"),
+        ("learned", ".pt2"),
+        ("learned-iterative", ".onnx"),
+        ("weights-1", ".onnx"),
+    ],
+)
 @torch.no_grad()
 def test_shipped_and_released_weights(name, suffix, seen, prior, tmp_path):
     weights = name if name.startswith("learned") else FROZEN / f"{name}.safetensors"

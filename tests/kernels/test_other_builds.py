@@ -198,6 +198,7 @@ def mirrored(command, kernels, generator, monkeypatch):
     assert mirror.called == functions - {"instruction_sets"}
 
 
+@pytest.mark.slow
 @pytest.mark.xdist_group("sanitized")
 def test_under_the_address_and_undefined_behaviour_sanitizers(
     sanitized, native_backend, generator, monkeypatch
@@ -205,6 +206,7 @@ def test_under_the_address_and_undefined_behaviour_sanitizers(
     mirrored([sanitized], native_backend, generator, monkeypatch)
 
 
+@pytest.mark.slow
 def test_neon_under_qemu(tmp_path, generator, monkeypatch):
     server = build("aarch64-linux-gnu-gcc", ["-O2", "-fwrapv", "-static"], tmp_path, "qemu-aarch64")
     mirrored(["qemu-aarch64", server], "neon", generator, monkeypatch)
