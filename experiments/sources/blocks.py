@@ -6,14 +6,17 @@ from concurrent.futures import Future, ThreadPoolExecutor
 import torch
 from torch import Tensor
 
+from ncma_torch.experiments.sources.spliced import Spliced
 from ncma_torch.experiments.sources.tuning import Tuned
 from ncma_torch.hw import Recording
+
+Signal = Recording | Tuned | Spliced
 
 _READERS = 4
 
 
 def read_blocks(
-    recording: Recording | Tuned, spans: Iterable[tuple[int, int]], device: torch.device
+    recording: Signal, spans: Iterable[tuple[int, int]], device: torch.device
 ) -> Generator[Tensor, None, None]:
     """``[channels, count]`` for each ``(start, count)``. Closing this ends its threads."""
     if device.type != "cuda":
@@ -35,10 +38,10 @@ def read_blocks(
 class _Reader:
     """Threads read pieces into pinned memory, and a stream of its own copies them into a block."""
 
-    def __init__(self, recording: Recording | Tuned, device: torch.device) -> None:
+    def __init__(self, recording: Signal, device: torch.device) -> None:
         self.recording, self.device, self.copies = recording, device, torch.cuda.Stream(device)
         self.threads = ThreadPoolExecutor(_READERS, "reader", torch.cuda.set_stream, (self.copies,))
-        self.piece = (recording if isinstance(recording, Tuned) else Tuned(recording)).piece
+        self.piece = (Tuned(recording) if isinstance(recording, Recording) else recording).piece
         self.filling: Tensor | None = None  # Its memory must outlive the copies into it.
 
     def begin(self, start: int, count: int) -> tuple[Tensor, list[Future[None]]]:

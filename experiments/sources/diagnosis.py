@@ -12,11 +12,11 @@ from ncma_torch.errors import InputError
 from ncma_torch.experiments.settings.codes import CODES, code_name
 from ncma_torch.experiments.settings.layouts import LayoutConfig
 from ncma_torch.experiments.settings.locations import shipped
+from ncma_torch.experiments.sources.health.slot_phy import steadiness
 from ncma_torch.experiments.sources.tuning import MOST_RATIO, Tuned, as_fraction
 from ncma_torch.kernels.phasors import TINY, power
 from ncma_torch.modulation.scheme import NAMED, Scheme
 from ncma_torch.ofdm.air_format import air_changes, fitted
-from ncma_torch.ofdm.cells import cells_of
 from ncma_torch.ofdm.detection import clean
 from ncma_torch.ofdm.front_end import Slots, find_slots
 from ncma_torch.ofdm.layout import FrameLayout
@@ -44,7 +44,7 @@ def tuning_hint(signal: Tuned, rate: float, layout: FrameLayout, users: int) -> 
             return 0.0, guess
         offset = float(slots.frequency_offset[slots.present].median()) / float(guess.ratio)
         # Training is short, so the pilots must tell a rate that is nearly right from the right one.
-        score = float((slots.snr()[1].log1p() * slots.present).sum() * _steadiness(slots))
+        score = float(((slots.snr()[1].log1p() * slots.present).sum(-1) * steadiness(slots)).sum())
         return score, replace(guess, centre=guess.centre + offset) if guess.centre else guess
 
     best, found = 2 * tried(signal)[0], None
@@ -88,20 +88,6 @@ def layout_hint(signal: Tuned, layout: FrameLayout) -> str | None:
                 "that describes its frame."
             )
     return None
-
-
-def _steadiness(slots: Slots) -> Tensor:
-    """From 0 to 1: how well the pilots agree with what the training predicts of them."""
-    pilots = slots.observation.pilots
-    assert pilots is not None
-    layout, phase = pilots.layout, pilots.phase[..., -pilots.layout.data_symbols :]
-    if not layout.pilot_subcarriers:
-        return phase.real.new_ones(())
-    places = [layout.used.index(k) for k in layout.pilot_subcarriers]
-    sent = cells_of(layout, phase.dtype, phase.device).tones[: phase.shape[1]]
-    expected = torch.einsum("fuap,fut,utp->fatp", pilots.channel[..., places], phase, sent)
-    match = (expected.conj() * pilots.tones).real.sum().relu().square()
-    return match / (power(expected).sum() * power(pilots.tones).sum() + TINY)
 
 
 def _survey(signal: Tuned) -> tuple[int, Tensor]:

@@ -14,22 +14,22 @@ _FEW = 0.3  # The share of packets below which a cause is looked for.
 
 def capture_notes(capture: Capture, points: Sequence[Point] = (), coded: bool = True) -> list[str]:
     """Of its slots, and of ``points`` if they got little."""
-    recording, signal = capture.recording, capture.signal
-    sent, seen = capture.sent, capture.condition
-    notes = scan_notes(recording, capture.cut) + seen.notes()
+    recording, signal = capture.recording, capture.signal.at(capture.first)
+    sent = capture.sent
+    notes = scan_notes(recording, capture.cut) + capture.watch.findings.notes()
     best = max(points, key=lambda point: point.throughput["phy"], default=None)
     notes += spread_notes(best, sent.layout, capture.sample_rate) if best else []
-    if seen.slots and (best is None or not _little(best, len(sent.scheme.streams))):
+    if capture.found and (best is None or not _little(best, len(sent.scheme.streams))):
         return notes
-    hint = None if seen.slots or capture.cut else suggest_format(recording)
+    hint = None if capture.found or capture.cut else suggest_format(recording)
     hint = tuning_hint(signal, capture.sample_rate, sent.layout, sent.users) or hint
-    if not seen.slots:
+    if not capture.found:
         if hint is None and not capture.cut:
             hint = layout_hint(signal, sent.layout)
         return [*notes, f"No whole slot found in {recording.name}. {hint or ''}".strip()]
     passed = best is not None and best.packets["phy"]
     if hint is None and coded:
-        hint = packet_hint(signal, seen.first, sent.scheme, sent.packet_bytes, sent.layout)
+        hint = packet_hint(signal, capture.first, sent.scheme, sent.packet_bytes, sent.layout)
     if hint or not passed:
         count = "Few packets passed their" if passed else "No packet passed its"
         kind = f"{sent.scheme.name} with {sent.packet_bytes} bytes"

@@ -1,16 +1,19 @@
 """The slots of a recording, found block by block in flat memory."""
 
 from bisect import bisect_left
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Callable, Generator
 from contextlib import closing
 from dataclasses import replace
+from itertools import compress
 
 import torch
 from torch import Tensor
 
 from ncma_torch.experiments.settings.devices import samples_at_once
-from ncma_torch.experiments.sources.blocks import read_blocks
+from ncma_torch.experiments.sources.health.watch import Block, Watch
+from ncma_torch.experiments.sources.spliced import Spliced
 from ncma_torch.experiments.sources.tuning import Tuned
+from ncma_torch.experiments.sources.walking import Pace, walk
 from ncma_torch.hw import Recording
 from ncma_torch.ofdm.front_end import Slots, find_slots
 from ncma_torch.ofdm.layout import FrameLayout
@@ -22,7 +25,7 @@ _VALUES_AT_ONCE = 3 << 20  # Enough to hide Python's share, while an allocator s
 
 
 def scan(
-    recording: Recording | Tuned,
+    source: Recording | Watch,
     layout: FrameLayout,
     users: int,
     prepare: Callable[[Tensor], Tensor] | None = None,
@@ -31,48 +34,41 @@ def scan(
     begin: int = 0,
     batch: int | None = None,
 ) -> Generator[Slots, None, None]:
-    """Each slot once and in order, with ``start`` counted from the start of the file.
+    """Each slot once and in order, with ``start`` counted from the start of the signal.
 
     Args:
+        source: a recording that is taken as it is, or the watch over one.
         prepare: applied to each block ``[channels, samples]``, to pick antennas or add noise.
         begin: skip what lies well before this sample.
         batch: the length of a block, in slots. By default it suits the device.
     """
+    watch = source if isinstance(source, Watch) else Watch(Spliced.of(Tuned(source)), ())
     device = device or torch.device("cpu")
-    step = max(samples_at_once(device, _VALUES_AT_ONCE) // recording.channels, 4 * layout.length)
-    step = batch * layout.length if batch else step
+    step = max(samples_at_once(device, _VALUES_AT_ONCE) // watch.signal.channels, 4 * layout.length)
     # Two blocks may place a slot on their border a little differently, so both look past it.
     doubt, lead = layout.fft_size, layout.training_length + 2 * layout.fft_size
+    pace = Pace(batch * layout.length if batch else step, lead, layout.length + 2 * doubt)
+    resume = 0
 
-    def stretches() -> Iterator[tuple[int, int, int, int]]:
-        """Each block's own samples, and those that are read for it."""
-        for run, end in recording.segments:
-            for first in range(max(run, begin), end, step):
-                done = min(first + step, end)
-                yield (
-                    first,
-                    done,
-                    max(first - lead, run),
-                    min(done + layout.length + 2 * doubt, end),
-                )
+    def find(block: Block) -> tuple[Block, tuple[Slots, list[int]]]:
+        slots = find_slots(prepare(block.samples) if prepare else block.samples, layout, users)
+        starts = slots.start + block.low
+        listed, wholes = torch.stack([starts, slots.whole]).tolist()
+        fresh = block.first in (begin, block.low)
+        left = bisect_left(listed, block.first - lead if fresh else resume)
+        right = max(bisect_left(listed, block.done + doubt), left)
+        slots, listed = replace(slots, start=starts)[left:right], listed[left:right]
+        whole = list(compress(listed, wholes[left:right]))
+        kept = slots if len(whole) == len(listed) else slots[slots.whole]
+        return replace(block, starts=whole, slots=kept), (slots, listed)
 
-    fresh = {max(run, begin) for run, _ in recording.segments}
-    spans = ((low, high - low) for *_, low, high in stretches())
-    with closing(read_blocks(recording, spans, device)) as blocks:
-        for first, done, low, _ in stretches():
-            if first in fresh:
-                resume = first - lead
-            samples = next(blocks)
-            slots = find_slots(prepare(samples) if prepare else samples, layout, users)
-            starts = slots.start + low
-            listed = starts.tolist()
-            left, right = bisect_left(listed, resume), bisect_left(listed, done + doubt)
-            resume = max(resume, done - doubt)
-            if right > left:
-                resume = max(resume, listed[right - 1] + 2 * doubt)
-                yield replace(slots, start=starts)[left:right]
+    with closing(walk(watch, pace, find, device, begin)) as blocks:
+        for block, (slots, listed) in blocks:
+            resume = max([block.done - doubt, *(start + 2 * doubt for start in listed[-1:])])
+            if listed:
+                yield slots
             if progress is not None:
-                progress(done, recording.samples)
+                progress(block.done, block.signal.samples)
 
 
 def scan_notes(recording: Recording, cut: int) -> list[str]:

@@ -1,10 +1,15 @@
 """Antennas whose samples are out of step, as when their files began at different times."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import torch
 from torch import Tensor
 
+from ncma_torch.experiments.sources.health.findings import Finding
+from ncma_torch.experiments.sources.health.slot_phy import SlotPhy
+from ncma_torch.experiments.sources.health.watch import Block, Check
+from ncma_torch.experiments.sources.spliced import Mend, Spliced
 from ncma_torch.experiments.sources.tuning import Tuned
 from ncma_torch.kernels.phasors import power, unit
 from ncma_torch.ofdm.cleaning import cleaned
@@ -15,6 +20,27 @@ from ncma_torch.ofdm.layout import FrameLayout
 _FRAMES = 48  # Lengths of a frame in which slots are compared, which bounds the lag.
 _WEAK, _OFTEN = 0.15, 0.3  # An antenna's SNR over the best one's, and the share of such slots.
 _ALIKE = 0.06  # Coherence beyond chance, from which two antennas heard the same data.
+
+
+class Lags(Check):
+    _in_step = False
+
+    def mends(self, block: Block) -> Iterator[Finding]:
+        if self._in_step or not block.starts or not isinstance(self.phy, SlotPhy):
+            return
+        assert block.slots is not None
+        self._in_step, signal = True, block.signal.at(block.first)
+        if not look_uneven(block.slots):
+            return
+        lags = find_lags(signal, block.starts[0], self.phy.layout, self.phy.sent.users)
+        for antenna, lag in enumerate(lags):
+            if lag:
+                text = (
+                    f"Antenna {antenna} of {signal.recording.name} is "
+                    f"{round(lag * signal.ratio):,} samples late, behind antenna {lags.index(0)}. "
+                    "That lag was undone."
+                )
+                yield Finding("lag between antennas", 0, text, Mend(0, changes={"lags": lags}))
 
 
 def look_uneven(slots: Slots) -> bool:
@@ -28,11 +54,11 @@ def look_uneven(slots: Slots) -> bool:
     return bool(weak.float().mean(0).max() > _OFTEN) or bool(unlike.any())
 
 
-def without_cut_antennas(slots: Slots, signal: Tuned, layout: FrameLayout) -> Slots:
+def without_cut_antennas(slots: Slots, signal: Spliced, layout: FrameLayout) -> Slots:
     """The last slots may end after a late antenna's samples do. The others then decode them."""
-    if not signal.lags or slots.live is None:
+    if not (lags := signal.at(signal.samples).lags) or slots.live is None:
         return slots
-    late = slots.start.new_tensor(signal.lags)
+    late = slots.start.new_tensor(lags)
     cut = (slots.start[:, None] + late + layout.length > signal.samples + layout.prefix) & (
         late > 0
     )

@@ -1,0 +1,17 @@
+"""The checks that every recording gets."""
+
+from ncma_torch.experiments.sources.health.condition import Condition
+from ncma_torch.experiments.sources.health.lags import Lags
+from ncma_torch.experiments.sources.health.watch import Phy, Watch
+from ncma_torch.experiments.sources.spliced import Spliced
+from ncma_torch.experiments.sources.tuning import Tuned
+
+# A fault of the bytes upsets all that is judged later, so the plainest faults come first.
+_CHECKS = (
+    Lags,
+    Condition,
+)
+
+
+def watch_over(signal: Tuned, phy: Phy) -> Watch:
+    return Watch(Spliced.of(signal), [check(phy) for check in _CHECKS])

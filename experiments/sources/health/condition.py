@@ -1,0 +1,73 @@
+"""Tones, clicks and dead antennas, which the front end mends slot by slot."""
+
+import math
+from collections.abc import Iterator
+
+import torch
+from torch import Tensor
+
+from ncma_torch.experiments.sources.health.findings import Finding
+from ncma_torch.experiments.sources.health.watch import Block, Check, Phy
+
+
+class Condition(Check):
+    """Sums over the slots of one pass."""
+
+    def __init__(self, phy: Phy) -> None:
+        super().__init__(phy)
+        self._name, self._slots, self._blanked, self._tone = "", 0, 0, (0.0, 0.0)
+        self._seen: dict[str | int, tuple[int, int]] = {}  # Slots, and the first one's sample.
+
+    def add(self, block: Block) -> tuple[()]:
+        if block.slots is None or not block.starts:
+            return ()
+        removed, live = block.slots.removed, block.slots.live
+        assert removed is not None and live is not None
+        self._name, self._slots = block.name, self._slots + len(live)
+        parts = removed.tones, removed.frequency, removed.blanked, live
+        tones, frequencies, blanked, live = torch.stack(parts).cpu()  # One wait for a GPU.
+        tones = tones.where((live > 0) & frequencies.isfinite(), 0)
+        if self._count("tone", tones.any(-1), block):
+            level, antenna = tones.max(-1, keepdim=True)
+            frequency = frequencies.gather(-1, antenna)[level > 0].median()
+            self._tone = max(self._tone, (float(level[level > 0].median()), float(frequency)))
+        if self._count("clicks", blanked.any(-1), block):
+            self._blanked += int(blanked.long().amax(-1).sum())
+        for number in (live == 0).any(0).nonzero()[:, 0].tolist():
+            self._count(number, live[:, number] == 0, block)
+        return ()
+
+    def _count(self, kind: str | int, hit: Tensor, block: Block) -> int:
+        if count := int(hit.sum()):
+            first = max(block.signal.source(block.starts[int(hit.byte().argmax())]), 0)
+            before, first = self._seen.get(kind, (0, first))
+            self._seen[kind] = before + count, first
+        return count
+
+    def end(self) -> Iterator[Finding]:
+        for kind, (count, first) in self._seen.items():
+            where = f"{count:,} of {self._slots:,} slot(s), the first at sample {first:,}"
+            if kind == "tone":
+                level, frequency = self._tone
+                yield Finding(
+                    "tone",
+                    first,
+                    f"{self._name} holds a tone at {frequency * self.phy.sample_rate / 1e3:+,.1f} "
+                    f"kHz from the signal's centre. Tones of {10 * math.log10(level):+z.0f} dB "
+                    f"beside the signal were removed from {where}.",
+                )
+            # Among very many samples, noise itself makes a click now and then.
+            elif kind == "clicks" and self._blanked > 2 + self._slots / 100:
+                yield Finding(
+                    "clicks",
+                    first,
+                    f"{self._name} holds clicks: {self._blanked:,} samples were blanked in "
+                    f"{where}.",
+                )
+            elif isinstance(kind, int) and count > self._slots / 10:
+                yield Finding(
+                    f"dead antenna {kind}",
+                    first,
+                    f"Antenna {kind} of {self._name} holds only noise, and was left out of "
+                    f"{where}; check its cable and gain.",
+                )

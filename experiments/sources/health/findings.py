@@ -1,0 +1,54 @@
+"""What the checks found, and the notes that tell it."""
+
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+from ncma_torch.experiments.sources.spliced import Mend
+
+_TOLD, _KEPT = 3, 1000  # Of each cause: findings with a note of their own, and with an annotation.
+
+
+@dataclass(frozen=True)
+class Finding:
+    """One fault of a recording.
+
+    Attributes:
+        cause: a few words for its kind, such as "repeated samples".
+        sample: of the file, at which it starts.
+        text: the note. It names the recording, the cause, that sample, and the mend or the remedy.
+    """
+
+    cause: str
+    sample: int
+    text: str
+    mend: Mend | None = field(default=None, compare=False)
+
+
+class Findings:
+    """In flat memory: of a fault that keeps coming back, the later times are only counted."""
+
+    def __init__(self) -> None:
+        self.kept: list[Finding] = []
+        self._counts, self._last = Counter[str](), dict[str, int]()
+
+    def extend(self, findings: Iterable[Finding]) -> None:
+        for each in sorted(findings, key=lambda each: each.sample):
+            self._counts[each.cause] += 1
+            self._last[each.cause] = each.sample
+            if self._counts[each.cause] <= _KEPT:
+                self.kept.append(each)
+
+    def notes(self) -> list[str]:
+        """In the order of the file."""
+        notes, told = [], Counter[str]()
+        for each in sorted(self.kept, key=lambda each: each.sample):
+            told[each.cause] += 1
+            count, last = self._counts[each.cause], self._last[each.cause]
+            if count <= _TOLD:
+                notes.append(each.text)
+            elif told[each.cause] == 1:
+                notes.append(
+                    f"{each.text} This fault comes {count:,} times in all, last at sample {last:,}."
+                )
+        return notes

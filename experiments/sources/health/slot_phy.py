@@ -1,0 +1,54 @@
+"""NCMA's slots, as the checks see them."""
+
+import torch
+from torch import Tensor
+
+from ncma_torch.coding.cell_map import data_symbols
+from ncma_torch.experiments.settings.sent import FrameFormat
+from ncma_torch.kernels.phasors import TINY, power
+from ncma_torch.ofdm.cells import cells_of
+from ncma_torch.ofdm.front_end import Slots, find_slots
+from ncma_torch.receivers.default import default_receiver
+
+_STEADY = 0.5
+
+
+class SlotPhy:
+    def __init__(self, sent: FrameFormat, sample_rate: float) -> None:
+        self.sent, self.layout, self.length = sent, sent.layout, sent.layout.length
+        self.sample_rate = sample_rate
+
+    def find(self, samples: Tensor) -> Slots:
+        return find_slots(samples, self.layout, self.sent.users).only_whole()
+
+    @property
+    def coded(self) -> bool:
+        """Whether a frame holds just one packet on each stream."""
+        sent, carriers = self.sent, len(self.layout.data_subcarriers)
+        symbols = data_symbols(sent.packet_bytes, sent.scheme.code, carriers)
+        return symbols == self.layout.data_symbols
+
+    @torch.no_grad()
+    def passed(self, samples: Tensor) -> Tensor:
+        """An uncoded frame has no check, and counts once if its pilots are steady."""
+        slots, sent = self.find(samples), self.sent
+        if not len(slots.start):
+            return slots.start
+        if not self.coded:
+            return slots.start[steadiness(slots) > _STEADY]
+        packets = default_receiver(sent.scheme, sent.packet_bytes)(slots.observation)
+        return slots.start.repeat_interleave(packets.valid.sum(-1))
+
+
+def steadiness(slots: Slots) -> Tensor:
+    """``[slots]`` from 0 to 1: how well the pilots agree with what the training predicts."""
+    pilots = slots.observation.pilots
+    assert pilots is not None
+    layout, phase = pilots.layout, pilots.phase[..., -pilots.layout.data_symbols :]
+    if not layout.pilot_subcarriers:
+        return phase.real.new_ones(len(phase))
+    places = [layout.used.index(k) for k in layout.pilot_subcarriers]
+    sent = cells_of(layout, phase.dtype, phase.device).tones[: phase.shape[1]]
+    expected = torch.einsum("fuap,fut,utp->fatp", pilots.channel[..., places], phase, sent)
+    match = (expected.conj() * pilots.tones).real.sum((1, 2, 3)).relu().square()
+    return match / (power(expected).sum((1, 2, 3)) * power(pilots.tones).sum((1, 2, 3)) + TINY)

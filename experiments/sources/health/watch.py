@@ -1,0 +1,99 @@
+"""The watch over one pass: it shows each block to every check, and applies the mends."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+from torch import Tensor
+
+from ncma_torch.experiments.sources.health.findings import Finding, Findings
+from ncma_torch.experiments.sources.spliced import Spliced
+from ncma_torch.ofdm.front_end import Slots
+
+_MOST_ROUNDS = 64  # Of mending one block.
+
+
+class Phy(Protocol):
+    """What the checks know of the frames, which may be NCMA's or Wi-Fi's.
+
+    Attributes:
+        length: samples that hold a typical frame.
+        sample_rate: of the signal.
+    """
+
+    length: int
+    sample_rate: float
+
+    def passed(self, samples: Tensor) -> Tensor:
+        """For each packet in ``[channels, samples]`` that passes its check, its frame's start."""
+
+
+@dataclass(frozen=True)
+class Block:
+    """A stretch of the signal, and what was found in it. All places are samples of the signal.
+
+    Attributes:
+        first, done: its own samples. Those before them are dealt with.
+        low: where ``samples`` begin. They reach beyond its own on both sides.
+        starts: of its whole frames, in order.
+        slots: those frames, if they are NCMA's.
+    """
+
+    signal: Spliced
+    first: int
+    done: int
+    low: int
+    samples: Tensor
+    starts: Sequence[int] = ()
+    slots: Slots | None = None
+
+    @property
+    def name(self) -> str:
+        return self.signal.at(self.first).recording.name
+
+
+class Check:
+    """Looks for one kind of fault. On a clean block it must cost next to nothing."""
+
+    def __init__(self, phy: Phy) -> None:
+        self.phy = phy
+
+    def mends(self, block: Block) -> Iterable[Finding]:
+        """Findings with a mend that is beyond doubt. The block then comes again, read anew."""
+        return ()
+
+    def add(self, block: Block) -> Iterable[Finding]:
+        """What cannot be mended. Each block comes once and in order, with all mends applied."""
+        return ()
+
+    def end(self) -> Iterable[Finding]:
+        """What is only known after the last block."""
+        return ()
+
+
+class Watch:
+    """``signal`` has the mends so far, and ``findings`` what the user should hear."""
+
+    def __init__(self, signal: Spliced, checks: Sequence[Check]) -> None:
+        self.signal, self.checks, self.findings = signal, checks, Findings()
+        self._block, self._rounds = -1, 0
+
+    def accepts(self, block: Block) -> bool:
+        """False if the signal was mended, so that the block must be read again."""
+        self._rounds = self._rounds + 1 if block.first == self._block else 0
+        self._block = block.first
+        for check in self.checks if self._rounds < _MOST_ROUNDS else ():
+            if found := list(check.mends(block)):
+                mends = [each.mend for each in found if each.mend is not None]
+                # From the last to the first, since a mend may move all later places.
+                for mend in sorted(mends, key=lambda mend: -mend.place):
+                    self.signal = self.signal.mended(mend)
+                self.findings.extend(found)
+                return False
+        for check in self.checks:
+            self.findings.extend(check.add(block))
+        return True
+
+    def end(self) -> None:
+        for check in self.checks:
+            self.findings.extend(check.end())
