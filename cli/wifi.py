@@ -4,7 +4,8 @@ from typing import Any
 
 from ncma_torch.cli.output import note, print_json, print_table, progress_bar
 from ncma_torch.errors import InputError
-from ncma_torch.experiments.wifi import WifiScan, likely_rate, scan_wifi
+from ncma_torch.experiments.wifi import likely_rate
+from ncma_torch.experiments.wifi_capture import WifiCapture
 from ncma_torch.hw import Recording, open_recording, suggest_format
 
 _READING = ("format", "channels", "sample_rate")
@@ -24,8 +25,9 @@ def print_wifi(paths: list[str], json: bool, settings: dict[str, Any]) -> None:
     for warning in recording.warnings:
         note(f"warning: {warning}")
     with progress_bar("Decoding") as progress:
-        scan = scan_wifi(recording, lambda done: progress(done, recording.samples), offset, swapped)
-    frames, notes = scan.frames, _notes(recording, scan, offset, swapped)
+        scan = WifiCapture(recording, offset, swapped)
+        frames = [frame for found in scan.frames(progress) for frame in found]
+    notes = _notes(recording, scan, offset, swapped)
     for text in notes:
         note(text)
     if json:
@@ -52,15 +54,15 @@ def print_wifi(paths: list[str], json: bool, settings: dict[str, Any]) -> None:
 
 
 def _notes(
-    recording: Recording, scan: WifiScan, offset: float | None, swapped: bool | None
+    recording: Recording, scan: WifiCapture, offset: float | None, swapped: bool | None
 ) -> list[str]:
-    notes = []
+    notes = scan.watch.findings.notes()
     if scan.failed:
         notes.append(
             f"{scan.failed:,} frame(s) in {recording.name} have a valid header but failed their "
             "check sequence (FCS): they are too weak or distorted, or are 802.11n or later."
         )
-    if scan.frames:
+    if scan.passed:
         return notes
     if not scan.failed:
         notes.append(f"No frame found in {recording.name}.")

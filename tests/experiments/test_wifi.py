@@ -8,11 +8,12 @@ import torch
 from scipy.signal import resample
 
 from ncma_torch.errors import InputError
-from ncma_torch.experiments import wifi
+from ncma_torch.experiments import wifi_capture
 from ncma_torch.experiments.wifi import decode_wifi
 from ncma_torch.hw import open_recording
 from ncma_torch.ofdm.cleaning import cleaned
 from ncma_torch.receivers.wifi.standard import OUTLINE
+from support import wifi_damage
 from support import wifi_transmitter as radio
 
 
@@ -115,7 +116,7 @@ def test_8_bit_files(rng, tmp_path, mbps, format, dtype, zero):
 
 @pytest.mark.parametrize("block", [1280, 1391, 2600])
 def test_each_frame_once_wherever_the_blocks_end(rng, record, monkeypatch, block):
-    monkeypatch.setattr(wifi, "_BLOCK", block)
+    monkeypatch.setattr(wifi_capture, "_BLOCK", block)
     frame = radio.random_frame(rng, 120)
     x = radio.noisy(rng, np.tile(radio.transmit(frame, 24), 12), 20)
     done = []
@@ -125,7 +126,7 @@ def test_each_frame_once_wherever_the_blocks_end(rng, record, monkeypatch, block
 
 
 def test_the_longest_frame_begins_at_the_end_of_a_block(rng, record, monkeypatch):
-    monkeypatch.setattr(wifi, "_BLOCK", 50_000)
+    monkeypatch.setattr(wifi_capture, "_BLOCK", 50_000)
     frames, x = radio.burst(rng, 6, 4095, 1, gap=49_999)
     assert [f.data for f in decode_wifi(record(x))] == frames
 
@@ -140,7 +141,7 @@ def test_a_gap_costs_only_the_frame_it_cuts(rng, record):
 
 @pytest.mark.parametrize("rate", [None, 5e6, 10e6, 20e6, 25e6, 30.72e6, 40e6, 100e6])
 def test_sample_rates(rng, record, monkeypatch, rate):
-    monkeypatch.setattr(wifi, "_BLOCK", 7001)
+    monkeypatch.setattr(wifi_capture, "_BLOCK", 7001)
     frames, x = radio.burst(rng, 54, 300, 5, gap=100)
     step = max((rate or 0) / 20e6, 1)
     x = radio.noisy(rng, radio.shifted(np.pad(x, (0, 8000 - len(x))), 100e3), 30)
@@ -188,3 +189,10 @@ def test_other_sample_rates_are_refused(record, rate):
 def test_an_empty_channel(rng, record):
     assert decode_wifi(record(radio.noisy(rng, np.zeros(100_000), 0))) == []
     assert decode_wifi(record(np.zeros(1000))) == []
+
+
+@pytest.mark.parametrize("antennas", [1, 2])
+def test_a_clean_recording_gets_no_note(antennas):
+    sent = wifi_damage.clean(antennas=antennas)
+    got = wifi_damage.heard(sent.samples)
+    assert (got.packets, got.notes) == (sent.packets, [])
