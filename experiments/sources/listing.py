@@ -1,7 +1,7 @@
 """From the files and folders that a user names to the captures in them."""
 
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -16,13 +16,24 @@ from ncma_torch.experiments.sources.stored import described
 from ncma_torch.hw import Recording, open_recording
 
 Source = Recording | PathName
+Check = Callable[[Recording], object]
 
 
 def open_captures(sources: Source | Sequence[Source], settings: CaptureSettings) -> list[Capture]:
-    """Files of one channel each, with no metadata, are by default the antennas of one recording."""
+    recordings = open_recordings(sources, settings, lambda each: described(each, settings))
+    return [Capture(recording, settings) for recording in recordings]
+
+
+def open_recordings(
+    sources: Source | Sequence[Source], settings: CaptureSettings, check: Check
+) -> list[Recording]:
+    """Files of one channel each, with no metadata, are by default the antennas of one recording.
+
+    A recording in a folder is skipped, with a note, if ``check`` refuses it.
+    """
     options = settings.model_dump(include={"format", "channels", "sample_rate"})
     skipped: list[str] = []
-    listed = list(_recordings_in(sources, settings, skipped))
+    listed = list(_recordings_in(sources, settings, check, skipped))
     if not listed:
         raise InputError("name at least one recording")
     paths = [source for source in listed if not isinstance(source, Recording)]
@@ -41,7 +52,7 @@ def open_captures(sources: Source | Sequence[Source], settings: CaptureSettings)
         recordings = _each_once(recordings, skipped)
     if skipped:
         recordings[0] = replace(recordings[0], warnings=(*skipped, *recordings[0].warnings))
-    return [Capture(recording, settings) for recording in recordings]
+    return recordings
 
 
 def short_names(captures: Sequence[Capture]) -> list[str]:
@@ -81,14 +92,14 @@ def identity(recording: Recording) -> str:
 
 
 def _recordings_in(
-    sources: Source | Sequence[Source], settings: CaptureSettings, skipped: list[str]
+    sources: Source | Sequence[Source], settings: CaptureSettings, check: Check, skipped: list[str]
 ) -> Iterator[Source]:
     """Each source, with every folder replaced by the usable SigMF recordings in and below it."""
     stated = {"format", "sample_rate"} | (set() if settings.per_antenna else {"channels"})
 
     def checked(path: Path) -> Recording:
         recording = open_recording(path, **settings.model_dump(include=stated))
-        described(recording, settings)
+        check(recording)
         return recording
 
     many = isinstance(sources, Sequence) and not isinstance(sources, str)
