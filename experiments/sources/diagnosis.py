@@ -1,6 +1,5 @@
 """Why little decodes. A setting is named only if another value of it was tried, and did better."""
 
-import math
 from collections.abc import Iterator
 from dataclasses import replace
 from fractions import Fraction
@@ -8,26 +7,19 @@ from fractions import Fraction
 import torch
 from torch import Tensor
 
-from ncma_torch.errors import InputError
-from ncma_torch.experiments.settings.codes import CODES, code_name
 from ncma_torch.experiments.settings.layouts import LayoutConfig
 from ncma_torch.experiments.settings.locations import shipped
 from ncma_torch.experiments.sources.health.slot_phy import steadiness
 from ncma_torch.experiments.sources.tuning import MOST_RATIO, Tuned, as_fraction
 from ncma_torch.kernels.phasors import TINY, power
-from ncma_torch.modulation.scheme import NAMED, Scheme
-from ncma_torch.ofdm.air_format import air_changes, fitted
 from ncma_torch.ofdm.detection import clean
-from ncma_torch.ofdm.front_end import Slots, find_slots
+from ncma_torch.ofdm.front_end import find_slots
 from ncma_torch.ofdm.layout import FrameLayout
-from ncma_torch.receivers.default import default_receiver
 
 _FRAMES = 6  # Lengths of a frame on which each guess is tried.
 _PLACES, _LOOK, _BINS = 32, 1 << 13, 1024  # Stretches of the file for its spectrum.
 _RATES = (1e6, 2e6, 2.5e6, 4e6, 5e6, 6.25e6, 8e6, 10e6, 12.5e6, 20e6, 25e6)
 _RADIO_RATES = (6.144e6, 7.68e6, 15.36e6, 30.72e6, 61.44e6, *(100e6 / n for n in range(1, 25)))
-_SIZES = (64, 16, 20, 24, 32, 40, 48, 50, 60, 80, 96, 100, 128, 200, 256, 400, 500, 512, 1000, 1500)
-_AMPLE = 8.0  # dB of effective SNR, at which packets of any scheme here begin to pass.
 
 
 def tuning_hint(signal: Tuned, rate: float, layout: FrameLayout, users: int) -> str | None:
@@ -133,56 +125,3 @@ def _guesses(signal: Tuned, spectrum: Tensor, own: float, layout: FrameLayout) -
         if abs(each / ratio - 1) < 0.06 and 0.5 <= each <= MOST_RATIO:
             yield Tuned(signal.recording, each, False, centre)
             yield Tuned(signal.recording, each, True, -centre)
-
-
-def packet_hint(
-    signal: Tuned, first: int, scheme: Scheme, packet_bytes: int, layout: FrameLayout
-) -> str:
-    """Why the slots from sample ``first`` on, which were found, may give no packets."""
-    start, air = max(first - layout.training_length, 0), air_changes(layout) is not None
-    slots = find_slots(signal.read(start, _FRAMES * layout.length), layout, len(scheme.users))
-    if not len(slots.start):
-        return ""
-    own = _passed(slots, scheme, packet_bytes)
-    snr = 10 * math.log10(float(slots.snr()[1][slots.present].median()) + TINY)
-    most, sizes = 1.25 * own, _SIZES if not own and snr > 0 else ()
-    named = [Scheme.named(name, code=code) for code in CODES.values() for name in NAMED]
-    named += [Scheme(scheme.modulations, code=code) for code in CODES.values()]
-    schemes = [scheme, *(each for each in dict.fromkeys(named) if each != scheme)]
-    best = None
-    for size in dict.fromkeys((packet_bytes, *sizes)) if air else ():
-        seen: dict[tuple[FrameLayout, int], Slots] = {}
-        for each in schemes:
-            try:
-                frames = other, users = fitted(layout, size, each.code), len(each.users)
-            except InputError:  # The code or the grid does not serve this size.
-                continue
-            if frames not in seen and users <= other.users:
-                samples = signal.read(start, 2 * other.length + layout.training_length)
-                seen[frames] = find_slots(samples, *frames)
-            if frames in seen and (passed := _passed(seen[frames], each, size)) > most:
-                most, best = passed, (each.name, code_name(each.code))
-        if best is not None:
-            flags = [f"--scheme {best[0]}"] * (best[0] != scheme.name)
-            flags += [f"--code {best[1]}"] * (best[1] != code_name(scheme.code))
-            flags += [f"--packet-bytes {size}"] * (size != packet_bytes)
-            if flags:
-                return f"They pass as {best[0]} with {size} bytes: try {' '.join(flags)}."
-            break
-    if snr < _AMPLE:
-        return f"The signal is weak: the users' effective SNR is about {snr:.0f} dB."
-    if own:
-        return ""
-    return (
-        f"The training is clear, at {snr:.0f} dB, so the data are damaged or of another kind: "
-        "an unusual packet size or mix of users, or an own code or points."
-    )
-
-
-def _passed(slots: Slots, scheme: Scheme, packet_bytes: int) -> float:
-    """Packets a slot."""
-    slots = slots.only_whole()
-    if not len(slots.start):
-        return 0.0
-    packets = default_receiver(scheme, packet_bytes)(slots.observation)
-    return float(packets.valid.sum()) / len(slots.start)

@@ -2,42 +2,73 @@
 
 from collections.abc import Sequence
 
+import torch
+
 from ncma_torch.experiments.counting.results import Point
 from ncma_torch.experiments.counting.spreads import spread_notes
 from ncma_torch.experiments.sources.captures import Capture
-from ncma_torch.experiments.sources.diagnosis import layout_hint, packet_hint, tuning_hint
+from ncma_torch.experiments.sources.diagnosis import layout_hint, tuning_hint
+from ncma_torch.experiments.sources.health.findings import Finding
+from ncma_torch.experiments.sources.health.losses import FEW, worst_stretch
+from ncma_torch.experiments.sources.health.packet_hint import packet_hint
 from ncma_torch.experiments.sources.scanning import scan_notes
 from ncma_torch.hw import suggest_format
 
-_FEW = 0.3  # The share of packets below which a cause is looked for.
+_UNKNOWN = "No cause was found; --figure shows each slot's SNR and constellation."
 
 
 def capture_notes(capture: Capture, points: Sequence[Point] = (), coded: bool = True) -> list[str]:
-    """Of its slots, and of ``points`` if they got little."""
-    recording, signal = capture.recording, capture.signal.at(capture.first)
-    sent = capture.sent
-    notes = scan_notes(recording, capture.cut) + capture.watch.findings.notes()
+    """Of its slots, and of ``points`` if they got little. That loss joins the watch's findings."""
+    findings, sent = capture.watch.findings, capture.sent
     best = max(points, key=lambda point: point.throughput["phy"], default=None)
-    notes += spread_notes(best, sent.layout, capture.sample_rate) if best else []
-    if capture.found and (best is None or not _little(best, len(sent.scheme.streams))):
-        return notes
-    hint = None if capture.found or capture.cut else suggest_format(recording)
-    hint = tuning_hint(signal, capture.sample_rate, sent.layout, sent.users) or hint
-    if not capture.found:
-        if hint is None and not capture.cut:
-            hint = layout_hint(signal, sent.layout)
-        return [*notes, f"No whole slot found in {recording.name}. {hint or ''}".strip()]
-    passed = best is not None and best.packets["phy"]
+    loss = _loss(capture, best, coded) if best is not None and capture.found else None
+    findings.extend([loss] if loss and loss not in findings.kept else [])
+    notes = scan_notes(capture.recording, capture.cut) + findings.notes()
+    if best is not None and not findings.explain(capture.recording.samples):
+        notes += spread_notes(best, sent.layout, capture.sample_rate)  # Damage looks like motion.
+    return notes if capture.found else [*notes, _nothing_found(capture)]
+
+
+def _nothing_found(capture: Capture) -> str:
+    recording, signal, sent = capture.recording, capture.signal.at(0), capture.sent
+    hint = tuning_hint(signal, capture.sample_rate, sent.layout, sent.users)
+    if hint is None and not capture.cut:
+        hint = suggest_format(recording) or layout_hint(signal, sent.layout)
+    return f"No whole slot found in {recording.name}. {hint or ''}".strip()
+
+
+def _loss(capture: Capture, best: Point, coded: bool) -> Finding | None:
+    """Few packets in all, or in one stretch. A cause is sought only if the watch knows none."""
+    sent, signal, name = capture.sent, capture.signal, capture.recording.name
+    findings, passed = capture.watch.findings, best.packets["phy"]
+    if (stretch := worst_stretch(best)) is not None:
+        first, last, count = stretch
+        if findings.explain(last):
+            return None
+        place = int(signal.in_signal(torch.tensor(first)))
+        text = (
+            f"Few packets passed their check in {count:,} slots of {name}, from sample {first:,} "
+            f"to {last:,}, and most in the others. "
+        )
+        hint = packet_hint(signal, place, sent, 0) if coded else ""
+        return Finding("few packets", first, text + (hint or _UNKNOWN), explains=False)
+    if not _little(best, len(sent.scheme.streams)):
+        return None
+    few, first = not passed or (best.per and best.per.rate > 1 - FEW), capture.first
+    hint = "" if findings.explain(capture.recording.samples) else None
+    if hint is None:
+        hint = tuning_hint(signal.at(first), capture.sample_rate, sent.layout, sent.users)
     if hint is None and coded:
-        hint = packet_hint(signal, capture.first, sent.scheme, sent.packet_bytes, sent.layout)
-    if hint or not passed:
-        count = "Few packets passed their" if passed else "No packet passed its"
-        kind = f"{sent.scheme.name} with {sent.packet_bytes} bytes"
-        notes.append(f"{count} check in {recording.name} as {kind}. {hint or ''}".strip())
-    return notes
+        hint = packet_hint(signal, first, sent, best.throughput["phy"]) or _UNKNOWN * bool(few)
+    verdict = "Few packets passed their" if passed else "No packet passed its"
+    kind = f"{sent.scheme.name} with {sent.packet_bytes} bytes"
+    text = f"{verdict} check in {name} as {kind}. {hint or ''}".strip()
+    return (
+        Finding("few packets", signal.source(first), text, explains=False) if few or hint else None
+    )
 
 
 def _little(point: Point, streams: int) -> bool:
     """Whether few packets passed, or none of a user who is heard."""
     mute = any(user.signal and not user.packets["phy"] for user in point.users.values())
-    return mute or point.throughput["phy"] < _FEW * streams
+    return mute or point.throughput["phy"] < FEW * streams

@@ -2,6 +2,7 @@
 
 from ncma_torch.experiments.sources.health.condition import Condition
 from ncma_torch.experiments.sources.health.lags import Lags
+from ncma_torch.experiments.sources.health.vanishing import Vanishing
 from ncma_torch.experiments.sources.health.watch import Phy, Watch
 from ncma_torch.experiments.sources.spliced import Spliced
 from ncma_torch.experiments.sources.tuning import Tuned
@@ -10,6 +11,7 @@ from ncma_torch.experiments.sources.tuning import Tuned
 _CHECKS = (
     Lags,
     Condition,
+    Vanishing,
 )
 
 

@@ -55,6 +55,7 @@ class Condition(Check):
                     f"{self._name} holds a tone at {frequency * self.phy.sample_rate / 1e3:+,.1f} "
                     f"kHz from the signal's centre. Tones of {10 * math.log10(level):+z.0f} dB "
                     f"beside the signal were removed from {where}.",
+                    explains=False,
                 )
             # Among very many samples, noise itself makes a click now and then.
             elif kind == "clicks" and self._blanked > 2 + self._slots / 100:
@@ -63,6 +64,7 @@ class Condition(Check):
                     first,
                     f"{self._name} holds clicks: {self._blanked:,} samples were blanked in "
                     f"{where}.",
+                    explains=False,
                 )
             elif isinstance(kind, int) and count > self._slots / 10:
                 yield Finding(
@@ -70,4 +72,5 @@ class Condition(Check):
                     first,
                     f"Antenna {kind} of {self._name} holds only noise, and was left out of "
                     f"{where}; check its cable and gain.",
+                    explains=False,
                 )

@@ -17,12 +17,14 @@ class Finding:
         cause: a few words for its kind, such as "repeated samples".
         sample: of the file, at which it starts.
         text: the note. It names the recording, the cause, that sample, and the mend or the remedy.
+        explains: whether it accounts for lost packets, if it has no ``mend``.
     """
 
     cause: str
     sample: int
     text: str
     mend: Mend | None = field(default=None, compare=False)
+    explains: bool = True
 
 
 class Findings:
@@ -38,6 +40,10 @@ class Findings:
             self._last[each.cause] = each.sample
             if self._counts[each.cause] <= _KEPT:
                 self.kept.append(each)
+
+    def explain(self, sample: int) -> bool:
+        """Whether a fault that was not mended begins by this sample of the file."""
+        return any(each.explains and not each.mend and each.sample <= sample for each in self.kept)
 
     def notes(self) -> list[str]:
         """In the order of the file."""

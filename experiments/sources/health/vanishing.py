@@ -1,0 +1,63 @@
+"""Slots that are no longer found, although the signal goes on."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ncma_torch.experiments.sources.health.findings import Finding
+from ncma_torch.experiments.sources.health.slot_phy import SlotPhy
+from ncma_torch.experiments.sources.health.watch import Block, Check, Phy
+from ncma_torch.kernels.phasors import power
+from ncma_torch.ofdm.cleaning import cleaned
+
+_SPACINGS = 6  # Usual distances between slots, after which a pause is looked into.
+_CLEAR = 8.0  # The SNR from which noise cannot pass for the signal.
+_LOUD = 0.3  # Of the power of the slots before.
+_LONGEST = 1 << 19  # Samples of a pause that are read.
+
+
+class Vanishing(Check):
+    def __init__(self, phy: Phy) -> None:
+        super().__init__(phy)
+        self._last: list[int] = []  # The starts of the latest slots.
+        self._judged, self._idle, self._skipped = -1, 0, 0
+
+    def add(self, block: Block) -> Iterator[Finding]:
+        if block.slots is None:
+            return
+        starts = np.array([*self._last, *block.starts, block.done])
+        self._last, pauses = starts[-9:-1].tolist(), np.diff(starts)
+        if len(pauses) < 4:
+            return
+        usual = int(np.median(pauses[:-1]))
+        for place in np.flatnonzero(pauses > _SPACINGS * usual):
+            if (start := int(starts[place])) <= self._judged or _SPACINGS * usual > _LONGEST:
+                continue
+            self._judged, self._skipped = start, self._skipped + 1
+            if self._skipped <= self._idle:  # Where users pause often, fewer pauses are read.
+                continue
+            self._skipped = 0
+            if not self._goes_on(block, start, usual):
+                self._idle = 2 * self._idle + 1
+                continue
+            sample = block.signal.source(start + self.phy.length)
+            yield Finding(
+                "slots vanish",
+                sample,
+                f"No slot is found in {block.name} for a time from sample {sample:,}, although the "
+                "signal stays as loud. Check whether the radio was retuned there, bytes were lost, "
+                "or another transmitter took over.",
+            )
+
+    def _goes_on(self, block: Block, start: int, usual: int) -> bool:
+        """Whether most of the pause after this slot is about as loud as the slot."""
+        assert isinstance(self.phy, SlotPhy)
+        length = self.phy.length
+        samples = block.signal.read(max(start - self.phy.layout.fft_size, 0), _SPACINGS * usual)
+        snr = self.phy.find(samples[:, : 2 * length]).antenna_snr
+        if snr is None or not len(snr) or snr[0].mean() < _CLEAR:
+            return False
+        signal = cleaned(samples[None], self.phy.layout)
+        powers = power(signal.samples[0] - signal.offset[0, :, None]).mean(0)
+        each = powers.unfold(0, usual, usual).sum(1)
+        return bool(each[1:].median() > _LOUD * each[0])
