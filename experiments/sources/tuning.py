@@ -10,6 +10,7 @@ import torch
 from torch import Tensor
 
 from ncma_torch.errors import InputError
+from ncma_torch.experiments.sources.unpacking import WRAP_MARGIN, realigned, signed, unwrapped
 from ncma_torch.hw import Recording
 from ncma_torch.kernels.phasors import rotation
 from ncma_torch.ofdm.detection import clean
@@ -17,6 +18,7 @@ from ncma_torch.ofdm.detection import clean
 MOST_RATIO = 64
 _DENOMINATOR = 4096
 _TAPS = 16  # Of the resampling filter on each side, at the lower rate.
+_EDGE = 0.43  # Cycles per sample. OFDM leaves the band beyond it empty.
 _AT_ONCE = 1 << 20  # Values of the file.
 
 
@@ -29,6 +31,10 @@ class Tuned:
         swapped: whether the file has Q before I.
         centre: where the signal lies once that is undone, in cycles per sample of the file.
         lags: by how many samples of the signal each antenna is late.
+        slips: by how many bytes the samples of each of the recording's sources begin late.
+        masks: the range to which each antenna's integers were masked, or 0.
+        wraps: the range in which values wrap around, or 0.
+        mirrored: the antennas whose rails are the other way round than ``swapped`` says.
     """
 
     recording: Recording
@@ -36,6 +42,10 @@ class Tuned:
     swapped: bool = False
     centre: float = 0.0
     lags: tuple[int, ...] = ()
+    slips: tuple[int, ...] = ()
+    masks: tuple[float, ...] = ()
+    wraps: float = 0.0
+    mirrored: tuple[int, ...] = ()
 
     @property
     def channels(self) -> int:
@@ -79,12 +89,33 @@ class Tuned:
                 out[rows, first : first + part.shape[1]] = part
         return out
 
+    @property
+    def edge(self) -> float:
+        """Where the signal's band ends, in cycles per sample of the file."""
+        return min(_EDGE / max(float(self.ratio), 1) + abs(self.centre), _EDGE)
+
+    def stored(self, first: int, count: int) -> Tensor:
+        """Samples of the file, with its values mended and nothing tuned."""
+        lead, tail = (min(first, WRAP_MARGIN), WRAP_MARGIN) if self.wraps else (0, 0)
+        wanted = lead + count + tail + any(self.slips)
+        samples = self.recording.read(first - lead, wanted).numpy()
+        if any(self.slips):
+            samples = np.pad(samples, ((0, 0), (0, int(samples.shape[1] < wanted))))
+            samples = realigned(samples, self.recording, self.slips)
+        for values, span in zip(samples.view(np.float32), self.masks, strict=False):
+            values[:] = signed(values, span)
+        for rails in (samples.real, samples.imag) if self.wraps else ():
+            rails[:] = unwrapped(rails, self.wraps, self.edge)
+        for row in (samples[antenna] for antenna in self.mirrored):
+            row.real, row.imag = row.imag.copy(), row.real.copy()
+        return torch.from_numpy(samples[:, lead : lead + count])
+
     def _converted(self, start: int, count: int, rows: list[int]) -> Tensor:
         down, up = self.ratio.as_integer_ratio()
         margin = 0 if up == down else math.ceil(_TAPS * max(1, up / down)) + 1
         turns = max(start - margin, 0) // up  # Both grids of samples meet after each.
         first, skipped = turns * down, start - turns * up
-        samples = self.recording.read(first, math.ceil((skipped + count + margin) * self.ratio))
+        samples = self.stored(first, math.ceil((skipped + count + margin) * self.ratio))
         samples = samples[rows]
         if self.swapped:
             samples = torch.complex(samples.imag, samples.real)
