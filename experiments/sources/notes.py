@@ -63,9 +63,8 @@ def _loss(capture: Capture, best: Point, coded: bool) -> Finding | None:
     verdict = "Few packets passed their" if passed else "No packet passed its"
     kind = f"{sent.scheme.name} with {sent.packet_bytes} bytes"
     text = f"{verdict} check in {name} as {kind}. {hint or ''}".strip()
-    return (
-        Finding("few packets", signal.source(first), text, explains=False) if few or hint else None
-    )
+    finding = Finding("few packets", signal.source(first), text, explains=False)
+    return finding if few or hint else None
 
 
 def _little(point: Point, streams: int) -> bool:
