@@ -53,7 +53,7 @@ class WifiCapture:
         self.recording, self.sample_rate = recording, recording.sample_rate or _CHIP_RATES[0]
         chip_rate = _chip_rate(recording.name, self.sample_rate)
         self.phy = WifiPhy(chip_rate or self.sample_rate)
-        signal = tuned(recording, self.sample_rate, chip_rate, offset, bool(swapped))
+        signal = tuned(recording, self.sample_rate, chip_rate, offset, swapped)
         self.watch = watch_over(signal, self.phy)
         self.passed = self.failed = 0
         self._resume = self._busy = -_MARGIN  # Frames that start before these are dealt with.

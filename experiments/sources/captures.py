@@ -31,7 +31,7 @@ class Capture:
     """
 
     def __init__(self, recording: Recording, settings: CaptureSettings) -> None:
-        tuning = settings.signal_rate, settings.signal_offset, bool(settings.swap_iq)
+        tuning = settings.signal_rate, settings.signal_offset, settings.swap_iq
         self.recording, self.stated = recording, tuned(recording, _SAMPLE_RATE, *tuning)
         self.sample_rate = settings.signal_rate or recording.sample_rate or _SAMPLE_RATE
         self.sent = sent = frame_format_of(recording, settings)

@@ -2,7 +2,7 @@
 
 import functools
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from fractions import Fraction
 
 import numpy as np
@@ -10,7 +10,7 @@ import torch
 from torch import Tensor
 
 from ncma_torch.errors import InputError
-from ncma_torch.experiments.sources.unpacking import WRAP_MARGIN, realigned, signed, unwrapped
+from ncma_torch.experiments.sources.unpacking import PIECE, realigned, signed, unwrapped
 from ncma_torch.hw import Recording
 from ncma_torch.kernels.phasors import rotation
 from ncma_torch.ofdm.detection import clean
@@ -18,7 +18,7 @@ from ncma_torch.ofdm.detection import clean
 MOST_RATIO = 64
 _DENOMINATOR = 4096
 _TAPS = 16  # Of the resampling filter on each side, at the lower rate.
-_EDGE = 0.43  # Cycles per sample. OFDM leaves the band beyond it empty.
+_EDGE = 0.415  # Cycles per sample. OFDM leaves the band beyond it empty.
 _AT_ONCE = 1 << 20  # Values of the file.
 
 
@@ -35,6 +35,7 @@ class Tuned:
         masks: the range to which each antenna's integers were masked, or 0.
         wraps: the range in which values wrap around, or 0.
         mirrored: the antennas whose rails are the other way round than ``swapped`` says.
+        sure: whether the user said how the rails begin.
     """
 
     recording: Recording
@@ -46,6 +47,7 @@ class Tuned:
     masks: tuple[float, ...] = ()
     wraps: float = 0.0
     mirrored: tuple[int, ...] = ()
+    sure: bool = field(default=False, compare=False)
 
     @property
     def channels(self) -> int:
@@ -89,14 +91,9 @@ class Tuned:
                 out[rows, first : first + part.shape[1]] = part
         return out
 
-    @property
-    def edge(self) -> float:
-        """Where the signal's band ends, in cycles per sample of the file."""
-        return min(_EDGE / max(float(self.ratio), 1) + abs(self.centre), _EDGE)
-
     def stored(self, first: int, count: int) -> Tensor:
         """Samples of the file, with its values mended and nothing tuned."""
-        lead, tail = (min(first, WRAP_MARGIN), WRAP_MARGIN) if self.wraps else (0, 0)
+        lead, tail = (min(first, first % PIECE + PIECE), PIECE) if self.wraps else (0, 0)
         wanted = lead + count + tail + any(self.slips)
         samples = self.recording.read(first - lead, wanted).numpy()
         if any(self.slips):
@@ -104,8 +101,9 @@ class Tuned:
             samples = realigned(samples, self.recording, self.slips)
         for values, span in zip(samples.view(np.float32), self.masks, strict=False):
             values[:] = signed(values, span)
-        for rails in (samples.real, samples.imag) if self.wraps else ():
-            rails[:] = unwrapped(rails, self.wraps, self.edge)
+        edge = min(_EDGE / max(float(self.ratio), 1) + abs(self.centre), _EDGE)
+        for rails in (samples.real, samples.imag) if self.wraps and samples.size else ():
+            rails[:] = unwrapped(torch.from_numpy(rails), self.wraps, edge).numpy()
         for row in (samples[antenna] for antenna in self.mirrored):
             row.real, row.imag = row.imag.copy(), row.real.copy()
         return torch.from_numpy(samples[:, lead : lead + count])
@@ -134,7 +132,11 @@ class Tuned:
 
 
 def tuned(
-    recording: Recording, assumed: float, rate: float | None, offset: float | None, swapped: bool
+    recording: Recording,
+    assumed: float,
+    rate: float | None,
+    offset: float | None,
+    swapped: bool | None,
 ) -> Tuned:
     """From a user's settings, in Hz. The ``assumed`` rate serves a file that states none."""
     if rate is not None and recording.sample_rate is None:
@@ -154,7 +156,9 @@ def tuned(
             f"--signal-offset must be within ±{own / 2:g} Hz, half the sample rate of "
             f"{recording.name}, got {offset:g}; count it from the recording's centre"
         )
-    return Tuned(recording, as_fraction(ratio), swapped, (offset or 0) / own)
+    return Tuned(
+        recording, as_fraction(ratio), bool(swapped), (offset or 0) / own, sure=swapped is not None
+    )
 
 
 def as_fraction(ratio: float) -> Fraction:

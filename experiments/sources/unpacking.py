@@ -1,13 +1,18 @@
 """Mends of a file's stored values: their alignment, their sign, and wrap-around."""
 
+import math
+
 import numpy as np
+import torch
+from torch import Tensor
 
 from ncma_torch.hw import Recording
 from ncma_torch.hw.formats import COMPONENTS, to_float
 
-WRAP_MARGIN = 256  # Samples on each side that bear on whether a value has wrapped.
-_TAPS, _ROUNDS = 24, 8
-_NOISE = 0.01  # The power density expected beside the band, over that within it.
+PIECE = 256  # Samples that are unwrapped in one search.
+_ORDER = _PATHS = 16
+_NOISE = 0.04  # The power density expected beside the band, over that within it.
+_DOUBT = 0.1  # The squared error, in squared spans, that makes a path e times less likely.
 
 
 def stored_type(recording: Recording) -> np.dtype:
@@ -40,30 +45,27 @@ def signed(values: np.ndarray, span: float) -> np.ndarray:
     return np.where((values >= span / 2) & (values < span), values - np.float32(span), values)
 
 
-def beside_band(rails: np.ndarray, edge: float) -> np.ndarray:
-    """What lies beyond ``edge`` cycles per sample in real ``[rails, samples]``."""
-    from scipy.ndimage import convolve1d
+def unwrapped(rails: Tensor, span: float, edge: float) -> Tensor:
+    """Real ``[rails, samples]`` that wrapped around in a range of ``span``, as they likely were.
 
-    times = np.arange(-_TAPS, _TAPS + 1)
-    low = 2 * edge * np.sinc(2 * edge * times) * np.hanning(len(times) + 2)[1:-1]
-    return convolve1d(rails, (times == 0) - low, mode="constant")
-
-
-def unwrapped(rails: np.ndarray, span: float, edge: float) -> np.ndarray:
-    """Real ``[rails, samples]`` that wrapped around in a range of ``span``, as they were before.
-
-    A wrapped value is an impulse, which fills the empty band beyond ``edge``. Each round moves
-    those values by a span that make a Gaussian signal within the band likelier than any near them.
+    A wrapped value is an impulse, which fills the empty band beyond ``edge`` cycles per sample.
+    A beam search takes each value as it is or a span away, whichever a linear predictor of the
+    band expects. Where it is in doubt, the paths are averaged. All pieces are searched at once.
     """
-    from scipy.ndimage import maximum_filter1d
+    from scipy.linalg import solve_toeplitz
 
-    out, own = rails.copy(), 1 - 2 * edge + _NOISE
-    for _ in range(_ROUNDS):
-        step = np.where(out == rails, np.copysign(np.float32(span), -rails), rails - out)
-        gain = -2 * step * (beside_band(out, edge) + _NOISE * out) - own * span**2
-        gain[abs(rails) < span / 8] = 0
-        best = (gain > 0) & (gain == maximum_filter1d(gain, _TAPS + 1))
-        if not best.any():
-            break
-        out[best] = np.where(out == rails, rails + step, rails)[best]
-    return out
+    lags, count = np.arange(_ORDER + 1), rails.shape[1]
+    related = 2 * edge * np.sinc(2 * edge * lags) + _NOISE * (lags == 0)
+    taps = rails.new_tensor(solve_toeplitz(related[:-1], related[1:]))
+    padded = torch.nn.functional.pad(rails, (_ORDER, _ORDER - 1 + -count % PIECE))
+    pieces = padded.unfold(1, PIECE + 2 * _ORDER - 1, PIECE).flatten(0, 1).T
+    past = rails.new_zeros(pieces.shape[1], _PATHS, _ORDER)
+    cost, out = rails.new_full(past.shape[:2], math.inf), []
+    cost[:, 0] = 0
+    for values in torch.stack([pieces, pieces - span * pieces.sign()], -1):
+        errors = (values[:, None] - (past @ taps)[..., None]).square()
+        cost, best = (cost[..., None] + errors).flatten(1).topk(_PATHS, 1, False, False)
+        kept = past.gather(1, (best // 2)[..., None].expand(-1, -1, _ORDER - 1))
+        past = torch.cat([values.gather(1, best % 2)[..., None], kept], -1)
+        out.append(((cost / (-_DOUBT * span**2)).softmax(1) * past[..., -1]).sum(1))
+    return torch.stack(out[-PIECE:], 1).reshape(len(rails), -1)[:, :count]
