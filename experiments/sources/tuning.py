@@ -30,7 +30,8 @@ class Tuned:
         ratio: samples of the file for each of the signal.
         swapped: whether the file has Q before I.
         centre: where the signal lies once that is undone, in cycles per sample of the file.
-        lags: by how many samples of the signal each antenna is late.
+        lags: by how many samples of the signal each antenna is late, or early if negative.
+        since: for each antenna, the sample of the file before which it reads as zeros.
         slips: by how many bytes the samples of each of the recording's sources begin late.
         masks: the range to which each antenna's integers were masked, or 0.
         wraps: the range in which values wrap around, or 0.
@@ -43,6 +44,7 @@ class Tuned:
     swapped: bool = False
     centre: float = 0.0
     lags: tuple[int, ...] = ()
+    since: tuple[int, ...] = ()
     slips: tuple[int, ...] = ()
     masks: tuple[float, ...] = ()
     wraps: float = 0.0
@@ -84,9 +86,11 @@ class Tuned:
         out = torch.zeros(
             self.channels, count, dtype=torch.complex64, device="cpu", pin_memory=pinned
         )
-        for lag in set(lags):
-            rows = [channel for channel, own in enumerate(lags) if own == lag]
-            for first in range(0, min(count, self.samples - start - lag), step):
+        ways = list(zip(lags, self.since or (0,) * self.channels, strict=True))
+        for lag, since in set(ways):
+            rows = [channel for channel, own in enumerate(ways) if own == (lag, since)]
+            silent = max(math.ceil(since / self.ratio) - lag - start, 0)
+            for first in range(silent, min(count, self.samples - start - lag), step):
                 part = self._converted(start + lag + first, min(step, count - first), rows)
                 out[rows, first : first + part.shape[1]] = part
         return out
