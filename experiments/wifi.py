@@ -1,22 +1,23 @@
 """Decoding the 802.11a/g frames in a recording."""
 
-from collections.abc import Callable
-from dataclasses import replace
+from collections.abc import Callable, Iterator, Sequence
 
 from ncma_torch.experiments.progress import reporter
-from ncma_torch.experiments.wifi_capture import WifiCapture
+from ncma_torch.experiments.settings.reading import CaptureSettings
+from ncma_torch.experiments.sources.listing import Source
+from ncma_torch.experiments.sources.repeated import joined_notes
+from ncma_torch.experiments.sources.scanning import Progress
+from ncma_torch.experiments.wifi_capture import WifiCapture, open_wifi
 from ncma_torch.experiments.wifi_frames import WifiFrame, WifiFrames
-from ncma_torch.hw import Recording
 
 __all__ = ["WifiFrame", "decode_wifi"]
 
-_COMMON_RATES = (20e6, 25e6, 30e6, 30.72e6, 40e6, 50e6, 56e6, 60e6, 61.44e6, 80e6, 100e6)
-
 
 def decode_wifi(
-    recording: Recording,
+    recording: Source | Sequence[Source],
     progress: Callable[[int], object] | bool | None = None,
     *,
+    signal_rate: float | None = None,
     signal_offset: float | None = None,
     swap_iq: bool | None = None,
 ) -> WifiFrames:
@@ -25,14 +26,16 @@ def decode_wifi(
     Args:
         recording: at 5, 10 or 20 MS/s with one sample per chip, or a faster one of a 20 MHz
             channel. Without a stated rate it is taken for 20 MS/s. Its channels are antennas.
+            Or files, folders of SigMF recordings, or several open recordings.
         progress: called after each block with the number of samples done so far; or True for a bar.
+        signal_rate: the channel's width in Hz, such as 10e6, if the file has another sample rate.
         signal_offset: how far the channel lies above the recording's centre, in Hz. The frames'
             frequency offsets count from there.
         swap_iq: whether the file has Q before I.
 
     Returns:
-        A list with `to_frame` and `plot`. Each frame has `start`, `rate_mbps`, `length`, `data`,
-            `sha256`, `snr_db` and `frequency_offset_hz`.
+        A list with `notes`, `to_frame` and `plot`. Each frame has `start`, `rate_mbps`, `length`,
+            `data`, `sha256`, `snr_db`, `frequency_offset_hz` and, among several, its `recording`.
 
     Examples:
         Noise holds no frame. `docs/wifi.md` decodes a real capture.
@@ -45,23 +48,26 @@ def decode_wifi(
         >>> [(frame.start, frame.rate_mbps) for frame in frames]
         []
     """
-    capture = WifiCapture(recording, signal_offset, swap_iq)
-    report = (lambda done, _: progress(done)) if callable(progress) else None
-    blocks = capture.frames(report or reporter(bool(progress), "Decoding"))
-    frames = WifiFrames(frame for found in blocks for frame in found)
-    frames.notes = capture.watch.findings.notes()
+    tuning = {"signal_rate": signal_rate, "signal_offset": signal_offset, "swap_iq": swap_iq}
+    captures = open_wifi(recording, CaptureSettings.load(None, **tuning))
+    report = reporter((lambda n, _: progress(n)) if callable(progress) else progress, "Decoding")
+    frames = WifiFrames(frame for found in frames_of(captures, report) for frame in found)
+    frames.notes = notes_of(captures)
     return frames
 
 
-def likely_rate(
-    recording: Recording, failed_at: float, offset: float | None, swapped: bool | None
-) -> float | None:
-    """Another common sample rate, at which a frame at the start of the recording decodes."""
-    excerpt = replace(recording, samples=min(recording.samples, 1 << 19), gaps=())
-    for rate in _COMMON_RATES:
-        possible = rate != failed_at and abs(offset or 0) <= rate / 2
-        if possible and any(
-            WifiCapture(replace(excerpt, sample_rate=rate), offset, swapped).frames()
-        ):
-            return rate
-    return None
+def frames_of(
+    captures: Sequence[WifiCapture], progress: Progress | None = None
+) -> Iterator[list[WifiFrame]]:
+    """Block by block, from one recording after the other."""
+    before, total = 0, sum(capture.recording.samples for capture in captures)
+    for capture in captures:
+        for found in capture.frames():
+            yield found
+            if progress is not None:
+                progress(before + capture.done, total)
+        before += capture.recording.samples
+
+
+def notes_of(captures: Sequence[WifiCapture]) -> list[str]:
+    return joined_notes([(capture.recording.name, capture.notes()) for capture in captures])

@@ -30,6 +30,7 @@ class WifiFrame:
         length: in bytes, with the FCS.
         data: the bytes, with the FCS.
         snr_db: signal over noise power in the channel's width, with the antennas combined.
+        recording: its name, if several were decoded.
     """
 
     start: int
@@ -38,6 +39,7 @@ class WifiFrame:
     data: bytes = field(repr=False)
     snr_db: float
     frequency_offset_hz: float
+    recording: str | None = None
 
     @property
     def sha256(self) -> str:
@@ -63,6 +65,7 @@ class WifiFrames(Shown, list[WifiFrame]):
         return plot_frames([each.start for each in self], values, _PLOTS[kind], ax)
 
     def _summary(self) -> tuple[str, list[Row], Sequence[str]]:
-        keys = "start", "rate_mbps", "length", "snr_db"
+        keys = ["recording"] * any(each.recording for each in self)
+        keys += "start", "rate_mbps", "length", "snr_db"
         rows = [{key: getattr(each, key) for key in keys} for each in self]
         return f"802.11a/g frames: {len(self):,}", rows, self.notes

@@ -3,63 +3,93 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from fractions import Fraction
+from typing import Protocol
 
 import torch
 from torch import Tensor
 
 from ncma_torch.experiments.settings.layouts import LayoutConfig
 from ncma_torch.experiments.settings.locations import shipped
-from ncma_torch.experiments.sources.health.slot_phy import steadiness
+from ncma_torch.experiments.sources.health.slot_phy import TRIAL_FRAMES
 from ncma_torch.experiments.sources.tuning import MOST_RATIO, Tuned, as_fraction
 from ncma_torch.kernels.phasors import TINY, power
 from ncma_torch.ofdm.detection import clean
 from ncma_torch.ofdm.front_end import find_slots
 from ncma_torch.ofdm.layout import FrameLayout
 
-_FRAMES = 6  # Lengths of a frame on which each guess is tried.
 _PLACES, _LOOK, _BINS = 32, 1 << 13, 1024  # Stretches of the file for its spectrum.
 _RATES = (1e6, 2e6, 2.5e6, 4e6, 5e6, 6.25e6, 8e6, 10e6, 12.5e6, 20e6, 25e6)
 _RADIO_RATES = (6.144e6, 7.68e6, 15.36e6, 30.72e6, 61.44e6, *(100e6 / n for n in range(1, 25)))
+_WIDE_RATES = (20e6, 25e6, 30e6, 30.72e6, 40e6, 50e6, 56e6, 60e6, 61.44e6, 80e6, 100e6)
 
 
-def tuning_hint(signal: Tuned, rate: float, layout: FrameLayout, users: int) -> str | None:
-    """Other rails, rate or centre with which clearly more is found. ``rate`` is the signal's."""
-    recording, own = signal.recording, float(rate * signal.ratio)
-    if recording.samples < max(layout.length // 2, _BINS):
+class Findable(Protocol):
+    """Frames whose tuning can be searched, NCMA's or Wi-Fi's.
+
+    Attributes:
+        layout: tells which subcarriers they fill.
+        length: samples that hold a typical frame.
+        trial: samples on which each guess is tried.
+    """
+
+    layout: FrameLayout
+    length: int
+    trial: int
+    sample_rate: float
+
+    def clarity(self, samples: Tensor, far: bool) -> tuple[float, float]:
+        """How much is found in ``samples``, and at which offset in cycles per sample.
+
+        With ``far``, it may look further from the centre than its receiver does.
+        """
+
+
+def tuning_hint(signal: Tuned, phy: Findable, standard: float | None = None) -> str | None:
+    """Other rails, rate or centre with which clearly more is found.
+
+    With a ``standard`` rate of the signal, a wrong ratio is blamed on the file's rate.
+    """
+    recording, own, layout = signal.recording, float(phy.sample_rate * signal.ratio), phy.layout
+    if recording.samples < max(phy.length // 2, _BINS):
         return None
     loudest, spectrum = _survey(signal)
 
-    def tried(guess: Tuned) -> tuple[float, Tuned]:
-        start = max(int(loudest / guess.ratio) - layout.length, 0)
-        slots = find_slots(guess.read(start, _FRAMES * layout.length)[:8], layout, users)
-        if not len(slots.start):
-            return 0.0, guess
-        offset = float(slots.frequency_offset[slots.present].median()) / float(guess.ratio)
-        # Training is short, so the pilots must tell a rate that is nearly right from the right one.
-        score = float(((slots.snr()[1].log1p() * slots.present).sum(-1) * steadiness(slots)).sum())
-        return score, replace(guess, centre=guess.centre + offset) if guess.centre else guess
+    def tried(guess: Tuned, far: bool = True) -> tuple[float, Tuned]:
+        start = max(int(loudest / guess.ratio) - phy.trial // TRIAL_FRAMES, 0)
+        score, offset = phy.clarity(guess.read(start, phy.trial)[:8], far)
+        moved = guess.centre or abs(offset) * layout.fft_size > 1
+        return score, replace(guess, centre=guess.centre + bool(moved) * offset / guess.ratio)
 
-    best, found = 2 * tried(signal)[0], None
-    for guess in _guesses(signal, spectrum, own, layout):
+    best, found = 2 * tried(signal, far=False)[0], None
+    for guess in dict.fromkeys(_guesses(signal, spectrum, own, layout, standard)):
         score, guess = tried(guess)
         if score > 1.1 * best:  # The plainer guesses come first.
             best, found = score, guess
     if found is None:
         return None
-    causes, flags = [], []
+    causes, flags, more = [], [], ""
     if found.swapped != signal.swapped:
         causes.append("has I and Q swapped" if found.swapped else "has I and Q in order")
         flags.append("--swap-iq" if found.swapped else "--no-swap-iq")
     if found.ratio != signal.ratio:
         causes.append(f"was recorded at {float(found.ratio):.6g} times the signal's sample rate")
-        if recording.sample_rate is None:
-            flags.append(f"--sample-rate {(own := float(rate * found.ratio)):.10g}")
-        flags.append(f"--signal-rate {float(own / found.ratio):.10g}")
-    if abs(found.centre - signal.centre) * found.ratio * layout.fft_size > 1:
+        if standard and not recording.metadata:
+            own = float(standard * found.ratio)
+            flags.append(f"--sample-rate {own / 1e6:.8g}e6")
+            more = f" Frames decode at {own / 1e6:.8g} MS/s."
+        else:
+            if recording.sample_rate is None:
+                flags.append(f"--sample-rate {(own := float(phy.sample_rate * found.ratio)):.10g}")
+            flags.append(f"--signal-rate {float(own / found.ratio):.10g}")
+    # The offset that was given is in Hz, so it moves with the file's rate.
+    given = signal.centre * (recording.sample_rate or own) / own
+    if abs(found.centre - given) * found.ratio * layout.fft_size > 1:
         hertz = round(((found.centre + 0.5) % 1 - 0.5) * own / 100) * 100
         causes.append(f"holds the signal at a frequency offset of {hertz / 1e3:+,.1f} kHz")
         flags.append(f"--signal-offset {hertz}")
-    return f"{recording.name} {' and '.join(causes)}: try {' '.join(flags)}." if flags else None
+    return (
+        f"{recording.name} {' and '.join(causes)}: try {' '.join(flags)}.{more}" if flags else None
+    )
 
 
 def layout_hint(signal: Tuned, layout: FrameLayout) -> str | None:
@@ -71,7 +101,7 @@ def layout_hint(signal: Tuned, layout: FrameLayout) -> str | None:
         other = LayoutConfig.load(path).layout()
         if other.training == layout.training:
             continue
-        samples = signal.read(max(loudest - other.length, 0), _FRAMES * other.length)
+        samples = signal.read(max(loudest - other.length, 0), TRIAL_FRAMES * other.length)
         slots = find_slots(samples[:8], other, other.users).only_whole()
         # One user's training proves little: every Wi-Fi frame begins with such a field.
         if (slots.present.sum(-1) >= min(other.users, 2)).any():
@@ -108,10 +138,17 @@ def _band(spectrum: Tensor) -> tuple[float, float] | None:
     return (centre, width / _BINS) if fit.max() > 0.05 else None
 
 
-def _guesses(signal: Tuned, spectrum: Tensor, own: float, layout: FrameLayout) -> Iterator[Tuned]:
+def _guesses(
+    signal: Tuned, spectrum: Tensor, own: float, layout: FrameLayout, standard: float | None
+) -> Iterator[Tuned]:
     for swapped in False, True:
         yield Tuned(signal.recording, swapped=swapped)
         yield replace(signal, swapped=swapped)
+    # These need no clear band, which neighbouring channels may hide.
+    for rate in _WIDE_RATES:
+        if standard and standard <= rate <= MOST_RATIO * standard:
+            centre = signal.centre * own / rate
+            yield Tuned(signal.recording, as_fraction(rate / standard), signal.swapped, centre)
     if (band := _band(spectrum)) is None:
         return
     centre, width = band
@@ -120,7 +157,7 @@ def _guesses(signal: Tuned, spectrum: Tensor, own: float, layout: FrameLayout) -
     centre *= abs(centre) * ratio * layout.fft_size > 2  # The front end finds less by itself.
     usual = [Fraction(1), signal.ratio, *(as_fraction(own / rate) for rate in _RATES)]
     usual += [Fraction(round(ratio * below), below) for below in (1, 2, 3, 4, 5, 8, 10, 25)]
-    usual += [as_fraction(rate / 5e6) for rate in _RADIO_RATES]
+    usual += [as_fraction(rate / (standard or 5e6)) for rate in _RADIO_RATES + _WIDE_RATES]
     for each in dict.fromkeys(usual):
         if abs(each / ratio - 1) < 0.06 and 0.5 <= each <= MOST_RATIO:
             yield Tuned(signal.recording, each, False, centre)

@@ -31,7 +31,7 @@ def capture_notes(capture: Capture, points: Sequence[Point] = (), coded: bool = 
 
 def _nothing_found(capture: Capture) -> str:
     recording, signal, sent = capture.recording, capture.signal.at(0), capture.sent
-    hint = tuning_hint(signal, capture.sample_rate, sent.layout, sent.users)
+    hint = tuning_hint(signal, capture.phy)
     if hint is None and not capture.cut:
         hint = suggest_format(recording) or layout_hint(signal, sent.layout)
     return f"No whole slot found in {recording.name}. {hint or ''}".strip()
@@ -57,7 +57,7 @@ def _loss(capture: Capture, best: Point, coded: bool) -> Finding | None:
     few, first = not passed or (best.per and best.per.rate > 1 - FEW), capture.first
     hint = "" if findings.explain(capture.recording.samples) else None
     if hint is None:
-        hint = tuning_hint(signal.at(first), capture.sample_rate, sent.layout, sent.users)
+        hint = tuning_hint(signal.at(first), capture.phy)
     if hint is None and coded:
         hint = packet_hint(signal, first, sent, best.throughput["phy"]) or _UNKNOWN * bool(few)
     verdict = "Few packets passed their" if passed else "No packet passed its"

@@ -9,7 +9,7 @@ from torch import Tensor
 
 from ncma_torch._checks import check_tensor
 from ncma_torch.errors import InputError
-from ncma_torch.ofdm.cleaning import cleaned
+from ncma_torch.ofdm.cleaning import Cleaned, cleaned
 from ncma_torch.receivers.wifi.channel import train_channel
 from ncma_torch.receivers.wifi.detection import Detections, detect
 from ncma_torch.receivers.wifi.fields import decode_signal
@@ -59,14 +59,12 @@ def receive_wifi(samples: Tensor, starts: range | None = None) -> list[WifiRecep
     >>> receive_wifi(torch.zeros(1000, dtype=torch.complex64))
     []
     """
-    return attempt_frames(samples, starts)[0]
+    return attempt_frames(clean_samples(samples).samples[0], starts)[0]
 
 
 @torch.no_grad()
-def attempt_frames(
-    samples: Tensor, starts: range | None = None
-) -> tuple[list[WifiReception], list[tuple[int, int]]]:
-    """As :func:`receive_wifi`, and the start and end of each whole frame with a valid header."""
+def clean_samples(samples: Tensor) -> Cleaned:
+    """One row, without tones, clicks and values that are not finite."""
     check_tensor("samples", samples, "complex", "samples")
     if samples.ndim > 2 or 0 in samples.shape[:-1]:
         raise InputError(
@@ -74,8 +72,16 @@ def attempt_frames(
         )
     parts = torch.view_as_real(torch.atleast_2d(samples).to(torch.complex64).resolve_conj())
     samples = torch.view_as_complex(parts.nan_to_num(0, 0, 0).contiguous())
-    if samples.shape[-1] >= SYMBOL:
-        samples = cleaned(samples[None], OUTLINE).samples[0]
+    if samples.shape[-1] < SYMBOL:
+        return Cleaned(samples[None], samples.new_zeros(1, len(samples)))
+    return cleaned(samples[None], OUTLINE)
+
+
+@torch.no_grad()
+def attempt_frames(
+    samples: Tensor, starts: range | None = None
+) -> tuple[list[WifiReception], list[tuple[int, int]]]:
+    """Of clean samples: the good frames, and the start and end of each with a valid header."""
     found = detect(samples)
     if starts is not None:
         found = found[(found.start >= starts.start) & (found.start < starts.stop)]

@@ -176,7 +176,7 @@ def test_tuning(rng, record, ncma, rate, offset, swapped):
 
 @pytest.mark.parametrize("offset", [11e6, np.nan])
 def test_an_offset_outside_the_recording_is_refused(record, offset):
-    with pytest.raises(InputError, match=r"signal-offset must be within ±1e\+07 Hz"):
+    with pytest.raises(InputError, match=r"signal.offset .*(within ±1e\+07 Hz|finite)"):
         decode_wifi(record(np.zeros(1000)), signal_offset=offset)
 
 

@@ -19,10 +19,10 @@ class Condition(Check):
         self._seen: dict[str | int, tuple[int, int]] = {}  # Slots, and the first one's sample.
 
     def add(self, block: Block) -> tuple[()]:
-        if block.slots is None or not block.starts:
+        found = block if block.slots is None else block.slots
+        removed, live = found.removed, found.live
+        if removed is None or live is None or not block.starts:
             return ()
-        removed, live = block.slots.removed, block.slots.live
-        assert removed is not None and live is not None
         self._name, self._slots = block.name, self._slots + len(live)
         parts = removed.tones, removed.frequency, removed.blanked, live
         tones, frequencies, blanked, live = torch.stack(parts).cpu()  # One wait for a GPU.
@@ -46,7 +46,9 @@ class Condition(Check):
 
     def end(self) -> Iterator[Finding]:
         for kind, (count, first) in self._seen.items():
-            where = f"{count:,} of {self._slots:,} slot(s), the first at sample {first:,}"
+            where = (
+                f"{count:,} of {self._slots:,} {self.phy.noun}(s), the first at sample {first:,}"
+            )
             if kind == "tone":
                 level, frequency = self._tone
                 yield Finding(

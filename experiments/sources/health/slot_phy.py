@@ -10,13 +10,16 @@ from ncma_torch.ofdm.cells import cells_of
 from ncma_torch.ofdm.front_end import Slots, find_slots
 from ncma_torch.receivers.default import default_receiver
 
+TRIAL_FRAMES = 6  # Lengths of a frame on which a guess at the tuning is tried.
 _STEADY = 0.5
 
 
 class SlotPhy:
+    noun = "slot"
+
     def __init__(self, sent: FrameFormat, sample_rate: float) -> None:
         self.sent, self.layout, self.length = sent, sent.layout, sent.layout.length
-        self.sample_rate = sample_rate
+        self.sample_rate, self.trial = sample_rate, TRIAL_FRAMES * self.length
 
     def find(self, samples: Tensor) -> Slots:
         return find_slots(samples, self.layout, self.sent.users).only_whole()
@@ -38,6 +41,14 @@ class SlotPhy:
             return slots.start[steadiness(slots) > _STEADY]
         packets = default_receiver(sent.scheme, sent.packet_bytes)(slots.observation)
         return slots.start.repeat_interleave(packets.valid.sum(-1))
+
+    def clarity(self, samples: Tensor, far: bool) -> tuple[float, float]:
+        slots = find_slots(samples, self.layout, self.sent.users)
+        if not len(slots.start):
+            return 0.0, 0.0
+        # Training is short, so the pilots must tell a rate that is nearly right from the right one.
+        score = ((slots.snr()[1].log1p() * slots.present).sum(-1) * steadiness(slots)).sum()
+        return float(score), float(slots.frequency_offset[slots.present].median())
 
 
 def steadiness(slots: Slots) -> Tensor:

@@ -8,6 +8,7 @@ from torch import Tensor
 
 from ncma_torch.experiments.sources.health.findings import Finding, Findings
 from ncma_torch.experiments.sources.spliced import Spliced
+from ncma_torch.ofdm.cleaning import Removed
 from ncma_torch.ofdm.front_end import Slots
 
 _MOST_ROUNDS = 64  # Of mending one block.
@@ -17,10 +18,12 @@ class Phy(Protocol):
     """What the checks know of the frames, which may be NCMA's or Wi-Fi's.
 
     Attributes:
+        noun: what a frame is called in notes.
         length: samples that hold a typical frame.
         sample_rate: of the signal.
     """
 
+    noun: str
     length: int
     sample_rate: float
 
@@ -37,6 +40,7 @@ class Block:
         low: where ``samples`` begin. They reach beyond its own on both sides.
         starts: of its whole frames, in order.
         slots: those frames, if they are NCMA's.
+        removed, live: what was taken out of them, and which antennas heard them, as in `Slots`.
     """
 
     signal: Spliced
@@ -46,6 +50,8 @@ class Block:
     samples: Tensor
     starts: Sequence[int] = ()
     slots: Slots | None = None
+    removed: Removed | None = None
+    live: Tensor | None = None
 
     @property
     def name(self) -> str:
