@@ -1,11 +1,13 @@
 """GNU Radio's metadata files: segments of samples, with their headers inline or detached."""
 
 import itertools
+import math
 from dataclasses import replace
 
 from ncma_torch.errors import InputError
 from ncma_torch.hw.formats import sample_bytes
 from ncma_torch.hw.gnuradio_headers import MAGIC, Header, read_header
+from ncma_torch.hw.gnuradio_times import Jumps, Times
 from ncma_torch.hw.recording import Recording
 from ncma_torch.hw.sources import MAX_CHANNELS, Extent, Interleaved, count_samples, opened
 
@@ -13,12 +15,13 @@ HEADERS = ".hdr"
 MAX_SEGMENTS = 100_000
 
 _FORMATS = {0: "ci8", 1: "ci16_le", 2: "ci32_le", 3: "ci32_le", 5: "cf32_le", 6: "cf64_le"}
-_JITTER = 0.75  # Samples. A radio's clock may tick between two of them.
 
 Segments = list[tuple[int, Header]]  # Each with the byte at which its samples begin.
 
 
-def open_gnuradio(data: Extent, detached: Extent | None, stated: str | None) -> Recording:
+def open_gnuradio(
+    data: Extent, detached: Extent | None, stated: str | None, sample_rate: float | None
+) -> Recording:
     """``stated`` is the user's format, which can say that real items are I and Q in turn."""
     name = data.name
     segments, warnings = _segments(data, detached)
@@ -40,7 +43,8 @@ def open_gnuradio(data: Extent, detached: Extent | None, stated: str | None) -> 
     for what, values in ("sample rate", rates), ("frequency", tunings):
         if len(values) > 1:
             warnings.append(f"{name}: the {what} changes between segments; the first is reported")
-    jumps = {firsts[n]: round(items * headers[n].item[2] / width) for n, items in _jumps(headers)}
+    rate, steps = _timing(name, headers, next(iter(rates), None), sample_rate, warnings)
+    jumps = {firsts[n]: round(items * headers[n].item[2] / width) for n, items in steps}
     if back := [first for first, lost in jumps.items() if lost < 0]:
         warnings.append(f"{name}: its time goes backwards at sample {back[0]:,}; that is ignored")
     return Recording(
@@ -49,7 +53,7 @@ def open_gnuradio(data: Extent, detached: Extent | None, stated: str | None) -> 
         format=format,
         samples=samples,
         sources=(Interleaved(data.path, format, channels, runs[:1] if detached else runs),),
-        sample_rate=next(iter(rates), None),
+        sample_rate=rate,
         frequency=next(iter(tunings), None),
         gaps=tuple((at, lost) for at, lost in jumps.items() if lost > 0 and 0 < at < samples),
         warnings=(*warnings, *cut),
@@ -114,22 +118,23 @@ def _format(name: str, header: Header, stated: str | None, warnings: list[str]) 
     return format, size // width
 
 
-def _jumps(headers: list[Header]) -> list[tuple[int, float]]:
-    """Each segment whose time is not the one that its place implies, and by how many items.
-
-    Only a radio's time tag is news. Otherwise the sink counts on from the last header or, when
-    another tag begins the segment, repeats its time, and from then on lags behind.
-    """
-    jumps, lag = [], 0.0
-    for number, (last, header) in enumerate(itertools.pairwise(headers), 1):
-        if last.time is None or header.time is None or last.rate is None:
-            continue
-        items = last.size / last.item[2]
-        step = (header.time[0] - last.time[0] + (header.time[1] - last.time[1])) * last.rate
-        if step == 0:
-            lag += items
-        elif abs(step - items) > _JITTER:
-            if abs(step - items - lag) > _JITTER:
-                jumps.append((number, step - items - lag))
-            lag = 0.0
-    return jumps
+def _timing(
+    name: str, headers: list[Header], own: float | None, given: float | None, warnings: list[str]
+) -> tuple[float | None, Jumps]:
+    """The sample rate, and the jumps at that rate. ``own`` is the rate that the headers state."""
+    times = Times(headers)
+    if own is None or times.fit(1):
+        return own, times.jumps(1)
+    scale = times.own_scale()
+    stated = f"{name} states {own:.10g} samples a second, which may lack its sink's relative rate"
+    # Bursts of one length look like a lower rate, but only a radio's tags can tell of those.
+    sure = scale if scale and (times.untagged or scale > 1) else None
+    if given and not math.isclose(given, own, rel_tol=1e-6):
+        warnings.append(f"{stated}; --sample-rate holds")
+        return given, times.jumps(sure or (given / own if times.fit(given / own) else 1))
+    if sure and not given:
+        warnings.append(f"{stated}; the {own * sure:.10g} that its times show are taken")
+        return own * sure, times.jumps(sure)
+    if scale and not given:
+        warnings.append(f"{stated}; unless it holds bursts, give --sample-rate {own * scale:.10g}")
+    return own, times.jumps(1)

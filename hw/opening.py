@@ -66,7 +66,8 @@ def open_recording(
     ):
         raise InputError(f"--sample-rate must be positive, such as 5e6; got {sample_rate!r}")
 
-    parts = [_open(each, format, channels if len(paths) == 1 else None) for each in paths]
+    rate = None if sample_rate is None else float(sample_rate)
+    parts = [_open(each, format, channels if len(paths) == 1 else None, rate) for each in paths]
     parts = [_named_by_gqrx(part, sample_rate) for part in parts]
     for part in parts:
         if format not in (None, part.format):
@@ -101,11 +102,11 @@ def _paths(path: PathName | Sequence[PathName]) -> list[Path]:
     return paths
 
 
-def _open(path: Path, format: str | None, channels: int | None) -> Recording:
+def _open(path: Path, format: str | None, channels: int | None, rate: float | None) -> Recording:
     if not os.path.isfile(path):
         for ending in (META, COLLECTION, ARCHIVE, DATA):
             if os.path.isfile(f"{path}{ending}"):
-                return _open(Path(f"{path}{ending}"), format, channels)
+                return _open(Path(f"{path}{ending}"), format, channels, rate)
         file, _, variable = str(path).rpartition(":")
         if file.lower().endswith(".mat"):
             if refusal := foreign(Extent.of(Path(file))):
@@ -125,19 +126,19 @@ def _open(path: Path, format: str | None, channels: int | None) -> Recording:
         for meta in filter(os.path.isfile, metas):
             if suffix == DATA or claims(meta, path):
                 return open_meta(meta, path)
-    return _open_by_content(path, data, format, channels)
+    return _open_by_content(path, data, format, channels, rate)
 
 
 def _open_by_content(
-    path: Path, data: Extent, format: str | None, channels: int | None
+    path: Path, data: Extent, format: str | None, channels: int | None, rate: float | None
 ) -> Recording:
     head, suffix = data.read(0, HEAD_BYTES), path.suffix.lower()
     if wav.MAGIC.match(head):
         return wav.open_wav(data)
     if gnuradio_headers.MAGIC.match(head):
         if suffix == HEADERS:
-            return open_gnuradio(Extent.of(_described_by(path)), data, format)
-        return open_gnuradio(data, None, format)
+            return open_gnuradio(Extent.of(_described_by(path)), data, format, rate)
+        return open_gnuradio(data, None, format, rate)
     if refusal := foreign(data):
         raise InputError(refusal)
     if suffix == ".npy" or head.startswith(b"\x93NUMPY"):
@@ -148,7 +149,7 @@ def _open_by_content(
         headers, owner = Extent.of(beside), beside.with_suffix("")
         ours = owner == path or not os.path.isfile(owner)
         if ours and gnuradio_headers.MAGIC.match(headers.read(0, HEAD_BYTES)):
-            return open_gnuradio(data, headers, format)
+            return open_gnuradio(data, headers, format, rate)
     if suffix in (".wav", HEADERS) and data.size and format is None:
         raise InputError(
             f"{path} does not begin like a {'GNU Radio header' if suffix == HEADERS else 'WAV'} "
