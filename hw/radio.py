@@ -86,6 +86,13 @@ class Radio(Protocol):
         """Nothing more is sent or received."""
 
 
+def gain_change(side: str, asked: float, taken: float | None) -> str | None:
+    """In words, if the radio did not take the gain as asked."""
+    if taken is None or abs(taken - asked) < 0.01:
+        return None
+    return f"a {side} gain of {taken:g} dB, not {asked:g}"
+
+
 def listen(radio: Radio, time: int, count: int) -> Block:
     """So many samples in one piece, from that time or as soon after as can be."""
     blocks: list[Block] = []

@@ -9,7 +9,7 @@ import numpy as np
 
 from ncma_torch.hw.radio import Block, Delivery, RadioError, Rig
 from ncma_torch.hw.uhd_module import import_uhd
-from ncma_torch.hw.usrp_setup import lock_references, set_channels, set_time, tune
+from ncma_torch.hw.usrp_setup import lock_references, set_channels, set_time, taken_tx_gain, tune
 
 _BLOCK = 1 << 14
 _TIMEOUT = 0.2  # Seconds, for each packet.
@@ -92,20 +92,20 @@ class Usrp:
         burst[0].real, burst[0].imag = samples.real.clip(-1, 1), samples.imag.clip(-1, 1)
         rate, metadata = self.tuning.sample_rate, self._uhd.types.TXMetadata()
         patience = max(time + len(samples) - self.now(), 0) / rate + _TIMEOUT
-        metadata.start_of_burst = metadata.has_time_spec = True
-        metadata.time_spec, done, stalls = self._time_spec(time), 0, 0
+        metadata.has_time_spec, done, stalls = True, 0, 0
         with _reported():
             while self._event(0.0) is not None:  # Those of earlier bursts.
                 pass
             try:
                 while done < len(samples) and stalls < _MOST_FAULTS:
-                    # An X310 ignores the policy, and would send the rest into others' slots.
+                    # An X310 ignores the policy. It drops late samples only if they have a time.
                     if done and (failure := self._failure(self._event(0.0))):
                         return failure
                     part = np.ascontiguousarray(burst[:, done : done + 16 * _BLOCK])
+                    metadata.start_of_burst = not done
+                    metadata.time_spec = self._time_spec(time + done)
                     count = self._tx.send(part, metadata, patience)
                     done, stalls = done + count, 0 if count else stalls + 1
-                    metadata.start_of_burst = metadata.has_time_spec = not done
             finally:  # Also on Ctrl-C: an open burst would leave the transmitter on.
                 metadata.start_of_burst = metadata.has_time_spec = False
                 metadata.end_of_burst = True
@@ -118,9 +118,7 @@ class Usrp:
         with _reported():
             for channel in self._rig.tx_channels:
                 self._usrp.set_tx_gain(gain, channel)
-            self.tuning = replace(
-                self.tuning, tx_gain=self._usrp.get_tx_gain(self._rig.tx_channels[0])
-            )
+            self.tuning = replace(self.tuning, tx_gain=taken_tx_gain(self._usrp, self._rig, gain))
 
     def close(self) -> None:
         self._closed = True

@@ -4,11 +4,13 @@ import time
 from collections.abc import Callable
 from typing import Any
 
-from ncma_torch.hw.radio import RadioError, Rig, Tuning
+from ncma_torch.hw.radio import RadioError, Rig, Tuning, gain_change
 
 _TUNE_DELAY = 0.1
 _PATIENCE = 2.0  # Seconds to wait for a lock or for a PPS edge.
 _WIRE_BYTES = 4
+_OWN = ("internal", "none")  # An N210 knows its own time source only as "none", an X310 never.
+_LOUDER_DB = 0.5  # What rounding to a step of gain can add.
 _PPS_PHASE = 0.4  # Hosts within this of an edge, and within 0.2 s of each other, name it alike.
 
 
@@ -18,15 +20,22 @@ def lock_references(usrp: Any, rig: Rig) -> None:
         raise RadioError(f"the rig names sources for more than the {boards} board(s) at {rig.args}")
     if boards > 1 and not rig.shares_time and rig.time_source[1:] != ("mimo",) * (boards - 1):
         raise RadioError("several boards need a time_source: mimo on the slave, or external on all")
+    for key, sources in ("clock_source", rig.clock_source), ("time_source", rig.time_source):
+        for board, source in enumerate(sources):
+            if source is not None:
+                _set_source(usrp, key, source, board)
     for board, source in enumerate(rig.clock_source):
-        if source is not None:
-            usrp.set_clock_source(source, board)
-    for board, source in enumerate(rig.time_source):
-        if source is not None:
-            usrp.set_time_source(source, board)
-    for board, source in enumerate(rig.clock_source):
-        if source not in (None, "internal"):
+        if source not in (None, *_OWN):
             _lock(usrp, "mboard", "mimo_locked" if source == "mimo" else "ref_locked", board)
+
+
+def _set_source(usrp: Any, key: str, source: str, board: int) -> None:
+    offered = getattr(usrp, f"get_{key}s")(board)
+    names = [name for name in (source, *_OWN * (source in _OWN)) if name in offered]
+    if not names:
+        known = ", ".join(name for name in offered if name.isalpha())
+        raise RadioError(f"board {board} has no {key} {source}; choose from {known}")
+    getattr(usrp, f"set_{key}")(names[0], board)
 
 
 def set_time(uhd: Any, usrp: Any, rig: Rig) -> None:
@@ -105,7 +114,12 @@ def tune(uhd: Any, usrp: Any, rig: Rig, tx_gain: float | None) -> Tuning:
                 "check its range"
             )
 
-    notes = []
+    rx_gain = tuple(usrp.get_rx_gain(channel) for channel in rig.channels)
+    gains = [("receive", rig.rx_gain, gain) for gain in dict.fromkeys(rx_gain)]
+    sent = None
+    if tx_gain is not None:
+        gains.append(("transmit", tx_gain, sent := taken_tx_gain(usrp, rig, tx_gain)))
+    notes = [f"The radio took {change}." for gain in gains if (change := gain_change(*gain))]
     if abs(rate / rig.sample_rate - 1) > 1e-6:
         notes.append(f"The radio took {rate:.10g} samples a second, not {rig.sample_rate:.10g}.")
     if (factor := round(usrp.get_master_clock_rate(0) / rate)) > 1 and factor % 2:
@@ -114,10 +128,21 @@ def tune(uhd: Any, usrp: Any, rig: Rig, tx_gain: float | None) -> Tuning:
         hardware=usrp.get_mboard_name(0),
         sample_rate=rate,
         frequency=usrp.get_rx_freq(rig.channels[0]),
-        rx_gain=tuple(usrp.get_rx_gain(channel) for channel in rig.channels),
-        tx_gain=None if tx_gain is None else usrp.get_tx_gain(rig.tx_channels[0]),
+        rx_gain=rx_gain,
+        tx_gain=sent,
         notes=tuple(notes),
     )
+
+
+def taken_tx_gain(usrp: Any, rig: Rig, asked: float) -> float:
+    """UHD clips a gain to the board's range and rounds it to a step, without a word."""
+    taken = usrp.get_tx_gain(rig.tx_channels[0])
+    if taken > asked + _LOUDER_DB:
+        raise RadioError(
+            f"the radio took {gain_change('transmit', asked, taken)}, and would send louder than "
+            f"asked; give at least {taken:g}, and use an attenuator for less"
+        )
+    return taken
 
 
 def _lock(usrp: Any, part: str, sensor: str, number: int) -> None:

@@ -166,7 +166,8 @@ def transmit_experiment(
     if own["radio"] == "simulated":
         raise InputError("ncma capture --experiment runs simulated users by itself")
     single = TransmitConfig(**chosen.only(CellSettings), **own, user=user)
-    return run_user(single, chosen.gains()[sorted(chosen.stations).index(user)], None, watch)
+    gains = chosen.gains()[sorted(chosen.stations).index(user)]
+    return run_user(single, gains, None, watch, exact=True)
 
 
 def _write_truth(station: BaseStation, recorder: Recorder) -> None:

@@ -19,7 +19,7 @@ from ncma_torch.experiments.settings.values import ListSize, Redundancy, Written
 from ncma_torch.experiments.sources.truth import SUFFIX
 from ncma_torch.experiments.transfer.sending import SentFile
 from ncma_torch.hw.formats import sample_bytes
-from ncma_torch.hw.radio import RadioError, Rig
+from ncma_torch.hw.radio import Radio, RadioError, Rig, gain_change
 from ncma_torch.hw.sigmf_recording import DATA, META
 
 Seconds = Annotated[float, Field(gt=0, le=1e7)]
@@ -132,7 +132,9 @@ def run_user(
     gains: Sequence[float],
     file: PathName | None,
     watch: Callable[[float], object],
+    exact: bool = False,
 ) -> Transmission:
+    """``exact`` refuses a radio that does not take all the ``gains`` as they are."""
     sent = config.frame_format()
     scheme, rig, beacons = sent.scheme, config.rig(config), config.timing == "beacon"
     if config.user not in scheme.users:
@@ -146,6 +148,8 @@ def run_user(
         sizes = sent.message_packets[user], sent.payload_bytes
         outbox = Outbox(SentFile(Path(file), scheme, user, *sizes), config.redundancy)
     with user_radio(rig, config, gains[0], beacons) as radio:
+        if exact:
+            _try_gains(radio, gains)
         uplink = Uplink(radio, rig, config, user, gains, outbox)
         uplink.report.notes = list(radio.tuning.notes)
         try:
@@ -154,7 +158,19 @@ def run_user(
             uplink.report.stopped, uplink.report._interrupt = "interrupted", interrupt
         except RadioError as error:
             uplink.report.stopped = str(error)
+        uplink.report.tx_gain_db = radio.tuning.tx_gain
     return uplink.report
+
+
+def _try_gains(radio: Radio, gains: Sequence[float]) -> None:
+    """The base station stores the config's gains, and cannot know what a user's radio took."""
+    for gain in [*dict.fromkeys(gains), gains[0]]:
+        radio.set_tx_gain(gain)
+        if change := gain_change("transmit", gain, radio.tuning.tx_gain):
+            raise RadioError(
+                f"the radio took {change}, which the recordings would misstate; give the "
+                "experiment gains within the board's range and on its steps"
+            )
 
 
 def require_explicit(frequency: float | None, *gains: object) -> None:

@@ -13,7 +13,8 @@ from ncma_torch.experiments.settings.values import Distinct, Listed, Seed
 from ncma_torch.hw.radio import Rig
 
 Channels = Annotated[tuple[Annotated[int, Field(ge=0, lt=64)], ...], Listed, Distinct]
-Sources = Annotated[tuple[Literal["internal", "external", "gpsdo", "mimo"] | None, ...], Listed]
+Source = Literal["internal", "none", "external", "gpsdo", "mimo"]
+Sources = Annotated[tuple[Source | None, ...], Listed]
 Frequency = Annotated[float, Field(gt=0, le=1e11)]
 Gain = Annotated[float, Field(ge=-30, le=100)]
 SampleRate = Annotated[float, Field(ge=1e3, le=1e9)]

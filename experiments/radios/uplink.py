@@ -76,6 +76,7 @@ class Transmission:
         bursts: how many were ``sent``, ``late``, cut by an ``underflow``, or ``lost`` on the way.
         frequency_offset_hz: the base station's against this radio's, which was corrected for.
         complete: whether a file was all acknowledged or, with no beacon, all sent.
+        tx_gain_db: the last gain that the radio took, which may not be the one asked for.
     """
 
     slots: int = 0
@@ -87,6 +88,7 @@ class Transmission:
     complete: bool | None = None
     stopped: str | None = None
     notes: list[str] = field(default_factory=list)
+    tx_gain_db: float | None = None
 
     def __post_init__(self) -> None:
         self._interrupt: KeyboardInterrupt | None = None  # For the command's status.

@@ -13,7 +13,7 @@ import pytest
 import sigmf
 
 from ncma_torch import InputError
-from ncma_torch.experiments import capture, transmit_packets
+from ncma_torch.experiments import capture, transmit_experiment, transmit_packets
 from ncma_torch.experiments.radios import live
 from ncma_torch.experiments.radios.rigs import CellSettings, Schedule, Station
 from ncma_torch.hw import open_recording, recorder, usrp_setup
@@ -54,6 +54,7 @@ def check_times(path):
 @pytest.mark.parametrize("rig", ["n210-pair", "n210", "n210-pps", "b210", "x310"])
 def test_every_rig_records_and_sends(rig, bench):
     radio = opened(rig, 10)
+    assert not radio.tuning.notes
     block = listen(radio, first := radio.now() + 2_000_000, 50_000)
     assert block.time == first and block.samples.shape[1] == 50_000 and not bench.early_timeouts
     assert listen(radio, radio.now() + 999, 10).time > first
@@ -292,7 +293,7 @@ def test_a_pps_near_the_hosts_half_second_is_refused(offset, bench, refusal):
 
 
 def test_an_x310_ends_a_burst_that_underflows(bench):
-    radio, bench.underflows = opened("x310", 0), iter([True])
+    radio, bench.underflows = opened("x310", 0), iter([1000])
     assert radio.send(np.ones(600_000), radio.now() + 999) == "underflow"
     assert bench.bursts[0][1].shape[1] < 300_000
     assert radio.send(np.ones(600_000), radio.now() + 999) == "sent"
@@ -358,3 +359,73 @@ def test_annotations_under_another_name_are_a_conforming_recording(bench, ncma, 
     described = (Path(__file__).parents[2] / "ncma.sigmf-ext.md").read_text()
     own = [key[5:] for key in marked.metadata["global"] if key.startswith("ncma:")]
     assert "code" in own and all(f"`{key}`" in described for key in own)
+
+
+@pytest.mark.parametrize("room", [1 << 30, 90_001])
+def test_an_underflow_in_any_part_of_a_burst_shifts_nothing(room, bench):
+    radio, bench.tx_room = opened("x310", 0), itertools.repeat(room)
+    ramp = (np.arange(1, 348_001) / 2**19).astype(np.complex64)
+    for part in range(-(-len(ramp) // min(room, 1 << 18))):
+        bench.underflows = iter([0] * part + [500])
+        assert radio.send(ramp, radio.now() + 999) == "underflow"
+        (sent,) = bench.bursts[-1][1]
+        assert np.array_equal(sent[sent != 0], ramp[np.flatnonzero(sent)])
+
+
+@pytest.mark.parametrize(
+    ("rig", "asked", "taken"), [("n210-pair", 40, 31.5), ("x310", -3, 0), ("b210", 40.4, 40)]
+)
+def test_a_receive_gain_that_the_board_changes_is_noted(rig, asked, taken, bench, tmp_path):
+    done = capture(tmp_path / "a", seconds=0.001, radio=rig, rx_gain=asked)
+    assert done.notes == [f"The radio took a receive gain of {taken} dB, not {asked}."]
+    assert open_recording(done.recording).metadata["global"]["ncma:rx_gain_db"] == [taken] * 2
+
+
+@pytest.mark.parametrize(("asked", "taken"), [(36, 31.5), (10.3, 10.5), (10, 10)])
+def test_the_transmit_gain_is_read_back(asked, taken, bench):
+    done = transmit_packets(
+        radio="n210-pps", timing="shared", frequency=2.5e9, gain=asked, seconds=0.01
+    )
+    note = f"The radio took a transmit gain of {taken} dB, not {asked}."
+    assert done.tx_gain_db == taken and done.notes == [note] * (asked != taken)
+
+
+@pytest.mark.parametrize("rig", ["n210", "b210", "x310"])
+def test_nothing_is_sent_louder_than_asked(rig, bench, refusal, tmp_path):
+    for command in (
+        ("transmit", *SEND[:2], "--gain", -10),
+        ("capture", tmp_path / "a", *SEND[:2], "--beacon-gain", -10),
+    ):
+        bench.__init__()
+        assert "0 dB, not -10" in refusal(*command, "--seconds", 0.5, "--radio", rig)
+        assert not bench.bursts
+
+
+@pytest.mark.parametrize(
+    ("steps", "words"),
+    [([30, 32, 34, 36], "31.5 dB, not 32"), ([5, -5], "0 dB, not -5"), (9.2, "9 dB, not 9.2")],
+)
+def test_an_experiment_needs_the_gains_that_its_recordings_will_state(steps, words, bench):
+    stations = {user: {"radio": "n210", "gain": steps} for user in "ABC"}
+    with pytest.raises(InputError, match=words):
+        transmit_experiment("rehearsal", "C", stations=stations, watch=lambda _: pytest.fail("ran"))
+    assert not bench.bursts
+
+
+@pytest.mark.parametrize("name", ["internal", "none"])
+@pytest.mark.parametrize(
+    ("args", "known"),
+    [("addr=a", "none"), ("master_clock_rate=200e6", "internal"), ("type=b200", None)],
+)
+def test_a_boards_own_sources_go_by_either_name(name, args, known, bench, tmp_path):
+    rig = tmp_path / "rig.yaml"
+    rig.write_text(f"version: 1\nargs: {args}\nclock_source: {name}\ntime_source: {name}\n")
+    bench.unlocked = "ref_locked"
+    opened(str(rig))
+    assert (bench.state["clock", 0], bench.state["time", 0]) == ("internal", known or name)
+
+
+@pytest.mark.parametrize("key", ["clock_source", "time_source"])
+def test_a_source_that_the_board_lacks_is_refused_with_those_it_has(key, bench):
+    with pytest.raises(InputError, match=f"no {key} gpsdo; choose from .*external, mimo"):
+        Usrp(Rig(args="addr=a", **{key: ("gpsdo",)}))

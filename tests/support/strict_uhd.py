@@ -19,6 +19,18 @@ RXMetadataErrorCode = _Enum("Code", "none timeout late broken_chain overflow ali
 TXMetadataEventCode = _Enum("Event", "burst_ack underflow seq_error time_error underflow_in_packet")
 StreamMode = _Enum("Mode", "start_cont stop_cont")
 
+# The highest gain and its step, from 0 dB. The N210 and the X310 have SBX boards.
+_GAINS = {("B210", "rx"): (76, 1), ("B210", "tx"): (89.75, 0.25)}
+_SBX_GAINS = 31.5, 0.5
+_SOURCES = {
+    ("N210r4", "clock"): "internal external mimo",
+    ("N210r4", "time"): "none external _external_ mimo",
+    ("B210", "clock"): "internal external gpsdo",
+    ("B210", "time"): "none internal external gpsdo",
+    ("X310", "clock"): "internal external gpsdo",
+    ("X310", "time"): "internal external gpsdo",
+}
+
 
 class TimeSpec:
     def __init__(self, seconds):
@@ -177,16 +189,22 @@ class TXStreamer:
         bench, first = self._bench, self._parts is None
         _check_buffer(buffer, len(self._channels))
         assert abs(buffer.view(np.float32)).max(initial=0) <= 1
-        assert metadata.start_of_burst == metadata.has_time_spec == first
+        assert metadata.start_of_burst == first and (metadata.has_time_spec or not first)
         bench.check_ready("tx", self._channels)
         count = min(buffer.shape[1], next(bench.tx_room, 1 << 30))
         if first and count:
             self._parts, self._time = [], metadata.time_spec.to_ticks(bench.rate)
+            self._taken = 0
             assert timeout * bench.rate >= self._time - bench.ticks(), "cover the lead time"
         if count:
-            self._parts.append(buffer[:, :count].copy())
-            if bench.kind == "X310" and next(bench.underflows, False):
-                self._events.append("underflow")  # It sends the rest late, whatever the policy.
+            part, timed = buffer[:, :count].copy(), metadata.has_time_spec
+            assert not timed or metadata.time_spec.to_ticks(bench.rate) == self._time + self._taken
+            if bench.kind == "X310" and (stall := next(bench.underflows, 0)):
+                # Whatever the policy, it drops what is stamped and late, and delays the rest.
+                self._events.append("underflow")
+                part = np.pad(part[:, stall if timed else 0 :], ((0, 0), (stall, 0)))
+            self._parts.append(part)
+            self._taken += count
         if metadata.end_of_burst and count == buffer.shape[1]:
             burst, self._parts = np.hstack(self._parts), None
             event = "time_error" if self._time < bench.ticks() else next(bench.tx_faults, None)
@@ -224,11 +242,22 @@ class MultiUSRP:
 
     def set_clock_source(self, source, mboard):
         assert source != "mimo" or mboard == 1, "only the slave takes the MIMO cable's clock"
-        self._bench.state["clock", mboard] = source
+        self._choose("clock", source, mboard)
 
     def set_time_source(self, source, mboard):
         assert source != "mimo" or mboard == 1, "only the slave takes the MIMO cable's time"
-        self._bench.state["time", mboard] = source
+        self._choose("time", source, mboard)
+
+    def get_clock_sources(self, mboard):
+        return _SOURCES[self._bench.kind, "clock"].split()
+
+    def get_time_sources(self, mboard):
+        return _SOURCES[self._bench.kind, "time"].split()
+
+    def _choose(self, what, source, mboard):
+        if source not in _SOURCES[self._bench.kind, what].split():
+            raise RuntimeError(f"AssertionError: {source} is not a valid {what} source")
+        self._bench.state[what, mboard] = source
 
     def get_mboard_sensor_names(self, mboard):
         return ["mimo_locked", "ref_locked"]
@@ -272,6 +301,11 @@ def _add_side(side):
 
         return set_value
 
+    def get_gain(self, chan):
+        """Clipped and rounded, without a word."""
+        most, step = _GAINS.get((self._bench.kind, side), _SBX_GAINS)
+        return float(np.clip(round(self._bench.state[side, "gain", chan] / step) * step, 0, most))
+
     def set_freq(self, request, chan):
         assert self._command_time is not None, "tune with a timed command"
         self._bench.state[side, "freq", chan] = min(request._frequency + 0.25, 4.4e9)
@@ -305,9 +339,7 @@ def _add_side(side):
             2 if (side, "subdev") in self._bench.state else self._bench.boards
         ),
         "get_{}_rate": lambda self, chan: self._bench.rate,
-        "get_{}_gain": lambda self, chan: min(
-            round(2 * self._bench.state[side, "gain", chan]) / 2, 31.5
-        ),
+        "get_{}_gain": get_gain,
         "get_{}_freq": lambda self, chan: self._bench.state[side, "freq", chan],
         "get_{}_sensor_names": lambda self, chan: ["lo_locked"] * self._bench.has_lo,
         "get_{}_sensor": get_sensor,
