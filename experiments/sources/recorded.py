@@ -1,6 +1,7 @@
 """A recording as a source, with whatever is known to have been sent in it."""
 
 import copy
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -18,6 +19,7 @@ from ncma_torch.experiments.sources import cover
 from ncma_torch.experiments.sources.batch import SlotBatch
 from ncma_torch.experiments.sources.captures import Capture
 from ncma_torch.experiments.sources.decided import DecidedBits
+from ncma_torch.experiments.sources.health.repeats_truth import past_repeats
 from ncma_torch.experiments.sources.scanning import matched
 from ncma_torch.experiments.sources.stored import beside
 from ncma_torch.experiments.sources.truth import SUFFIX, Truth
@@ -88,7 +90,9 @@ class LabelledCapture:
             )
         if self.truth is not None:
             last = capture.recording.samples - int(capture.layout.length * capture.signal.ratio)
-            self.starts = self.truth.starts[self.truth.starts <= last]
+            doubt = math.ceil(capture.layout.fft_size * capture.signal.ratio)
+            sent = past_repeats(self.truth.starts, index.start, capture.signal, doubt)
+            self.starts = sent[sent <= last]
         true, numbers = self._matched(index.start)
         self.numbers = torch.arange(len(self.starts))
         self.missed = self.starts[~torch.isin(self.numbers, numbers)]
@@ -157,7 +161,7 @@ class LabelledCapture:
                 done += sent
 
     def _matched(self, starts: Tensor) -> tuple[Tensor, Tensor]:
-        in_signal = self.capture.signal.in_signal
+        in_signal = self.capture.stated.in_signal  # Which keeps the order of slots in a copy too.
         return matched(in_signal(starts), in_signal(self.starts), self.capture.layout)
 
     def labelled(

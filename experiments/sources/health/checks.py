@@ -3,6 +3,7 @@
 from ncma_torch.experiments.sources.health.condition import Condition
 from ncma_torch.experiments.sources.health.lags import Lags
 from ncma_torch.experiments.sources.health.levels_clipping import Clipping
+from ncma_torch.experiments.sources.health.repeats import Repeats
 from ncma_torch.experiments.sources.health.vanishing import Vanishing
 from ncma_torch.experiments.sources.health.watch import Phy, Watch
 from ncma_torch.experiments.sources.spliced import Spliced
@@ -10,6 +11,7 @@ from ncma_torch.experiments.sources.tuning import Tuned
 
 # A fault of the bytes upsets all that is judged later, so the plainest faults come first.
 _CHECKS = (
+    Repeats,
     Lags,
     Clipping,
     Condition,

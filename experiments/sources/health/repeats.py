@@ -1,0 +1,149 @@
+"""Buffers that a driver delivered again. Noise never repeats, so equal samples are no new frame."""
+
+from collections.abc import Iterator
+
+import torch
+
+from ncma_torch.experiments.sources.health.findings import Finding
+from ncma_torch.experiments.sources.health.repeats_search import Repeat, Search, is_noiseless
+from ncma_torch.experiments.sources.health.repeats_signs import REACH, Signs
+from ncma_torch.experiments.sources.health.slot_phy import SlotPhy
+from ncma_torch.experiments.sources.health.watch import Block, Check, Phy
+from ncma_torch.experiments.sources.spliced import Mend, Spliced
+from ncma_torch.hw import Recording
+
+_AT_ONCE = 1 << 21  # Samples of the file.
+_OPENING = 1 << 17  # So much is searched without a sign, and the same after each repeat.
+
+
+class Repeats(Check):
+    """The search is in the file itself, where copies are exact however the signal is tuned."""
+
+    def __init__(self, phy: Phy) -> None:
+        super().__init__(phy)
+        self._signs = Signs()
+        self._cut = 0  # Where the last repeat ends in the file.
+        self._loops: dict[int, bool] = {}
+        self._loop, self._told = 0, False
+        self._judged, self._noiseless = range(0), False
+
+    def mends(self, block: Block) -> list[Finding]:
+        signal, length = block.signal, self.phy.length
+        tuned, high = signal.at(block.first), block.low + block.samples.shape[1]
+        first, stop = max(signal.source(block.first), self._cut), signal.source(high)
+        if (twin := self._signs.twin(block)) is not None:
+            if twin >= 0 and self._is_noiseless(tuned.recording, signal.source(twin)):
+                return []
+        elif tuned.ratio == 1 and not tuned.centre:  # Otherwise no keys are equal.
+            spans = [*self._signs.suspects(block, length), (block.done - length, high)]
+            spans = [(signal.source(max(low, 0)), signal.source(top)) for low, top in spans]
+            if first < self._cut + _OPENING:
+                spans.append((first, min(stop, self._cut + _OPENING)))
+            if block.slots is None and block.starts:
+                spans = [(first, stop)]
+            near = (self._search(block, max(a, first), b, 2 * length) for a, b in spans)
+            if not any(next(each, None) for each in near):
+                return []
+        found: list[Repeat] = []
+        while first < min(stop, tuned.recording.samples):
+            done = min(stop, first + _AT_ONCE)
+            more = list(self._search(block, first, done, REACH))
+            found += more
+            stop += sum(each.end - each.begin for each in more)  # The block reaches further now.
+            first = max([done, *(each.end for each in more)])
+        short = {each for each in found if each.end - each.begin < min(each.lag, length)}
+        if short and block.slots is not None and self._is_training(signal, min(short)):
+            found = [each for each in found if each not in short]
+        self._cut = found[-1].end if found else self._cut
+        name = block.name
+        return [
+            Finding("repeats", each.begin, _text(name, each), _mend(signal, each, block.first))
+            for each in found
+        ]
+
+    def add(self, block: Block) -> Iterator[Finding]:
+        if not self._loop and (pair := self._signs.return_to_start(block)):
+            first, again = map(block.signal.source, pair)
+            if not self._is_noiseless(block.signal.at(block.first).recording, again):
+                self._loop = again - first
+        self._signs.accept(block)
+        if self._loop and not self._told:
+            self._told = True
+            text = (
+                f"{block.name} begins again at sample {self._loop:,}, like a file played in a "
+                "loop. Its packets are counted each time."
+            )
+            yield Finding("loop", self._loop, text, explains=False)
+
+    def _search(self, block: Block, first: int, stop: int, reach: int) -> Iterator[Repeat]:
+        recording = block.signal.at(block.first).recording
+
+        def meant(place: int, lag: int) -> bool:
+            if self._loop and not lag % self._loop:
+                return True
+            if self._is_noiseless(recording, place):
+                return True
+            if lag <= place < 2 * lag and lag not in self._loops:
+                self._loops[lag] = self._is_loop(block, recording, lag)
+                self._loop = self._loop or lag * self._loops[lag]
+            return self._loop == lag
+
+        if first < stop:
+            yield from Search(recording, first, stop, reach).repeats(meant)
+
+    def _is_noiseless(self, recording: Recording, place: int) -> bool:
+        """Its frames may well be equal. The answer holds for a while."""
+        if place not in self._judged:
+            length = self.phy.length
+            samples = recording.read(max(place - 2 * length, 0), 4 * length).numpy()
+            size = self.phy.layout.fft_size if isinstance(self.phy, SlotPhy) else 64
+            self._noiseless = is_noiseless(samples, size, integers="f" not in recording.format)
+            self._judged = range(place - 64 * length, place + 64 * length)
+        return self._noiseless
+
+    def _is_training(self, signal: Spliced, repeat: Repeat) -> bool:
+        """Whether cutting it loses packets, as when frames without noise only begin alike."""
+        mend, span = _mend(signal, repeat, 0), 2 * self.phy.length
+        low = max(mend.place - span, 0)
+        before = self.phy.passed(signal.read(low, 2 * span + mend.skip))
+        return len(self.phy.passed(signal.mended(mend).read(low, 2 * span))) < len(before)
+
+    def _is_loop(self, block: Block, recording: Recording, period: int) -> bool:
+        """Whether all up to there comes again, as whole frames and in no buffer's usual size."""
+        if period.bit_count() == 1:
+            return False
+        end = min(2 * period, recording.samples)
+        count = min(end - period, 1024)
+        for place in period, end - count:
+            if not recording.read(place, count).equal(recording.read(place - period, count)):
+                return False
+        if not isinstance(self.phy, SlotPhy):
+            return not self._heals(recording, period)
+        signal, layout = block.signal, self.phy.layout
+        seam = int(signal.in_signal(torch.tensor(period)))
+        cut = any(0 < seam - start < layout.length - layout.prefix for start in block.starts)
+        return seam >= layout.length and not cut and not self._heals(recording, period)
+
+    def _heals(self, recording: Recording, period: int) -> bool:
+        """Whether a frame that begins before the seam goes on after the copy."""
+        span = min(16 * self.phy.length, period)
+        before, after = recording.read(period - span, span), recording.read(2 * period, span)
+        joined = self.phy.passed(torch.cat([before, after], 1))
+        return int((joined < span - 32).sum()) > len(self.phy.passed(before))
+
+
+def _mend(signal: Spliced, repeat: Repeat, first: int) -> Mend:
+    """The cut may lie anywhere in the first copy, and must for an antenna that is read ahead."""
+    low, high = signal.in_signal(torch.tensor([repeat.begin, repeat.end], device="cpu")).tolist()
+    ahead = max((0, *signal.at(low).lags)) * (repeat.lag <= repeat.end - repeat.begin)
+    return Mend(max(low - min(ahead, high - low), first), high - low)
+
+
+def _text(name: str, repeat: Repeat) -> str:
+    begin, count, lag = repeat.begin, repeat.end - repeat.begin, repeat.lag
+    what = f"its {count:,} samples from sample {begin:,} on are an exact copy of "
+    if count < lag:
+        what += f"those {lag:,} samples earlier"
+    else:
+        what += f"the {lag:,} before them" + f", {count / lag:,.4g} times over" * (count > lag)
+    return f"{name} holds a repeated buffer: {what}. The copy was left out."

@@ -1,0 +1,33 @@
+"""Where the slots of a truth lie in a file that holds repeats."""
+
+from itertools import pairwise
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from ncma_torch.experiments.sources.spliced import Spliced
+
+
+def past_repeats(truth: Tensor, found: Tensor, signal: Spliced, doubt: int) -> Tensor:
+    """A copy that was inserted delays all later slots. One in place of new samples does not.
+
+    The ``found`` starts up to the next copy tell which it was. All are samples of the file.
+    """
+    cuts = [
+        (signal.source(later.start - 1) + 1, later.source)
+        for _, later in pairwise(signal.stretches)
+    ]
+    cuts = [(begin, end) for begin, end in cuts if end - begin > doubt]
+    if not cuts or not len(truth):
+        return truth
+    sent, seen = truth.numpy(), found.numpy()
+    borders = np.searchsorted(seen, [end for _, end in cuts])
+    places, delays = [], [0]
+    for (begin, end), own in zip(cuts, np.split(seen, borders)[1:], strict=True):
+        choices = delays[-1] + np.array([end - begin, 0])
+        moved = own[:16] - choices[:, None]
+        nearest = sent[np.searchsorted(sent, moved - doubt).clip(max=len(sent) - 1)]
+        places.append(begin - delays[-1])
+        delays.append(int(choices[(abs(nearest - moved) <= doubt).sum(1).argmax()]))
+    return truth + torch.tensor(delays)[np.searchsorted(places, sent, "right")]
