@@ -35,6 +35,6 @@ def test_few_converter_steps_are_no_clipping():
 
 
 def test_wifi_clipping():
-    sent = wifi_damage.clean(impairments="none")
+    sent = wifi_damage.clean()
     got = wifi_damage.heard(clipped(sent.samples, sent.starts[7]))
     assert "clipping" in got.text and abs(got.sample - sent.starts[7]) < 300
