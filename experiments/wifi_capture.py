@@ -7,6 +7,7 @@ from dataclasses import replace
 from statistics import median_high
 
 import torch
+from torch.nn.functional import avg_pool1d
 
 from ncma_torch.errors import InputError
 from ncma_torch.experiments.settings.reading import CaptureSettings
@@ -29,6 +30,7 @@ _MAX_SAMPLE_RATE = 250e6
 _RATE_TOLERANCE = 50e-6  # The receiver takes what is left for clock drift.
 _BLOCK = 1 << 20  # Chips.
 _MARGIN = 256  # Chips around a block: two reads may place one frame a little differently.
+_SPARSE = 32
 
 
 class WifiCapture:
@@ -54,6 +56,7 @@ class WifiCapture:
         self.watch = watch_over(signal, self.phy)
         self.done = self.passed = self.failed = 0
         self._resume = self._busy = -_MARGIN  # Frames that start before these are dealt with.
+        self._loudest = 0.0, 0  # Until a frame passes: a level, and its sample in the file.
 
     def frames(self) -> Generator[list[WifiFrame], None, None]:
         """Those of each block whose FCS holds, once and in order."""
@@ -64,6 +67,8 @@ class WifiCapture:
                 self.failed += len(block.starts) - len(received)
                 last = [block.low + each.start + _MARGIN for each in received[-1:]]
                 self._resume, self._busy = max([block.done, *last]), busy
+                if not self.passed:
+                    self._loudest = max(self._loudest, _loudest(block))
                 self.done = min(block.signal.source(block.done), self.recording.samples)
                 yield [self._frame(block, each) for each in received]
 
@@ -79,7 +84,7 @@ class WifiCapture:
                 f"their check sequence (FCS){causes}."
             )
         if self.passed <= self.failed and not (explained and self.passed):
-            hint = tuning_hint(self.watch.signal.at(0), self.phy, self._standard)
+            hint = tuning_hint(self.watch.signal.at(0), self.phy, self._standard, self._loudest[1])
         if not self.passed:
             hint = hint or suggest_format(recording)
             notes += [f"No frame found in {recording.name}."] * (not self.failed)
@@ -125,6 +130,13 @@ def open_wifi(sources: Source | Sequence[Source], settings: CaptureSettings) -> 
     """Folders and several files are taken as for NCMA."""
     recordings = open_recordings(sources, settings, lambda each: WifiCapture(each, settings))
     return [WifiCapture(each, settings, len(recordings) > 1) for each in recordings]
+
+
+def _loudest(block: Block) -> tuple[float, int]:
+    """Frames may be far apart, so the search for a tuning must be told where to look."""
+    few = block.samples[:, ::_SPARSE].abs().nan_to_num(0, 0, 0).mean(0, keepdim=True)
+    level, place = avg_pool1d(few, _SPARSE, ceil_mode=True)[0].max(0)
+    return float(level), block.signal.source(block.low + int(place) * _SPARSE**2)
 
 
 def _chip_rate(name: str, sample_rate: float) -> float | None:

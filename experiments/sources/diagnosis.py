@@ -10,13 +10,13 @@ from torch import Tensor
 
 from ncma_torch.experiments.settings.layouts import LayoutConfig
 from ncma_torch.experiments.settings.locations import shipped
-from ncma_torch.experiments.sources.health.slot_phy import TRIAL_FRAMES
 from ncma_torch.experiments.sources.tuning import MOST_RATIO, Tuned, as_fraction
 from ncma_torch.kernels.phasors import TINY, power
 from ncma_torch.ofdm.detection import clean
 from ncma_torch.ofdm.front_end import find_slots
 from ncma_torch.ofdm.layout import FrameLayout
 
+_FRAMES = 6  # Lengths of a frame on which each layout is tried.
 _PLACES, _LOOK, _BINS = 32, 1 << 13, 1024  # Stretches of the file for its spectrum.
 _RATES = (1e6, 2e6, 2.5e6, 4e6, 5e6, 6.25e6, 8e6, 10e6, 12.5e6, 20e6, 25e6)
 _RADIO_RATES = (6.144e6, 7.68e6, 15.36e6, 30.72e6, 61.44e6, *(100e6 / n for n in range(1, 25)))
@@ -29,12 +29,12 @@ class Findable(Protocol):
     Attributes:
         layout: tells which subcarriers they fill.
         length: samples that hold a typical frame.
-        trial: samples on which each guess is tried.
+        trial: the samples before and after a loud place on which each guess is tried.
     """
 
     layout: FrameLayout
     length: int
-    trial: int
+    trial: tuple[int, int]
     sample_rate: float
 
     def clarity(self, samples: Tensor, far: bool) -> tuple[float, float]:
@@ -44,19 +44,22 @@ class Findable(Protocol):
         """
 
 
-def tuning_hint(signal: Tuned, phy: Findable, standard: float | None = None) -> str | None:
+def tuning_hint(
+    signal: Tuned, phy: Findable, standard: float | None = None, loud: int = 0
+) -> str | None:
     """Other rails, rate or centre with which clearly more is found.
 
     With a ``standard`` rate of the signal, a wrong ratio is blamed on the file's rate.
+    ``loud`` is a sample of the file near which frames are likely.
     """
     recording, own, layout = signal.recording, float(phy.sample_rate * signal.ratio), phy.layout
     if recording.samples < max(phy.length // 2, _BINS):
         return None
-    loudest, spectrum = _survey(signal)
+    loudest, spectrum = _survey(signal, loud)
 
     def tried(guess: Tuned, far: bool = True) -> tuple[float, Tuned]:
-        start = max(int(loudest / guess.ratio) - phy.trial // TRIAL_FRAMES, 0)
-        score, offset = phy.clarity(guess.read(start, phy.trial)[:8], far)
+        start = max(int(loudest / guess.ratio) - phy.trial[0], 0)
+        score, offset = phy.clarity(guess.read(start, sum(phy.trial))[:8], far)
         moved = guess.centre or abs(offset) * layout.fft_size > 1
         return score, replace(guess, centre=guess.centre + bool(moved) * offset / guess.ratio)
 
@@ -101,7 +104,7 @@ def layout_hint(signal: Tuned, layout: FrameLayout) -> str | None:
         other = LayoutConfig.load(path).layout()
         if other.training == layout.training:
             continue
-        samples = signal.read(max(loudest - other.length, 0), TRIAL_FRAMES * other.length)
+        samples = signal.read(max(loudest - other.length, 0), _FRAMES * other.length)
         slots = find_slots(samples[:8], other, other.users).only_whole()
         # One user's training proves little: every Wi-Fi frame begins with such a field.
         if (slots.present.sum(-1) >= min(other.users, 2)).any():
@@ -112,11 +115,11 @@ def layout_hint(signal: Tuned, layout: FrameLayout) -> str | None:
     return None
 
 
-def _survey(signal: Tuned) -> tuple[int, Tensor]:
+def _survey(signal: Tuned, loud: int = 0) -> tuple[int, Tensor]:
     """The loudest of some places in the file, and its spectrum there."""
     recording = signal.recording
     last = max(recording.samples - _LOOK, 0)
-    starts = sorted({last * place // (_PLACES - 1) for place in range(_PLACES)})
+    starts = sorted({last * place // (_PLACES - 1) for place in range(_PLACES)} | {min(loud, last)})
     parts = clean(torch.stack([recording.read(start, _LOOK)[:8] for start in starts]))
     levels = parts.abs().mean((1, 2))
     pieces = parts[levels >= levels.max() / 2].unfold(-1, _BINS, _BINS // 2)
@@ -144,11 +147,12 @@ def _guesses(
     for swapped in False, True:
         yield Tuned(signal.recording, swapped=swapped)
         yield replace(signal, swapped=swapped)
+    wide = [as_fraction(rate / standard) for rate in _WIDE_RATES] if standard else []
     # These need no clear band, which neighbouring channels may hide.
-    for rate in _WIDE_RATES:
-        if standard and standard <= rate <= MOST_RATIO * standard:
-            centre = signal.centre * own / rate
-            yield Tuned(signal.recording, as_fraction(rate / standard), signal.swapped, centre)
+    for each in wide:
+        if standard and 1 <= each <= MOST_RATIO:
+            centre = signal.centre * own / (standard * each)
+            yield Tuned(signal.recording, each, signal.swapped, centre)
     if (band := _band(spectrum)) is None:
         return
     centre, width = band
@@ -157,8 +161,9 @@ def _guesses(
     centre *= abs(centre) * ratio * layout.fft_size > 2  # The front end finds less by itself.
     usual = [Fraction(1), signal.ratio, *(as_fraction(own / rate) for rate in _RATES)]
     usual += [Fraction(round(ratio * below), below) for below in (1, 2, 3, 4, 5, 8, 10, 25)]
-    usual += [as_fraction(rate / (standard or 5e6)) for rate in _RADIO_RATES + _WIDE_RATES]
-    for each in dict.fromkeys(usual):
-        if abs(each / ratio - 1) < 0.06 and 0.5 <= each <= MOST_RATIO:
+    usual += [as_fraction(rate / (standard or 5e6)) for rate in _RADIO_RATES]
+    # A channel's echoes blur the width, so the few rates that are common get more room.
+    for each in dict.fromkeys([*wide, *usual]):
+        if abs(each / ratio - 1) < (0.4 if each in wide else 0.06) and 0.5 <= each <= MOST_RATIO:
             yield Tuned(signal.recording, each, False, centre)
             yield Tuned(signal.recording, each, True, -centre)

@@ -21,6 +21,7 @@ _SPAN = 6  # Steps of the 160-sample field that recur 64 samples later.
 _STEPS_AT_ONCE = 4096
 _MIN_REPETITION = 0.33
 _CLEAR = 0.9  # The repetition at an SNR of 10 dB.
+_FAR_PLACES = 64
 _FOCUS_TAPS = 12
 _MIN_FOCUS = 0.42  # Share of the delay profile in its best taps; noise gives about 0.27.
 _TINY = 1e-300
@@ -38,25 +39,12 @@ class Detections:
         return Detections(self.start[index], self.window[index], self.frequency[index])
 
 
-def detect(samples: Tensor, reach: int = 1, most: int | None = None) -> Detections:
-    """Search finite ``[antennas, samples]`` for long training fields.
-
-    Args:
-        reach: the whole subcarriers of frequency offset that are tried on each side.
-        most: look at only so many of the places where samples repeat.
-    """
-    rough = _repetitions(samples)[:most] + 24  # A window here leaves room for error on both sides.
+def detect(samples: Tensor) -> Detections:
+    """Search finite ``[antennas, samples]`` for long training fields."""
+    rough = _repetitions(samples) + 24  # A window here leaves room for error on both sides.
     if not len(rough):
         return Detections(rough, rough, rough.double())
-    pair, repetition = _training_pair(samples, rough)
-    # The repetition gives the offset up to whole subcarriers, and the known symbol the rest.
-    turns = 2 * math.pi * torch.arange(-reach, reach + 1, device=samples.device)
-    frequency = (_combine(repetition).angle() + turns[:, None]) / FFT_SIZE
-    profile = _delay_profile(pair, frequency, power(repetition))
-    focus, best = _circular(profile, _FOCUS_TAPS).sum(-1).amax(-1).max(0)
-    each = torch.arange(len(rough), device=samples.device)
-    profile, frequency = profile[best, each], frequency[best, each]
-
+    focus, profile, frequency = _best_offset(samples, rough, 1)
     strongest = _nearest(profile.argmax(-1))
     window = rough + strongest + _nearest(_prefix_centre(profile) - strongest, 0) - PREFIX // 2
     # Measure the offset again, now that the windows lie wholly inside the field.
@@ -65,10 +53,33 @@ def detect(samples: Tensor, reach: int = 1, most: int | None = None) -> Detectio
     return Detections(start, window, frequency + turn.angle() / FFT_SIZE)[focus > _MIN_FOCUS]
 
 
+def far_offset(samples: Tensor) -> float | None:
+    """That of the clearest long training field, anywhere in the band, in radians per sample."""
+    rough = _repetitions(samples) + 24
+    if not len(rough):
+        return None
+    # The prefixes of data symbols repeat too, but less.
+    clearest = _combine(_training_pair(samples, rough)[1]).abs().argsort(descending=True)
+    focus, _, frequency = _best_offset(samples, rough[clearest[:_FAR_PLACES]], FFT_SIZE // 2)
+    return float(frequency[focus.argmax()]) if focus.max() > _MIN_FOCUS else None
+
+
 def heard_by(samples: Tensor, starts: Tensor) -> Tensor:
     """``[frames, antennas]``: false where an antenna shows no trace of what another hears well."""
     repetition = _training_pair(samples, starts + LONG_TRAINING_AT - PREFIX)[1].abs().T
     return (repetition > _MIN_REPETITION) | (repetition.amax(-1, keepdim=True) < _CLEAR)
+
+
+def _best_offset(samples: Tensor, windows: Tensor, reach: int) -> tuple[Tensor, Tensor, Tensor]:
+    """The focus, delay profile and frequency of the best guess within ``reach`` subcarriers."""
+    pair, repetition = _training_pair(samples, windows)
+    # The repetition gives the offset up to whole subcarriers, and the known symbol the rest.
+    turns = 2 * math.pi * torch.arange(-reach, reach + 1, device=samples.device)
+    frequency = (_combine(repetition).angle() + turns[:, None]) / FFT_SIZE
+    profile = _delay_profile(pair, frequency, power(repetition))
+    focus, best = _circular(profile, _FOCUS_TAPS).sum(-1).amax(-1).max(0)
+    each = torch.arange(len(windows), device=samples.device)
+    return focus, profile[best, each], frequency[best, each]
 
 
 def _repetitions(samples: Tensor) -> Tensor:

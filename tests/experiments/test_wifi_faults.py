@@ -112,3 +112,10 @@ def test_several_files(ncma, folder):
     for path, samples in zip(paths, clean(10, antennas=2).samples, strict=True):
         samples.tofile(path)
     assert (count(*paths), count(*paths, "--separate")) == ("10", "20")
+
+
+@pytest.mark.parametrize(("length", "idle"), [(4000, 0), (100, 600_000)])
+def test_the_offset_of_one_frame_that_is_long_or_lonely(length, idle):
+    x = np.pad(clean(1, length=length).samples, ((0, 0), (idle, idle)))
+    got = heard(radio.shifted(radio.noisy(np.random.default_rng(1), x, 45), 2e6))
+    assert advised(got.notes[-1]) == {"signal_offset": pytest.approx(2.02e6, abs=5e3)}

@@ -10,7 +10,6 @@ from ncma_torch.ofdm.cells import cells_of
 from ncma_torch.ofdm.front_end import Slots, find_slots
 from ncma_torch.receivers.default import default_receiver
 
-TRIAL_FRAMES = 6  # Lengths of a frame on which a guess at the tuning is tried.
 _STEADY = 0.5
 
 
@@ -19,7 +18,7 @@ class SlotPhy:
 
     def __init__(self, sent: FrameFormat, sample_rate: float) -> None:
         self.sent, self.layout, self.length = sent, sent.layout, sent.layout.length
-        self.sample_rate, self.trial = sample_rate, TRIAL_FRAMES * self.length
+        self.sample_rate, self.trial = sample_rate, (self.length, 5 * self.length)
 
     def find(self, samples: Tensor) -> Slots:
         return find_slots(samples, self.layout, self.sent.users).only_whole()
