@@ -25,6 +25,7 @@ def capture(
     sample_rate: options.RadioRate = None,
     rx_gain: options.RxGain = None,
     format: options.WrittenFormat = None,
+    collection: options.Collection = None,
     live: Annotated[bool | None, Option("--live", help="Decode while recording.")] = None,
     list_size: options.ListSize = None,
     beacon_gain: Annotated[

@@ -174,6 +174,9 @@ LeadSeconds = Annotated[
 RadioRate = Annotated[float | None, Option(help="In Hz.", show_default="the rig's")]
 RxGain = Annotated[float | None, Option(help="In dB.", show_default="the rig's")]
 WrittenFormat = Annotated[str | None, Option(help="cf32_le or ci16_le.", show_default="cf32_le")]
+Collection = Annotated[
+    bool | None, Option("--collection", help="A SigMF collection, with a file for each antenna.")
+]
 Experiment = Annotated[
     str | None, Option(help="Take this part in an experiment: YAML, or rehearsal.")
 ]

@@ -31,6 +31,7 @@ def synthesize(
     layout: options.Layout = None,
     sample_rate: Annotated[float | None, Option(help="In Hz.", show_default="5e6")] = None,
     format: options.WrittenFormat = None,
+    collection: options.Collection = None,
     seed: options.Seed = None,
     config: options.Config = None,
     overwrite: options.Overwrite = False,

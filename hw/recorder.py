@@ -18,12 +18,13 @@ from ncma_torch.hw.formats import sample_bytes
 from ncma_torch.hw.growing_metadata import GrowingMetadata
 from ncma_torch.hw.radio import Block, Radio, RadioError
 from ncma_torch.hw.recording import Recording
-from ncma_torch.hw.sigmf_recording import DATA
+from ncma_torch.hw.sigmf_output import Output
 from ncma_torch.hw.sigmf_writing import interleaved, sigmf_metadata
 from ncma_torch.hw.sources import Interleaved
 
 QUEUE_BYTES = 256 << 20
 _CLIPPED = 0.99
+_HASHED = 32  # Captures, after which a collection's hashes wait for the end: they cost ever more.
 
 
 class Recorder:
@@ -33,6 +34,7 @@ class Recorder:
     loss, that is a marked gap: the metadata with the gap is stored before the samples after it.
 
     Attributes:
+        meta: the metadata's path, or a collection's for a file to each channel.
         samples, clipped: written for each channel; and with I or Q at full scale on any.
         captures: for each run without a gap, its first sample in the file and in the stream.
         first: the radio's time at the first sample.
@@ -42,16 +44,21 @@ class Recorder:
     """
 
     def __init__(self, radio: Radio, meta: Path, format: str, **own: Any) -> None:
-        self.radio, self.meta, self.data, self.format = radio, meta, meta.with_suffix(DATA), format
+        self.radio, self.meta, self.format = radio, meta, format
         self.samples = self.clipped = self.first = self.lost_at_end = 0
         self.captures: list[tuple[int, int]] = []
         self.stopped: str | None = None
         self.interrupt: KeyboardInterrupt | None = None
         self._own, self._began = own, datetime.now(UTC)
         self._channels = len(radio.tuning.rx_gain)
+        self._output = Output(meta, self._channels)
+        self._datas = self._output.datas
+        self._per_file = self._channels // len(self._datas)
         self._queue: queue.Queue[Block | None] = queue.Queue(QUEUE_BYTES // (self._channels << 17))
         self._stop, self._done = threading.Event(), threading.Event()
-        self._stored = GrowingMetadata(meta, self._metadata("unfinished"))
+        self._stored = [
+            GrowingMetadata(path, self._metadata("unfinished")) for path in self._output.metas
+        ]
 
     @property
     def lost(self) -> int:
@@ -66,7 +73,9 @@ class Recorder:
             path=self.meta,
             format=self.format,
             samples=end,
-            sources=(Interleaved(self.data, self.format, self._channels, ((0, 0),)),),
+            sources=tuple(
+                Interleaved(data, self.format, self._per_file, ((0, 0),)) for data in self._datas
+            ),
             sample_rate=self.radio.tuning.sample_rate,
             gaps=tuple((b[0], b[1] - b[0] - a[1] + a[0]) for a, b in pairs),
         )
@@ -123,11 +132,14 @@ class Recorder:
                     if file is None:
                         self.meta.parent.mkdir(parents=True, exist_ok=True)
                         self.first, self._began = block.time, datetime.now(UTC)
-                        self.data.unlink(missing_ok=True)  # Annotations may link to the old one.
-                        file = stack.enter_context(self.data.open("wb", buffering=0))
+                        for old in *self._output.displaced(), *self._datas:
+                            old.unlink(missing_ok=True)  # Annotations may link to its samples.
+                        files = [stack.enter_context(d.open("wb", 0)) for d in self._datas]
+                        file = self._output.writer(files, self.format)
                     self._append(file, block)
         except Exception as error:
-            self.stopped = f"cannot write {self.data}: {getattr(error, 'strerror', error)}"
+            failed = self.meta if self._output.is_collection else self._datas[0]
+            self.stopped = f"cannot write {failed}: {getattr(error, 'strerror', error)}"
             self._stop.set()
             for _ in blocks:  # The receiver must not stay blocked on a full queue.
                 pass
@@ -140,14 +152,16 @@ class Recorder:
         if not self.captures or index != self.samples + self.lost:
             if index < self.samples + self.lost:
                 raise RadioError("the radio's time has gone backwards")
-            self._stored.add(
-                {
-                    "core:sample_start": self.samples,
-                    "core:global_index": index,
-                    "core:frequency": self.radio.tuning.frequency,
-                    "core:datetime": self._datetime(index),
-                }
-            )
+            capture = {
+                "core:sample_start": self.samples,
+                "core:global_index": index,
+                "core:frequency": self.radio.tuning.frequency,
+                "core:datetime": self._datetime(index),
+            }
+            for stored in self._stored:
+                stored.add(capture)
+            if len(self.captures) < _HASHED:
+                self._output.write_collection()
             self.captures.append((self.samples, index))
         data = memoryview(interleaved(torch.from_numpy(block.samples), self.format))
         while data:
@@ -161,15 +175,18 @@ class Recorder:
         if not self.captures:
             return
         try:
-            width = self._channels * sample_bytes(self.format)
-            self.samples = self.data.stat().st_size // width
-            os.truncate(self.data, self.samples * width)
+            width = self._per_file * sample_bytes(self.format)
+            self.samples = min(data.stat().st_size for data in self._datas) // width
+            for data in self._datas:
+                os.truncate(data, self.samples * width)
             if self.samples:
                 kept = bisect.bisect_left(self.captures, (self.samples, 0))
-                self._stored.finish(self._metadata(self.stopped), kept)
+                for stored in self._stored:
+                    stored.finish(self._metadata(self.stopped), kept)
+                self._output.write_collection()
             else:
-                self.data.unlink()
-                self.meta.unlink()
+                for path in self._output.files:
+                    path.unlink()
         except OSError as error:
             self.stopped = self.stopped or f"cannot write {self.meta}: {error.strerror}"
 
@@ -184,7 +201,7 @@ class Recorder:
             self.format, self._channels, tuning.sample_rate, **self._own, **facts
         )
         metadata["global"]["core:hw"] = tuning.hardware
-        return metadata
+        return self._output.described(metadata)
 
     def _datetime(self, index: int) -> str:
         moment = self._began + timedelta(seconds=index / self.radio.tuning.sample_rate)

@@ -8,6 +8,7 @@ from torch import Tensor
 
 from ncma_torch import __version__
 
+SIGMF_VERSION = "1.2.0"
 EXTENSION = {"name": "ncma", "version": "1.0.0", "optional": True}
 
 
@@ -25,7 +26,7 @@ def sigmf_metadata(
     """With one capture. ``own`` are fields of the ``ncma`` namespace."""
     fields = {
         "core:datatype": format,
-        "core:version": "1.2.0",
+        "core:version": SIGMF_VERSION,
         "core:num_channels": channels,
         "core:sample_rate": sample_rate,
         "core:recorder": f"ncma-torch {__version__}",

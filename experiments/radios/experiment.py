@@ -48,6 +48,7 @@ class ExperimentConfig(StationKeys, CellSettings):
     slots: Annotated[int, Field(ge=1, le=10**7)] = 1000
     start_seconds: Annotated[float, Field(ge=0, le=600)] = 5.0
     format: WrittenFormat = "ci16_le"
+    collection: bool = False
     list_size: ListSize = 1
 
     @model_validator(mode="after")
@@ -108,7 +109,9 @@ def capture_experiment(
         seconds = -(-chosen.slots // schedule.slots) * schedule.cycle / rate
         names = [Path(folder) / f"point-{point:03d}" for point in range(len(gains[0]))]
         metas = [
-            free_recording(name, rig, seconds * len(names), chosen.format, overwrite)
+            free_recording(
+                name, rig, seconds * len(names), chosen.format, chosen.collection, overwrite
+            )
             for name in names
         ]
         station.callback(_finish, station)

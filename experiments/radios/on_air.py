@@ -9,18 +9,18 @@ from pydantic import Field
 
 from ncma_torch.coding.list_decoding import checked_list_size
 from ncma_torch.errors import InputError, unknown_choice
-from ncma_torch.experiments.files import check_free, check_room, suffixed
+from ncma_torch.experiments.files import check_room
 from ncma_torch.experiments.radios.base_station import BaseStation, Recorded, Watch
 from ncma_torch.experiments.radios.rigs import CellSettings, Gain, StationKeys
 from ncma_torch.experiments.radios.stations import base_radio, user_radio
 from ncma_torch.experiments.radios.uplink import Outbox, Transmission, Uplink
+from ncma_torch.experiments.recordings.destination import free_output
 from ncma_torch.experiments.settings.config import PathName
 from ncma_torch.experiments.settings.values import ListSize, Redundancy, WrittenFormat
 from ncma_torch.experiments.sources.truth import SUFFIX
 from ncma_torch.experiments.transfer.sending import SentFile
 from ncma_torch.hw.formats import sample_bytes
 from ncma_torch.hw.radio import Radio, RadioError, Rig, gain_change
-from ncma_torch.hw.sigmf_recording import DATA, META
 
 Seconds = Annotated[float, Field(gt=0, le=1e7)]
 
@@ -30,6 +30,7 @@ class CaptureConfig(StationKeys, CellSettings):
 
     seconds: Seconds
     format: WrittenFormat = "cf32_le"
+    collection: bool = False
     live: bool = False
     list_size: ListSize = 1
     beacon_gain: Gain | None = None
@@ -56,8 +57,9 @@ def capture(
         overwrite: replace a recording that exists.
         watch: called as it records, with the seconds so far and the `Point` decoded, or None.
         **settings: keys of the config: `seconds`, `radio` (a rig's name or YAML file; by default
-            the real `"n210-pair"`), `frequency`, `sample_rate`, `rx_gain`, `format`, `live` to
-            decode meanwhile, and `beacon_gain` to send beacons. `docs/radios.md` has the rest.
+            the real `"n210-pair"`), `frequency`, `sample_rate`, `rx_gain`, `format`, `collection`
+            for a file to each antenna, `live` to decode meanwhile, and `beacon_gain` to send
+            beacons. `docs/radios.md` has the rest.
 
     Returns:
         The `recording`'s path, its `samples`, `gaps`, `lost_samples` and `clipped_samples`, the
@@ -76,7 +78,7 @@ def capture(
     if config.beacon_gain is not None:
         require_explicit(config.frequency, config.beacon_gain)
     rig = config.rig(config)
-    meta = free_recording(name, rig, config.seconds, config.format, overwrite)
+    meta = free_recording(name, rig, config.seconds, config.format, config.collection, overwrite)
     with (
         base_radio(rig, config, config.beacon_gain) as radio,
         BaseStation(radio, rig, config, config.format, config.list_size) as station,
@@ -181,10 +183,11 @@ def require_explicit(frequency: float | None, *gains: object) -> None:
         )
 
 
-def free_recording(name: PathName, rig: Rig, seconds: float, format: str, overwrite: bool) -> Path:
-    """The metadata's path, once it is clear that the recording may and can be written."""
-    data, meta, truth = (suffixed(name, end, DATA, META) for end in (DATA, META, SUFFIX))
-    for path in data, meta, truth:
-        check_free(path, overwrite)
-    check_room(data, round(seconds * rig.sample_rate) * len(rig.channels) * sample_bytes(format))
-    return meta
+def free_recording(
+    name: PathName, rig: Rig, seconds: float, format: str, collection: bool, overwrite: bool
+) -> Path:
+    """The file that describes it, once it is clear that the recording may and can be written."""
+    output = free_output(name, len(rig.channels), collection, overwrite)
+    width = len(rig.channels) * sample_bytes(format)
+    check_room(output.datas[0], round(seconds * rig.sample_rate) * width)
+    return output.path

@@ -1,20 +1,20 @@
-"""What was decoded, as SigMF annotations."""
+"""What was decoded, and the faults that were found, as SigMF annotations."""
 
+import bisect
 import contextlib
 import heapq
 import json
-import os
 import tempfile
+from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Any
 
-from ncma_torch.experiments.files import check_free, replacing, suffixed
+from ncma_torch.experiments.files import replacing
+from ncma_torch.experiments.recordings.annotated_files import AnnotatedFiles, Metadata, listed
+from ncma_torch.experiments.recordings.destination import write_collection
 from ncma_torch.experiments.settings.config import PathName
 from ncma_torch.experiments.sources.captures import Capture
 from ncma_torch.hw.metadata import number
-from ncma_torch.hw.sigmf_recording import DATA, META
-from ncma_torch.hw.sigmf_writing import EXTENSION, sigmf_metadata
-from ncma_torch.hw.sources import Interleaved
+from ncma_torch.hw.sigmf_writing import EXTENSION
 from ncma_torch.mac.phy_bridging import Packets
 from ncma_torch.ofdm.front_end import Slots
 
@@ -26,11 +26,8 @@ class Annotations(contextlib.ExitStack):
 
     def __init__(self, name: PathName, capture: Capture, overwrite: bool) -> None:
         super().__init__()
-        self.path, self.capture = suffixed(name, META), capture
-        check_free(self.path, overwrite)
+        self.capture, self._files = capture, AnnotatedFiles(name, capture.recording, overwrite)
         self._spool = self.enter_context(tempfile.TemporaryFile("w+"))  # noqa: SIM115
-        fields = capture.recording.metadata.get("global", {})
-        self._offset = int(number(fields.get("core:offset")) or 0)
 
     def add(self, slots: Slots, packets: Packets) -> None:
         streams, snr_db = self.capture.scheme.streams, 10 * slots.snr()[0].clamp(min=1e-10).log10()
@@ -39,10 +36,7 @@ class Annotations(contextlib.ExitStack):
             *(c.tolist() for c in columns), strict=True
         ):
             hertz = [round(f * self.capture.sample_rate) for f in frequency]
-            annotation = {
-                "core:sample_start": max(start, 0) + self._offset,
-                "core:sample_count": round(self.capture.layout.length * self.capture.signal.ratio),
-                "core:generator": _GENERATOR,
+            fields = {
                 "core:label": " ".join(s for s, v in zip(streams, valid, strict=True) if v) or "-",
                 "ncma:snr_db": [
                     round(s, 1) if p else None for s, p in zip(snr, present, strict=True)
@@ -51,55 +45,66 @@ class Annotations(contextlib.ExitStack):
                     f if p else None for f, p in zip(hertz, present, strict=True)
                 ],
             }
-            self._spool.write(json.dumps(annotation) + "\n")
+            self._spool.write(json.dumps([start, fields]) + "\n")
 
-    def finish(self) -> None:
-        metadata = self._metadata()
-        listed = metadata.pop("annotations", None)
-        others = [
-            each
-            for each in (listed if isinstance(listed, list) else [])
-            if isinstance(each, dict) and each.get("core:generator") != _GENERATOR
-        ]
-        self._spool.seek(0)
-        merged = heapq.merge(sorted(others, key=_start), map(json.loads, self._spool), key=_start)
-        with replacing(self.path) as temporary, temporary.open("w") as file:
-            file.write(json.dumps(metadata, indent=1).removesuffix("\n}") + ',\n "annotations": [')
+    def finish(self, notes: Sequence[str]) -> None:
+        """``notes`` are all those of the pass, whether they name a sample or not."""
+        output = self._files.output
+        for path, metadata in zip(output.metas, self._files.placed(), strict=True):
+            self._write(path, metadata, notes)
+        write_collection(output)
+
+    def _write(self, path: Path, metadata: Metadata, notes: Sequence[str]) -> None:
+        fields = {key: value for key, value in metadata["global"].items() if key != "ncma:notes"}
+        declared = fields.get("core:extensions")
+        if EXTENSION not in (declared := declared if isinstance(declared, list) else []):
+            fields["core:extensions"] = [*declared, EXTENSION]
+        if notes:
+            fields["ncma:notes"] = list(notes)
+        head = {k: v for k, v in metadata.items() if k != "annotations"} | {"global": fields}
+        old = [a for a in listed(metadata, "annotations") if a.get("core:generator") != _GENERATOR]
+        merged = heapq.merge(sorted(old, key=_start), self._ours(metadata), key=_start)
+        with replacing(path) as temporary, temporary.open("w") as file:
+            file.write(json.dumps(head, indent=1).removesuffix("\n}") + ',\n "annotations": [')
             for count, annotation in enumerate(merged):
                 file.write("," * bool(count) + "\n" + json.dumps(annotation, separators=(",", ":")))
             file.write("\n]}\n")
 
-    def _metadata(self) -> dict[str, Any]:
-        recording = self.capture.recording
-        fresh = sigmf_metadata(recording.format, recording.channels, recording.sample_rate)
-        metadata = dict(recording.metadata or fresh)
-        fields = metadata["global"] = dict(metadata["global"])
-        declared = fields.get("core:extensions")
-        if EXTENSION not in (declared := declared if isinstance(declared, list) else []):
-            fields["core:extensions"] = [*declared, EXTENSION]
-        source, *more = recording.sources
-        plain = recording.raw or recording.path.suffix == META
-        beside = os.path.realpath(source.path.parent) == os.path.realpath(self.path.parent)
-        fields.pop("core:dataset", None)
-        fields.pop("core:metadata_only", None)
-        if more or not (plain and beside and isinstance(source, Interleaved)):
-            fields["core:metadata_only"] = True
-        elif not _linked(source.path, self.path.with_suffix(DATA)):
-            fields["core:dataset"] = source.path.name
-        return metadata
+    def _ours(self, metadata: Metadata) -> Iterator[Metadata]:
+        """Of faults and slots, in order. Each is as long as a slot, and as wide as the signal."""
+        capture, (low, high) = self.capture, self._band()
+        length, end = round(capture.layout.length * capture.signal.ratio), capture.recording.samples
+        offset = int(number(metadata["global"].get("core:offset")) or 0)
+        tunings = sorted(
+            (_start(each), frequency)
+            for each in listed(metadata, "captures")
+            if (frequency := number(each.get("core:frequency"))) is not None
+        ) or [(0, 0)]
+        faults = [
+            (each.sample, {"core:label": each.cause, "core:comment": each.text})
+            for each in sorted(capture.watch.findings.kept, key=lambda each: each.sample)
+        ]
+        self._spool.seek(0)
+        for at, fields in heapq.merge(faults, map(json.loads, self._spool), key=lambda e: e[0]):
+            start = max(min(int(at), end - 1), 0)
+            later = bisect.bisect_right(tunings, start + offset, lo=1, key=lambda each: each[0])
+            yield {
+                "core:sample_start": start + offset,
+                "core:sample_count": min(length, end - start),
+                "core:freq_lower_edge": round(tunings[later - 1][1] + low),
+                "core:freq_upper_edge": round(tunings[later - 1][1] + high),
+                "core:generator": _GENERATOR,
+            } | fields
+
+    def _band(self) -> list[float]:
+        """The outer edges of the subcarriers as the file holds them, in Hz from its centre."""
+        layout, signal = self.capture.layout, self.capture.signal.at(0)
+        centre, mirror = signal.centre * float(signal.ratio), -1 if signal.swapped else 1
+        return sorted(
+            mirror * (centre + edge / layout.fft_size) * self.capture.sample_rate
+            for edge in (layout.used[0] - 0.5, layout.used[-1] + 0.5)
+        )
 
 
-def _linked(data: Path, name: Path) -> bool:
-    """Give a SigMF dataset this name too: ``core:dataset`` is meant for foreign files.
-
-    Samples that already have the name are never replaced.
-    """
-    if data.suffix != DATA:
-        return False
-    with contextlib.suppress(OSError):
-        os.link(os.path.realpath(data), name)
-    return name.exists() and name.samefile(data)
-
-
-def _start(annotation: dict[str, Any]) -> float:
-    return number(annotation.get("core:sample_start")) or 0
+def _start(segment: Metadata) -> float:
+    return number(segment.get("core:sample_start")) or 0

@@ -162,11 +162,11 @@ class Decoding:
             )
             pipeline.run(map(SlotBatch.of, found), counters, report, listeners)
             files = inbox.finish() if inbox is not None and counters[0].tally.slots else []
+            labels = {"xors": False, "report": report, "recording": capture.recording.name}
+            points = [counter.point(**labels) for counter in counters]
+            notes = capture_notes(capture, points)
             if marks is not None:
-                marks.finish()
+                marks.finish(notes)
         if diagnostics is not None:
             diagnostics.save(drawn)
-        labels = {"xors": False, "report": report, "recording": capture.recording.name}
-        points = [counter.point(**labels) for counter in counters]
-        notes = capture_notes(capture, points)
         return Result(config=self.described, points=points, files=files, notes=notes)

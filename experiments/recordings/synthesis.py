@@ -11,8 +11,13 @@ import torch
 from pydantic import Field
 
 from ncma_torch.errors import InputError
-from ncma_torch.experiments.files import check_free, check_room, replacing, suffixed, write_text
+from ncma_torch.experiments.files import check_room, write_text
 from ncma_torch.experiments.progress import reporter
+from ncma_torch.experiments.recordings.destination import (
+    free_output,
+    write_collection,
+    writing_samples,
+)
 from ncma_torch.experiments.seeds import seeded
 from ncma_torch.experiments.settings.config import PathName
 from ncma_torch.experiments.settings.values import (
@@ -27,7 +32,6 @@ from ncma_torch.experiments.sources.scanning import Progress
 from ncma_torch.experiments.sources.simulated import Link, LinkSettings
 from ncma_torch.experiments.transfer.sending import SentFile
 from ncma_torch.hw.formats import sample_bytes
-from ncma_torch.hw.sigmf_recording import DATA, META
 from ncma_torch.hw.sigmf_writing import interleaved, sigmf_metadata
 
 _RMS = 0.05  # Of full scale, which leaves room for fading and for the peaks of OFDM.
@@ -45,6 +49,7 @@ class SynthesisConfig(LinkSettings):
     slots: Annotated[int, Field(ge=1, le=10**9)] | None = None
     gap: Annotated[int, Field(ge=0, le=1 << 20)] = 160
     format: WrittenFormat = "cf32_le"
+    collection: bool = False
     seed: Seed = 0
 
 
@@ -74,8 +79,9 @@ def synthesize(
         overwrite: replace a recording that exists.
         progress: True for a bar, or a function that is called with the work done and its total.
         **settings: keys of the config, which go on top of the file's: `scheme`, `layout`, `snr` (no
-            range), `channel`, `impairments`, `antennas`, `slots`, `gap`, `format` and `seed`. See
-            `docs/files.md`, and `docs/simulation.md` for the link.
+            range), `channel`, `impairments`, `antennas`, `slots`, `gap`, `format`, `seed`, and
+            `collection` for a file to each antenna. See `docs/files.md`, and `docs/simulation.md`
+            for the link.
 
     Returns:
         The paths of the `recording` and its `truth`, and how many `slots` and `samples` it has.
@@ -110,18 +116,16 @@ def synthesize(
         chosen.gap + layout.length,
         truth.truth_dtype(len(scheme.streams), payload_bytes),
     )
-    data, meta, known = (suffixed(output, end, DATA, META) for end in (DATA, META, truth.SUFFIX))
-    for path in data, meta, known:
-        check_free(path, overwrite)
+    place = free_output(output, chosen.antennas, chosen.collection, overwrite)
+    known = place.path.with_suffix(truth.SUFFIX)
     width = chosen.antennas * sample_bytes(chosen.format)
-    check_room(data, slots * (period * width + dtype.itemsize))
+    check_room(place.datas[0], slots * (period * width + dtype.itemsize))
 
     progress = reporter(progress, "Synthesizing")
     scale = _RMS / (1 + sum(10 ** (level / 10) for level in snr)) ** 0.5
     step = max(1, _SAMPLES_AT_ONCE // (period * max(chosen.antennas, 2)))
     with (
-        replacing(data) as temporary,
-        temporary.open("wb") as samples,
+        writing_samples(place, chosen.format) as samples,
         truth.writing_truth(known, slots, dtype) as records,
     ):
         for first in range(0, slots, step):
@@ -144,7 +148,11 @@ def synthesize(
         chosen.antennas,
         chosen.sample_rate,
         **link.sent.metadata(),
-        simulation=chosen.model_dump(mode="json"),
+        simulation=chosen.model_dump(mode="json", exclude={"collection"}),
     )
-    write_text(meta, json.dumps(metadata, indent=1) + "\n")
-    return Synthesis(meta, known, slots, slots * period + layout.fft_size)
+    for old in place.displaced():
+        old.unlink()
+    for meta in place.metas:
+        write_text(meta, json.dumps(place.described(metadata), indent=1) + "\n")
+    write_collection(place)
+    return Synthesis(place.path, known, slots, slots * period + layout.fft_size)
