@@ -1,12 +1,14 @@
 """``ncma decode``."""
 
+from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
-from typer import Exit, Option
+from typer import Argument, Exit, Option
 
 from ncma_torch.cli import options
-from ncma_torch.cli.output import note, progress_bar
+from ncma_torch.cli.following import following
+from ncma_torch.cli.output import note, progress_bar, say
 from ncma_torch.cli.tables import print_files, print_signals, print_throughput
 from ncma_torch.errors import unknown_choice
 
@@ -15,7 +17,13 @@ if TYPE_CHECKING:
 
 
 def decode(
-    recordings: options.Recordings,
+    recordings: Annotated[
+        list[str],
+        Argument(
+            help="SigMF, WAV, GNU Radio, raw, .npy or .mat; or folders of SigMF; or raw samples "
+            "from a named pipe, or from standard input as -."
+        ),
+    ],
     phy: Annotated[str, Option(help="ncma, or wifi for 802.11a/g.")] = "ncma",
     receiver: Annotated[
         str | None, Option(help=f"One of {options.RECEIVERS}.", show_default="ncma")
@@ -65,25 +73,58 @@ def decode(
     from ncma_torch.cli.packet_list import PacketList
     from ncma_torch.experiments.ranks import is_first_rank, joined
     from ncma_torch.experiments.recordings import decoding
+    from ncma_torch.hw.pipes import is_pipe
 
+    if any(map(is_pipe, recordings)):
+        _follow(recordings, json, settings)
+        return
     with joined() as ranks, PacketList() as packets:
         if json:
-            settings |= {"on_recording": packets.begin, "on_slots": packets.add}
+            settings |= {"on_recording": packets.lines.begin, "on_slots": packets.add}
         with progress_bar("Decoding", is_first_rank()) as progress:
             result = decoding.decode(recordings, progress=progress, **settings)
         if json:
             packets.print(result, ranks)
     if is_first_rank():
-        _report(result, json)
+        if not json:
+            _print_tables(result)
+        _conclude(result, note)
 
 
-def _report(result: "Result", json: bool) -> None:
-    if (points := [point for point in result.points if point.slots]) and not json:
+def _follow(pipes: list[str], json: bool, settings: dict[str, Any]) -> None:
+    from ncma_torch.cli.packet_list import PacketLines
+    from ncma_torch.experiments.recordings import decoding
+
+    lines = PacketLines(json)
+    with following("packets" if json else None) as out:
+        result = decoding.decode(
+            pipes,
+            on_recording=lines.begin,
+            on_slots=lambda *found: out.add(lines.of(*found)),
+            on_note=out.note,
+            stop=out.stop,
+            **settings,
+        )
+
+        def print_totals() -> None:
+            _print_tables(result)
+            for point in result.points:
+                say(f"In all: {point.packets['phy']:,} packet(s) in {point.slots:,} slot(s).")
+
+        out.finish(result.model_dump(mode="json"), print_totals)
+        _conclude(result, out.note)
+
+
+def _print_tables(result: "Result") -> None:
+    if points := [point for point in result.points if point.slots]:
         print_signals(points)
         print_throughput(points)
         print_files(result.files)
+
+
+def _conclude(result: "Result", tell: Callable[[str], None]) -> None:
     incomplete = [file.user for file in result.files if not file.complete]
     for text in result.notes + [f"The file of user {user} is incomplete." for user in incomplete]:
-        note(text)
+        tell(text)
     if incomplete:
         raise Exit(1)

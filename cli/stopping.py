@@ -4,10 +4,13 @@ import contextlib
 import signal
 import sys
 import threading
-from collections.abc import Iterator, Sequence
+import time
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
 
 from ncma_torch.cli.output import note
 
+_ECHO = 0.3  # Seconds. `timeout` and some shells deliver one signal twice.
 _AGAIN = "Run the same command again to start afresh"
 _WHOLE = f"Only finished files were kept. {_AGAIN}, with --overwrite if there are any."
 # A job that knows more adds notes to the interrupt, which take the place of these.
@@ -53,6 +56,37 @@ def stoppable(arguments: Sequence[str] | None) -> Iterator[None]:
     finally:
         for number in taken:
             signal.signal(number, signal.SIG_DFL)
+
+
+@contextlib.contextmanager
+def deferred() -> Iterator[Callable[[], bool]]:
+    """The first signal only asks the body to end, and is raised after it. A second ends it."""
+    main = threading.current_thread() is threading.main_thread()
+    numbers = [each for each in signal.Signals if each.name in ("SIGINT", "SIGTERM", "SIGHUP")]
+    handlers: dict[int, Any] = {
+        n: h for n in numbers if main and callable(h := signal.getsignal(n))
+    }
+    received: list[tuple[int, float]] = []
+
+    def defer(number: int, _: object) -> None:
+        if not received:
+            received.append((number, time.monotonic()))
+        elif time.monotonic() > received[0][1] + _ECHO:
+            handlers[number](number, None)
+
+    for number in handlers:
+        signal.signal(number, defer)
+    try:
+        yield lambda: bool(received)
+    finally:
+        for number, handler in handlers.items():
+            signal.signal(number, handler)
+    try:
+        for number, _ in received:
+            handlers[number](number, None)
+    except KeyboardInterrupt as interrupt:
+        interrupt.add_note("All that had arrived was decoded.")
+        raise
 
 
 def _interrupt_behind(error: BaseException | None) -> BaseException | None:

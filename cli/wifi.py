@@ -4,15 +4,18 @@ import json
 import shutil
 import sys
 import tempfile
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
+from ncma_torch.cli.following import following
 from ncma_torch.cli.output import note, progress_bar, say
-from ncma_torch.errors import InputError
+from ncma_torch.errors import InputError, printable
 from ncma_torch.experiments.settings.reading import CaptureSettings
 from ncma_torch.experiments.wifi import frames_of, notes_of
 from ncma_torch.experiments.wifi_capture import WifiCapture, open_wifi
 from ncma_torch.experiments.wifi_frames import WifiFrame
+from ncma_torch.hw.piped_recording import Follower
+from ncma_torch.hw.pipes import is_pipe
 
 _READING = ("format", "channels", "sample_rate", "per_antenna")
 _SETTINGS = (*_READING, "signal_rate", "signal_offset", "swap_iq")
@@ -30,16 +33,18 @@ def print_wifi(paths: list[str], as_json: bool, settings: dict[str, Any]) -> Non
             "--phy wifi takes only --format, --channels, --sample-rate, --signal-rate, "
             "--signal-offset, --swap-iq, --separate and --json"
         )
-    captures = open_wifi(paths, CaptureSettings.load(**{key: settings[key] for key in _SETTINGS}))
+    chosen = CaptureSettings.load(**{key: settings[key] for key in _SETTINGS})
+    if any(map(is_pipe, paths)):
+        _follow(paths, as_json, chosen)
+        return
+    captures = open_wifi(paths, chosen)
     with tempfile.TemporaryFile("w+") as spool:
         with progress_bar("Decoding") as progress:
-            blocks = frames_of(captures, progress)
-            if as_json:
-                for number, frame in enumerate(frame for found in blocks for frame in found):
-                    entry = {key: v for key in _KEYS if (v := getattr(frame, key)) is not None}
-                    spool.write(", " * bool(number) + json.dumps(entry, allow_nan=False))
-            else:
-                _print_rows(blocks)
+            for lines in _lines(frames_of(captures, progress), as_json):
+                if as_json:
+                    spool.write(", " * bool(lines and spool.tell()) + ", ".join(lines))
+                elif lines:
+                    print(*lines, sep="\n", flush=True)
         for text in (notes := notes_of(captures)):
             note(text)
         if as_json:
@@ -48,24 +53,44 @@ def print_wifi(paths: list[str], as_json: bool, settings: dict[str, Any]) -> Non
             spool.seek(0)
             shutil.copyfileobj(spool, sys.stdout)
             print("]}")
-        elif passed := sum(capture.passed for capture in captures):
-            say(f"{passed} frames whose check holds")
+        elif any(capture.passed for capture in captures):
+            _print_count(captures)
 
 
-def _print_rows(blocks: Iterable[list[WifiFrame]]) -> None:
-    """Each block's frames at once, so that a pipe's are seen as they decode."""
+def _follow(pipes: list[str], as_json: bool, settings: CaptureSettings) -> None:
+    with following("frames" if as_json else None) as out:
+        captures = open_wifi(pipes, settings, Follower(out.stop, out.note))
+        for lines in _lines(frames_of(captures), as_json):
+            out.add(lines)
+        notes = notes_of(captures)
+        out.finish(_totals(captures) | {"notes": notes}, lambda: _print_count(captures))
+        for text in notes:
+            out.note(text)
+
+
+def _print_count(captures: Sequence[WifiCapture]) -> None:
+    say(f"{sum(capture.passed for capture in captures)} frames whose check holds")
+
+
+def _lines(blocks: Iterable[list[WifiFrame]], as_json: bool) -> Iterator[list[str]]:
+    """For each block, its frames as JSON or as the rows of a table."""
     last: WifiFrame | None = None
     for found in blocks:
+        lines: list[str] = []
         for frame in found:
+            if as_json:
+                entry = {key: v for key in _KEYS if (v := getattr(frame, key)) is not None}
+                lines.append(json.dumps(entry, allow_nan=False))
+                continue
             if last is None or frame.recording != last.recording:
-                for line in filter(None, (frame.recording, _HEAD.rstrip(), "-" * len(_HEAD))):
-                    say(line)
+                heads = frame.recording, _HEAD.rstrip(), "-" * len(_HEAD)
+                lines += map(printable, filter(None, heads))
             figures = f"{frame.snr_db:.1f}", f"{frame.frequency_offset_hz:+z,.0f}"
-            say(
+            lines.append(
                 _ROW.format(frame.start, frame.rate_mbps, frame.length, *figures, frame.sha256[:16])
             )
             last = frame
-        sys.stdout.flush()
+        yield lines
 
 
 def _totals(captures: Sequence[WifiCapture]) -> dict[str, Any]:

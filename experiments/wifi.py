@@ -9,6 +9,7 @@ from ncma_torch.experiments.sources.repeated import joined_notes
 from ncma_torch.experiments.sources.scanning import Progress
 from ncma_torch.experiments.wifi_capture import WifiCapture, open_wifi
 from ncma_torch.experiments.wifi_frames import WifiFrame, WifiFrames
+from ncma_torch.hw.piped_recording import Follower
 
 __all__ = ["WifiFrame", "decode_wifi"]
 
@@ -49,7 +50,7 @@ def decode_wifi(
         []
     """
     tuning = {"signal_rate": signal_rate, "signal_offset": signal_offset, "swap_iq": swap_iq}
-    captures = open_wifi(recording, CaptureSettings.load(None, **tuning))
+    captures = open_wifi(recording, CaptureSettings.load(None, **tuning), Follower())
     report = reporter((lambda n, _: progress(n)) if callable(progress) else progress, "Decoding")
     frames = WifiFrames(frame for found in frames_of(captures, report) for frame in found)
     frames.notes = notes_of(captures)

@@ -21,6 +21,7 @@ from ncma_torch.experiments.sources.walking import Pace, walk
 from ncma_torch.experiments.wifi_frames import WifiFrame
 from ncma_torch.experiments.wifi_phy import WifiPhy
 from ncma_torch.hw import Recording, suggest_format
+from ncma_torch.hw.piped_recording import Follower
 from ncma_torch.receivers.wifi import LONGEST_FRAME
 from ncma_torch.receivers.wifi.detection import heard_by
 from ncma_torch.receivers.wifi.receiver import WifiReception, attempt_frames, clean_samples
@@ -29,6 +30,7 @@ _CHIP_RATES = (20e6, 10e6, 5e6)
 _MAX_SAMPLE_RATE = 250e6
 _RATE_TOLERANCE = 50e-6  # The receiver takes what is left for clock drift.
 _BLOCK = 1 << 20  # Chips.
+_GRID = 2048
 _MARGIN = 256  # Chips around a block: two reads may place one frame a little differently.
 _SPARSE = 32
 
@@ -60,7 +62,7 @@ class WifiCapture:
 
     def frames(self) -> Generator[list[WifiFrame], None, None]:
         """Those of each block whose FCS holds, once and in order."""
-        pace = Pace(_BLOCK, _MARGIN, LONGEST_FRAME + 2 * _MARGIN)
+        pace = Pace(_BLOCK, _MARGIN, LONGEST_FRAME + 2 * _MARGIN, _GRID)
         with closing(walk(self.watch, pace, self._find, torch.device("cpu"))) as blocks:
             for block, (received, busy) in blocks:
                 self.passed += len(received)
@@ -104,6 +106,7 @@ class WifiCapture:
         clean = clean_samples(block.samples)
         received, tried = attempt_frames(clean.samples[0], own)
         good, failed = [each.start for each in received], []
+        block = block.through(low + good[-1] + _MARGIN if good else 0)
         # A frame may be found twice, and data can look like a header: neither is another frame.
         for start, end in tried:
             if bisect(good, start + _MARGIN) > bisect(good, start - _MARGIN):
@@ -126,9 +129,13 @@ class WifiCapture:
         return WifiFrame(start, *facts, self.name)
 
 
-def open_wifi(sources: Source | Sequence[Source], settings: CaptureSettings) -> list[WifiCapture]:
+def open_wifi(
+    sources: Source | Sequence[Source], settings: CaptureSettings, follower: Follower | None = None
+) -> list[WifiCapture]:
     """Folders and several files are taken as for NCMA."""
-    recordings = open_recordings(sources, settings, lambda each: WifiCapture(each, settings))
+    recordings = open_recordings(
+        sources, settings, lambda each: WifiCapture(each, settings), follower
+    )
     return [WifiCapture(each, settings, len(recordings) > 1) for each in recordings]
 
 

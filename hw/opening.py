@@ -16,6 +16,8 @@ from ncma_torch.hw.formats import known_format, parse_format
 from ncma_torch.hw.gnuradio import HEADERS, open_gnuradio
 from ncma_torch.hw.matlab import open_mat
 from ncma_torch.hw.neighbours import namesakes
+from ncma_torch.hw.piped_recording import Follower, PipedRecording, piped
+from ncma_torch.hw.pipes import STDIN, is_pipe
 from ncma_torch.hw.recording import Recording, stack
 from ncma_torch.hw.sigmf_files import ARCHIVE, COLLECTION, open_archive, open_collection, open_meta
 from ncma_torch.hw.sigmf_recording import DATA, META, claims
@@ -55,17 +57,7 @@ def open_recording(
         [[(0.5+0j), -0.25j]]
     """
     paths = _paths(path)
-    if format is not None:
-        format = parse_format(format, "--format")
-    if channels is not None:
-        if not isinstance(channels, Integral) or not 1 <= channels <= MAX_CHANNELS:
-            raise InputError(f"--channels must be from 1 to {MAX_CHANNELS}; got {channels!r}")
-        channels = int(channels)
-    if sample_rate is not None and not (
-        isinstance(sample_rate, Real) and 0 < sample_rate < math.inf
-    ):
-        raise InputError(f"--sample-rate must be positive, such as 5e6; got {sample_rate!r}")
-
+    format, channels = _checked(format, channels, sample_rate)
     rate = None if sample_rate is None else float(sample_rate)
     parts = [_open(each, format, channels if len(paths) == 1 else None, rate) for each in paths]
     parts = [_named_by_gqrx(part, sample_rate) for part in parts]
@@ -88,6 +80,35 @@ def open_recording(
     return recording
 
 
+def open_pipes(
+    names: Sequence[PathName],
+    follower: Follower,
+    *,
+    format: str | None = None,
+    channels: int | None = None,
+    sample_rate: float | None = None,
+) -> PipedRecording:
+    """As `open_recording`, for raw samples that are still to arrive."""
+    format, channels = _checked(format, channels, sample_rate)
+    return piped(names, follower, format, channels, sample_rate and float(sample_rate))
+
+
+def _checked(
+    format: str | None, channels: int | None, sample_rate: float | None
+) -> tuple[str | None, int | None]:
+    if format is not None:
+        format = parse_format(format, "--format")
+    if channels is not None:
+        if not isinstance(channels, Integral) or not 1 <= channels <= MAX_CHANNELS:
+            raise InputError(f"--channels must be from 1 to {MAX_CHANNELS}; got {channels!r}")
+        channels = int(channels)
+    if sample_rate is not None and not (
+        isinstance(sample_rate, Real) and 0 < sample_rate < math.inf
+    ):
+        raise InputError(f"--sample-rate must be positive, such as 5e6; got {sample_rate!r}")
+    return format, channels
+
+
 def _contradiction(recording: Recording, option: str, given: object, own: object) -> InputError:
     return InputError(
         f"{option} {given} contradicts {recording.name}, which has {own}; leave {option} out"
@@ -104,6 +125,11 @@ def _paths(path: PathName | Sequence[PathName]) -> list[Path]:
 
 def _open(path: Path, format: str | None, channels: int | None, rate: float | None) -> Recording:
     if not os.path.isfile(path):
+        if is_pipe(str(path)):
+            raise InputError(
+                f"{'standard input' if str(path) == STDIN else path} is a pipe, which only decode "
+                "can read; save its samples in a file first"
+            )
         for ending in (META, COLLECTION, ARCHIVE, DATA):
             if os.path.isfile(f"{path}{ending}"):
                 return _open(Path(f"{path}{ending}"), format, channels, rate)

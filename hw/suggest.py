@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from ncma_torch.hw.formats import COMPONENTS, to_float
+from ncma_torch.hw.pipes import Pipe
 from ncma_torch.hw.recording import Recording
 from ncma_torch.hw.sources import Extent
 
@@ -35,7 +36,8 @@ def suggest_format(recording: Recording) -> str | None:
     """
     if not recording.raw:
         return None
-    data = _excerpt(Extent.of(recording.path))
+    first = recording.sources[0]
+    data = _excerpt(first.head() if isinstance(first, Pipe) else Extent.of(recording.path))
     format = _likely_format(data, recording.format)
     stated = recording.sources[0].channels
     channels = _likely_channels(data, format, stated) if len(recording.sources) == 1 else stated

@@ -7,6 +7,7 @@ from typing import Any, ClassVar, Self
 
 from ncma_torch.errors import InputError
 from ncma_torch.experiments import pipeline
+from ncma_torch.experiments.counting.records import MOST_KEPT
 from ncma_torch.experiments.counting.results import Result, merged, summarised
 from ncma_torch.experiments.counting.signal_report import SignalReport
 from ncma_torch.experiments.counting.slot_log import SlotLog
@@ -26,8 +27,11 @@ from ncma_torch.experiments.sources.notes import capture_notes
 from ncma_torch.experiments.sources.scanning import Progress
 from ncma_torch.experiments.transfer.receiving import Inbox
 from ncma_torch.experiments.transfer.revisiting import message_reader
+from ncma_torch.hw.piped_recording import Follower, PipedRecording
 from ncma_torch.mac.labels import data_bytes
 from ncma_torch.modulation.scheme import Scheme
+
+_KEPT_OF_A_PIPE = 10_000  # Slots whose outcomes the result has one by one.
 
 
 class DecodingConfig(ReceiverKeys, CaptureSettings):
@@ -54,12 +58,15 @@ def decode(
     on_recording: Callable[[str | None, Scheme], object] | None = None,
     alone: bool = False,
     progress: Progress | bool | None = None,
+    on_note: Callable[[str], object] | None = None,
+    stop: Callable[[], object] | None = None,
     **settings: Any,
 ) -> Result:
     """Find and decode every whole slot. Under `torchrun` the ranks share the recordings.
 
     Args:
-        recordings: files, folders of SigMF recordings, or open recordings.
+        recordings: files, folders of SigMF recordings, or open recordings. Or raw samples as they
+            arrive, from a named pipe or from standard input as `"-"`.
         config: a YAML file, or the name of a shipped one.
         output: a folder for the users' files, as `A.bin` or `A.incomplete`.
         annotations: a SigMF metadata file to write, with an annotation for each slot.
@@ -71,6 +78,8 @@ def decode(
             scheme.
         alone: do not share the work, although this is one of several ranks.
         progress: True for a bar, or a function that is called with the work done and its total.
+        on_note: for a pipe; called with the note on each fault as soon as it is found.
+        stop: for a pipe; asked several times a second whether to end, as if the input had.
         **settings: keys of the config, which go on top of the file's: `receiver`, `list_size`,
             `device`, and where the metadata does not say, `scheme`, `layout`, `format`,
             `channels` and `sample_rate`. `receiver`, `scheme` and `layout` may be objects, as for
@@ -86,7 +95,7 @@ def decode(
         >>> point.slots, point.packets["phy"]
         (4, 16)
     """
-    jobs = Decoding.of(recordings, DecodingConfig.load(config, **settings))
+    jobs = Decoding.of(recordings, DecodingConfig.load(config, **settings), Follower(stop, on_note))
     progress = reporter(progress, "Decoding")
     options = output, annotations, figure, overwrite, [on_slots] if on_slots else [], progress
 
@@ -96,6 +105,8 @@ def decode(
         return job.run(*options)
 
     with joined(alone) as ranks:
+        if ranks.count > 1 and isinstance(jobs[0].capture.recording, PipedRecording):
+            raise InputError("ranks cannot share a pipe; decode it without torchrun")
         names = [job.capture.recording.name for job in jobs]
         ranks.agree(jobs[0].described | {"recordings": names})
         return summarised(merged(ranks.share(jobs, run), jobs[0].described))
@@ -112,8 +123,13 @@ class Decoding:
         self.systems = config.build(capture.scheme, capture.packet_bytes, self.device, xors=False)
 
     @classmethod
-    def of(cls, recordings: Source | Sequence[Source], config: DecodingConfig) -> list[Self]:
-        captures = open_captures(recordings, config)
+    def of(
+        cls,
+        recordings: Source | Sequence[Source],
+        config: DecodingConfig,
+        follower: Follower | None = None,
+    ) -> list[Self]:
+        captures = open_captures(recordings, config, follower)
         config = config.serving(capture.scheme for capture in captures)
         names = short_names(captures)
         return [
@@ -136,8 +152,10 @@ class Decoding:
                 f"files, annotations, figures and packets come from one receiver, got "
                 f"{', '.join(config.receiver)}; compare several with evaluate"
             )
+        kept = _KEPT_OF_A_PIPE if isinstance(capture.recording, PipedRecording) else MOST_KEPT
         counters = [
-            Counter(system, capture.sent.efficiency, log=SlotLog()) for system in self.systems
+            Counter(system, capture.sent.efficiency, log=SlotLog(limit=kept))
+            for system in self.systems
         ]
         report = SignalReport(capture.sample_rate)
         listeners, inbox, marks, diagnostics = list(listeners), None, None, None

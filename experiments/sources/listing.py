@@ -14,22 +14,33 @@ from ncma_torch.experiments.sources.folders import usable_in
 from ncma_torch.experiments.sources.repeated import joined_notes
 from ncma_torch.experiments.sources.stored import described
 from ncma_torch.hw import Recording, open_recording
+from ncma_torch.hw.opening import open_pipes
+from ncma_torch.hw.piped_recording import Follower
+from ncma_torch.hw.pipes import is_pipe
 
 Source = Recording | PathName
 Check = Callable[[Recording], object]
 
 
-def open_captures(sources: Source | Sequence[Source], settings: CaptureSettings) -> list[Capture]:
-    recordings = open_recordings(sources, settings, lambda each: described(each, settings))
+def open_captures(
+    sources: Source | Sequence[Source], settings: CaptureSettings, follower: Follower | None = None
+) -> list[Capture]:
+    recordings = open_recordings(
+        sources, settings, lambda each: described(each, settings), follower
+    )
     return [Capture(recording, settings) for recording in recordings]
 
 
 def open_recordings(
-    sources: Source | Sequence[Source], settings: CaptureSettings, check: Check
+    sources: Source | Sequence[Source],
+    settings: CaptureSettings,
+    check: Check,
+    follower: Follower | None = None,
 ) -> list[Recording]:
     """Files of one channel each, with no metadata, are by default the antennas of one recording.
 
-    A recording in a folder is skipped, with a note, if ``check`` refuses it.
+    A recording in a folder is skipped, with a note, if ``check`` refuses it. Pipes are refused
+    unless there is a ``follower``.
     """
     options = settings.model_dump(include={"format", "channels", "sample_rate"})
     skipped: list[str] = []
@@ -37,6 +48,16 @@ def open_recordings(
     if not listed:
         raise InputError("name at least one recording")
     paths = [source for source in listed if not isinstance(source, Recording)]
+    if follower is not None and any(map(is_pipe, paths)):
+        antennas = (
+            settings.channels is None if settings.per_antenna is None else settings.per_antenna
+        )
+        if len(listed) > 1 and not (antennas and all(map(is_pipe, listed))):
+            raise InputError(
+                "a pipe is read alone, or with one more pipe for each further antenna "
+                "(--per-antenna); decode other recordings in a command of their own"
+            )
+        return [open_pipes(paths, follower, **options)]
     together = len(paths) == len(listed) > 1 and settings.per_antenna is not False
     if together and settings.per_antenna is None:
         parts = (open_recording(path, **options | {"channels": None}) for path in paths)

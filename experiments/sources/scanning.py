@@ -22,6 +22,7 @@ Progress = Callable[[int, int], object]
 """Called with how much is done, and how much there is in all."""
 
 _VALUES_AT_ONCE = 3 << 20  # Enough to hide Python's share, while an allocator still reuses h.
+_GRID = 32  # Lengths of the FFT. The front end's search and its segments for tones repeat so.
 
 
 def scan(
@@ -47,7 +48,12 @@ def scan(
     step = max(samples_at_once(device, _VALUES_AT_ONCE) // watch.signal.channels, 4 * layout.length)
     # Two blocks may place a slot on their border a little differently, so both look past it.
     doubt, lead = layout.fft_size, layout.training_length + 2 * layout.fft_size
-    pace = Pace(batch * layout.length if batch else step, lead, layout.length + 2 * doubt)
+    pace = Pace(
+        batch * layout.length if batch else step,
+        lead,
+        layout.length + 2 * doubt,
+        _GRID * layout.fft_size,
+    )
     resume = 0
 
     def find(block: Block) -> tuple[Block, tuple[Slots, list[int]]]:
@@ -57,6 +63,9 @@ def scan(
         fresh = block.first in (begin, block.low)
         left = bisect_left(listed, block.first - lead if fresh else resume)
         right = max(bisect_left(listed, block.done + doubt), left)
+        if block.settled is not None:  # A slot that is cut short will come again.
+            right = left + sum(wholes[left:right])
+            block = block.through(listed[right - 1] + 2 * doubt if right > left else 0)
         slots, listed = replace(slots, start=starts)[left:right], listed[left:right]
         whole = list(compress(listed, wholes[left:right]))
         kept = slots if len(whole) == len(listed) else slots[slots.whole]
@@ -64,7 +73,9 @@ def scan(
 
     with closing(walk(watch, pace, find, device, begin)) as blocks:
         for block, (slots, listed) in blocks:
-            resume = max([block.done - doubt, *(start + 2 * doubt for start in listed[-1:])])
+            resume = max(
+                [resume, block.done - doubt, *(start + 2 * doubt for start in listed[-1:])]
+            )
             if listed:
                 yield slots
             if progress is not None:

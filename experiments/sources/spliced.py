@@ -92,6 +92,12 @@ class Spliced:
             place += round(((end or start) - start) * scale)
         return Spliced((*kept, *later))
 
+    def since(self, place: int) -> "Spliced":
+        """Without the mends that ended before this sample, which a pipe cannot read again."""
+        if (number := self._number(place)) < 2:
+            return self
+        return Spliced((self.stretches[0], *self.stretches[number:]))
+
     def in_file(self, places: Tensor) -> Tensor:
         """Samples of the signal as those of the file."""
         out = places

@@ -1,26 +1,33 @@
 """The one walk over a recording, block by block in flat memory, under a watch."""
 
 from collections.abc import Callable, Generator, Iterator
-from contextlib import closing
+from contextlib import ExitStack, closing
 from dataclasses import dataclass
+from functools import partial
 from typing import TypeVar
 
 import torch
 
 from ncma_torch.experiments.sources.blocks import read_blocks
 from ncma_torch.experiments.sources.health.watch import Block, Watch
+from ncma_torch.experiments.sources.intake import Intake
 from ncma_torch.experiments.sources.spliced import Spliced
+from ncma_torch.hw.piped_recording import PipedRecording
 
 Found = TypeVar("Found")
 
 
 @dataclass(frozen=True)
 class Pace:
-    """A block has ``step`` samples of its own, and is read with ``lead`` and ``tail`` more."""
+    """A block has ``step`` samples of its own, and is read with ``lead`` and ``tail`` more.
+
+    Each read begins on a multiple of ``grid``, so that a search does not depend on the borders.
+    """
 
     step: int
     lead: int
     tail: int
+    grid: int = 1
 
 
 def walk(
@@ -32,27 +39,47 @@ def walk(
 ) -> Generator[tuple[Block, Found], None, None]:
     """Each block that the watch accepts. After a mend, ``find`` gets the same block again.
 
+    A pipe is waited for, until it ends.
+
     Args:
-        find: adds the frames to a block, and returns them in its own form too.
+        find: adds the frames to a block, and returns them in its own form too. On a pipe it
+            takes only whole frames, and ends with `Block.through`.
     """
-    while True:
-        signal = watch.signal
-        spans = ((low, high - low) for *_, low, high in _stretches(signal, pace, begin))
-        with closing(read_blocks(signal, spans, device)) as read:
-            for first, done, low, _ in _stretches(signal, pace, begin):
-                block, found = find(Block(signal, first, done, low, next(read)))
-                if not watch.accepts(block):
-                    begin = first
-                    break
-                yield block, found
-            else:
-                watch.end()
-                return
+    recording, intake = watch.signal.at(begin).recording, None
+    with ExitStack() as stack:
+        if isinstance(recording, PipedRecording):
+            stack.enter_context(recording.feed.flowing())
+            intake = Intake(recording.feed, watch, pace.step)
+        while True:
+            arrived = intake and intake.wait(begin, pace.lead + pace.grid, pace.tail)
+            signal = watch.signal
+            plan = partial(_stretches, signal, pace, begin, arrived)
+            spans = ((low, high - low) for *_, low, high in plan())
+            with closing(read_blocks(signal, spans, device)) as read:
+                for first, done, low, high in plan():
+                    settled = high - pace.tail if arrived else None
+                    block, found = find(
+                        Block(signal, first, done, low, next(read), settled=settled)
+                    )
+                    if block.done == (begin := first) or not watch.accepts(block):
+                        break
+                    begin = block.done
+                    if intake:
+                        intake.tell()
+                    yield block, found
+                else:
+                    if not arrived:
+                        watch.end()
+                        return
 
 
-def _stretches(signal: Spliced, pace: Pace, begin: int) -> Iterator[tuple[int, int, int, int]]:
+def _stretches(
+    signal: Spliced, pace: Pace, begin: int, arrived: tuple[int, int] | None
+) -> Iterator[tuple[int, int, int, int]]:
     """Each block's own samples, and those that are read for it. None reaches over a gap."""
     for run, end in signal.segments:
-        for first in range(max(run, begin), end, pace.step):
-            done = min(first + pace.step, end)
-            yield first, done, max(first - pace.lead, run), min(done + pace.tail, end)
+        last, end = arrived or (end, end)
+        for first in range(max(run, begin), last, pace.step):
+            done = min(first + pace.step, last)
+            low = run + max(first - pace.lead - run, 0) // pace.grid * pace.grid
+            yield first, done, low, min(done + pace.tail, end)

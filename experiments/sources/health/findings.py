@@ -33,6 +33,7 @@ class Findings:
     def __init__(self) -> None:
         self.kept: list[Finding] = []
         self._counts, self._last = Counter[str](), dict[str, int]()
+        self._news: list[str] = []
 
     def extend(self, findings: Iterable[Finding]) -> None:
         for each in sorted(findings, key=lambda each: each.sample):
@@ -40,6 +41,13 @@ class Findings:
             self._last[each.cause] = each.sample
             if self._counts[each.cause] <= _KEPT:
                 self.kept.append(each)
+            if self._counts[each.cause] <= _TOLD:
+                self._news.append(each.text)
+
+    def news(self) -> list[str]:
+        """The notes since the last call, for someone who cannot wait for the end."""
+        news, self._news = self._news, []
+        return news
 
     def explain(self, sample: int) -> bool:
         """Whether a fault that was not mended begins by this sample of the file."""

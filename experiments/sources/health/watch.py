@@ -1,7 +1,7 @@
 """The watch over one pass: it shows each block to every check, and applies the mends."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Protocol
 
 from torch import Tensor
@@ -40,6 +40,7 @@ class Block:
         low: where ``samples`` begin. They reach beyond its own on both sides.
         starts: of its whole frames, in order.
         slots: those frames, if they are NCMA's.
+        settled: on a pipe that goes on, frames that start before it have arrived whole.
         removed, live: what was taken out of them, and which antennas heard them, as in `Slots`.
     """
 
@@ -52,10 +53,17 @@ class Block:
     slots: Slots | None = None
     removed: Removed | None = None
     live: Tensor | None = None
+    settled: int | None = None
 
     @property
     def name(self) -> str:
         return self.signal.at(self.first).recording.name
+
+    def through(self, place: int) -> "Block":
+        """On a pipe, it keeps the samples that are settled, or dealt with up to ``place``."""
+        if self.settled is None:
+            return self
+        return replace(self, done=min(self.done, max(self.first, self.settled, place)))
 
 
 class Check:
