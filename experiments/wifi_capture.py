@@ -24,7 +24,12 @@ from ncma_torch.hw import Recording, suggest_format
 from ncma_torch.hw.piped_recording import Follower
 from ncma_torch.receivers.wifi import LONGEST_FRAME
 from ncma_torch.receivers.wifi.detection import heard_by
-from ncma_torch.receivers.wifi.receiver import WifiReception, attempt_frames, clean_samples
+from ncma_torch.receivers.wifi.receiver import (
+    WifiReception,
+    attempt_frames,
+    clean_samples,
+    without_weak_tones,
+)
 
 _CHIP_RATES = (20e6, 10e6, 5e6)
 _MAX_SAMPLE_RATE = 250e6
@@ -105,6 +110,10 @@ class WifiCapture:
         own = range(resume - low, block.done + _MARGIN - low)
         clean = clean_samples(block.samples)
         received, tried = attempt_frames(clean.samples[0], own)
+        if len(received) < len(tried) and (cleaner := without_weak_tones(clean)):
+            again = attempt_frames(cleaner.samples[0], own)
+            if len(again[0]) > len(received):
+                clean, (received, tried) = cleaner, again
         good, failed = [each.start for each in received], []
         block = block.through(low + good[-1] + _MARGIN if good else 0)
         # A frame may be found twice, and data can look like a header: neither is another frame.

@@ -9,7 +9,8 @@ from torch import Tensor
 
 from ncma_torch._checks import check_tensor
 from ncma_torch.errors import InputError
-from ncma_torch.ofdm.cleaning import Cleaned, cleaned
+from ncma_torch.kernels.clean import find_tones
+from ncma_torch.ofdm.cleaning import Cleaned, band_of, cleaned
 from ncma_torch.receivers.wifi.channel import train_channel
 from ncma_torch.receivers.wifi.detection import Detections, detect
 from ncma_torch.receivers.wifi.fields import decode_signal
@@ -28,6 +29,8 @@ from ncma_torch.receivers.wifi.tracking import track_pilots
 
 _ROWS_AT_ONCE = 4096
 _FRAMES_AT_ONCE = 256
+_STEADY = 0.5
+_FINER = 8  # A grid with so many times the subcarriers gets a spectrum that much finer.
 
 
 @dataclass(frozen=True)
@@ -75,6 +78,25 @@ def clean_samples(samples: Tensor) -> Cleaned:
     if samples.shape[-1] < SYMBOL:
         return Cleaned(samples[None], samples.new_zeros(1, len(samples)))
     return cleaned(samples[None], OUTLINE)
+
+
+def without_weak_tones(clean: Cleaned) -> Cleaned | None:
+    """If most of the samples hold tones that were too weak to be noticed. 64-QAM feels them."""
+    if clean.samples.shape[-1] < 4 * _FINER * SYMBOL:
+        return None
+    lines = clean.samples[0] - clean.offset[0, :, None]
+    size, used, comb, _ = band_of(OUTLINE)
+    finer = size * _FINER, used * _FINER, comb * _FINER, ()
+    tones, frequency = (each[None] for each in find_tones(lines, *finer))
+    if frequency.isfinite().float().mean(-1).max() < _STEADY:
+        return None
+    samples, rows = clean.samples - tones, torch.zeros(1, dtype=torch.long, device=lines.device)
+    if clean.tones is not None and clean.frequency is not None:
+        tones, frequency = (
+            tones + clean.tones,
+            clean.frequency.where(clean.frequency.isfinite(), frequency),
+        )
+    return replace(clean, samples=samples, rows=rows, tones=tones, frequency=frequency)
 
 
 @torch.no_grad()

@@ -119,3 +119,10 @@ def test_the_offset_of_one_frame_that_is_long_or_lonely(length, idle):
     x = np.pad(clean(1, length=length).samples, ((0, 0), (idle, idle)))
     got = heard(radio.shifted(radio.noisy(np.random.default_rng(1), x, 45), 2e6))
     assert advised(got.notes[-1]) == {"signal_offset": pytest.approx(2.02e6, abs=5e3)}
+
+
+def test_a_weak_tone_on_a_pilot_of_64_qam():
+    rng = np.random.default_rng(0)
+    frames, x = radio.burst(rng, 54, 500, 10)
+    got = heard(radio.noisy(rng, x, 30)[None] + radio.shifted(np.full(len(x), 0.1), 2.1875e6))
+    assert list(got.packets) == frames and len(got.notes) == 1 and "tone at +2,187." in got.text
