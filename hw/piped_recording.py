@@ -100,11 +100,11 @@ class PipedRecording(Recording):
     feed: Feed
 
     @property
-    def samples(self) -> int:  # type: ignore[override]
+    def samples(self) -> int:
         return self.feed.samples
 
     @property
-    def warnings(self) -> tuple[str, ...]:  # type: ignore[override]
+    def warnings(self) -> tuple[str, ...]:
         return tuple(self.feed.warnings)
 
     def __init__(self, feed: Feed, sample_rate: float | None) -> None:

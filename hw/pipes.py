@@ -70,7 +70,8 @@ class Pipe:
         self.format, self.channels, self.changed = format, channels, changed
         self.width = channels * sample_bytes(format)
         self.size = self.limit = 0
-        self.ended, self.error = False, None
+        self.ended = False
+        self.error: InputError | None = None
         self._page = _PAGE_BYTES // self.width  # Samples in each.
         self._pages: dict[int, np.ndarray] = {}
         self._thread = threading.Thread(target=self._run, name="pipe", daemon=True)
@@ -97,7 +98,7 @@ class Pipe:
 
     def head(self, count: int = _FIRST_PAGES * _PAGE_BYTES) -> Extent:
         """Its first bytes, as if they were a file."""
-        pages = [self._pages[n][:count] for n in range(_FIRST_PAGES) if n in self._pages]
+        pages = [self._pages[n][:count].data for n in range(_FIRST_PAGES) if n in self._pages]
         data = b"".join(pages)[: min(self.size, count)]
         return _Head(self.name, self.path, 0, len(data), data=data)
 

@@ -51,7 +51,7 @@ def walk(
             stack.enter_context(recording.feed.flowing())
             intake = Intake(recording.feed, watch, pace.step)
         while True:
-            arrived = intake and intake.wait(begin, pace.lead + pace.grid, pace.tail)
+            arrived = intake.wait(begin, pace.lead + pace.grid, pace.tail) if intake else None
             signal = watch.signal
             plan = partial(_stretches, signal, pace, begin, arrived)
             spans = ((low, high - low) for *_, low, high in plan())
