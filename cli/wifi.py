@@ -19,7 +19,7 @@ from ncma_torch.hw.pipes import is_pipe
 
 _READING = ("format", "channels", "sample_rate", "per_antenna")
 _SETTINGS = (*_READING, "signal_rate", "signal_offset", "swap_iq")
-_TAKEN = {*_SETTINGS, "list_size", "overwrite"}
+_TAKEN = {*_SETTINGS, "list_size", "annotations", "overwrite"}
 _KEYS = ("recording", "start", "rate_mbps", "length", "sha256", "snr_db", "frequency_offset_hz")
 _ROW = "{:>13}  {:>6}  {:>5}  {:>8}  {:>11}  {:16}"
 _HEAD = _ROW.format("Start", "Mbit/s", "Bytes", "SNR (dB)", "Offset (Hz)", "SHA-256")
@@ -31,16 +31,17 @@ def print_wifi(paths: list[str], as_json: bool, settings: dict[str, Any]) -> Non
     if {key for key, value in settings.items() if value is not None} - _TAKEN:
         raise InputError(
             "--phy wifi takes only --format, --channels, --sample-rate, --signal-rate, "
-            "--signal-offset, --swap-iq, --separate and --json"
+            "--signal-offset, --swap-iq, --separate, --annotations, --overwrite and --json"
         )
     chosen = CaptureSettings.load(**{key: settings[key] for key in _SETTINGS})
+    writing = {key: settings[key] for key in ("annotations", "overwrite")}
     if any(map(is_pipe, paths)):
-        _follow(paths, as_json, chosen)
+        _follow(paths, as_json, chosen, writing)
         return
     captures = open_wifi(paths, chosen)
     with tempfile.TemporaryFile("w+") as spool:
         with progress_bar("Decoding") as progress:
-            for lines in _lines(frames_of(captures, progress), as_json):
+            for lines in _lines(frames_of(captures, progress, **writing), as_json):
                 if as_json:
                     spool.write(", " * bool(lines and spool.tell()) + ", ".join(lines))
                 elif lines:
@@ -57,10 +58,12 @@ def print_wifi(paths: list[str], as_json: bool, settings: dict[str, Any]) -> Non
             _print_count(captures)
 
 
-def _follow(pipes: list[str], as_json: bool, settings: CaptureSettings) -> None:
+def _follow(
+    pipes: list[str], as_json: bool, settings: CaptureSettings, writing: dict[str, Any]
+) -> None:
     with following("frames" if as_json else None) as out:
         captures = open_wifi(pipes, settings, Follower(out.stop, out.note))
-        for lines in _lines(frames_of(captures), as_json):
+        for lines in _lines(frames_of(captures, **writing), as_json):
             out.add(lines)
         notes = notes_of(captures)
         out.finish(_totals(captures) | {"notes": notes}, lambda: _print_count(captures))

@@ -1,8 +1,12 @@
 """Decoding the 802.11a/g frames in a recording."""
 
 from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
 
+from ncma_torch.experiments.files import told_apart
 from ncma_torch.experiments.progress import reporter
+from ncma_torch.experiments.recordings.annotations import Marks
+from ncma_torch.experiments.settings.config import PathName
 from ncma_torch.experiments.settings.reading import CaptureSettings
 from ncma_torch.experiments.sources.listing import Source
 from ncma_torch.experiments.sources.repeated import joined_notes
@@ -10,6 +14,7 @@ from ncma_torch.experiments.sources.scanning import Progress
 from ncma_torch.experiments.wifi_capture import WifiCapture, open_wifi
 from ncma_torch.experiments.wifi_frames import WifiFrame, WifiFrames
 from ncma_torch.hw.piped_recording import Follower
+from ncma_torch.receivers.wifi.standard import frame_samples
 
 __all__ = ["WifiFrame", "decode_wifi"]
 
@@ -58,17 +63,46 @@ def decode_wifi(
 
 
 def frames_of(
-    captures: Sequence[WifiCapture], progress: Progress | None = None
+    captures: Sequence[WifiCapture],
+    progress: Progress | None = None,
+    annotations: PathName | None = None,
+    overwrite: bool = False,
 ) -> Iterator[list[WifiFrame]]:
-    """Block by block, from one recording after the other."""
+    """Block by block, from one recording after the other. Several get a folder of annotations."""
     before, total = 0, sum(capture.recording.samples for capture in captures)
-    for capture in captures:
-        for found in capture.frames():
+    names = told_apart([capture.recording.path.with_suffix("") for capture in captures])
+    for capture, name in zip(captures, names, strict=True):
+        blocks: Iterator[list[WifiFrame]] = capture.frames()
+        if annotations is not None:
+            path = Path(annotations, name if capture.name else "")
+            blocks = _annotated(blocks, Marks(path, capture, overwrite))
+        for found in blocks:
             yield found
             if progress is not None:
                 progress(before + capture.done, total)
         before += capture.recording.samples
 
 
+def _annotated(
+    blocks: Iterator[list[WifiFrame]], marks: Marks[WifiCapture]
+) -> Iterator[list[WifiFrame]]:
+    capture = marks.capture
+    with marks:
+        for found in blocks:
+            for frame in found:
+                count = round(
+                    frame_samples(frame.rate_mbps, frame.length) * capture.watch.signal.ratio
+                )
+                fields = {
+                    "core:sample_count": min(count, capture.recording.samples - frame.start),
+                    "core:label": f"{frame.length} bytes at {frame.rate_mbps} Mbit/s",
+                    "ncma:snr_db": [round(frame.snr_db, 1)],
+                    "ncma:frequency_offset_hz": [round(frame.frequency_offset_hz)],
+                }
+                marks.mark(frame.start, fields)
+            yield found
+        marks.finish(capture.notes)
+
+
 def notes_of(captures: Sequence[WifiCapture]) -> list[str]:
-    return joined_notes([(capture.recording.name, capture.notes()) for capture in captures])
+    return joined_notes([(capture.recording.name, capture.notes) for capture in captures])

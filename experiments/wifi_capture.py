@@ -4,6 +4,7 @@ from bisect import bisect
 from collections.abc import Generator, Sequence
 from contextlib import closing
 from dataclasses import replace
+from functools import cached_property
 from statistics import median_high
 
 import torch
@@ -79,6 +80,7 @@ class WifiCapture:
                 self.done = min(block.signal.source(block.done), self.recording.samples)
                 yield [self._frame(block, each) for each in received]
 
+    @cached_property
     def notes(self) -> list[str]:
         """What a user should hear after the pass."""
         recording, findings = self.recording, self.watch.findings

@@ -7,12 +7,14 @@ import json
 import tempfile
 from collections.abc import Iterator, Sequence
 from pathlib import Path
+from typing import Generic, TypeVar
 
 from ncma_torch.experiments.files import replacing
 from ncma_torch.experiments.recordings.annotated_files import AnnotatedFiles, Metadata, listed
 from ncma_torch.experiments.recordings.destination import write_collection
 from ncma_torch.experiments.settings.config import PathName
 from ncma_torch.experiments.sources.captures import Capture
+from ncma_torch.experiments.wifi_capture import WifiCapture
 from ncma_torch.hw.metadata import number
 from ncma_torch.hw.sigmf_writing import EXTENSION
 from ncma_torch.mac.phy_bridging import Packets
@@ -20,32 +22,20 @@ from ncma_torch.ofdm.front_end import Slots
 
 _GENERATOR = "ncma"
 
+Watched = TypeVar("Watched", Capture, WifiCapture)
 
-class Annotations(contextlib.ExitStack):
-    """The recording's own metadata with one more annotation for each slot, spooled on disk."""
 
-    def __init__(self, name: PathName, capture: Capture, overwrite: bool) -> None:
+class Marks(contextlib.ExitStack, Generic[Watched]):
+    """The recording's own metadata with one more annotation for each frame, spooled on disk."""
+
+    def __init__(self, name: PathName, capture: Watched, overwrite: bool) -> None:
         super().__init__()
-        self.capture, self._files = capture, AnnotatedFiles(name, capture.recording, overwrite)
+        self.capture: Watched = capture
+        self._files = AnnotatedFiles(name, capture.recording, overwrite)
         self._spool = self.enter_context(tempfile.TemporaryFile("w+"))  # noqa: SIM115
 
-    def add(self, slots: Slots, packets: Packets) -> None:
-        streams, snr_db = self.capture.scheme.streams, 10 * slots.snr()[0].clamp(min=1e-10).log10()
-        columns = slots.start, packets.valid, slots.present, snr_db, slots.frequency_offset
-        for start, valid, present, snr, frequency in zip(
-            *(c.tolist() for c in columns), strict=True
-        ):
-            hertz = [round(f * self.capture.sample_rate) for f in frequency]
-            fields = {
-                "core:label": " ".join(s for s, v in zip(streams, valid, strict=True) if v) or "-",
-                "ncma:snr_db": [
-                    round(s, 1) if p else None for s, p in zip(snr, present, strict=True)
-                ],
-                "ncma:frequency_offset_hz": [
-                    f if p else None for f, p in zip(hertz, present, strict=True)
-                ],
-            }
-            self._spool.write(json.dumps([start, fields]) + "\n")
+    def mark(self, start: int, fields: Metadata) -> None:
+        self._spool.write(json.dumps([start, fields]) + "\n")
 
     def finish(self, notes: Sequence[str]) -> None:
         """``notes`` are all those of the pass, whether they name a sample or not."""
@@ -73,7 +63,10 @@ class Annotations(contextlib.ExitStack):
     def _ours(self, metadata: Metadata) -> Iterator[Metadata]:
         """Of faults and slots, in order. Each is as long as a slot, and as wide as the signal."""
         capture, (low, high) = self.capture, self._band()
-        length, end = round(capture.layout.length * capture.signal.ratio), capture.recording.samples
+        length, end = (
+            round(capture.phy.length * capture.watch.signal.ratio),
+            capture.recording.samples,
+        )
         offset = int(number(metadata["global"].get("core:offset")) or 0)
         tunings = sorted(
             (_start(each), frequency)
@@ -98,12 +91,34 @@ class Annotations(contextlib.ExitStack):
 
     def _band(self) -> list[float]:
         """The outer edges of the subcarriers as the file holds them, in Hz from its centre."""
-        layout, signal = self.capture.layout, self.capture.signal.at(0)
+        layout, signal = self.capture.phy.layout, self.capture.watch.signal.at(0)
         centre, mirror = signal.centre * float(signal.ratio), -1 if signal.swapped else 1
         return sorted(
-            mirror * (centre + edge / layout.fft_size) * self.capture.sample_rate
+            mirror * (centre + edge / layout.fft_size) * self.capture.phy.sample_rate
             for edge in (layout.used[0] - 0.5, layout.used[-1] + 0.5)
         )
+
+
+class Annotations(Marks[Capture]):
+    """Of NCMA's slots."""
+
+    def add(self, slots: Slots, packets: Packets) -> None:
+        streams, snr_db = self.capture.scheme.streams, 10 * slots.snr()[0].clamp(min=1e-10).log10()
+        columns = slots.start, packets.valid, slots.present, snr_db, slots.frequency_offset
+        for start, valid, present, snr, frequency in zip(
+            *(c.tolist() for c in columns), strict=True
+        ):
+            hertz = [round(f * self.capture.sample_rate) for f in frequency]
+            fields = {
+                "core:label": " ".join(s for s, v in zip(streams, valid, strict=True) if v) or "-",
+                "ncma:snr_db": [
+                    round(s, 1) if p else None for s, p in zip(snr, present, strict=True)
+                ],
+                "ncma:frequency_offset_hz": [
+                    f if p else None for f, p in zip(hertz, present, strict=True)
+                ],
+            }
+            self.mark(start, fields)
 
 
 def _start(segment: Metadata) -> float:

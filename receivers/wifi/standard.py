@@ -59,6 +59,11 @@ RATES = (
 )
 
 
+def frame_samples(mbps: int, length: int) -> int:
+    """Of a whole frame of ``length`` bytes. Its training and its header take five symbols' time."""
+    return SYMBOL * (5 - (SERVICE_BITS + 8 * length + TAIL_BITS) // -(4 * mbps))
+
+
 def row_times(rows: int, device: torch.device) -> Tensor:
     """Samples from the first row to each row; the training symbols have no prefix between them."""
     return (SYMBOL * torch.arange(rows, device=device) - PREFIX).clamp(min=0)

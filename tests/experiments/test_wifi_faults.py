@@ -126,3 +126,19 @@ def test_a_weak_tone_on_a_pilot_of_64_qam():
     frames, x = radio.burst(rng, 54, 500, 10)
     got = heard(radio.noisy(rng, x, 30)[None] + radio.shifted(np.full(len(x), 0.1), 2.1875e6))
     assert list(got.packets) == frames and len(got.notes) == 1 and "tone at +2,187." in got.text
+
+
+def test_annotations_hold_the_frames_and_the_faults(ncma, refusal, folder):
+    sent = clean(10)
+    tone = radio.shifted(np.full(sent.samples.shape, 0.1), 1.1e6)
+    (sent.samples + tone).astype("<c8").tofile(folder / "a.sigmf-data")
+    command = "decode", folder / "a.sigmf-meta", "--phy", "wifi", "--annotations", folder / "marked"
+    notes = ncma(*command, "--json").json()["notes"]
+    written = json.loads((folder / "marked.sigmf-meta").read_text())
+    fault, *frames = written["annotations"]
+    assert [fault["core:comment"]] == notes == written["global"]["ncma:notes"]
+    assert [each["core:sample_start"] for each in frames] == pytest.approx(sent.starts, abs=4)
+    assert {each["core:sample_count"] for each in frames} == {np.diff(sent.starts)[0] - 300}
+    assert "--overwrite" in refusal(*command)
+    ncma("decode", folder / "day", folder / "a.sigmf-meta", *command[2:5], folder / "all")
+    assert len(list((folder / "all").rglob("*.sigmf-meta"))) == 2
