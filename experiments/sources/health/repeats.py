@@ -1,6 +1,7 @@
 """Buffers that a driver delivered again. Noise never repeats, so equal samples are no new frame."""
 
 from collections.abc import Iterator
+from functools import partial
 
 import torch
 
@@ -13,7 +14,7 @@ from ncma_torch.experiments.sources.spliced import Mend, Spliced
 from ncma_torch.hw import Recording
 
 _AT_ONCE = 1 << 21  # Samples of the file.
-_OPENING = 1 << 17  # So much is searched without a sign, and the same after each repeat.
+_MARGIN = 256  # A repeat that begins so near the end of a search is found by the next.
 
 
 class Repeats(Check):
@@ -22,39 +23,38 @@ class Repeats(Check):
     def __init__(self, phy: Phy) -> None:
         super().__init__(phy)
         self._signs = Signs()
-        self._cut = 0  # Where the last repeat ends in the file.
-        self._loops: dict[int, bool] = {}
+        self._resume = 0  # The file is searched up to here.
+        self._pause, self._patience = 0, 1  # In blocks: keys of few-step noise match by chance.
+        self._tried: set[int] = set()  # As the period of a loop.
         self._loop, self._told = 0, False
         self._judged, self._noiseless = range(0), False
 
     def mends(self, block: Block) -> list[Finding]:
         signal, length = block.signal, self.phy.length
         tuned, high = signal.at(block.first), block.low + block.samples.shape[1]
-        first, stop = max(signal.source(block.first), self._cut), signal.source(high)
-        if (twin := self._signs.twin(block)) is not None:
-            if twin >= 0 and self._is_noiseless(tuned.recording, signal.source(twin)):
+        twin = self._signs.twin(block, length, self._loop, frames_only=self._pause > 0)
+        if twin is None:
+            if tuned.ratio == 1 and not tuned.centre:  # Otherwise no keys are equal.
                 return []
-        elif tuned.ratio == 1 and not tuned.centre:  # Otherwise no keys are equal.
-            spans = [*self._signs.suspects(block, length), (block.done - length, high)]
-            spans = [(signal.source(max(low, 0)), signal.source(top)) for low, top in spans]
-            if first < self._cut + _OPENING:
-                spans.append((first, min(stop, self._cut + _OPENING)))
-            if block.slots is None and block.starts:
-                spans = [(first, stop)]
-            near = (self._search(block, max(a, first), b, 2 * length) for a, b in spans)
-            if not any(next(each, None) for each in near):
-                return []
+        elif self._is_noiseless(tuned.recording, signal.source(twin)):
+            return []
+        first, stop = max(signal.source(block.first), self._resume), signal.source(high)
         found: list[Repeat] = []
+        meant = partial(self._is_meant, block, tuned.recording)
         while first < min(stop, tuned.recording.samples):
             done = min(stop, first + _AT_ONCE)
-            more = list(self._search(block, first, done, REACH))
+            more = list(Search(tuned.recording, first, done, REACH).repeats(meant))
             found += more
             stop += sum(each.end - each.begin for each in more)  # The block reaches further now.
             first = max([done, *(each.end for each in more)])
         short = {each for each in found if each.end - each.begin < min(each.lag, length)}
         if short and block.slots is not None and self._is_training(signal, min(short)):
             found = [each for each in found if each not in short]
-        self._cut = found[-1].end if found else self._cut
+        if found:
+            self._resume = max(found[-1].end, min(stop, tuned.recording.samples) - _MARGIN)
+            self._pause, self._patience = 0, 1
+        elif twin is not None and not self._pause:
+            self._pause, self._patience = self._patience, 2 * self._patience
         name = block.name
         return [
             Finding("repeats", each.begin, _text(name, each), _mend(signal, each, block.first))
@@ -67,6 +67,7 @@ class Repeats(Check):
             if not self._is_noiseless(block.signal.at(block.first).recording, again):
                 self._loop = again - first
         self._signs.accept(block)
+        self._pause = max(self._pause - 1, 0)
         if self._loop and not self._told:
             self._told = True
             text = (
@@ -75,21 +76,13 @@ class Repeats(Check):
             )
             yield Finding("loop", self._loop, text, explains=False)
 
-    def _search(self, block: Block, first: int, stop: int, reach: int) -> Iterator[Repeat]:
-        recording = block.signal.at(block.first).recording
-
-        def meant(place: int, lag: int) -> bool:
-            if self._loop and not lag % self._loop:
-                return True
-            if self._is_noiseless(recording, place):
-                return True
-            if lag <= place < 2 * lag and lag not in self._loops:
-                self._loops[lag] = self._is_loop(block, recording, lag)
-                self._loop = self._loop or lag * self._loops[lag]
-            return self._loop == lag
-
-        if first < stop:
-            yield from Search(recording, first, stop, reach).repeats(meant)
+    def _is_meant(self, block: Block, recording: Recording, place: int, lag: int) -> bool:
+        if (self._loop and not lag % self._loop) or self._is_noiseless(recording, place):
+            return True
+        if lag <= place < 2 * lag and lag not in self._tried:
+            self._tried.add(lag)
+            self._loop = self._loop or lag * self._is_loop(block, recording, lag)
+        return self._loop == lag
 
     def _is_noiseless(self, recording: Recording, place: int) -> bool:
         """Its frames may well be equal. The answer holds for a while."""

@@ -4,13 +4,12 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from ncma_torch.hw import Recording
 
 WIDTH = 8  # Samples in a key. One sample of few-step integer noise would match by chance.
-_STEP, _PERIOD = 16, 176
-_LEAST = 128  # Samples in a repeat, and between its copies. Training has shorter periods.
+STEP, _PERIOD = 16, 176
+LEAST = 128  # Samples in a repeat, and between its copies. Training has shorter periods.
 _PLACE_BITS = 24
 _MIXERS = np.random.default_rng(0).integers(1 << 62, size=WIDTH, dtype=np.int64) | 1
 
@@ -24,15 +23,23 @@ class Repeat:
     lag: int
 
 
-def outer(channels: int) -> slice:
-    """The antennas that keys are made of: the first and the last, since one may be dead."""
-    return slice(None, None, max(channels - 1, 1))
+def runs_in(low: int, high: int) -> np.ndarray:
+    """Places in runs of `STEP`, so close together that each repeat holds a whole run."""
+    return (np.arange(low, high - STEP, _PERIOD)[:, None] + np.arange(STEP)).ravel()
+
+
+def pieces_at(samples: np.ndarray, places: np.ndarray) -> np.ndarray:
+    """The bits ``[antennas, places, WIDTH]`` of the first and last antenna: one may be dead."""
+    pieces = []
+    for row in samples[:: max(len(samples) - 1, 1)]:
+        row, shape = np.ascontiguousarray(row), (len(row) - WIDTH + 1,)
+        pieces.append(np.ndarray(shape, f"V{8 * WIDTH}", row, strides=(8,))[places])
+    return np.stack(pieces).view(np.int64).reshape(len(pieces), -1, WIDTH)
 
 
 def keys_of(pieces: np.ndarray, places: np.ndarray) -> np.ndarray:
-    """A hash of each ``[antennas, places, WIDTH]``, above the low bits of its place."""
-    bits = pieces.view(np.int64)
-    keys = np.einsum("apw,w->p", bits ^ (bits >> 29), _MIXERS)
+    """A hash of each, above the low bits of its place."""
+    keys = np.einsum("apw,w->p", pieces ^ (pieces >> 29), _MIXERS)
     return (keys >> _PLACE_BITS << _PLACE_BITS) | (places & (1 << _PLACE_BITS) - 1)
 
 
@@ -72,35 +79,33 @@ class Search:
             if lag <= end - begin and end < self._recording.samples:
                 tried = end = end - (end - begin) % lag  # Integers go on alike by chance.
             start = self._read(begin, min(end, begin + (1 << 16)))
-            if end - begin >= _LEAST and np.unique(start[:, :: 1 + start.size // 4096]).size > 24:
+            if end - begin >= LEAST and np.unique(start[:, :: 1 + start.size // 4096]).size > 24:
                 floor = end
                 yield Repeat(begin, end, lag)
 
     def _matches(self) -> Iterator[tuple[int, int]]:
         """Places and their least lags, by baby steps and giant steps.
 
-        Each copy holds a run of `_STEP` keys, and one of those came from a multiple of `_STEP`.
+        Each copy holds a run of `STEP` keys, and one of those came from a multiple of `STEP`.
         """
         count, own = self._samples.shape[1], self._first - self._low
-        runs = np.arange(own, count - _STEP - WIDTH, _PERIOD)
-        if not len(runs):
+        places, grid = runs_in(own, count - WIDTH), np.arange(0, count - WIDTH, STEP)
+        if not len(places):
             return
-        pieces = sliding_window_view(self._samples[outer(len(self._samples))], WIDTH, 1)
-        known = np.sort(keys_of(pieces[:, ::_STEP], np.arange(0, pieces.shape[1], _STEP)))
-        places = (runs[:, None] + np.arange(_STEP)).ravel()
-        keys = np.sort(keys_of(pieces[:, places], places))
+        runs = places[::STEP]
+        known, keys = (np.sort(keys_of(pieces_at(self._samples, at), at)) for at in (grid, places))
         lags = lags_between(keys, known[np.searchsorted(known, keys) - 1])
         places, lags = keys[lags > 0] & (1 << _PLACE_BITS) - 1, lags[lags > 0]
         run, along = np.divmod(places - own, _PERIOD)
         # Drop chance matches at once: few-step noise has too many for the loop above.
-        near = (places - along)[:, None] + np.arange(0, _STEP + WIDTH, 2)
+        near = (places - along)[:, None] + np.arange(0, STEP + WIDTH, 2)
         bits = self._samples.view(np.int64)
         copy = bits[:, near]
         alike = (copy == bits[:, np.maximum(near - lags[:, None], 0)]).all((0, 2))
         alike &= (copy[..., 1:] != copy[..., :-1]).any(0).sum(-1) > 8
         least = np.full(len(runs), count)
         np.minimum.at(least, run[alike], lags[alike])
-        found = (least >= _LEAST) & (least < count)
+        found = (least >= LEAST) & (least < count)
         yield from zip((runs[found] + self._low).tolist(), least[found].tolist(), strict=True)
 
     def _equal(self, place: int, lag: int, way: int, most: int) -> int:

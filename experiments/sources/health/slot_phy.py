@@ -50,8 +50,11 @@ class SlotPhy:
         return float(score), float(slots.frequency_offset[slots.present].median())
 
 
-def steadiness(slots: Slots) -> Tensor:
-    """``[slots]`` from 0 to 1: how well the pilots agree with what the training predicts."""
+def steadiness(slots: Slots, symbols: int = 0) -> Tensor:
+    """``[slots]`` from 0 to 1: how well the pilots agree with what the training predicts.
+
+    Only so many ``symbols`` at the end of each count, if given.
+    """
     pilots = slots.observation.pilots
     assert pilots is not None
     layout, phase = pilots.layout, pilots.phase[..., -pilots.layout.data_symbols :]
@@ -59,6 +62,7 @@ def steadiness(slots: Slots) -> Tensor:
         return phase.real.new_ones(len(phase))
     places = [layout.used.index(k) for k in layout.pilot_subcarriers]
     sent = cells_of(layout, phase.dtype, phase.device).tones[: phase.shape[1]]
+    phase, sent, tones = phase[..., -symbols:], sent[:, -symbols:], pilots.tones[:, :, -symbols:]
     expected = torch.einsum("fuap,fut,utp->fatp", pilots.channel[..., places], phase, sent)
-    match = (expected.conj() * pilots.tones).real.sum((1, 2, 3)).relu().square()
-    return match / (power(expected).sum((1, 2, 3)) * power(pilots.tones).sum((1, 2, 3)) + TINY)
+    match = (expected.conj() * tones).real.sum((1, 2, 3)).relu().square()
+    return match / (power(expected).sum((1, 2, 3)) * power(tones).sum((1, 2, 3)) + TINY)

@@ -7,7 +7,7 @@ from typing import Protocol
 from torch import Tensor
 
 from ncma_torch.experiments.sources.health.findings import Finding, Findings
-from ncma_torch.experiments.sources.spliced import Spliced
+from ncma_torch.experiments.sources.spliced import Mend, Spliced
 from ncma_torch.ofdm.cleaning import Removed
 from ncma_torch.ofdm.front_end import Slots
 
@@ -98,15 +98,23 @@ class Watch:
         self._block = block.first
         for check in self.checks if self._rounds < _MOST_ROUNDS else ():
             if found := list(check.mends(block)):
-                mends = [each.mend for each in found if each.mend is not None]
-                # From the last to the first, since a mend may move all later places.
-                for mend in sorted(mends, key=lambda mend: -mend.place):
-                    self.signal = self.signal.mended(mend)
+                self._apply([each.mend for each in found if each.mend is not None])
                 self.findings.extend(found)
                 return False
         for check in self.checks:
             self.findings.extend(check.add(block))
         return True
+
+    def _apply(self, mends: list[Mend]) -> None:
+        """A mend moves all later places, and rewrites the stretches after it."""
+        if any(mend.changes for mend in mends):
+            for mend in sorted(mends, key=lambda mend: -mend.place):
+                self.signal = self.signal.mended(mend)
+            return
+        skipped = 0  # Cuts may come in thousands, so these go from the first to the last.
+        for mend in sorted(mends, key=lambda mend: mend.place):
+            self.signal = self.signal.mended(Mend(mend.place - skipped, mend.skip))
+            skipped += mend.skip
 
     def end(self) -> None:
         for check in self.checks:
