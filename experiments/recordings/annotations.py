@@ -4,6 +4,7 @@ import bisect
 import contextlib
 import heapq
 import json
+import math
 import tempfile
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -80,7 +81,7 @@ class Marks(contextlib.ExitStack, Generic[Watched]):
         self._spool.seek(0)
         for at, fields in heapq.merge(faults, map(json.loads, self._spool), key=lambda e: e[0]):
             start = max(min(int(at), end - 1), 0)
-            later = bisect.bisect_right(tunings, start + offset, lo=1, key=lambda each: each[0])
+            later = bisect.bisect_right(tunings, (start + offset, math.inf), lo=1)
             yield {
                 "core:sample_start": start + offset,
                 "core:sample_count": min(length, end - start),
