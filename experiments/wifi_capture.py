@@ -62,7 +62,7 @@ class WifiCapture:
         tuning = chip_rate, settings.signal_offset, settings.swap_iq
         signal = tuned(recording, self.sample_rate, *tuning)
         self.watch = watch_over(signal, self.phy)
-        self.done = self.passed = self.failed = 0
+        self.done = self.passed = self.failed = self._first_failed = 0
         self._resume = self._busy = -_MARGIN  # Frames that start before these are dealt with.
         self._loudest = 0.0, 0  # Until a frame passes: a level, and its sample in the file.
 
@@ -72,7 +72,10 @@ class WifiCapture:
         with closing(walk(self.watch, pace, self._find, torch.device("cpu"))) as blocks:
             for block, (received, busy) in blocks:
                 self.passed += len(received)
-                self.failed += len(block.starts) - len(received)
+                failed = set(block.starts) - {block.low + each.start for each in received}
+                if failed and not self.failed:
+                    self._first_failed = block.signal.source(max(min(failed), block.low))
+                self.failed += len(failed)
                 last = [block.low + each.start + _MARGIN for each in received[-1:]]
                 self._resume, self._busy = max([block.done, *last]), busy
                 if not self.passed:
@@ -90,7 +93,7 @@ class WifiCapture:
             causes = ": they are too weak or distorted, or are 802.11n or later" * (not explained)
             notes.append(
                 f"{self.failed:,} frame(s) in {recording.name} have a valid header but failed "
-                f"their check sequence (FCS){causes}."
+                f"their check sequence (FCS), the first at sample {self._first_failed:,}{causes}."
             )
         if self.passed <= self.failed and not (explained and self.passed):
             hint = tuning_hint(self.watch.signal.at(0), self.phy, self._standard, self._loudest[1])

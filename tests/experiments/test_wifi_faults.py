@@ -142,3 +142,13 @@ def test_annotations_hold_the_frames_and_the_faults(ncma, refusal, folder):
     assert "--overwrite" in refusal(*command)
     ncma("decode", folder / "day", folder / "a.sigmf-meta", *command[2:5], folder / "all")
     assert len(list((folder / "all").rglob("*.sigmf-meta"))) == 2
+
+
+def test_the_first_frame_that_fails_is_named():
+    sent = clean(10)
+    x = sent.samples.copy()
+    for start in sent.starts[[3, 7]]:
+        x[:, start + 800 : start + 1600] = x[:, start + 1600 : start + 2400] * 0.9
+    got = heard(x)
+    assert got.packets.total() == 8 and got.text.startswith("2 frame(s)")
+    assert got.sample == pytest.approx(sent.starts[3], abs=4)
