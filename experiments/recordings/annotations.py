@@ -47,8 +47,9 @@ class Marks(contextlib.ExitStack, Generic[Watched]):
 
     def _write(self, path: Path, metadata: Metadata, notes: Sequence[str]) -> None:
         fields = {key: value for key, value in metadata["global"].items() if key != "ncma:notes"}
-        declared = fields.get("core:extensions")
-        if EXTENSION not in (declared := declared if isinstance(declared, list) else []):
+        stated: object = fields.get("core:extensions")
+        declared: list[object] = stated if isinstance(stated, list) else []
+        if EXTENSION not in declared:
             fields["core:extensions"] = [*declared, EXTENSION]
         if notes:
             fields["ncma:notes"] = list(notes)
