@@ -9,6 +9,8 @@ from torch import Tensor
 from ncma_torch.experiments.sources.health.findings import Finding
 from ncma_torch.experiments.sources.health.watch import Block, Check, Phy
 
+_STILL = 1.5e-4  # Cycles a sample. A slower tone is DC, which changes with the gain.
+
 
 class Condition(Check):
     """Sums over the slots of one pass."""
@@ -26,7 +28,7 @@ class Condition(Check):
         self._name, self._slots = block.name, self._slots + len(live)
         parts = removed.tones, removed.frequency, removed.blanked, live
         tones, frequencies, blanked, live = torch.stack(parts).cpu()  # One wait for a GPU.
-        tones = tones.where((live > 0) & frequencies.isfinite(), 0)
+        tones = tones.where((live > 0) & (frequencies.abs() > _STILL), 0)
         if self._count("tone", tones.any(-1), block):
             level, antenna = tones.max(-1, keepdim=True)
             frequency = frequencies.gather(-1, antenna)[level > 0].median()

@@ -57,3 +57,9 @@ def test_a_fault_that_keeps_coming_is_told_once_in_flat_memory():
         "Once.",
     ]
     assert len(findings.kept) == 1001
+
+
+def test_dc_that_changes_with_the_gain_is_no_tone():
+    x = clean(20).samples.copy()
+    x[:, 28_700:] *= 10
+    assert heard(x).notes == []
