@@ -88,7 +88,8 @@ def decode(
     if is_first_rank():
         if not json:
             _print_tables(result)
-        _conclude(result, note)
+        _tell_notes(result, note)
+        _check_complete(result)
 
 
 def _follow(pipes: list[str], json: bool, settings: dict[str, Any]) -> None:
@@ -112,7 +113,8 @@ def _follow(pipes: list[str], json: bool, settings: dict[str, Any]) -> None:
                 say(f"In all: {point.packets['phy']:,} packet(s) in {point.slots:,} slot(s).")
 
         out.finish(result.model_dump(mode="json"), print_totals)
-        _conclude(result, out.note)
+        _tell_notes(result, out.note)
+    _check_complete(result)
 
 
 def _print_tables(result: "Result") -> None:
@@ -122,9 +124,12 @@ def _print_tables(result: "Result") -> None:
         print_files(result.files)
 
 
-def _conclude(result: "Result", tell: Callable[[str], None]) -> None:
+def _tell_notes(result: "Result", tell: Callable[[str], None]) -> None:
     incomplete = [file.user for file in result.files if not file.complete]
     for text in result.notes + [f"The file of user {user} is incomplete." for user in incomplete]:
         tell(text)
-    if incomplete:
+
+
+def _check_complete(result: "Result") -> None:
+    if not all(file.complete for file in result.files):
         raise Exit(1)

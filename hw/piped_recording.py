@@ -14,6 +14,7 @@ from ncma_torch.hw.pipes import Pipe
 from ncma_torch.hw.recording import Recording
 
 _AHEAD = 1 << 22  # Values that are taken in beyond those wanted, so that a radio need not wait.
+_PATIENCE = 10  # Waits in a row, after which a pipe that holds up the others is noted.
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,10 @@ class Follower:
     stop: Callable[[], object] | None = None
     on_note: Callable[[str], object] | None = None
 
+    def tell(self, text: str) -> None:
+        if self.on_note is not None:
+            self.on_note(text)
+
 
 class Feed:
     """Pipes that are read in step. ``samples`` and ``ended`` change only in :meth:`wait`."""
@@ -35,7 +40,7 @@ class Feed:
     def __init__(self, pipes: Sequence[Pipe], follower: Follower) -> None:
         self.pipes, self.follower = pipes, follower
         self.samples, self.ended, self.warnings = 0, False, list[str]()
-        self._raw = False
+        self._raw, self._blocked = False, 0
 
     @contextlib.contextmanager
     def flowing(self) -> Iterator[None]:
@@ -72,6 +77,13 @@ class Feed:
             self._raw = True
             for pipe in pipes:
                 _check_raw(pipe)
+        ahead = [pipe.name for pipe in pipes if pipe.samples >= pipe.limit > 0]
+        self._blocked = self._blocked + 1 if ahead and self.samples < wanted else 0
+        if self._blocked == _PATIENCE:
+            self.follower.tell(
+                f"{ahead[0]} is far ahead of another antenna's pipe, and must wait for it; "
+                "write the antennas side by side"
+            )
         if self.ended and not stopped:
             self.warnings += filter(None, map(self._left_over, pipes))
 

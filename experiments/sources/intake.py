@@ -1,8 +1,10 @@
 """When a pipe's next block is cut: once it is full, or once its samples have waited a moment."""
 
+import importlib
 import math
 
-from ncma_torch.experiments.sources.health.watch import Watch
+from ncma_torch.experiments.sources.health.watch import Block, Watch
+from ncma_torch.hw import suggest_format
 from ncma_torch.hw.piped_recording import Feed
 
 _HOLD = 0.2  # Seconds for which the newest samples wait: a fault may show only with later ones.
@@ -20,6 +22,9 @@ class Intake:
         most = math.ceil(_MOST_VALUES / watch.signal.channels / watch.signal.ratio)
         self._step, self._behind = min(step, most // 2), min(_BEHIND, most)
         self._signal, self._ripe, self._tried = watch.signal, 0, (0, 0, 0)
+        self._silent = True
+        if watch.signal.ratio != 1:  # Otherwise the first packets would wait a second for it.
+            importlib.import_module("scipy.signal")
 
     def wait(self, first: int, lead: int, tail: int) -> tuple[int, int] | None:
         """The end of the next block's own samples, and of those that can be read; None at the end.
@@ -47,8 +52,12 @@ class Intake:
             mended = False
         return None
 
-    def tell(self) -> None:
-        news, on_note = self.watch.findings.news(), self.feed.follower.on_note
-        if on_note is not None:
-            for text in news:
-                on_note(text)
+    def tell(self, block: Block) -> None:
+        """The new notes. An endless pipe in the wrong format would otherwise stay silent."""
+        news = self.watch.findings.news()
+        self._silent &= not block.starts
+        if self._silent and block.done >= _AHEAD:
+            self._silent = False
+            news += filter(None, [suggest_format(block.signal.at(0).recording)])
+        for text in news:
+            self.feed.follower.tell(text)

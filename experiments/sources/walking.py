@@ -48,8 +48,8 @@ def walk(
     recording, intake = watch.signal.at(begin).recording, None
     with ExitStack() as stack:
         if isinstance(recording, PipedRecording):
-            stack.enter_context(recording.feed.flowing())
             intake = Intake(recording.feed, watch, pace.step)
+            stack.enter_context(recording.feed.flowing())
         while True:
             arrived = intake.wait(begin, pace.lead + pace.grid, pace.tail) if intake else None
             signal = watch.signal
@@ -65,7 +65,7 @@ def walk(
                         break
                     begin = block.done
                     if intake:
-                        intake.tell()
+                        intake.tell(block)
                     yield block, found
                 else:
                     if not arrived:

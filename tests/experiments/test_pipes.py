@@ -145,10 +145,33 @@ def test_stop_ends_the_wait_for_a_first_writer(tmp_path):
     assert "pipe" not in [thread.name for thread in threading.enumerate()]
 
 
-def test_a_wrong_format_is_named():
-    with fed([damage.values(damage.clean(20).samples).tobytes()[:-3]]) as pipe:
-        text = damage.hear(pipe, **RAW | {"format": "ci16_le"}).text
-    assert "try --format cf32_le" in text and "last 5 bytes are ignored" in text
+def test_a_wrong_format_is_named_before_the_end():
+    notes = []
+
+    def stalling():
+        yield damage.values(damage.clean(20).samples).tobytes()[:-3]
+        for _ in range(100 * PATIENCE):
+            time.sleep(0.01 * (not notes))
+
+    with fed(stalling()) as pipe:
+        text = damage.hear(pipe, on_note=notes.append, **RAW | {"format": "ci8"}).text
+    assert "try --format cf32_le" in notes[0] and "last 1 bytes are ignored" in text
+
+
+def test_antennas_that_are_written_one_after_the_other_get_a_note():
+    notes = []
+    with fed(itertools.repeat(bytes(1 << 20))) as first, fed([]) as second:
+        os.mkfifo(never := second.with_name("never"))
+        decode([first, never], format="ci8", on_note=notes.append, stop=lambda: notes)
+    assert "side by side" in notes[0]
+
+
+def test_repeated_buffers_are_left_out_wherever_the_writer_stalls():
+    clean = damage.clean(20)
+    twice = np.concatenate([clean.samples[:, :32768], clean.samples[:, 16384:]], 1)
+    with fed(dribbled(damage.values(twice).tobytes())) as pipe:
+        got = damage.hear(pipe, **RAW)
+    assert got.packets == clean.packets and "repeated buffer" in got.text
 
 
 @pytest.mark.parametrize(
