@@ -72,10 +72,9 @@ class WifiCapture:
         with closing(walk(self.watch, pace, self._find, torch.device("cpu"))) as blocks:
             for block, (received, busy) in blocks:
                 self.passed += len(received)
-                failed = set(block.starts) - {block.low + each.start for each in received}
-                if failed and not self.failed:
-                    self._first_failed = block.signal.source(max(min(failed), block.low))
-                self.failed += len(failed)
+                if block.failed and not self.failed:
+                    self._first_failed = block.signal.source(max(block.failed[0], block.low))
+                self.failed += len(block.failed)
                 last = [block.low + each.start + _MARGIN for each in received[-1:]]
                 self._resume, self._busy = max([block.done, *last]), busy
                 if not self.passed:
@@ -134,7 +133,8 @@ class WifiCapture:
         at = torch.tensor(starts, device=block.samples.device)
         removed = clean.removed(0 * at, at, length, at.argsort())
         live, starts = heard_by(clean.samples[0], at), [low + start for start in starts]
-        return replace(block, starts=starts, removed=removed, live=live), (received, busy)
+        block = replace(block, starts=starts, failed=[low + start for start in failed])
+        return replace(block, removed=removed, live=live), (received, busy)
 
     def _frame(self, block: Block, found: WifiReception) -> WifiFrame:
         start, data = block.signal.source(block.low + max(found.start, 0)), found.data.numpy()

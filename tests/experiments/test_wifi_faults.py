@@ -152,3 +152,12 @@ def test_the_first_frame_that_fails_is_named():
     got = heard(x)
     assert got.packets.total() == 8 and got.text.startswith("2 frame(s)")
     assert got.sample == pytest.approx(sent.starts[3], abs=4)
+
+
+def test_a_radio_that_is_retuned_midway():
+    sent = clean(20)
+    x, place = sent.samples.copy(), sent.starts[8] - 100
+    x[:, place:] = radio.shifted(x[:, place:], -3e6)
+    got = heard(x)
+    assert got.packets.total() == 8 and got.sample == pytest.approx(place, abs=3200)
+    assert heard(x, **advised(got.notes[0])).packets.total() == 12

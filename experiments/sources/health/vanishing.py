@@ -7,6 +7,7 @@ import numpy as np
 from ncma_torch.experiments.sources.health.findings import Finding
 from ncma_torch.experiments.sources.health.slot_phy import SlotPhy
 from ncma_torch.experiments.sources.health.watch import Block, Check, Phy
+from ncma_torch.experiments.wifi_phy import WifiPhy
 from ncma_torch.kernels.phasors import power
 from ncma_torch.ofdm.cleaning import cleaned
 
@@ -23,9 +24,8 @@ class Vanishing(Check):
         self._judged, self._idle, self._skipped = -1, 0, 0
 
     def add(self, block: Block) -> Iterator[Finding]:
-        if block.slots is None:
-            return
-        starts = np.array([*self._last, *block.starts, block.done])
+        found = np.setdiff1d(block.starts, block.failed) if block.failed else block.starts
+        starts = np.array([*self._last, *found, block.done])
         self._last, pauses = starts[-9:-1].tolist(), np.diff(starts)
         if len(pauses) < 4:
             return
@@ -37,27 +37,43 @@ class Vanishing(Check):
             if self._skipped <= self._idle:  # Where users pause often, fewer pauses are read.
                 continue
             self._skipped = 0
-            if not self._goes_on(block, start, usual):
+            look = self._goes_on if isinstance(self.phy, SlotPhy) else self._moved
+            if not (why := look(block, start, usual)):
                 self._idle = 2 * self._idle + 1
                 continue
             sample = block.signal.source(start + self.phy.length)
-            yield Finding(
-                "slots vanish",
-                sample,
-                f"No slot is found in {block.name} for a time from sample {sample:,}, although the "
-                "signal stays as loud. Check whether the radio was retuned there, bytes were lost, "
-                "or another transmitter took over.",
-            )
+            noun = self.phy.noun
+            text = f"No {noun} is found in {block.name} for a time from sample {sample:,}, {why}"
+            yield Finding(f"{noun}s vanish", sample, text)
 
-    def _goes_on(self, block: Block, start: int, usual: int) -> bool:
+    def _moved(self, block: Block, start: int, usual: int) -> str | None:
+        """Other standards share Wi-Fi's band, so only frames at another frequency prove a fault."""
+        assert isinstance(self.phy, WifiPhy)
+        samples = block.signal.read(start + usual // 2, (_SPACINGS - 1) * usual)
+        passed, offset = self.phy.clarity(samples, far=True)
+        if not passed or abs(offset) * self.phy.layout.fft_size < 1:
+            return None
+        signal = block.signal.at(start)
+        hertz = round((offset + signal.centre * signal.ratio) * self.phy.sample_rate / 100) * 100
+        return (
+            f"where frames go on at a frequency offset of {hertz / 1e3:+,.1f} kHz, as if the radio "
+            f"was retuned. Decode those with --signal-offset {hertz}."
+        )
+
+    def _goes_on(self, block: Block, start: int, usual: int) -> str | None:
         """Whether most of the pause after this slot is about as loud as the slot."""
         assert isinstance(self.phy, SlotPhy)
         length = self.phy.length
         samples = block.signal.read(max(start - self.phy.layout.fft_size, 0), _SPACINGS * usual)
         snr = self.phy.find(samples[:, : 2 * length]).antenna_snr
         if snr is None or not len(snr) or snr[0].mean() < _CLEAR:
-            return False
+            return None
         signal = cleaned(samples[None], self.phy.layout)
         powers = power(signal.samples[0] - signal.offset[0, :, None]).mean(0)
         each = powers.unfold(0, usual, usual).sum(1)
-        return bool(each[1:].median() > _LOUD * each[0])
+        if each[1:].median() <= _LOUD * each[0]:
+            return None
+        return (
+            "although the signal stays as loud. Check whether the radio was retuned there, bytes "
+            "were lost, or another transmitter took over."
+        )

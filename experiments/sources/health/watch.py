@@ -39,6 +39,7 @@ class Block:
         first, done: its own samples. Those before them are dealt with.
         low: where ``samples`` begin. They reach beyond its own on both sides.
         starts: of its whole frames, in order.
+        failed: those of them whose check is known to fail. Only Wi-Fi's are decoded by now.
         slots: those frames, if they are NCMA's.
         settled: on a pipe that goes on, frames that start before it have arrived whole.
         removed, live: what was taken out of them, and which antennas heard them, as in `Slots`.
@@ -54,6 +55,7 @@ class Block:
     removed: Removed | None = None
     live: Tensor | None = None
     settled: int | None = None
+    failed: Sequence[int] = ()
 
     @property
     def name(self) -> str:
