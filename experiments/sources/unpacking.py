@@ -21,6 +21,16 @@ def stored_type(recording: Recording) -> np.dtype:
     return stored if stored.itemsize <= 2 or stored.str[1:] == "f4" else np.dtype("f4")
 
 
+def slipped(
+    recording: Recording, slips: tuple[int, ...], source: int, lost: int
+) -> tuple[int, ...]:
+    """The slips of all sources after one has lost so many bytes."""
+    out = list(slips or (0,) * len(recording.sources))
+    width = 2 * recording.sources[source].channels * stored_type(recording).itemsize
+    out[source] = (out[source] - lost) % width
+    return tuple(out) if any(out) else ()
+
+
 def realigned(samples: np.ndarray, recording: Recording, slips: tuple[int, ...]) -> np.ndarray:
     """One sample fewer: each source is read so many bytes of its `stored_type` later."""
     out, stored, row = samples[:, :-1].copy(), stored_type(recording), 0

@@ -1,8 +1,10 @@
 """The checks that every recording gets."""
 
+from ncma_torch.experiments.sources.health.bits import Bits
 from ncma_torch.experiments.sources.health.condition import Condition
 from ncma_torch.experiments.sources.health.lags import Lags
 from ncma_torch.experiments.sources.health.levels_clipping import Clipping
+from ncma_torch.experiments.sources.health.rails import Rails
 from ncma_torch.experiments.sources.health.repeats import Repeats
 from ncma_torch.experiments.sources.health.vanishing import Vanishing
 from ncma_torch.experiments.sources.health.watch import Phy, Watch
@@ -11,7 +13,9 @@ from ncma_torch.experiments.sources.tuning import Tuned
 
 # A fault of the bytes upsets all that is judged later, so the plainest faults come first.
 _CHECKS = (
+    Bits,
     Repeats,
+    Rails,
     Lags,
     Clipping,
     Condition,

@@ -17,14 +17,14 @@ class Finding:
         cause: a few words for its kind, such as "repeated samples".
         sample: of the file, at which it starts.
         text: the note. It names the recording, the cause, that sample, and the mend or the remedy.
-        explains: whether it accounts for lost packets, if it has no ``mend``.
+        explains: whether it accounts for lost packets; by default, if it has no ``mend``.
     """
 
     cause: str
     sample: int
     text: str
     mend: Mend | None = field(default=None, compare=False)
-    explains: bool = True
+    explains: bool | None = None
 
 
 class Findings:
@@ -51,7 +51,8 @@ class Findings:
 
     def explain(self, sample: int) -> bool:
         """Whether a fault that was not mended begins by this sample of the file."""
-        return any(each.explains and not each.mend and each.sample <= sample for each in self.kept)
+        early = (each for each in self.kept if each.sample <= sample)
+        return any(not each.mend if each.explains is None else each.explains for each in early)
 
     def notes(self) -> list[str]:
         """In the order of the file."""

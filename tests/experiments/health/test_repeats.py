@@ -123,7 +123,7 @@ def test_the_truth_is_on_the_timeline_without_repeats(tmp_path, replaced):
 
 def test_a_long_loop_is_told_too():
     x = clean(8).samples
-    noise = np.random.default_rng(0).normal(size=(2, 620_000)) * x[:, :250].std()
+    noise = np.random.default_rng(0).normal(size=(2, 1_240_000)).view(complex) * x[:, :250].std()
     got = heard(np.tile(np.concatenate([x, noise], 1), 2))
     assert got.packets == twice(clean(8).packets)
     assert "loop" in got.text and got.sample == x.shape[1] + 620_000

@@ -1,0 +1,125 @@
+"""Where rails may be out of order: antennas that miss the training, and power without frames."""
+
+from collections import Counter
+from collections.abc import Iterator
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from ncma_torch.experiments.sources.health.watch import Block
+from ncma_torch.kernels.phasors import TINY
+from ncma_torch.ofdm.subcarriers import FFT_SIZE, LONG_TRAINING, USED
+from ncma_torch.receivers.wifi.standard import LONG_TRAINING_AT
+
+_DEAF, _POOR = 0.7, 4.0  # SNRs that rails stay under if they are swapped, or out of step.
+_BEHIND = 0.12  # Of the best antenna's SNR.
+_LOST, _ALL_POOR = -1, -2
+_POINTS = 8  # At which the power is taken, in each frame's length.
+_HEAD = 32  # Samples at a block's end whose power is taken.
+_PATIENCE = 64  # How much further into a suspect stretch each new look lies.
+
+
+def deaf(snr: np.ndarray) -> np.ndarray:
+    """Which of ``[antennas, frames]`` hear so little that their rails may be at fault."""
+    return snr < (_BEHIND * snr.max(0)).clip(_DEAF, _POOR)
+
+
+def wifi_snr(samples: Tensor, starts: np.ndarray) -> np.ndarray:
+    """Roughly, ``[frames, antennas]``: by how smooth a channel the long training shows."""
+    times = np.arange(LONG_TRAINING_AT + FFT_SIZE)
+    heads = samples.numpy().take(starts[:, None] + times, 1, mode="clip").astype(np.complex128)
+    heads[~np.isfinite(heads)] = 0
+    turn = np.angle((heads[..., 48:144] * heads[..., 32:128].conj()).sum(-1, keepdims=True)) / 16
+    symbol = heads[..., -FFT_SIZE:] * np.exp(-1j * turn * times[:FFT_SIZE])
+    channel = np.fft.fft(symbol)[..., USED] * LONG_TRAINING
+    smooth = abs((channel[..., 1:] * channel[..., :-1].conj()).sum(-1))
+    return (smooth / ((abs(channel) ** 2).sum(-1) - smooth + TINY)).T
+
+
+class Suspects:
+    """Stretches of each symptom. The more often one misled, the longer its stretches must be."""
+
+    def __init__(self) -> None:
+        self.heard = False  # Whether the blocks so far held a frame.
+        self._covered, self._level = 0, 0.0  # Where the last frame ended, and the frames' power.
+        self._misled, self._seen = Counter[int](), set[tuple[int, int]]()
+        self._open: dict[int, int] = {}  # The length of each stretch that the last block ended in.
+        self._next: tuple[int, float, dict[int, int]] = 0, 0.0, {}
+
+    def of(self, block: Block, length: int) -> Iterator[tuple[int, int]]:
+        """Each place to look at, and where its stretch ends. Asking for more means a vain look."""
+        starts, snr = np.fromiter(block.starts, np.int64), _antenna_snr(block)
+        lost, level = self._lost(block, starts, length)
+        # Each kind has the places that show it and those that do not. Antennas are kinds from 0 up.
+        symptoms = {_LOST: (lost, starts)} if len(lost) or not len(starts) else {}
+        if len(starts) and snr.min() < _POOR:
+            for kind, bad in (_ALL_POOR, snr.max(0) < _POOR), *enumerate(deaf(snr)):
+                if bad.any():
+                    symptoms[kind] = starts[bad], starts[~bad]
+        looks, unfinished = [], {} if len(starts) else dict(self._open)
+        for kind, (bad, good) in symptoms.items():
+            if not len(bad):
+                continue
+            stretch = good.searchsorted(bad)
+            counts = np.arange(1, len(bad) + 1) - stretch.searchsorted(stretch)
+            counts += (stretch == 0) * self._open.get(kind, 0)
+            ends = bad[stretch.searchsorted(stretch, "right") - 1]
+            unfinished[kind] = int(counts[-1]) * (stretch[-1] == len(good))
+            due = (counts & (counts - 1) == 0) & (counts >= self._least(kind))
+            looks += [(*look, kind) for look in np.stack([bad, ends, counts], 1)[due].tolist()]
+        self._next = max([self._covered, *starts[-1:] + length]), level, unfinished
+        resume = dict.fromkeys(symptoms, (0, 0))
+        for place, end, count, kind in sorted(looks):
+            if count < self._least(kind) or (end == resume[kind][0] and count < resume[kind][1]):
+                continue
+            resume[kind] = end, _PATIENCE * count
+            if (kind, place) not in self._seen:
+                yield place, end
+                self._seen.add((kind, place))
+                self._misled[kind] += 1
+
+    def add(self, block: Block) -> None:
+        self._covered, self._level, self._open = self._next
+        self.heard |= bool(block.starts)
+        self._seen.clear()
+
+    def _least(self, kind: int) -> int:
+        return 1 << max(2 * self._misled[kind] - 2, 0)
+
+    def _lost(self, block: Block, starts: np.ndarray, length: int) -> tuple[np.ndarray, float]:
+        """A place in each frame's length that is loud and holds no frame, and the frames' power."""
+        last = min(block.done, block.signal.samples - length)
+        begins, ends = np.append(self._covered, starts + length), np.append(starts, last)
+        wide, step = ends - begins > 0.7 * length, max(length // _POINTS, 1)
+        count = (block.samples.shape[1] + block.low - block.first) // step // _POINTS * _POINTS
+        # A frame that begins just before the block's end must be told now, by its first samples.
+        edge = begins[-1] + FFT_SIZE < last == block.done
+        if not (wide.any() or edge) or not count:
+            return starts[:0], self._level
+        own, done = block.samples.detach()[:8, block.first - block.low :], block.done - block.first
+        parts = own[:, : count * step : step], own[:, max(done - _HEAD, 0) : done]
+        points = torch.cat(parts, 1).cpu().numpy()
+        places = block.first + step * np.arange(count)
+        with np.errstate(all="ignore"):
+            powers = np.nan_to_num(abs(points - points.mean(1, keepdims=True)) ** 2).mean(0)
+            powers, head = powers[:count], powers[count:].mean()
+            level, frame = self._level, starts.searchsorted(places, "right")
+            if len(on := places.searchsorted(starts[starts < places[-1]])):
+                level = float(np.median(powers[on] + powers[np.minimum(on + 1, count - 1)])) / 2
+            cells = np.sort(powers.reshape(-1, _POINTS).mean(1))
+            floor = 6 * cells[len(cells) // 10]
+            loud = min(level / 2, floor) if level else floor * (cells[-1] > 2 * floor)
+            bare = wide[frame] & (places >= begins[frame]) & (places < last)
+            powers = (powers * bare).reshape(-1, _POINTS)
+            at = np.flatnonzero(powers.mean(1) > loud)
+        lost = places[at * _POINTS + (powers[at] > loud).argmax(1)]
+        return np.append(lost, last) if edge and head > loud else lost, level
+
+
+def _antenna_snr(block: Block) -> np.ndarray:
+    """``[antennas, frames]``."""
+    if block.slots is None:
+        return wifi_snr(block.samples, np.array(block.starts, int) - block.low).T
+    assert block.slots.antenna_snr is not None
+    return block.slots.antenna_snr.detach().cpu().numpy().T.copy()
