@@ -64,3 +64,4 @@ def decode_recording(path: Path, receiver: str = "ncma", fft_size: int = 64) -> 
             json=True,
         )
     assert '"sha256"' in output.getvalue(), "nothing was decoded"
+    assert "repeated buffer" not in output.getvalue(), "the copies were not taken for a loop"

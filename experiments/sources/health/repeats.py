@@ -33,6 +33,11 @@ class Repeats(Check):
         signal, length = block.signal, self.phy.length
         tuned, high = signal.at(block.first), block.low + block.samples.shape[1]
         twin = self._signs.twin(block, length, self._loop, frames_only=self._pause > 0)
+        if not self._loop and (pair := self._signs.return_to_start(block)):
+            first, again = map(signal.source, pair)
+            if again - first > REACH and not self._is_noiseless(tuned.recording, again):
+                self._loop = again - first
+                return self.mends(block)
         if twin is None:
             if tuned.ratio == 1 and not tuned.centre:  # Otherwise no keys are equal.
                 return []
@@ -62,10 +67,6 @@ class Repeats(Check):
         ]
 
     def add(self, block: Block) -> Iterator[Finding]:
-        if not self._loop and (pair := self._signs.return_to_start(block)):
-            first, again = map(block.signal.source, pair)
-            if not self._is_noiseless(block.signal.at(block.first).recording, again):
-                self._loop = again - first
         self._signs.accept(block)
         self._pause = max(self._pause - 1, 0)
         if self._loop and not self._told:

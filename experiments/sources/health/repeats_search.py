@@ -57,8 +57,8 @@ def is_noiseless(samples: np.ndarray, fft_size: int, integers: bool) -> bool:
         return True
     strong = level[fft_size:] > level.mean() / 16
     change = (abs(samples[:, fft_size:] - samples[:, :-fft_size]) ** 2).sum(0)
-    same = strong & (change <= 1e-7 * level.mean())
-    return bool((same[3:] & same[2:-1] & same[1:-2] & same[:-3]).sum() > 0.02 * strong.sum())
+    same = np.convolve(change <= 1e-7 * level.mean(), np.ones(10), "same") == 10
+    return bool((same & strong).sum() > 0.03 * strong.sum())
 
 
 class Search:
