@@ -57,7 +57,8 @@ class Tuned:
 
     @property
     def samples(self) -> int:
-        return math.ceil(self.recording.samples / self.ratio)
+        """If every antenna lost samples, the signal is longer than the file."""
+        return math.ceil(self.recording.samples / self.ratio) - min(max(self.lags or (0,)), 0)
 
     @property
     def segments(self) -> tuple[tuple[int, int], ...]:
@@ -86,11 +87,12 @@ class Tuned:
         out = torch.zeros(
             self.channels, count, dtype=torch.complex64, device="cpu", pin_memory=pinned
         )
+        held = math.ceil(self.recording.samples / self.ratio)
         ways = list(zip(lags, self.since or (0,) * self.channels, strict=True))
         for lag, since in set(ways):
             rows = [channel for channel, own in enumerate(ways) if own == (lag, since)]
             silent = max(math.ceil(since / self.ratio) - lag - start, 0)
-            for first in range(silent, min(count, self.samples - start - lag), step):
+            for first in range(silent, min(count, held - start - lag), step):
                 part = self._converted(start + lag + first, min(step, count - first), rows)
                 out[rows, first : first + part.shape[1]] = part
         return out

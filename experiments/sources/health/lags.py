@@ -1,116 +1,211 @@
-"""Antennas whose samples are out of step, as when their files began at different times."""
+"""Antennas that fall out of step: one lost or gained samples, or its file began at another time."""
 
-from collections.abc import Iterator
-from dataclasses import replace
+from collections.abc import Iterator, Sequence
 
-import torch
 from torch import Tensor
 
 from ncma_torch.experiments.sources.health.findings import Finding
-from ncma_torch.experiments.sources.health.slot_phy import SlotPhy
-from ncma_torch.experiments.sources.health.watch import Block, Check
-from ncma_torch.experiments.sources.spliced import Mend, Spliced
-from ncma_torch.experiments.sources.tuning import Tuned
-from ncma_torch.kernels.phasors import power, unit
-from ncma_torch.ofdm.cleaning import cleaned
-from ncma_torch.ofdm.detection import clean
-from ncma_torch.ofdm.front_end import Slots, find_slots, observe_slots
-from ncma_torch.ofdm.layout import FrameLayout
+from ncma_torch.experiments.sources.health.lag_probes import RUN, SMALL, Probes
+from ncma_torch.experiments.sources.health.lag_seams import (
+    NEVER,
+    Seam,
+    keeps_time,
+    passed_alone,
+    shifted,
+)
+from ncma_torch.experiments.sources.health.lag_search import CHUNK, PATHS, Pair, stretch
+from ncma_torch.experiments.sources.health.watch import Block, Check, Phy
+from ncma_torch.experiments.sources.spliced import Mend
 
-_FRAMES = 48  # Lengths of a frame in which slots are compared, which bounds the lag.
-_WEAK, _OFTEN = 0.15, 0.3  # An antenna's SNR over the best one's, and the share of such slots.
-_ALIKE = 0.06  # Coherence beyond chance, from which two antennas heard the same data.
+_CAUSE = "lag between antennas"
+_BRIEF, _NEAR, _FAR = 1 << 14, 1 << 17, 1 << 20  # Lags that are searched, as the doubt grows.
+_AGREED = 0.62  # Share of a few frames that must match at a lag. Their training alone gives less.
+_LONGEST_PAUSE = 1 << 12  # Frames. After a search in vain, the pause grows fourfold.
+_TRIAL = 8  # Frames that are decoded to judge a remedy.
 
 
 class Lags(Check):
-    _in_step = False
+    def __init__(self, phy: Phy) -> None:
+        super().__init__(phy)
+        self._probes, self._frames = Probes(phy), 0
+        # Brief runs of unlike frames come by chance too. Their pauses must hide no long one.
+        self._resume: dict[int | None, int] = {}  # For each antenna, and for brief runs.
+        self._pauses: dict[int | None, int] = {}
+
+    def add(self, block: Block) -> tuple[()]:
+        self._probes.before = [*self._probes.before, *block.starts[-_TRIAL:]][-_TRIAL:]
+        self._frames += len(block.starts)
+        return ()
 
     def mends(self, block: Block) -> Iterator[Finding]:
-        if self._in_step or not block.starts or not isinstance(self.phy, SlotPhy):
+        probes, signal = self._probes, block.signal
+        due = [a for a in range(signal.channels) if block.starts and self._due(a, block.starts[-1])]
+        for at in probes.suspects(block, due) if due else ():
+            if probes.unlike(signal, run := probes.run(block, at)).all(0)[due].any():
+                probes.choose_reference(signal, run)
+                break
+        else:
             return
-        assert block.slots is not None
-        self._in_step, signal = True, block.signal.at(block.first)
-        if not look_uneven(block.slots):
-            return
-        lags = find_lags(signal, block.starts[0], self.phy.layout, self.phy.sent.users)
-        for antenna, lag in enumerate(lags):
-            if lag:
-                text = (
-                    f"Antenna {antenna} of {signal.recording.name} is "
-                    f"{round(lag * signal.ratio):,} samples late, behind antenna {lags.index(0)}. "
-                    "That lag was undone."
-                )
-                yield Finding("lag between antennas", 0, text, Mend(0, changes={"lags": lags}))
+        starts = [*probes.before, *block.starts, *probes.run(block, len(block.starts) - 1)[1:]]
+        unlike = probes.unlike(signal, starts)
+        for frame, antenna in unlike.unfold(0, RUN, 1).all(-1).nonzero().tolist():
+            if not self._due(antenna, place := starts[frame]):
+                continue
+            later = starts[frame : frame + int(unlike[frame:, antenna].cumprod(0).sum())]
+            key = antenna if len(later) >= _TRIAL else None
+            if not self._due(key, place):
+                continue
+            if found := self._look(block, starts, later, antenna, unlike):
+                yield found
+                return
+            self._pauses[key] = pause = min(4 * self._pauses.get(key, 1), _LONGEST_PAUSE)
+            self._resume[key] = place + pause * self.phy.length
+
+    def _due(self, antenna: int | None, place: int) -> bool:
+        return antenna != self._probes.reference and place >= self._resume.get(antenna, place)
+
+    def _look(
+        self, block: Block, starts: list[int], later: list[int], antenna: int, unlike: Tensor
+    ) -> Finding | None:
+        """``antenna`` is unlike the reference in the ``later`` ones of these frames."""
+        signal, reference, place = block.signal, self._probes.reference, later[0]
+        frame, brief = starts.index(place), len(later) < _TRIAL and later[-1] < starts[-1]
+        if (since := signal.at(place).since) and since[antenna] == NEVER:
+            return self._take_back(block, antenna, later)
+        pair = Pair(signal, reference, antenna)
+        like = (~unlike[:frame, antenna]).nonzero()[:, 0].tolist()
+        before = starts[: like[-1] + 1] if like else []
+        if (lag := self._lag(pair, later, _BRIEF if brief else _NEAR)) is None:
+            if brief or (kept := self._kept_alone(pair, before, place)) is None:
+                return None
+            if (lag := self._lag(pair, later, _FAR)) is None:
+                return self._leave_out(block, reference + antenna - kept, kept, place)
+        usual = self._probes.usual[antenna] - self._probes.usual[reference]
+        if abs(lag - usual) <= PATHS // 2:
+            return None
+        apart = unlike[frame : frame + RUN].sum(0).tolist()
+        stayed = [each for each, count in enumerate(apart) if count < RUN - 1]
+        left = [
+            each
+            for each in range(signal.channels)
+            if each not in stayed and self._holds(Pair(signal, reference, each), later, lag)
+        ] or [antenna]
+        sides = (stayed, left) if lag > 0 else (left, stayed)
+        pair, usual = (pair, usual) if lag > 0 else (pair.flipped, -usual)
+        if like or self._frames > len(self._probes.before):
+            first, last = (before[-2:] or starts)[0], starts[frame + RUN - 1] + self.phy.length
+            seam = Seam.between(pair, abs(lag), first, last, usual)
+            found = self._join(block, seam, *sides, before, starts)
+        else:
+            found = self._align(block, *sides, abs(lag))
+        assert found.mend is not None
+        if abs(lag) <= SMALL and not self._pays(block, found.mend, later, abs(lag)):
+            for each in left:
+                self._probes.usual[each] = lag + self._probes.usual[reference]
+            return None
+        for each in left:
+            self._probes.usual[each] = self._probes.usual[reference]
+            self._pauses.pop(each, 0)
+        return found
+
+    def _join(
+        self,
+        block: Block,
+        seam: Seam,
+        early: list[int],
+        late: list[int],
+        before: list[int],
+        starts: list[int],
+    ) -> Finding:
+        signal = block.signal
+        filled, lone = seam.at_filler(self.phy.length), len(late) == 1 < len(early)
+        seam, gain = filled or seam, bool(filled) or seam.is_gain(self.phy, before[-_TRIAL:], lone)
+        moved = late if gain else early
+        mend = seam.mend(self.phy, moved, gain, starts)
+        # The frames at the seam, and those that only one side holds, stay unlike.
+        blind = range(signal.channels) if self._probes.reference in moved else moved
+        self._resume.update(dict.fromkeys(blind, seam.place + (0 if gain else seam.lag)))
+        tuned = signal.at(seam.place)
+        own = round((tuned.lags or [0] * signal.channels)[moved[0]] * tuned.ratio)
+        sample = max(signal.source(seam.place) + own, 0)
+        text = (
+            f"{_named(moved)} of {block.name} {'gained' if gain else 'lost'} "
+            f"{round(seam.lag * tuned.ratio):,} samples at sample {sample:,}, and fell out of step "
+            f"with {_named(early if gain else late).lower()}. That lag was undone."
+        )
+        return Finding(_CAUSE, sample, text, mend)
+
+    def _align(self, block: Block, early: list[int], late: list[int], lag: int) -> Finding:
+        text = (
+            f"{_named(late)} of {block.name} {'are' if late[1:] else 'is'} "
+            f"{round(lag * block.signal.ratio):,} samples late, behind antenna {early[0]}, from "
+            "sample 0 on. That lag was undone."
+        )
+        return Finding(_CAUSE, 0, text, shifted(block.signal, 0, late, lag))
+
+    def _leave_out(self, block: Block, antenna: int, kept: int, place: int) -> Finding:
+        """It would give transmissions again that the other has given."""
+        signal, self._probes.reference = block.signal, kept
+        self._resume[antenna], place = place + _TRIAL * self.phy.length, max(place - PATHS, 0)
+        text = (
+            f"Antenna {antenna} of {block.name} is out of step with antenna {kept} from sample "
+            f"{signal.source(place):,} on, and no lag of up to {round(_FAR * signal.ratio):,} "
+            "samples fits. It was left out from there; decode it alone for its own packets."
+        )
+        mend = shifted(signal, place, [antenna], 0, NEVER)
+        return Finding(_CAUSE, signal.source(place), text, mend)
+
+    def _take_back(self, block: Block, antenna: int, starts: list[int]) -> Finding | None:
+        signal, place = block.signal, max(starts[0] - PATHS, 0)
+        heard = signal.mended(shifted(signal, place, [antenna], 0))
+        if (lag := self._lag(Pair(heard, self._probes.reference, antenna), starts, _FAR)) is None:
+            return None
+        self._resume[antenna] = place + self.phy.length
+        text = (
+            f"Antenna {antenna} of {block.name} is used again from sample {signal.source(place):,} "
+            f"on, with a lag of {round(lag * signal.ratio):,} samples undone."
+        )
+        return Finding(_CAUSE, signal.source(place), text, shifted(signal, place, [antenna], lag))
+
+    def _lag(self, pair: Pair, starts: Sequence[int], reach: int) -> int | None:
+        """By how much ``pair.other`` is late in these frames, if that is beyond doubt."""
+        places = [start + self.phy.layout.training_length for start in starts[:RUN]]
+        span = self._span(starts[:RUN])
+        lag = pair.search([*places, pair.loudest(*span), pair.flipped.loudest(*span)], reach)
+        if not self._holds(pair, starts, lag):
+            return None
+        places = self._probes.data(starts[:64])
+        return pair.refined(places, lag) if lag > 0 else -pair.flipped.refined(places, -lag)
+
+    def _holds(self, pair: Pair, starts: Sequence[int], lag: int) -> bool:
+        """All that the early antenna holds, the late one must hold too."""
+        early = pair if lag > 0 else pair.flipped
+        spans = {self._span(starts[1:count]) for count in (RUN + 1, 4 * RUN)}  # Past the seam.
+        return any(early.agreement(*span, abs(lag)) > _AGREED for span in spans)
+
+    def _span(self, starts: Sequence[int]) -> tuple[int, int]:
+        return starts[0], min(starts[-1] + self.phy.length, starts[0] + 2 * _NEAR)
+
+    def _pays(self, block: Block, mend: Mend, starts: Sequence[int], lag: int) -> bool:
+        span = starts[0] - CHUNK, (min(len(starts), 3 * _TRIAL) + 1) * self.phy.length
+        signals = block.signal, block.signal.mended(mend)
+        old, new = (len(self.phy.passed(stretch(each, *span))) for each in signals)
+        return new >= (max(old, 1) if lag > self.phy.layout.prefix else old + 2)
+
+    def _kept_alone(self, pair: Pair, before: list[int], place: int) -> int | None:
+        """If each of two antennas decodes frames of its own, the one to go on with."""
+        span, antennas = (place - CHUNK, _TRIAL * self.phy.length), [pair.one, pair.other]
+        one, other = (passed_alone(self.phy, pair.signal, each, *span) for each in antennas)
+        if not len(one) or not len(other):
+            return None
+        shared = ((one[:, None] - other).abs() <= SMALL).any(1).float().mean() > 0.5
+        both = self.phy.passed(stretch(pair.signal, *span)[antennas])
+        if shared and len(both) >= max(len(one), len(other)):
+            return None
+        better = keeps_time(before, other) and not keeps_time(before, one)
+        return pair.other if better else pair.one
 
 
-def look_uneven(slots: Slots) -> bool:
-    """Whether some antenna often misses what another hears well, or hears other data."""
-    snr = slots.antenna_snr
-    assert snr is not None
-    weak = snr < _WEAK * snr.amax(-1, keepdim=True)
-    y = unit(slots.observation.y[:8])
-    coherence = power((y[..., 1:] * y[..., :-1].conj()).mean(1)).mean((0, 1))
-    unlike = coherence < 1 / y.shape[1] + _ALIKE / 2
-    return bool(weak.float().mean(0).max() > _OFTEN) or bool(unlike.any())
-
-
-def without_cut_antennas(slots: Slots, signal: Spliced, layout: FrameLayout) -> Slots:
-    """The last slots may end after a late antenna's samples do. The others then decode them."""
-    if not (lags := signal.at(signal.samples).lags) or slots.live is None:
-        return slots
-    late = slots.start.new_tensor(lags)
-    cut = (slots.start[:, None] + late + layout.length > signal.samples + layout.prefix) & (
-        late > 0
-    )
-    live = slots.live & ~cut
-    at = (cut.any(-1) & live.any(-1) & (slots.start >= 0)).nonzero()[:, 0]
-    if not len(at):
-        return slots
-    some, samples = slots[at], []
-    for start in some.start.tolist():
-        read = signal.read(start, layout.length)
-        samples.append(torch.nn.functional.pad(read, (0, layout.length - read.shape[1])))
-    frames = clean(cleaned(torch.stack(samples).to(at.device), layout).samples)
-    places = torch.arange(len(at), device=at.device), 0 * at, some.common_offset, some.present
-    seen = observe_slots(frames, *places, layout, live[at])
-    return replace(
-        slots, observation=slots.observation.map(lambda a, b: a.index_copy(0, at, b), seen)
-    )
-
-
-def find_lags(signal: Tuned, near: int, layout: FrameLayout, users: int) -> tuple[int, ...]:
-    """Each antenna's lag behind the first to hear, or nothing if the prefix covers them all.
-
-    Each antenna is searched alone. Slots are paired by their data, since all share their training.
-    """
-    samples = signal.read(max(near - layout.length, 0), _FRAMES * layout.length)
-    found = find_slots(samples[:, None], layout, users).only_whole()
-    if not len(found.row):
-        return ()
-    own = [found[found.row == antenna] for antenna in range(signal.channels)]
-    most = max(own, key=lambda slots: len(slots.row))
-    lags = [_lag(most, slots) for slots in own]
-    known = sorted(lag for lag in lags if lag is not None)
-    if not known:
-        return ()
-    # Antennas that differ only by their paths share one lag.
-    steps = [known[0]]
-    for lag in known:
-        steps += [lag] * (lag - steps[-1] > layout.prefix // 2)
-    late = [0 if lag is None else max(s for s in steps if s <= lag) - steps[0] for lag in lags]
-    return tuple(late) if any(late) else ()
-
-
-def _lag(first: Slots, second: Slots) -> int | None:
-    if not len(second.row):
-        return None
-    one, other = (unit(slots.observation.y[..., 0]) for slots in (first, second))
-    symbols = one.shape[1]
-    coherence = power(torch.einsum("atk,btk->abk", one.conj(), other) / symbols).mean(-1)
-    best, partner = coherence.max(1)
-    lags: Tensor = (second.start[partner] - first.start)[best > 1 / symbols + _ALIKE]
-    if not len(lags):
-        return None
-    # Frames that repeat their data pair up at random, and show no one lag.
-    middle = lags.median()
-    return int(middle) if ((lags - middle).abs() <= 8).float().mean() > 0.6 else None
+def _named(antennas: list[int]) -> str:
+    *most, last = map(str, antennas)
+    return f"Antennas {', '.join(most)} and {last}" if most else f"Antenna {last}"

@@ -10,6 +10,7 @@ from ncma_torch.experiments.sources.health.findings import Finding, Findings
 from ncma_torch.experiments.sources.spliced import Mend, Spliced
 from ncma_torch.ofdm.cleaning import Removed
 from ncma_torch.ofdm.front_end import Slots
+from ncma_torch.ofdm.layout import FrameLayout
 
 _MOST_ROUNDS = 64  # Of mending one block.
 
@@ -19,11 +20,13 @@ class Phy(Protocol):
 
     Attributes:
         noun: what a frame is called in notes.
+        layout: their grid and training.
         length: samples that hold a typical frame.
         sample_rate: of the signal.
     """
 
     noun: str
+    layout: FrameLayout
     length: int
     sample_rate: float
 
