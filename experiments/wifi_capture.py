@@ -37,6 +37,7 @@ _MAX_SAMPLE_RATE = 250e6
 _RATE_TOLERANCE = 50e-6  # The receiver takes what is left for clock drift.
 _BLOCK = 1 << 20  # Chips.
 _GRID = 2048
+_LAST = 56  # Chips from the end that the receiver gives to the frame's last one.
 _MARGIN = 256  # Chips around a block: two reads may place one frame a little differently.
 _SPARSE = 32
 
@@ -125,16 +126,17 @@ class WifiCapture:
             if bisect(good, start + _MARGIN) > bisect(good, start - _MARGIN):
                 busy = low + end
             elif busy <= low + start < block.done:
-                failed.append(start)
+                failed.append((start, end + _LAST))
                 busy = low + end
-        if not (starts := sorted(good + failed)):
+        if not (starts := sorted(good + [start for start, _ in failed])):
             return block, (received, busy)
         self.phy.expect(length := median_high(end - start for start, end in tried))
         at = torch.tensor(starts, device=block.samples.device)
         removed = clean.removed(0 * at, at, length, at.argsort())
         live, starts = heard_by(clean.samples[0], at), [low + start for start in starts]
-        block = replace(block, starts=starts, failed=[low + start for start in failed])
-        return replace(block, removed=removed, live=live), (received, busy)
+        lost = {low + start: low + end for start, end in failed}
+        block = replace(block, starts=starts, removed=removed, live=live, failed=lost)
+        return block, (received, busy)
 
     def _frame(self, block: Block, found: WifiReception) -> WifiFrame:
         start, data = block.signal.source(block.low + max(found.start, 0)), found.data.numpy()

@@ -10,6 +10,7 @@ import torch
 from torch import Tensor
 
 from ncma_torch.errors import InputError
+from ncma_torch.experiments.sources.levelling import Levels
 from ncma_torch.experiments.sources.unpacking import PIECE, realigned, signed, unwrapped
 from ncma_torch.hw import Recording
 from ncma_torch.kernels.phasors import rotation
@@ -36,6 +37,7 @@ class Tuned:
         masks: the range to which each antenna's integers were masked, or 0.
         wraps: the range in which values wrap around, or 0.
         mirrored: the antennas whose rails are the other way round than ``swapped`` says.
+        levels: the gains that undo steps inside frames, in samples of the file.
         sure: whether the user said how the rails begin.
     """
 
@@ -49,6 +51,7 @@ class Tuned:
     masks: tuple[float, ...] = ()
     wraps: float = 0.0
     mirrored: tuple[int, ...] = ()
+    levels: Levels | None = None
     sure: bool = field(default=False, compare=False)
 
     @property
@@ -120,7 +123,7 @@ class Tuned:
         turns = max(start - margin, 0) // up  # Both grids of samples meet after each.
         first, skipped = turns * down, start - turns * up
         samples = self.stored(first, math.ceil((skipped + count + margin) * self.ratio))
-        samples = samples[rows]
+        samples = (self.levels.applied(samples, first) if self.levels else samples)[rows]
         if self.swapped:
             samples = torch.complex(samples.imag, samples.real)
         if self.centre or up != down:  # A shift would turn the recorder's DC into a tone.

@@ -4,7 +4,9 @@ from ncma_torch.experiments.sources.health.bits import Bits
 from ncma_torch.experiments.sources.health.condition import Condition
 from ncma_torch.experiments.sources.health.lags import Lags
 from ncma_torch.experiments.sources.health.levels_clipping import Clipping
+from ncma_torch.experiments.sources.health.levels_steps import GainSteps
 from ncma_torch.experiments.sources.health.rails import Rails
+from ncma_torch.experiments.sources.health.rate import Rate
 from ncma_torch.experiments.sources.health.repeats import Repeats
 from ncma_torch.experiments.sources.health.vanishing import Vanishing
 from ncma_torch.experiments.sources.health.watch import Phy, Watch
@@ -17,6 +19,8 @@ _CHECKS = (
     Repeats,
     Rails,
     Lags,
+    Rate,
+    GainSteps,
     Clipping,
     Condition,
     Vanishing,

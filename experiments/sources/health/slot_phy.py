@@ -55,14 +55,19 @@ def steadiness(slots: Slots, symbols: int = 0) -> Tensor:
 
     Only so many ``symbols`` at the end of each count, if given.
     """
+    expected, tones = expected_pilots(slots, symbols)
+    if not tones.shape[-1]:
+        return tones.real.new_ones(len(tones))
+    match = (expected.conj() * tones).real.sum((1, 2, 3)).relu().square()
+    return match / (power(expected).sum((1, 2, 3)) * power(tones).sum((1, 2, 3)) + TINY)
+
+
+def expected_pilots(slots: Slots, symbols: int = 0) -> tuple[Tensor, Tensor]:
+    """``[slots, antennas, symbols, pilots]``: what the training predicts, and what was received."""
     pilots = slots.observation.pilots
     assert pilots is not None
     layout, phase = pilots.layout, pilots.phase[..., -pilots.layout.data_symbols :]
-    if not layout.pilot_subcarriers:
-        return phase.real.new_ones(len(phase))
     places = [layout.used.index(k) for k in layout.pilot_subcarriers]
     sent = cells_of(layout, phase.dtype, phase.device).tones[: phase.shape[1]]
     phase, sent, tones = phase[..., -symbols:], sent[:, -symbols:], pilots.tones[:, :, -symbols:]
-    expected = torch.einsum("fuap,fut,utp->fatp", pilots.channel[..., places], phase, sent)
-    match = (expected.conj() * tones).real.sum((1, 2, 3)).relu().square()
-    return match / (power(expected).sum((1, 2, 3)) * power(tones).sum((1, 2, 3)) + TINY)
+    return torch.einsum("fuap,fut,utp->fatp", pilots.channel[..., places], phase, sent), tones

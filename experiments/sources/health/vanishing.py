@@ -24,7 +24,7 @@ class Vanishing(Check):
         self._judged, self._idle, self._skipped = -1, 0, 0
 
     def add(self, block: Block) -> Iterator[Finding]:
-        found = np.setdiff1d(block.starts, block.failed) if block.failed else block.starts
+        found = np.setdiff1d(block.starts, [*block.failed]) if block.failed else block.starts
         starts = np.array([*self._last, *found, block.done])
         self._last, pauses = starts[-9:-1].tolist(), np.diff(starts)
         if len(pauses) < 4:

@@ -1,7 +1,7 @@
 """The watch over one pass: it shows each block to every check, and applies the mends."""
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Protocol
 
 from torch import Tensor
@@ -42,10 +42,10 @@ class Block:
         first, done: its own samples. Those before them are dealt with.
         low: where ``samples`` begin. They reach beyond its own on both sides.
         starts: of its whole frames, in order.
-        failed: those of them whose check is known to fail. Only Wi-Fi's are decoded by now.
         slots: those frames, if they are NCMA's.
         settled: on a pipe that goes on, frames that start before it have arrived whole.
         removed, live: what was taken out of them, and which antennas heard them, as in `Slots`.
+        failed: the starts of the Wi-Fi frames whose FCS fails, each with its end.
     """
 
     signal: Spliced
@@ -58,7 +58,7 @@ class Block:
     removed: Removed | None = None
     live: Tensor | None = None
     settled: int | None = None
-    failed: Sequence[int] = ()
+    failed: Mapping[int, int] = field(default_factory=dict)
 
     @property
     def name(self) -> str:
@@ -78,7 +78,10 @@ class Check:
         self.phy = phy
 
     def mends(self, block: Block) -> Iterable[Finding]:
-        """Findings with a mend that is beyond doubt. The block then comes again, read anew."""
+        """Findings with a mend that is beyond doubt. The block then comes again, read anew.
+
+        A finding without a text only mends, and leaves the note to `end`.
+        """
         return ()
 
     def add(self, block: Block) -> Iterable[Finding]:
@@ -104,7 +107,7 @@ class Watch:
         for check in self.checks if self._rounds < _MOST_ROUNDS else ():
             if found := list(check.mends(block)):
                 self._apply([each.mend for each in found if each.mend is not None])
-                self.findings.extend(found)
+                self.findings.extend(each for each in found if each.text)
                 return False
         for check in self.checks:
             self.findings.extend(check.add(block))

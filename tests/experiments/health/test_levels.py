@@ -38,3 +38,42 @@ def test_wifi_clipping():
     sent = wifi_damage.clean()
     got = wifi_damage.heard(clipped(sent.samples, sent.starts[7]))
     assert "clipping" in got.text and abs(got.sample - sent.starts[7]) < 300
+
+
+def stepped(sent, db, at=1280, end=2560, frames=slice(None), rows=slice(None)):
+    x = sent.samples.copy()
+    for start in sent.starts[frames]:
+        x[rows, start + at : start + end] *= 10 ** (db / 20)
+    return x
+
+
+@pytest.mark.parametrize(("db", "at"), [(-12, 1280), (-20, 1280), (-6, 1280), (30, 2000)])
+def test_a_gain_step_in_each_slot_is_levelled(db, at):
+    sent = damage.clean()
+    got = damage.heard(stepped(sent, db, at))
+    assert got.packets == sent.packets and len(got.notes) == 1
+    assert f"{'rises' if db > 0 else 'falls'} by about {abs(db)} dB inside 40 " in got.text
+    assert abs(got.sample - sent.starts[0] - at) < 8
+
+
+def test_steps_in_some_slots_of_one_late_antenna():
+    sent = damage.clean()
+    x = stepped(sent, -20, frames=slice(7, None, 9), rows=1)
+    got = damage.heard(np.stack([x[0], np.roll(x[1], 100)]), batch=12)
+    assert got.packets == sent.packets and "inside 4 frame(s), on antenna 1," in got.text
+
+
+def test_a_step_between_slots_and_a_burst_are_no_gain_steps():
+    sent = damage.clean()
+    x, rng = sent.samples.copy(), np.random.default_rng(0)
+    x[:, sent.starts[20] - 100 :] *= 10
+    for start in sent.starts[:20]:
+        burst = rng.standard_normal((2, 800, 2)) @ [1, 1j]
+        x[:, start + 1200 : start + 2000] += 7 * sent.samples.std() * burst
+    assert "gain" not in damage.heard(x).text
+
+
+def test_wifi_gain_steps():
+    sent = wifi_damage.clean(mbps=36, length=600, snr=28)
+    got = wifi_damage.heard(stepped(sent, -20, 1500, 3120))
+    assert got.packets == sent.packets and "falls by about 20 dB" in got.text
