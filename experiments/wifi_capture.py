@@ -74,7 +74,7 @@ class WifiCapture:
             for block, (received, busy) in blocks:
                 self.passed += len(received)
                 if block.failed and not self.failed:
-                    self._first_failed = block.signal.source(max(block.failed[0], block.low))
+                    self._first_failed = block.signal.source(max(min(block.failed), block.low))
                 self.failed += len(block.failed)
                 last = [block.low + each.start + _MARGIN for each in received[-1:]]
                 self._resume, self._busy = max([block.done, *last]), busy
