@@ -13,7 +13,7 @@ CHUNK = 512  # Samples that are compared at once.
 PATHS = 8  # Two antennas' paths differ by no more than so many samples.
 ALIKE = 0.05  # Other data give 0 ± 0.01, their pilots up to 0.03, and n users about 1 / n.
 _FLOOR = 48  # Lags up to here show what tones and pilots add at every lag.
-_PROBE = 3 * CHUNK
+_PROBE, _PEAKS = 3 * CHUNK, 12
 
 
 def profile(one: Tensor, other: Tensor) -> Tensor:
@@ -82,8 +82,8 @@ class Pair:
         """Each frame's paths pull the peak aside, but those of many frames cancel."""
         return lag + int(profile(*self.chunks(places, lag)).sum(0).argmax()) - _FLOOR
 
-    def search(self, places: Sequence[int], reach: int) -> int:
-        """The likeliest lag within ``reach``, a power of two, for the data at these places."""
+    def search(self, places: Sequence[int], reach: int) -> list[int]:
+        """The likeliest lags within ``reach``, a power of two, for the data at these places."""
         reach = min(reach, 1 << self.signal.samples.bit_length())
         total = torch.zeros(2 * (reach - _PROBE) + 1, device="cpu")
         for place in places:
@@ -100,10 +100,15 @@ class Pair:
             # What one antenna lost is only found from the other's side.
             total += match[1] + match[0].flip(0)
         score = sums(total - total.median(), 2 * PATHS + 1)
-        lags = torch.arange(len(score), device="cpu") + (PATHS + _PROBE - reach)
-        # Frames that repeat their data match at many lags.
-        best = lags[score >= min(score.max(), 0.8 * score.max())]
-        return int(best[best.abs().argmin()])
+        # Training matches at many lags, and so do frames that repeat their data: least first.
+        peaks = []
+        for _ in range(_PEAKS):
+            value, at = float(score.max()), int(score.argmax())
+            peaks.append((value, at + PATHS + _PROBE - reach))
+            score[max(at - 2 * _FLOOR, 0) : at + 2 * _FLOOR] = 0
+        high = 0.8 * peaks[0][0]
+        peaks.sort(key=lambda peak: abs(peak[1]) if peak[0] > high else reach)
+        return [lag for _, lag in peaks]
 
 
 def sums(values: Tensor, count: int) -> Tensor:

@@ -171,8 +171,9 @@ class Lags(Check):
         """By how much ``pair.other`` is late in these frames, if that is beyond doubt."""
         places = [start + self.phy.layout.training_length for start in starts[:RUN]]
         span = self._span(starts[:RUN])
-        lag = pair.search([*places, pair.loudest(*span), pair.flipped.loudest(*span)], reach)
-        if not self._holds(pair, starts, lag):
+        lags = pair.search([*places, pair.loudest(*span), pair.flipped.loudest(*span)], reach)
+        lag = next((each for each in lags if self._holds(pair, starts, each)), None)
+        if lag is None:
             return None
         places = self._probes.data(starts[:64])
         return pair.refined(places, lag) if lag > 0 else -pair.flipped.refined(places, -lag)
