@@ -17,8 +17,8 @@ from ncma_torch.experiments.sources.tuning import Tuned
 _CHECKS = (
     Bits,
     Repeats,
+    Lags,  # Before the rails: where antennas are out of step, exchanging them can seem to help.
     Rails,
-    Lags,
     Rate,
     GainSteps,
     Clipping,

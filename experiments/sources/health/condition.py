@@ -36,7 +36,9 @@ class Condition(Check):
         if self._count("clicks", blanked.any(-1), block):
             self._blanked += int(blanked.long().amax(-1).sum())
         for number in (live == 0).any(0).nonzero()[:, 0].tolist():
-            self._count(number, live[:, number] == 0, block)
+            # One that fell out of step is silent for a while, and has its own note.
+            if not any(block.signal.at(block.done).since[number : number + 1]):
+                self._count(number, live[:, number] == 0, block)
         return ()
 
     def _count(self, kind: str | int, hit: Tensor, block: Block) -> int:

@@ -13,7 +13,14 @@ from ncma_torch.experiments.sources.health.lag_seams import (
     passed_alone,
     shifted,
 )
-from ncma_torch.experiments.sources.health.lag_search import CHUNK, PATHS, Pair, stretch
+from ncma_torch.experiments.sources.health.lag_search import (
+    ALIKE,
+    CHUNK,
+    PATHS,
+    Pair,
+    likeness,
+    stretch,
+)
 from ncma_torch.experiments.sources.health.watch import Block, Check, Phy
 from ncma_torch.experiments.sources.spliced import Mend
 
@@ -195,6 +202,9 @@ class Lags(Check):
 
     def _kept_alone(self, pair: Pair, before: list[int], place: int) -> int | None:
         """If each of two antennas decodes frames of its own, the one to go on with."""
+        one, other = pair.chunks(range(place, place + RUN * self.phy.length, CHUNK), 0)
+        if likeness(one, other.conj()).mean() > ALIKE:  # Swapped rails, which are mended later.
+            return None
         span, antennas = (place - CHUNK, _TRIAL * self.phy.length), [pair.one, pair.other]
         one, other = (passed_alone(self.phy, pair.signal, each, *span) for each in antennas)
         if not len(one) or not len(other):
