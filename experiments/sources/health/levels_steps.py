@@ -175,8 +175,9 @@ def _step(powers: np.ndarray) -> tuple[int, float] | None:
         for reach in (_NEAR, _FAR)
     )
     decibels = abs(10 * np.log10(far))
+    least = max(_LEAST, 55 / min(place, count - place) ** 0.5)  # Few samples scatter more.
     # Fading is gradual, and more than 40 dB is a hole in the samples.
-    if not _LEAST < decibels < 40 or np.log(near) / np.log(far) < 0.5:
+    if not least < decibels < 40 or np.log(near) / np.log(far) < 0.5:
         return None
     return place, float(far)
 

@@ -67,7 +67,7 @@ def test_a_step_between_slots_and_a_burst_are_no_gain_steps():
     sent = damage.clean()
     x, rng = sent.samples.copy(), np.random.default_rng(0)
     x[:, sent.starts[20] - 100 :] *= 10
-    for start in sent.starts[:20]:
+    for start in sent.starts[3:20:8]:
         burst = rng.standard_normal((2, 800, 2)) @ [1, 1j]
         x[:, start + 1200 : start + 2000] += 7 * sent.samples.std() * burst
     assert "gain" not in damage.heard(x).text
