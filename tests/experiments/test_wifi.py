@@ -162,7 +162,7 @@ def test_tuning(rng, record, ncma, rate, offset, swapped):
     x = resample(radio.noisy(rng, x, 25), round(len(x) * rate / 20e6))
     x = x * np.exp(2j * np.pi * (offset + 30e3) / rate * np.arange(len(x))) + 2
     recording = record(1j * x.conj() if swapped else x, sample_rate=rate)
-    assert decode_wifi(recording) == []
+    assert decode_wifi(recording, swap_iq=False) == []
     found = decode_wifi(recording, signal_offset=offset, swap_iq=swapped)
     assert [f.data for f in found] == frames
     assert [f.frequency_offset_hz for f in found] == pytest.approx([30e3] * 5, abs=500)
