@@ -31,6 +31,7 @@ def test_a_wrong_rate_is_mended_and_named(ppm):
 @pytest.mark.parametrize(
     "settings", [{"packet_bytes": 1500}, {"layout": "air,fft_size=256,prefix=32,carriers=208"}]
 )
+@pytest.mark.slow
 def test_other_frames(settings):
     sent = damage.clean(slots=6, **settings)
     got = damage.heard(off(sent.samples, -700), **settings)
