@@ -14,6 +14,7 @@ from ncma_torch.errors import InputError
 from ncma_torch.experiments.settings.reading import CaptureSettings
 from ncma_torch.experiments.sources.diagnosis import tuning_hint
 from ncma_torch.experiments.sources.health.checks import watch_over
+from ncma_torch.experiments.sources.health.losses import FEW
 from ncma_torch.experiments.sources.health.watch import Block
 from ncma_torch.experiments.sources.listing import Source, open_recordings
 from ncma_torch.experiments.sources.scanning import scan_notes
@@ -95,7 +96,7 @@ class WifiCapture:
                 f"{self.failed:,} frame(s) in {recording.name} have a valid header but failed "
                 f"their check sequence (FCS), the first at sample {self._first_failed:,}{causes}."
             )
-        if self.passed <= self.failed and not (explained and self.passed):
+        if not self.passed or (self.passed < FEW * (self.passed + self.failed) and not explained):
             hint = tuning_hint(self.watch.signal.at(0), self.phy, self._standard, self._loudest[1])
         if not self.passed:
             hint = hint or suggest_format(recording)
