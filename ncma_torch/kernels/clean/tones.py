@@ -44,9 +44,12 @@ class Band(NamedTuple):
 
 
 def segments_of(count: int, fft_size: int) -> tuple[int, int]:
-    """How many a line has, and their length. The last may overlap the one before."""
-    parts = max(count // (_SEGMENT * fft_size), 1)
-    return parts, -(-count // parts)
+    """How many a line has, and their length. The last may overlap the one before.
+
+    Where a long line ends does not move the others.
+    """
+    length = _SEGMENT * fft_size
+    return (1, count) if count < 2 * length else (-(-count // length), length)
 
 
 def padded_size(length: int) -> int:

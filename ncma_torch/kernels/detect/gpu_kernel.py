@@ -3,8 +3,11 @@
 import triton.language as tl
 
 from ncma_torch.kernels import gpu_complex as cx
+from ncma_torch.kernels.detect import reference
 from ncma_torch.kernels.frames.gpu_windows import centred
 from ncma_torch.kernels.gpu_language import kernel, summed
+
+FLAT = tl.constexpr(reference.FLAT)
 
 
 @kernel
@@ -29,7 +32,13 @@ def correlate(
     for antenna in range(antennas):
         dc = cx.load(offset, line + antenna, exists)
         first, second = centred(samples, at, dc, mask), centred(samples, at + size, dc, mask)
-        energy = summed(cx.power(first) + cx.power(second), 1) / 2
+        sums = first
+        for later in range(1, 4):
+            sums = cx.plus(sums, centred(samples, at + later * hop, dc, mask))
+        mean = cx.scaled(cx.total(sums, 1), 1.0 / size)
+        own = cx.scaled(mean, tl.where(mask, 1.0, 0.0))
+        first, second = cx.minus(first, own), cx.minus(second, own)
+        energy = summed(cx.power(first) + cx.power(second), 1) / 2 + FLAT * cx.power(mean)
         turn = cx.total(cx.times_conj(second, first), 1)
         share = cx.plus(share, cx.scaled(turn, 1 / (energy + cx.TINY)))
         samples += 2 * count

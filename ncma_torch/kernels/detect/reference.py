@@ -9,6 +9,8 @@ from ncma_torch.kernels.frames.twin import conjugating
 from ncma_torch.kernels.frames.windows import centre
 from ncma_torch.kernels.phasors import TINY, power
 
+FLAT = 1e-7  # Of the DC's power: what rounding leaves of constant samples must not count.
+
 
 def count_places(samples: Tensor, size: int, lead: int) -> int:
     return (samples.shape[-1] - size) // (size // 4) + lead + 1
@@ -35,10 +37,13 @@ def detect(
 def _similarity(samples: Tensor, lag: int, hop: int) -> Tensor:
     """Correlation at ``lag`` in each block of ``hop`` samples, over that block's own energy.
 
-    So a loud neighbour counts for no more than a weak frame.
+    So a loud neighbour counts for no more than a weak frame. DC is the mean of the ``lag`` samples
+    from the block on, so that nothing depends on samples far away.
     """
     blocks = (samples.shape[-1] - lag) // hop
+    mean = samples.unfold(-1, lag, hop)[..., :blocks, :].mean(-1, keepdim=True)
     pair = [samples[..., at : at + blocks * hop].unflatten(-1, (blocks, hop)) for at in (0, lag)]
+    pair = [x - mean for x in pair]
     norms = [torch.linalg.vector_norm(torch.view_as_real(x).flatten(-2), dim=-1) for x in pair]
-    energy = (norms[0].square() + norms[1].square()) / 2
+    energy = (norms[0].square() + norms[1].square()) / 2 + FLAT * power(mean[..., 0])
     return (pair[1] * pair[0].conj()).sum(-1) / (energy + TINY)
