@@ -10,7 +10,7 @@ from ncma_torch._checks import readable
 from ncma_torch.experiments.counting.records import Point
 from ncma_torch.kernels.spreads import spread_terms, unexplained
 from ncma_torch.ofdm.cells import can_follow, cells_of, own_tones
-from ncma_torch.ofdm.filters import filters_of
+from ncma_torch.ofdm.filters import filters_for
 from ncma_torch.ofdm.layout import FrameLayout
 from ncma_torch.ofdm.observation import Pilots, motion_in
 from ncma_torch.ofdm.spreads import doppler_limit
@@ -48,7 +48,7 @@ def unfollowed(pilots: Pilots, lost: Tensor) -> Tensor | None:
         return None
     p, kind = pilots.detach(), (pilots.layout, pilots.tones.dtype, pilots.tones.device)
     variation = None if (motion := motion_in(p)) is None else motion.variation
-    drift = p.drift if filters_of(*kind).tracks_drift else None
+    drift = p.drift if filters_for(p).tracks_drift else None
     estimate = p.channel, variation, p.phase, p.frequency_offset, drift, p.noise_var
     sent = own_tones(*kind)[: p.channel.shape[1]]
     found: Tensor = unexplained(p.tones, p.training, *estimate, sent, cells_of(*kind))

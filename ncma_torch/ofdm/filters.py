@@ -6,12 +6,14 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
+from ncma_torch._checks import readable
 from ncma_torch._constants import constant, indices
 from ncma_torch.kernels.estimate.filters import WIDEST, Filters
 from ncma_torch.kernels.estimate.tracking import DRIFT, turn
 from ncma_torch.kernels.phasors import rotation
 from ncma_torch.ofdm.cells import cells_of
 from ncma_torch.ofdm.layout import FrameLayout
+from ncma_torch.ofdm.observation import Pilots
 
 # RMS delay spreads to choose from, in 64ths of a symbol.
 _SPREADS = (0.02, 0.1, 0.2, 0.35, 0.55, 0.8, 1.2, 1.8, 2.7, 4.0, 8.0)
@@ -20,6 +22,7 @@ _SKIRT = 4  # Polynomials over which a path fades out, past the last that it fil
 _SEARCH = 0.07  # Subcarrier spacings on each side of the first guess of a frequency offset.
 _MEMORIES = (math.inf, 16.0, 6.0, 2.5, 1.1, 0.5)  # Of the phase, in symbols.
 _STEADY = 2.0  # Nats in favour of a phase that follows a straight line.
+_MATTERS = 0.25  # Radians of drift in a frame, from which every slot is searched for it.
 
 
 @constant
@@ -56,8 +59,24 @@ def filters_of(layout: FrameLayout, dtype: torch.dtype, device: torch.device) ->
         decays=torch.stack([memory.diagonal(1) for memory in memories]),
         rates=times.new_tensor([1 / (memory * period) for memory in _MEMORIES]),
         prior=times.new_tensor([_STEADY * math.isinf(memory) for memory in _MEMORIES]),
-        drifts=_drifts(layout).to(times),
+        drifts=_drifts(layout, _MATTERS).to(times),
     )
+
+
+@constant
+def drift_filters_of(layout: FrameLayout, dtype: torch.dtype, device: torch.device) -> Filters:
+    """The same, but they track clock drift in short frames too."""
+    filters = filters_of(layout, dtype, device)
+    return filters._replace(drifts=_drifts(layout, 0).to(filters.drifts))
+
+
+def filters_for(pilots: Pilots) -> Filters:
+    """Those that allow for its ``drift``, unless it is plain without a wait that there is none."""
+    drift = pilots.drift
+    steady = not drift.any() if readable(drift) else not any(drift.stride())
+    steady = steady and not torch.compiler.is_exporting()  # A file must serve every slot.
+    kind = pilots.layout, pilots.channel.dtype, pilots.channel.device
+    return (filters_of if steady else drift_filters_of)(*kind)
 
 
 def _bands(used: int) -> list[range]:
@@ -96,9 +115,10 @@ def _memories(times: Tensor) -> list[Tensor]:
     return [(-age.clamp(max=60)).exp() * ((apart > 0) & (age < 60)) for age in ages]
 
 
-def _drifts(layout: FrameLayout) -> Tensor:
-    """None, unless frames are long enough for a drifting clock to turn the outer subcarriers."""
+def _drifts(layout: FrameLayout, least: float) -> Tensor:
+    """None, unless a drifting clock turns the outer subcarriers by ``least`` radians in a frame."""
     outer = 2 * math.pi * max(map(abs, layout.used)) / layout.fft_size * layout.length
-    if DRIFT * outer <= 0.25 or not layout.pilot_subcarriers:
+    if DRIFT * outer <= least or not layout.pilot_subcarriers:
         return torch.zeros(0)
-    return torch.linspace(-3 * DRIFT, 3 * DRIFT, 2 * math.ceil(3 * DRIFT * outer / 0.1) + 1)
+    steps = max(math.ceil(3 * DRIFT * outer / 0.1), 18)  # At most 5 ppm each, for a loud user.
+    return torch.linspace(-3 * DRIFT, 3 * DRIFT, 2 * steps + 1)

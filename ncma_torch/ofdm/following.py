@@ -9,7 +9,9 @@ from torch.nn.functional import pad
 from ncma_torch._constants import constant
 from ncma_torch.kernels import wiener
 from ncma_torch.kernels.wiener import reference
+from ncma_torch.kernels.wiener.tables import Tables
 from ncma_torch.ofdm.cells import cells_of, own_tones
+from ncma_torch.ofdm.filters import filters_for
 from ncma_torch.ofdm.layout import FrameLayout
 from ncma_torch.ofdm.observation import Motion, Pilots
 from ncma_torch.ofdm.spreads import tables_of
@@ -20,7 +22,7 @@ def follow_pilots(pilots: Pilots, doppler: Tensor) -> Pilots:
     kind = pilots.layout, pilots.tones.dtype, pilots.tones.device
     known, columns = known_cells(*kind)
     cells = pilots.training, pilots.tones, known[: doppler.shape[1]], columns, pilots.layout.length
-    *new, drift, noise = wiener.follow_pilots(*cells, *_guess(pilots, doppler), *tables_of(*kind))
+    *new, drift, noise = wiener.follow_pilots(*cells, *_guess(pilots, doppler), *_tables(pilots))
     return replace(_renewed(pilots, *new), drift=drift, noise_var=noise)
 
 
@@ -32,8 +34,12 @@ def follow(pilots: Pilots, matched: Tensor, energy: Tensor, doppler: Tensor) -> 
         energy: ``[slots or absent, users, symbols, used]``: ``|x|²``. Both may carry a weight.
         doppler: ``[slots, users]``: a first guess.
     """
-    tables = tables_of(pilots.layout, matched.dtype, matched.device)
-    return _renewed(pilots, *wiener.follow(matched, energy, *_guess(pilots, doppler), *tables))
+    new = wiener.follow(matched, energy, *_guess(pilots, doppler), *_tables(pilots))
+    return _renewed(pilots, *new)
+
+
+def _tables(p: Pilots) -> Tables:
+    return tables_of(p.layout, p.tones.dtype, p.tones.device)._replace(filters=filters_for(p))
 
 
 def _guess(p: Pilots, doppler: Tensor) -> reference.Guess:

@@ -18,6 +18,8 @@ from ncma_torch.ofdm.estimation import (
     estimate_frames,
     estimate_still,
     follow_moving,
+    has_loud_user,
+    track_clocks,
 )
 from ncma_torch.ofdm.layout import FrameLayout, check_layout, early_samples
 from ncma_torch.ofdm.modulator import power
@@ -121,13 +123,14 @@ def find_slots(samples: Tensor, layout: FrameLayout, users: int | None = None) -
     if not len(found.row):
         return _no_slots(samples, layout, users)
     row, start, common, present = _fields(found)
-    observation, moving, doppler = estimate_still(
-        samples, offset, row, start - early, common, present, layout
-    )
+    frames = samples, offset, row, start - early, common, present
+    observation, moving, doppler = estimate_still(*frames, layout)
     snr = antenna_snr(observation)
     live, means = live_antennas(snr, row, present, len(samples), layout)
-    moving, mended, heard = torch.stack([moving, signal.was_mended(row), live.all(-1)[row]]).cpu()
+    flags = has_loud_user(observation, present), moving, signal.was_mended(row), live.all(-1)[row]
+    loud, moving, mended, heard = torch.stack(flags).cpu()
     if heard.all():
+        observation = track_clocks(observation, places_of(loud, row.device), *frames)
         observation = follow_moving(observation, places_of(moving, row.device), doppler)
     else:  # Noise alone would only dilute the search and the estimates.
         found = _search_again(signal, found, live, layout)

@@ -14,7 +14,7 @@ from ncma_torch.kernels.frames.cells import Cells
 from ncma_torch.kernels.refine import moving_scores, still_scores
 from ncma_torch.ofdm.cells import cells_of
 from ncma_torch.ofdm.estimation import observe
-from ncma_torch.ofdm.filters import filters_of
+from ncma_torch.ofdm.filters import filters_for
 from ncma_torch.ofdm.following import follow
 from ncma_torch.ofdm.observation import Observation, Pilots, motion_in
 
@@ -86,4 +86,4 @@ def _given(seen: Observation, mean: Tensor, variance: Tensor) -> tuple[Pilots, t
 
 def _tables(pilots: Pilots) -> tuple[Cells, Filters]:
     kind = pilots.layout, pilots.phase.dtype, pilots.phase.device
-    return cells_of(*kind), filters_of(*kind)
+    return cells_of(*kind), filters_for(pilots)

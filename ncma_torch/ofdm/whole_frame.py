@@ -6,7 +6,7 @@ from ncma_torch.kernels.estimate.smoothing import renew_channel
 from ncma_torch.kernels.estimate.tracking import cell_turn
 from ncma_torch.kernels.frames.grid import Grid
 from ncma_torch.ofdm.cells import cells_of
-from ncma_torch.ofdm.filters import filters_of
+from ncma_torch.ofdm.filters import filters_for
 from ncma_torch.ofdm.modulator import TINY
 from ncma_torch.ofdm.observation import Pilots, motion_in
 
@@ -21,7 +21,7 @@ class WholeFrame(Grid):
     def __init__(self, y: Tensor, pilots: Pilots) -> None:
         self.layout = layout = pilots.layout
         self.subcarriers = layout.data_subcarriers + layout.pilot_subcarriers
-        self._tables = cells_of(layout, y.dtype, y.device), filters_of(layout, y.dtype, y.device)
+        self._tables = cells_of(layout, y.dtype, y.device), filters_for(pilots)
         super().__init__(y.permute(0, 3, 1, 2), pilots.training, pilots.tones, self._tables[0])
 
     def turn(self, pilots: Pilots) -> Tensor:

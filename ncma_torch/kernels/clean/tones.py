@@ -19,6 +19,7 @@ MOST = 24  # Tones in a segment.
 SEEN, REMOVED = 0.03, 0.005  # Shares of the power from which a line is noticed, and taken out.
 _FEW = 48  # With fewer subcarriers, the signal's own lines have a greater share.
 _PILOT = 0.25  # The same near pilots that hardly change, which are lines themselves.
+_DC, _NEAR_DC = 0.05, 1 / 16  # The same within so many subcarriers of DC, which each frame loses.
 ALONE = 0.3  # A line's share of the three subcarriers around it.
 PROMINENCE = 25.0  # Over the median beside it. Noise gets there in one bin of 30 million.
 _OVER_COMB = 4.0  # Over the lines beside it, where the signal itself sends a comb of them.
@@ -135,7 +136,8 @@ def _fitted(segments: Tensor, frequency: Tensor) -> Tensor:
 @constant
 def least_share(band: Band, bins: int, share: float, device: torch.device) -> Tensor:
     least = torch.full((bins,), share * max(_FEW / band.used, 1), device=device)
+    numbers = torch.fft.fftfreq(bins, 1 / band.fft_size, device=device)
+    least = least.clamp(min=_DC).where(numbers.abs() < _NEAR_DC, least)
     for pilot in band.steady:
-        numbers = torch.fft.fftfreq(bins, 1 / band.fft_size, device=device)
         least = least.masked_fill((numbers - pilot).abs() < 1.5, _PILOT)
     return least
