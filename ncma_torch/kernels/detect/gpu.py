@@ -7,7 +7,7 @@ from ncma_torch.kernels import gpu
 from ncma_torch.kernels.detect import reference
 from ncma_torch.kernels.frames.gpu import dense
 
-_SAMPLES, _PLACES = 1024, 512  # Of a program.
+_SAMPLES, _PLACES = 512, 512  # Of a program.
 
 
 @gpu.or_twin(reference.detect)

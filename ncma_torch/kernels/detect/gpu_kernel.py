@@ -35,7 +35,7 @@ def correlate(
         sums = first
         for later in range(1, 4):
             sums = cx.plus(sums, centred(samples, at + later * hop, dc, mask))
-        mean = cx.scaled(cx.total(sums, 1), 1.0 / size)
+        mean = cx.scaled(cx.total(sums, 1), 0.25 / hop)
         own = cx.scaled(mean, tl.where(mask, 1.0, 0.0))
         first, second = cx.minus(first, own), cx.minus(second, own)
         energy = summed(cx.power(first) + cx.power(second), 1) / 2 + FLAT * cx.power(mean)

@@ -37,11 +37,11 @@ def detect(
 def _similarity(samples: Tensor, lag: int, hop: int) -> Tensor:
     """Correlation at ``lag`` in each block of ``hop`` samples, over that block's own energy.
 
-    So a loud neighbour counts for no more than a weak frame. DC is the mean of the ``lag`` samples
-    from the block on, so that nothing depends on samples far away.
+    So a loud neighbour counts for no more than a weak frame. DC is the mean of the four blocks
+    from this one on, so that nothing depends on samples far away.
     """
     blocks = (samples.shape[-1] - lag) // hop
-    mean = samples.unfold(-1, lag, hop)[..., :blocks, :].mean(-1, keepdim=True)
+    mean = samples.unfold(-1, 4 * hop, hop)[..., :blocks, :].mean(-1, keepdim=True)
     pair = [samples[..., at : at + blocks * hop].unflatten(-1, (blocks, hop)) for at in (0, lag)]
     pair = [x - mean for x in pair]
     norms = [torch.linalg.vector_norm(torch.view_as_real(x).flatten(-2), dim=-1) for x in pair]
