@@ -50,14 +50,13 @@ def _loss(capture: Capture, best: Point, coded: bool) -> Finding | None:
             f"Few packets passed their check in {count:,} slots of {name}, from sample {first:,} "
             f"to {last:,}, and most in the others. "
         )
-        hint = packet_hint(signal, place, sent, 0) if coded else ""
-        return Finding("few packets", first, text + (hint or _UNKNOWN), explains=False)
+        cause = packet_hint(signal, place, sent, 0) if coded else ""
+        return Finding("few packets", first, text + (cause or _UNKNOWN), explains=False)
     if not _little(best, len(sent.scheme.streams)):
         return None
     few, first = not passed or (best.per and best.per.rate > 1 - FEW), capture.first
-    hint = "" if findings.explain(capture.recording.samples) else None
-    if hint is None:
-        hint = tuning_hint(signal.at(first), capture.phy)
+    known = findings.explain(capture.recording.samples)
+    hint = "" if known else tuning_hint(signal.at(first), capture.phy)
     if hint is None and coded:
         hint = packet_hint(signal, first, sent, best.throughput["phy"]) or _UNKNOWN * bool(few)
     verdict = "Few packets passed their" if passed else "No packet passed its"
