@@ -76,6 +76,7 @@ def spread_notes(point: Point, layout: FrameLayout, sample_rate: float) -> list[
         notes.append(
             f"In {point.unfollowed_slots:,} of {point.slots:,} slots{place}, a channel changes "
             f"faster than this layout can follow: its Doppler spread is past {limit:,.0f} Hz, or "
-            f"its delay spread is past the cyclic prefix of {prefix:,.0f} ns."
+            f"its delay spread is past the cyclic prefix of {prefix:,.0f} ns. Bursts of "
+            "interference and heavy distortion look the same."
         )
     return notes

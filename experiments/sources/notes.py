@@ -1,5 +1,6 @@
 """What a user should hear after a pass over a capture."""
 
+import math
 from collections.abc import Sequence
 
 import torch
@@ -43,7 +44,7 @@ def _loss(capture: Capture, best: Point, coded: bool) -> Finding | None:
     findings, passed = capture.watch.findings, best.packets["phy"]
     if (stretch := worst_stretch(best)) is not None:
         first, last, count = stretch
-        if findings.explain(last):
+        if findings.explain(last) or _lost_of_heard(capture, best) < count / 2:
             return None
         place = int(signal.in_signal(torch.tensor(first)))
         text = (
@@ -52,7 +53,7 @@ def _loss(capture: Capture, best: Point, coded: bool) -> Finding | None:
         )
         cause = packet_hint(signal, place, sent, 0) if coded else ""
         return Finding("few packets", first, text + (cause or _UNKNOWN), explains=False)
-    if not _little(best, len(sent.scheme.streams)):
+    if not _little(best, len(sent.scheme.streams)) or _lost_of_heard(capture, best) < passed / 10:
         return None
     few, first = not passed or (best.per and best.per.rate > 1 - FEW), capture.first
     known = findings.explain(capture.recording.samples)
@@ -64,6 +65,15 @@ def _loss(capture: Capture, best: Point, coded: bool) -> Finding | None:
     text = f"{verdict} check in {name} as {kind}. {hint or ''}".strip()
     finding = Finding("few packets", signal.source(first), text, explains=False)
     return finding if few or hint else None
+
+
+def _lost_of_heard(capture: Capture, point: Point) -> float:
+    """Packets, of users in the slots in which they were heard. A silent user loses none."""
+    if point.slots != capture.found or point.missed_slots:
+        return math.inf
+    users = list(point.users.values())
+    signals = (users[owner].signal for owner in capture.scheme.owners)
+    return sum(signal.slots for signal in signals if signal) - point.packets["phy"]
 
 
 def _little(point: Point, streams: int) -> bool:

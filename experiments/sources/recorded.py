@@ -19,7 +19,7 @@ from ncma_torch.experiments.sources import cover
 from ncma_torch.experiments.sources.batch import SlotBatch
 from ncma_torch.experiments.sources.captures import Capture
 from ncma_torch.experiments.sources.decided import DecidedBits
-from ncma_torch.experiments.sources.health.repeats_truth import past_repeats
+from ncma_torch.experiments.sources.health.repeats_truth import at_true_rate, past_repeats
 from ncma_torch.experiments.sources.scanning import matched
 from ncma_torch.experiments.sources.stored import beside
 from ncma_torch.experiments.sources.truth import SUFFIX, Truth
@@ -91,7 +91,10 @@ class LabelledCapture:
         if self.truth is not None:
             last = capture.recording.samples - int(capture.layout.length * capture.signal.ratio)
             doubt = math.ceil(capture.layout.fft_size * capture.signal.ratio)
-            sent = past_repeats(self.truth.starts, index.start, capture.signal, doubt)
+            sent = at_true_rate(
+                self.truth.starts, index.start, capture.signal, capture.stated, doubt
+            )
+            sent = past_repeats(sent, index.start, capture.signal, doubt)
             self.starts = sent[sent <= last]
         true, numbers = self._matched(index.start)
         self.numbers = torch.arange(len(self.starts))

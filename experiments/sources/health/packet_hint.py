@@ -5,6 +5,7 @@ import math
 from ncma_torch.errors import InputError
 from ncma_torch.experiments.settings.codes import CODES, code_name
 from ncma_torch.experiments.settings.sent import FrameFormat
+from ncma_torch.experiments.sources.health.slot_phy import steadiness
 from ncma_torch.experiments.sources.spliced import Spliced
 from ncma_torch.kernels.phasors import TINY
 from ncma_torch.modulation.scheme import NAMED, Scheme
@@ -16,6 +17,8 @@ from ncma_torch.receivers.default import default_receiver
 _FRAMES = 6  # Lengths of a frame on which the given setting is tried.
 _SIZES = (64, 16, 20, 24, 32, 40, 48, 50, 60, 80, 96, 100, 128, 200, 256, 400, 500, 512, 1000, 1500)
 _AMPLE = 8.0  # dB of effective SNR, at which packets of any scheme here begin to pass.
+_TAIL = 3  # Symbols at the end of a frame, whose pilots tell whether the slot lasts so long.
+_GONE, _THERE = 0.25, 0.7  # Their steadiness.
 
 
 def packet_hint(signal: Spliced, first: int, sent: FrameFormat, throughput: float) -> str:
@@ -31,7 +34,7 @@ def packet_hint(signal: Spliced, first: int, sent: FrameFormat, throughput: floa
     named = [Scheme.named(name, code=code) for code in CODES.values() for name in NAMED]
     named += [Scheme(scheme.modulations, code=code) for code in CODES.values()]
     schemes = [scheme, *(each for each in dict.fromkeys(named) if each != scheme)]
-    best = None
+    best, shortest, longest = None, 0, math.inf  # The data symbols that the slots may have.
     for size in dict.fromkeys((packet_bytes, *sizes)) if air else ():
         seen: dict[tuple[FrameLayout, int], Slots] = {}
         for each in schemes:
@@ -39,9 +42,15 @@ def packet_hint(signal: Spliced, first: int, sent: FrameFormat, throughput: floa
                 frames = other, users = fitted(layout, size, each.code), len(each.users)
             except InputError:  # The code or the grid does not serve this size.
                 continue
-            if frames not in seen and users <= other.users:
+            possible = size == packet_bytes or shortest <= other.data_symbols < longest
+            if frames not in seen and users <= other.users and possible:
                 samples = signal.read(start, 2 * other.length + layout.training_length)
-                seen[frames] = find_slots(samples, *frames)
+                seen[frames] = found = find_slots(samples, *frames).only_whole()
+                steady = float(steadiness(found, _TAIL).max()) if len(found.start) else math.nan
+                if steady < _GONE:
+                    longest = min(longest, other.data_symbols)
+                elif steady > _THERE:
+                    shortest = max(shortest, other.data_symbols - _TAIL)
             passed = _passed(seen[frames], each, size) if frames in seen else 0
             # Where ours pass now and then, so do those of any scheme with the same first users.
             if passed > max(most, 0.6 * len(each.streams) * (own > 0)):

@@ -1,4 +1,4 @@
-"""Where the slots of a truth lie in a file that holds repeats."""
+"""Where the slots of a truth lie in a file that holds repeats, or has another sample rate."""
 
 from itertools import pairwise
 
@@ -7,6 +7,24 @@ import torch
 from torch import Tensor
 
 from ncma_torch.experiments.sources.spliced import Spliced
+from ncma_torch.experiments.sources.tuning import Tuned
+
+
+def at_true_rate(
+    truth: Tensor, found: Tensor, signal: Spliced, stated: Tuned, doubt: int
+) -> Tensor:
+    """A truth counts by the file's clock or by the senders'. The ``found`` starts tell which."""
+    paces = np.array([float(each.tuned.ratio / stated.ratio) for each in signal.stretches])
+    if (paces == 1).all() or not len(truth) or not len(found):
+        return truth
+    begins = np.array([0, *(each.source for each in signal.stretches[1:])])
+    by_senders = np.append(0, np.cumsum(np.diff(begins) / paces[:-1]))
+    sent, seen = truth.numpy(), found.numpy()
+    own = np.searchsorted(by_senders[1:], sent, "right")
+    moved = np.round(begins[own] + (sent - by_senders[own]) * paces[own]).astype(sent.dtype)
+    nearest = (x[np.searchsorted(x, seen - doubt).clip(max=len(x) - 1)] for x in (sent, moved))
+    before, after = ((abs(x - seen) <= doubt).sum() for x in nearest)
+    return torch.from_numpy(moved) if after > before else truth
 
 
 def past_repeats(truth: Tensor, found: Tensor, signal: Spliced, doubt: int) -> Tensor:

@@ -2,9 +2,13 @@
 
 import numpy as np
 import pytest
+from scipy.signal import resample
 
+from ncma_torch.experiments import evaluate, synthesize
+from ncma_torch.experiments.sources.health import packet_hint
 from ncma_torch.experiments.sources.health.findings import Finding, Findings
-from support.damage import clean, heard
+from ncma_torch.hw import open_recording
+from support.damage import clean, heard, values
 
 TRAINING, LENGTH = 800, 2560
 
@@ -63,3 +67,32 @@ def test_dc_that_changes_with_the_gain_is_no_tone():
     x = clean(20).samples.copy()
     x[:, 28_700:] *= 10
     assert heard(x).notes == []
+
+
+@pytest.mark.parametrize(("size", "code"), [(20, "conv"), (60, "conv"), (200, "ldpc")])
+def test_another_packet_size_is_named(size, code):
+    take = clean(6, packet_bytes=size, code=code, gap=0 if size == 20 else 300)
+    assert f"--packet-bytes {size}." in heard(take.samples).text
+
+
+def test_sizes_that_the_pilots_rule_out_are_not_tried(monkeypatch):
+    x, tried = clean(6).samples.copy(), []
+    for start in clean(6).starts:
+        x[:, start + 1000 : start + 2000] = x[:, start + 2000 : start + 1000 : -1]
+    find = packet_hint.find_slots
+    monkeypatch.setattr(packet_hint, "find_slots", lambda *a: tried.append(a[1]) or find(*a))
+    assert "the data are damaged" in heard(x).text
+    assert max(layout.data_symbols for layout in tried) < 30
+
+
+@pytest.mark.parametrize("by_senders", [True, False])
+def test_the_truth_is_found_after_a_rate_error(by_senders, tmp_path):
+    synthesize([], tmp_path / "a", slots=40, snr="all=15", channel="multipath", gap=300)
+    x = open_recording(tmp_path / "a.sigmf-meta").read().numpy()
+    values(resample(x, round(1.0009 * x.shape[1]), axis=1)).tofile(tmp_path / "a.sigmf-data")
+    if not by_senders:
+        truth = np.load(tmp_path / "a.truth.npy")
+        truth["start"] = truth["start"] * 1.0009
+        np.save(tmp_path / "a.truth.npy", truth)
+    result = evaluate(tmp_path / "a.sigmf-meta")
+    assert result.points[0].packets["phy"] == 160 and "ppm" in result.notes[0]
