@@ -17,10 +17,15 @@ _READERS = 4
 
 def read_blocks(
     recording: Signal, spans: Iterable[tuple[int, int]], device: torch.device
-) -> Generator[Tensor, None, None]:
-    """``[channels, count]`` for each ``(start, count)``. Closing this ends its threads."""
+) -> Generator[tuple[Tensor, list[Tensor]], None, None]:
+    """``[channels, count]`` for each ``(start, count)``, and its pieces on the host.
+
+    Closing this ends its threads.
+    """
     if device.type != "cuda":
-        yield from (recording.read(*span).to(device) for span in spans)
+        for span in spans:
+            samples = recording.read(*span)
+            yield samples.to(device), [samples]
         return
     recording.read(0, 1)  # A MATLAB file is loaded on its first read, which must come alone.
     reader = _Reader(recording, device)
@@ -44,7 +49,7 @@ class _Reader:
         self.piece = (Tuned(recording) if isinstance(recording, Recording) else recording).piece
         self.filling: Tensor | None = None  # Its memory must outlive the copies into it.
 
-    def begin(self, start: int, count: int) -> tuple[Tensor, list[Future[None]]]:
+    def begin(self, start: int, count: int) -> tuple[Tensor, list[Future[Tensor]]]:
         shape = self.recording.channels, count
         self.filling = block = torch.empty(shape, dtype=torch.complex64, device=self.device)
         # Kernels that are still queued may use the memory that the block was given.
@@ -54,19 +59,19 @@ class _Reader:
             for first in range(0, count, self.piece)
         ]
 
-    def finish(self, block: Tensor, pieces: list[Future[None]]) -> Tensor:
+    def finish(self, block: Tensor, pieces: list[Future[Tensor]]) -> tuple[Tensor, list[Tensor]]:
         """The host waits for the file, and only the GPU for the copies."""
-        for piece in pieces:
-            piece.result()
+        read = [piece.result() for piece in pieces]
         torch.cuda.current_stream(self.device).wait_stream(self.copies)
-        return block
+        return block, read
 
     def close(self) -> None:
         self.threads.shutdown(cancel_futures=True)
         torch.cuda.current_stream(self.device).wait_stream(self.copies)
 
-    def _fill(self, part: Tensor, start: int) -> None:
+    def _fill(self, part: Tensor, start: int) -> Tensor:
         samples = self.recording.read(start, part.shape[1], pinned=True)
         with torch.inference_mode():  # In which the caller may have made the block.
             for row, values in zip(part, samples, strict=True):  # Each is one plain transfer.
                 row.copy_(values, non_blocking=True)
+        return samples

@@ -14,7 +14,7 @@ from ncma_torch.experiments.sources.health.checks import watch_over
 from ncma_torch.experiments.sources.health.lag_ends import without_cut_antennas
 from ncma_torch.experiments.sources.health.slot_phy import SlotPhy
 from ncma_torch.experiments.sources.health.watch import Watch
-from ncma_torch.experiments.sources.scanning import Progress, scan
+from ncma_torch.experiments.sources.scanning import Progress, scan_blocks
 from ncma_torch.experiments.sources.spliced import Spliced
 from ncma_torch.experiments.sources.stored import frame_format_of
 from ncma_torch.experiments.sources.tuning import tuned
@@ -56,19 +56,20 @@ class Capture:
     ) -> Generator[Slots, None, None]:
         """The whole slots, block by block, with starts in the file's samples.
 
-        The arguments are those of :func:`scan`. A pass without ``prepare`` is watched, and one with
-        it reads the signal as that pass left it.
+        The arguments are those of `scan_blocks`. A pass without ``prepare`` is watched, and one
+        with it reads the signal as that pass left it.
         """
         if prepare is None:
             self._begin()
         watch = self.watch if prepare is None else Watch(self.signal, ())
         options = watch, self.layout, self.users, prepare, progress, device
-        with closing(scan(*options, batch=self._batch)) as blocks:
-            for found in blocks:
-                slots = found.only_whole()
+        with closing(scan_blocks(*options, batch=self._batch)) as blocks:
+            for block, found in blocks:
+                slots = block.slots
+                assert slots is not None
                 if prepare is None:
-                    if not self.found and len(slots.start):
-                        self.first = max(int(slots.start[0]), 0)
+                    if not self.found and block.starts:
+                        self.first = max(block.starts[0], 0)
                     self.found += len(slots.start)
                     self.cut += len(found.start) - len(slots.start)
                     slots = without_cut_antennas(slots, self.signal, self.layout)

@@ -26,7 +26,21 @@ _GRID = 32  # Lengths of the FFT. The front end's search and its segments for to
 
 
 def scan(
-    source: Recording | Watch,
+    recording: Recording,
+    layout: FrameLayout,
+    users: int,
+    device: torch.device | None = None,
+    begin: int = 0,
+    batch: int | None = None,
+) -> Generator[Slots, None, None]:
+    """The slots of a recording that is taken as it is."""
+    watch = Watch(Spliced.of(Tuned(recording)), ())
+    with closing(scan_blocks(watch, layout, users, None, None, device, begin, batch)) as blocks:
+        yield from (slots for _, slots in blocks)
+
+
+def scan_blocks(
+    watch: Watch,
     layout: FrameLayout,
     users: int,
     prepare: Callable[[Tensor], Tensor] | None = None,
@@ -34,16 +48,16 @@ def scan(
     device: torch.device | None = None,
     begin: int = 0,
     batch: int | None = None,
-) -> Generator[Slots, None, None]:
+) -> Generator[tuple[Block, Slots], None, None]:
     """Each slot once and in order, with ``start`` counted from the start of the signal.
 
+    They come with their block, which holds the whole ones.
+
     Args:
-        source: a recording that is taken as it is, or the watch over one.
         prepare: applied to each block ``[channels, samples]``, to pick antennas or add noise.
         begin: skip what lies well before this sample.
         batch: the length of a block, in slots. By default it suits the device.
     """
-    watch = source if isinstance(source, Watch) else Watch(Spliced.of(Tuned(source)), ())
     device = device or torch.device("cpu")
     step = max(samples_at_once(device, _VALUES_AT_ONCE) // watch.signal.channels, 4 * layout.length)
     # Two blocks may place a slot on their border a little differently, so both look past it.
@@ -77,7 +91,7 @@ def scan(
                 [resume, block.done - doubt, *(start + 2 * doubt for start in listed[-1:])]
             )
             if listed:
-                yield slots
+                yield block, slots
             if progress is not None:
                 progress(block.done, block.signal.samples)
 

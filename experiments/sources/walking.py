@@ -2,13 +2,14 @@
 
 from collections.abc import Callable, Generator, Iterator
 from contextlib import ExitStack, closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import TypeVar
 
 import torch
 
 from ncma_torch.experiments.sources.blocks import read_blocks
+from ncma_torch.experiments.sources.health.view import HostSamples
 from ncma_torch.experiments.sources.health.watch import Block, Watch
 from ncma_torch.experiments.sources.intake import Intake
 from ncma_torch.experiments.sources.spliced import Spliced
@@ -58,9 +59,9 @@ def walk(
             with closing(read_blocks(signal, spans, device)) as read:
                 for first, done, low, high in plan():
                     settled = high - pace.tail if arrived else None
-                    block, found = find(
-                        Block(signal, first, done, low, next(read), settled=settled)
-                    )
+                    samples, pieces = next(read)
+                    block = Block(signal, first, done, low, samples, HostSamples(pieces))
+                    block, found = find(replace(block, settled=settled))
                     if block.done == (begin := first) or not watch.accepts(block):
                         break
                     begin = block.done

@@ -81,7 +81,7 @@ def recording(take):
 @pytest.mark.parametrize("inference", [False, True])
 def test_the_next_block_is_read_meanwhile_and_no_more(inference, streams, recording):
     with StandIn() as stand_in, torch.inference_mode(inference):
-        for number, block in enumerate(blocks.read_blocks(recording, SPANS, GPU)):
+        for number, (block, _) in enumerate(blocks.read_blocks(recording, SPANS, GPU)):
             pieces = 3 * min(number + 2, len(SPANS))
             with streams.progress:
                 assert streams.progress.wait_for(lambda n=pieces: len(streams.reads) == n, 10)
@@ -95,7 +95,7 @@ def test_a_tuned_recording_is_read_in_pieces_too(streams, recording, monkeypatch
     tuned, read = Tuned(recording, Fraction(2), lags=(0, 5)), Tuned.read
     monkeypatch.setattr(Tuned, "read", lambda *span, pinned=False: read(*span))
     with StandIn():
-        (block,) = (each.cpu() for each in blocks.read_blocks(tuned, [(70, 5000)], GPU))
+        (block,) = (each.cpu() for each, _ in blocks.read_blocks(tuned, [(70, 5000)], GPU))
     assert block.equal(tuned.read(70, 5000))
 
 
@@ -112,7 +112,7 @@ def test_closing_drops_the_pieces_that_have_not_begun(streams, recording, monkey
 
     def held(reader, part, start):
         start < 100 or release.wait(0.2)
-        fill(reader, part, start)
+        return fill(reader, part, start)
 
     monkeypatch.setattr(blocks._Reader, "_fill", held)
     with StandIn(), closing(blocks.read_blocks(recording, [(0, 100), (100, 50_000)], GPU)) as read:

@@ -54,7 +54,9 @@ def _missing_sign(values: Values) -> Finding | None:
     lowest = np.minimum(lowest[::2], lowest[1::2])
     masks = np.array(tuned.masks or (0.0,) * tuned.channels)
     bits = int(tuned.recording.format[2:].split("_")[0])
-    for window in _onsets((lowest >= 0).any(0)):
+    unsigned = (lowest >= 0).any(0)
+    # The first points of a window may lie before the fault, and be positive by chance.
+    for window in (w + n for w in _onsets(unsigned) for n in range(unsigned[w : w + 2].sum())):
         first, rails = values.around(window)
         middle, found = window * WINDOW * values.step - first, {}
         for antenna in np.flatnonzero(lowest[:, window] >= 0).tolist():
@@ -99,6 +101,11 @@ def _ended_mask(values: Values) -> Finding | None:
     return None
 
 
+def _pile_up(values: np.ndarray) -> bool:
+    """Whether many stand at one limit. Read a byte late, clipped integers look small and sound."""
+    return bool((abs(values) > 0.99 * abs(values).max()).mean() > 0.2)
+
+
 def _lost_bytes(values: Values, phy: Phy) -> Finding | None:
     """Sound values turn wild, and are sound again when read some bytes later."""
     recording = values.tuned.recording
@@ -130,8 +137,11 @@ def _lost_bytes(values: Values, phy: Phy) -> Finding | None:
                     mend = Mend(values.place(first + turn), changes={"slips": slips})
                     samples = values.block.signal.mended(mend).read(mend.place, 8 * phy.length)
                     passed[len(phy.passed(samples)), -lost] = mend, values.sample(first + turn)
-            if passed:
-                mend, sample = passed[max(passed)]
+            if not passed:
+                continue
+            mend, sample = passed[best := max(passed)]
+            kept = len(phy.passed(values.block.signal.read(mend.place, 8 * phy.length)))
+            if best[0] > kept or not (kept or _pile_up(rails[rows][now[rows]])):
                 text = (
                     f"{values.block.name} lost or gained bytes at sample {sample:,}, so that its "
                     "values, rails and antennas fell out of step. They were realigned."

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 import torch
-from torch import Tensor
 
+from ncma_torch.experiments.sources.health.view import HostSamples
 from ncma_torch.experiments.sources.health.watch import Block
 from ncma_torch.experiments.sources.spliced import Mend
 
@@ -22,16 +22,17 @@ class Values:
 
     def __init__(self, block: Block) -> None:
         self.block, self.signal, self.low = block, block.signal, block.low
-        self.tuned, samples = block.signal.at(block.done - 1), block.samples
+        self.tuned, samples, host = block.signal.at(block.done - 1), block.samples, block.host
         if self.tuned.ratio != 1 or self.tuned.centre:
             untuned = {"ratio": self.tuned.ratio**0, "centre": 0.0, "lags": (), "wraps": 0.0}
             self.signal = block.signal.mended(Mend(0, changes=untuned))
             self.low = int(self.signal.in_signal(torch.tensor(block.signal.source(block.low))))
             samples = self.signal.read(self.low, math.ceil(samples.shape[1] * self.tuned.ratio))
+            host = HostSamples([samples])
         self._samples, self.count = samples.detach(), samples.shape[1]
         self.step = max(self.count // _POINTS, 16) | 1
         windows = self.count // self.step // WINDOW
-        points = _rails(self._samples[:, : windows * WINDOW * self.step : self.step])
+        points = _rails(host.runs(self.step * np.arange(windows * WINDOW), 1)[..., 0])
         self.sparse = points.reshape(len(points), windows, WINDOW).transpose(0, 2, 1).copy()
 
     def around(self, window: int) -> tuple[int, np.ndarray]:
@@ -40,7 +41,7 @@ class Values:
         return first, self.rails(first, (window + 2) * WINDOW * self.step)
 
     def rails(self, first: int, stop: int) -> np.ndarray:
-        return _rails(self._samples[:, first:stop])
+        return _rails(self._samples[:, first:stop].cpu().numpy())
 
     def sample(self, index: int) -> int:
         """Of the file."""
@@ -51,6 +52,5 @@ class Values:
         return int(self.block.signal.in_signal(torch.tensor(self.sample(index))))
 
 
-def _rails(samples: Tensor) -> np.ndarray:
-    values = samples.cpu().numpy()
+def _rails(values: np.ndarray) -> np.ndarray:
     return np.stack([values.real, values.imag], 1).reshape(2 * len(values), -1)

@@ -4,6 +4,7 @@ import numpy as np
 
 from ncma_torch.experiments.sources.health.bits_values import Values
 from ncma_torch.experiments.sources.health.findings import Finding
+from ncma_torch.experiments.sources.health.patience import Patience
 from ncma_torch.experiments.sources.health.watch import Phy
 from ncma_torch.experiments.sources.spliced import Mend
 
@@ -16,17 +17,21 @@ class Wraps:
     """Wrapped values lie evenly up to full scale. Sound ones thin out, and clipped ones pile up."""
 
     def __init__(self, phy: Phy) -> None:
-        self._phy, self._tries, self._blocks = phy, 0, 0
+        self._phy, self._patience = phy, Patience()
         self.note: Finding | None = None  # Of values that were not unwrapped.
 
     def mend(self, values: Values) -> Finding | None:
-        block, full = values.block, max(values.tuned.masks, default=2.0) / 2
-        if values.tuned.wraps or not block.starts or abs(values.sparse).max() < 0.8 * full:
+        full = max(values.tuned.masks, default=2.0) / 2
+        if values.tuned.wraps or not values.block.starts or abs(values.sparse).max() < 0.8 * full:
             return None
-        self._blocks += 1
-        if self._blocks < 2**self._tries - 2:
+        if not self._patience.due():
             return None
-        self._tries += 1
+        found = self._look(values, full)
+        self._patience.looked(found is not None)
+        return found
+
+    def _look(self, values: Values, full: float) -> Finding | None:
+        block = values.block
         # A small block holds too few such values by itself.
         back = min(max(2 * _FRAMES * self._phy.length - values.count, 0), values.low)
         read = values.signal.read(values.low - back, back + values.count).numpy()

@@ -2,9 +2,9 @@
 
 import math
 from collections.abc import Iterator
+from statistics import median_low
 
-import torch
-from torch import Tensor
+import numpy as np
 
 from ncma_torch.experiments.sources.health.findings import Finding
 from ncma_torch.experiments.sources.health.watch import Block, Check, Phy
@@ -25,36 +25,40 @@ class Condition(Check):
         self._seen: dict[str | int, tuple[int, int]] = {}  # Slots, and the first one's sample.
 
     def add(self, block: Block) -> tuple[()]:
-        found = block if block.slots is None else block.slots
-        removed, live = found.removed, found.live
-        if removed is None or live is None or not block.starts:
+        if not block.starts:
             return ()
+        if block.slots is not None:
+            found = block.measured
+            tones, frequencies, blanked = found.tones, found.frequency, found.blanked
+            live = found.live
+        else:
+            assert block.removed is not None and block.live is not None
+            parts = block.removed.tones, block.removed.frequency, block.removed.blanked, block.live
+            tones, frequencies, blanked, live = (part.numpy() for part in parts)
         self._name, self._slots = block.name, self._slots + len(live)
-        parts = removed.tones, removed.frequency, removed.blanked, live
-        tones, frequencies, blanked, live = torch.stack(parts).cpu()  # One wait for a GPU.
-        tones = tones.where((live > 0) & (frequencies.abs() > _STILL), 0)
         if tones.any():
+            tones = np.where(live & (abs(frequencies) > _STILL), tones, 0)
             self._add_tones(tones, frequencies, block)
-        if self._count("clicks", blanked.any(-1), block):
-            self._blanked += int(blanked.long().amax(-1).sum())
-        for number in (live == 0).any(0).nonzero()[:, 0].tolist():
+        if blanked.any():
+            self._count("clicks", blanked.any(-1), block)
+            self._blanked += int(blanked.astype(int).max(-1).sum())
+        for number in () if live.all() else np.flatnonzero(~live.all(0)).tolist():
             # One that fell out of step is silent for a while, and has its own note.
             if not any(block.signal.at(block.done).since[number : number + 1]):
-                self._count(number, live[:, number] == 0, block)
+                self._count(number, ~live[:, number], block)
         return ()
 
-    def _add_tones(self, tones: Tensor, frequencies: Tensor, block: Block) -> None:
-        level, antenna = tones.max(-1)
-        frequency = frequencies.gather(-1, antenna[:, None])[:, 0]
-        plain = (level > _FAINT) & (frequency.abs() * self.phy.layout.fft_size > _SLOW)
+    def _add_tones(self, tones: np.ndarray, frequencies: np.ndarray, block: Block) -> None:
+        level, frequency = tones.max(-1), frequencies[np.arange(len(tones)), tones.argmax(-1)]
+        plain = (level > _FAINT) & (abs(frequency) * self.phy.layout.fft_size > _SLOW)
         for kind, hit in ("any tone", level > 0), ("plain tone", plain):
             if self._count(kind, hit, block):
-                tone = float(level[hit].median()), float(frequency[hit].median())
+                tone = median_low(level[hit].tolist()), median_low(frequency[hit].tolist())
                 self._tones[kind] = max(self._tones.get(kind, tone), tone)
 
-    def _count(self, kind: str | int, hit: Tensor, block: Block) -> int:
+    def _count(self, kind: str | int, hit: np.ndarray, block: Block) -> int:
         if count := int(hit.sum()):
-            first = max(block.signal.source(block.starts[int(hit.byte().argmax())]), 0)
+            first = max(block.signal.source(block.starts[int(hit.argmax())]), 0)
             before, first = self._seen.get(kind, (0, first))
             self._seen[kind] = before + count, first
         return count

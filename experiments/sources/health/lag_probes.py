@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from itertools import pairwise
 from statistics import median_low
 
+import numpy as np
 import torch
 from torch import Tensor
 
@@ -12,12 +13,10 @@ from ncma_torch.experiments.sources.health.lag_search import ALIKE, CHUNK, liken
 from ncma_torch.experiments.sources.health.watch import Block, Phy
 from ncma_torch.experiments.sources.spliced import Spliced
 from ncma_torch.kernels.phasors import TINY
-from ncma_torch.ofdm.front_end import Slots
 
 RUN = 3  # Frames in a row that must be unlike: in one, the users' channels may cancel.
 SMALL = 40  # Up to here a lag may be the channel's own.
 _RUNS = 24  # That are tried in a block, unless its slots show where to look.
-_SYMBOLS = 12
 
 
 class Probes:
@@ -42,40 +41,37 @@ class Probes:
 
     def suspects(self, block: Block, antennas: list[int]) -> list[int]:
         """The cheap trigger: of a few runs of frames, those in which an antenna looks unlike."""
-        samples, last = block.samples, len(block.starts) - 1
-        offset, end = self.phy.layout.training_length - block.low, samples.shape[1] - CHUNK
+        last, end = len(block.starts) - 1, block.samples.shape[1] - CHUNK
         if end < 0:
             return []
         runs = _RUNS if block.slots is None else 1
         firsts = list(range(last, -1, -max(-(-last // runs), RUN)))
-        places = [block.starts[min(n, last)] + offset for at in firsts for n in range(at, at + RUN)]
-        rows = [(samples[each], self.usual[each]) for each in (self.reference, *antennas)]
-        parts = [
-            row.narrow(0, min(max(place + usual, 0), end), CHUNK)
-            for row, usual in rows
-            for place in places
-        ]
-        chunks, more = torch.stack(parts).view(len(rows), -1, CHUNK), []
-        if block.slots is not None and last >= RUN:  # Still on the device: a GPU waits once.
-            more = [self._least_alike(block.slots, antennas)]
-            at = block.slots.start.unfold(0, RUN, 1)[more[0]][0] + offset
-            parts = [row.unfold(0, CHUNK, 1)[(at + usual).clamp(0, end)] for row, usual in rows]
-            chunks = torch.cat([chunks, torch.stack(parts)], 1)
-        best = likeness(chunks[:1], chunks[1:]).view(len(antennas), -1, RUN).amax(-1).amin(0)
-        values = torch.cat([best, *more]).tolist()
-        firsts += map(int, values[len(best) :])
-        return [first for first, value in zip(firsts, values, strict=False) if not value > ALIKE]
+        if block.slots is not None and last >= RUN:
+            firsts.append(self._least_alike(block.measured.corner, antennas))
+        frames = [block.starts[min(n, last)] for at in firsts for n in range(at, at + RUN)]
+        places = np.array(frames) + (self.phy.layout.training_length - block.low)
+        rows = self.reference, *antennas
+        runs_at = {
+            lag: block.host.runs((places + lag).clip(0, end), CHUNK)
+            for lag in {self.usual[each] for each in rows}
+        }
+        chunks = torch.from_numpy(np.stack([runs_at[self.usual[each]][each] for each in rows]))
+        alike = likeness(chunks[:1], chunks[1:]).numpy().reshape(len(antennas), -1, RUN)
+        best = alike.max(-1).min(0).tolist()
+        return [first for first, value in zip(firsts, best, strict=True) if not value > ALIKE]
 
-    def _least_alike(self, slots: Slots, antennas: list[int]) -> Tensor:
-        """``[1]``: the run of slots in which an antenna agrees least, on two subcarriers."""
-        y = slots.observation.y[:, :_SYMBOLS, :2].contiguous()
-        one = y[..., self.reference].conj()
-        products = torch.stack([one * y[..., each] for each in antennas]).flatten(0, 1)
-        size = torch.view_as_real(products).abs().flatten(1).sum(1)
-        common = torch.view_as_real(products.sum(1)).abs().flatten(1).sum(1)
-        shares = (common / (size + TINY)).view(len(antennas), -1)
-        width = min(2 * RUN - 1, shares.shape[1])
-        return shares.unfold(1, width, 1).sum(-1).amin(0).argmin(0, True) + (width - RUN) // 2
+    def _least_alike(self, corner: np.ndarray, antennas: list[int]) -> int:
+        """The run of slots in which an antenna agrees least, on two subcarriers."""
+        rows = corner.transpose(3, 1, 2, 0)  # The slots come last, so that NumPy's loops are long.
+        width, least = min(2 * RUN - 1, len(corner)), np.inf
+        with np.errstate(all="ignore"):
+            one = np.conjugate(rows[self.reference], order="C")
+            for each in antennas:
+                products = np.multiply(one, rows[each], order="C").view(np.float32)
+                size, common = abs(products).sum((0, 1)), abs(products.sum(0)).sum(0)
+                shares = (common[::2] + common[1::2]) / (size[::2] + size[1::2] + TINY)
+                least = np.minimum(least, np.convolve(shares, np.ones(width), "valid"))
+        return int(np.argmin(least)) + (width - RUN) // 2
 
     def unlike(self, signal: Spliced, starts: Sequence[int]) -> Tensor:
         """``[frames, antennas]``: true where one hears other data than the reference."""

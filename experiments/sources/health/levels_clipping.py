@@ -8,6 +8,7 @@ import numpy as np
 from torch import Tensor
 
 from ncma_torch.experiments.sources.health.findings import Finding
+from ncma_torch.experiments.sources.health.view import HostSamples
 from ncma_torch.experiments.sources.health.watch import Block, Check, Phy
 
 _CLIPPED = 0.02  # The share of values at the limit, from which it is worth a note.
@@ -29,8 +30,8 @@ class Clipping(Check):
         if not block.starts or len(self._seen) == block.signal.channels:
             return ()
         self._name = block.name
-        for samples, low in _as_recorded(block):
-            for antenna, window in _suspects(samples):
+        for samples, host, low in _as_recorded(block):
+            for antenna, window in _suspects(host, samples.shape[1]):
                 if antenna not in self._seen and (found := _clipped(samples[antenna], window)):
                     place, share = found
                     place = block.signal.source(block.low + place) if low is None else low + place
@@ -49,15 +50,16 @@ class Clipping(Check):
             )
 
 
-def _as_recorded(block: Block) -> Iterator[tuple[Tensor, int | None]]:
+def _as_recorded(block: Block) -> Iterator[tuple[Tensor, HostSamples, int | None]]:
     """The block. Resampling or a shift blurs the limit: then pieces of the file, with starts."""
     signal, tuned = block.signal, block.signal.at(block.done - 1)
     if tuned.ratio == 1 and not tuned.centre:
-        yield block.samples, None
+        yield block.samples, block.host, None
         return
     plain, stop = replace(tuned, ratio=Fraction(1), centre=0.0, lags=()), signal.source(block.done)
     for low in range(signal.source(block.first), stop, _PIECE):
-        yield plain.read(low, min(_PIECE, max(stop - low, _LOOK))), low
+        piece = plain.read(low, min(_PIECE, max(stop - low, _LOOK)))
+        yield piece, HostSamples([piece]), low
 
 
 def _squares(samples: np.ndarray) -> np.ndarray:
@@ -70,14 +72,14 @@ def _squares(samples: np.ndarray) -> np.ndarray:
     return out
 
 
-def _suspects(samples: Tensor) -> Iterator[tuple[int, slice]]:
+def _suspects(samples: HostSamples, count: int) -> Iterator[tuple[int, slice]]:
     """For each antenna, the window in which most of a few values tie for the greatest."""
-    windows = min(max(samples.shape[1] // _LOOK, 1), _WINDOWS)
-    hop = samples.shape[1] // (windows * _RUNS)
+    windows = min(max(count // _LOOK, 1), _WINDOWS)
+    hop = count // (windows * _RUNS)
     if hop < _RUN:
         return
-    runs = samples.detach().unfold(1, _RUN, hop)[:, : windows * _RUNS].cpu().numpy()
-    squares = _squares(runs).reshape(3, len(samples), windows, -1)
+    runs = samples.runs(hop * np.arange(windows * _RUNS), _RUN)
+    squares = _squares(runs).reshape(3, len(runs), windows, -1)
     tops = squares.max(-1, keepdims=True)
     ties = (squares > _NEAR * tops).sum(-1)
     # Idle air has few converter steps, and many ties: the loud windows come first.

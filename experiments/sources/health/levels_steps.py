@@ -10,6 +10,7 @@ from torch import Tensor
 from ncma_torch.experiments.sources.health.findings import Finding
 from ncma_torch.experiments.sources.health.patience import Patience
 from ncma_torch.experiments.sources.health.slot_phy import SlotPhy, expected_pilots, steadiness
+from ncma_torch.experiments.sources.health.view import HostSamples
 from ncma_torch.experiments.sources.health.watch import Block, Check, Phy
 from ncma_torch.experiments.sources.levelling import Levels
 from ncma_torch.experiments.sources.spliced import Mend
@@ -46,7 +47,7 @@ class GainSteps(Check):
     def mends(self, block: Block) -> Iterator[Finding]:
         if block.first == self._judged or not len(frames := self._spans(block)):
             return
-        uneven = _uneven(block.samples, frames, len(frames) if self._active else _FRAMES)
+        uneven = _uneven(block.host, frames, len(frames) if self._active else _FRAMES)
         if not len(uneven) or not self._patience.due():
             return
         self._judged, tried = block.first, map(tuple, _spread(uneven, _TRIED).tolist())
@@ -67,7 +68,7 @@ class GainSteps(Check):
         if block.slots is None:
             spans = np.array([*block.failed.items()], int).reshape(-1, 2)
         else:
-            spans = np.add.outer(np.array(block.starts, int), (0, self.phy.length))
+            spans = np.add.outer(block.start_array, (0, self.phy.length))
         spans = (spans - block.low).clip(0, block.samples.shape[1])
         return spans[spans[:, 1] - spans[:, 0] > _PROBE + 2 * _EDGE]
 
@@ -130,16 +131,14 @@ def _spread(spans: np.ndarray, most: int) -> np.ndarray:
     return spans[np.unique(places.astype(int))]
 
 
-def _uneven(samples: Tensor, spans: np.ndarray, most: int) -> np.ndarray:
+def _uneven(samples: HostSamples, spans: np.ndarray, most: int) -> np.ndarray:
     """Of at most so many frames, those whose power differs between a few places."""
     spans = _spread(spans, most)
     firsts, stops = spans.T[..., None]
     room = stops - firsts - 2 * _EDGE - _PROBE
     places = (firsts + _EDGE + room * np.arange(_PROBES) // (_PROBES - 1)).ravel()
-    runs = samples.detach().unfold(1, _PROBE, 1)
-    some = runs.numpy()[:, places] if runs.is_cpu else runs[:, places.tolist()].cpu().numpy()
-    values = some.view(some.real.dtype).reshape(len(samples), len(spans), _PROBES, -1)
-    powers = np.einsum("...k,...k->...", values, values)
+    values = samples.runs(places, _PROBE).view(np.float32)
+    powers = np.einsum("...k,...k->...", values, values).reshape(-1, len(spans), _PROBES)
     hit = (powers.max(-1) / 10 ** ((_LEAST + 0.5) / 10) > powers.min(-1)).any(0)
     return np.asarray(spans[hit])
 

@@ -4,7 +4,7 @@
 class Patience:
     """After each look in vain, twice as many triggers are let pass, up to ``most``."""
 
-    def __init__(self, most: int) -> None:
+    def __init__(self, most: int = 1 << 20) -> None:
         self._most, self._pause, self._left = most, 0, 0
 
     def due(self) -> bool:

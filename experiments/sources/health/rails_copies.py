@@ -7,6 +7,7 @@ from ncma_torch.experiments.sources.health.findings import Finding
 
 _LIVELY = 10  # Changes of value in a window. With fewer, coarse integers may agree by chance.
 _WEIGHTS = np.random.default_rng(0).uniform(1, 2, WINDOW).astype(np.float32)[:, None]
+_LEVELS = 7
 _MOST_LOOKS = 16
 
 
@@ -26,7 +27,10 @@ class Copies:
             return []
         rails = np.arange(len(sparse))
         alike = (marks[:, None] == marks) & lively[:, None] & np.isfinite(marks)
-        stuck = (changes == 0) & lively[rails ^ 1]
+        # In idle air one rail may rest on a converter's step, while the other takes a few.
+        steps = np.sort(sparse, 1)
+        loud = (steps[:, 1:] != steps[:, :-1]).sum(1) >= _LEVELS
+        stuck = (changes == 0) & loud[rails ^ 1]
         copied = np.where(stuck, rails[:, None], -1)
         copied = np.where(alike.sum(1) > 1, alike.argmax(1), copied)
         copied[(copied == rails[:, None]) & ~stuck] = -1

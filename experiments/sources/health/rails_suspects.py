@@ -4,7 +4,6 @@ from collections import Counter
 from collections.abc import Iterator
 
 import numpy as np
-import torch
 from torch import Tensor
 
 from ncma_torch.experiments.sources.health.watch import Block
@@ -14,6 +13,7 @@ from ncma_torch.receivers.wifi.standard import LONG_TRAINING_AT
 
 _DEAF, _POOR = 0.7, 4.0  # SNRs that rails stay under if they are swapped, or out of step.
 _BEHIND = 0.12  # Of the best antenna's SNR.
+_CALM = 1.6  # By so much the noise may differ from slot to slot.
 _LOST, _ALL_POOR = -1, -2
 _POINTS = 8  # At which the power is taken, in each frame's length.
 _HEAD = 32  # Samples at a block's end whose power is taken.
@@ -44,17 +44,20 @@ class Suspects:
         self.heard = False  # Whether the blocks so far held a frame.
         self._covered, self._level = 0, 0.0  # Where the last frame ended, and the frames' power.
         self._misled, self._seen = Counter[int](), set[tuple[int, int]]()
+        self._noise: dict[int, float] = {}  # Of each antenna, in slots that it hears well.
         self._open: dict[int, int] = {}  # The length of each stretch that the last block ended in.
         self._next: tuple[int, float, dict[int, int]] = 0, 0.0, {}
 
     def of(self, block: Block, length: int) -> Iterator[tuple[int, int]]:
         """Each place to look at, and where its stretch ends. Asking for more means a vain look."""
-        starts, snr = np.fromiter(block.starts, np.int64), _antenna_snr(block)
+        starts, snr = block.start_array, _antenna_snr(block)
         lost, level = self._lost(block, starts, length)
         # Each kind has the places that show it and those that do not. Antennas are kinds from 0 up.
         symptoms = {_LOST: (lost, starts)} if len(lost) or not len(starts) else {}
         if len(starts) and snr.min() < _POOR:
-            for kind, bad in (_ALL_POOR, snr.max(0) < _POOR), *enumerate(deaf(snr)):
+            doubtful = ~self._explained(block, snr)
+            poor = (snr.max(0) < _POOR) & doubtful.any(0)
+            for kind, bad in (_ALL_POOR, poor), *enumerate(deaf(snr) & doubtful):
                 if bad.any():
                     symptoms[kind] = starts[bad], starts[~bad]
         looks, unfinished = [], {} if len(starts) else dict(self._open)
@@ -69,13 +72,14 @@ class Suspects:
             due = (counts & (counts - 1) == 0) & (counts >= self._least(kind))
             looks += [(*look, kind) for look in np.stack([bad, ends, counts], 1)[due].tolist()]
         self._next = max([self._covered, *starts[-1:] + length]), level, unfinished
-        resume = dict.fromkeys(symptoms, (0, 0))
+        resume, tried = dict.fromkeys(symptoms, (0, 0)), None
         for place, end, count, kind in sorted(looks):
             if count < self._least(kind) or (end == resume[kind][0] and count < resume[kind][1]):
                 continue
             resume[kind] = end, _PATIENCE * count
             if (kind, place) not in self._seen:
-                yield place, end
+                if place != tried:
+                    yield (tried := place), end
                 self._seen.add((kind, place))
                 self._misled[kind] += 1
 
@@ -83,6 +87,18 @@ class Suspects:
         self._covered, self._level, self._open = self._next
         self.heard |= bool(block.starts)
         self._seen.clear()
+
+    def _explained(self, block: Block, snr: np.ndarray) -> np.ndarray:
+        """``[antennas, frames]``: where a poor SNR is no sign of rails out of order."""
+        if block.slots is None:  # A lone antenna that passes an FCS is in order.
+            return np.array([[len(snr) == 1 and at not in block.failed for at in block.starts]])
+        # Such rails turn signal into noise. A fade leaves the noise as it is in good slots.
+        noise = block.measured.noise.sum(-1).T
+        for antenna, good in enumerate(snr >= _POOR):
+            if good.any():
+                self._noise[antenna] = float(np.sort(noise[antenna, good])[good.sum() // 2])
+        usual = np.array([self._noise.get(antenna, 0) for antenna in range(len(snr))])[:, None]
+        return np.asarray(block.measured.live.T & (noise < _CALM * usual) & (noise > usual / _CALM))
 
     def _least(self, kind: int) -> int:
         return 1 << max(2 * self._misled[kind] - 2, 0)
@@ -97,10 +113,9 @@ class Suspects:
         edge = begins[-1] + FFT_SIZE < last == block.done
         if not (wide.any() or edge) or not count:
             return starts[:0], self._level
-        own, done = block.samples.detach()[:8, block.first - block.low :], block.done - block.first
-        parts = own[:, : count * step : step], own[:, max(done - _HEAD, 0) : done]
-        points = torch.cat(parts, 1).cpu().numpy()
         places = block.first + step * np.arange(count)
+        ending = np.arange(max(block.done - _HEAD, block.first), block.done)
+        points = block.host.runs(np.append(places, ending) - block.low, 1)[:8, :, 0]
         with np.errstate(all="ignore"):
             powers = np.nan_to_num(abs(points - points.mean(1, keepdims=True)) ** 2).mean(0)
             powers, head = powers[:count], powers[count:].mean()
@@ -120,6 +135,5 @@ class Suspects:
 def _antenna_snr(block: Block) -> np.ndarray:
     """``[antennas, frames]``."""
     if block.slots is None:
-        return wifi_snr(block.samples, np.array(block.starts, int) - block.low).T
-    assert block.slots.antenna_snr is not None
-    return block.slots.antenna_snr.detach().cpu().numpy().T.copy()
+        return wifi_snr(block.samples, block.start_array - block.low).T
+    return block.measured.snr.T.copy() if block.starts else np.zeros((block.signal.channels, 0))

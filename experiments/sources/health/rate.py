@@ -9,12 +9,14 @@ import numpy as np
 from ncma_torch.experiments.sources.health.findings import Finding
 from ncma_torch.experiments.sources.health.patience import Patience
 from ncma_torch.experiments.sources.health.rate_meter import FINE, glance, measure
+from ncma_torch.experiments.sources.health.slot_phy import SlotPhy
+from ncma_torch.experiments.sources.health.view import GLANCED
 from ncma_torch.experiments.sources.health.watch import Block, Check, Phy
 from ncma_torch.experiments.sources.spliced import Mend, Spliced
 
 _CLOCKS = 50  # ppm that the users' own clocks may explain.
 _PLAIN = 120  # ppm that stand out in the estimate of a single frame.
-_GLANCED, _TRIED = 16, 12  # Frames.
+_TRIED = 12  # Frames.
 _AHEAD = 1 << 19  # Samples that are read at most, if a block is too short to measure on.
 _CAUSE = "sample rate"
 
@@ -41,12 +43,10 @@ class Rate(Check):
         return self._unmended[:1]
 
     def _suspect(self, block: Block) -> bool:
-        if block.slots is None or not (count := len(block.starts)):
+        if not isinstance(self.phy, SlotPhy) or not block.starts:
             return 8 * len(block.failed) > len(block.starts)
-        # The last two frames are among them, since a fault may just have begun.
-        places = [*range(0, count - 2, -(-count // _GLANCED)), *range(max(count - 2, 0), count)]
-        errors = glance(block.slots, np.array(places))
-        self._recent = [*self._recent, *errors.tolist()][-2 * _GLANCED :]
+        errors = glance(self.phy, block.measured)
+        self._recent = [*self._recent, *errors.tolist()][-2 * GLANCED :]
         # Differences give the scatter of users who move, whatever the rate does.
         steps = sorted(abs(one - other) for one, other in pairwise(self._recent)) or [0]
         doubt = 4 * steps[len(steps) // 2]

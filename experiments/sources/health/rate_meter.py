@@ -17,9 +17,9 @@ import torch
 from torch import Tensor
 
 from ncma_torch.experiments.sources.health.slot_phy import SlotPhy
+from ncma_torch.experiments.sources.health.view import Measured
 from ncma_torch.experiments.sources.health.watch import Phy
 from ncma_torch.ofdm.cells import cells_of
-from ncma_torch.ofdm.front_end import Slots
 from ncma_torch.ofdm.layout import FrameLayout
 from ncma_torch.ofdm.subcarriers import FFT_SIZE, PILOTS, PREFIX
 from ncma_torch.receivers.wifi.detection import detect
@@ -73,15 +73,12 @@ class _Pairs:
             return np.asarray(abs(sums.numpy()).sum(1))
 
 
-def glance(slots: Slots, places: np.ndarray) -> np.ndarray:
-    """A rough error in ppm for these slots, at little cost."""
-    pilots = slots.observation.pilots
-    assert pilots is not None
-    if (pairs := _quick(pilots.layout, slots.present.shape[1])) is None:
-        return np.zeros(len(places))
-    cells = (pilots.training if pairs.training else pilots.tones).detach()
-    some = cells.numpy()[places] if cells.is_cpu else cells[places.tolist()].cpu().numpy()
-    return np.asarray(_COARSE[pairs.fit(some, pairs.coarse).argmax(1)])
+def glance(phy: SlotPhy, measured: Measured) -> np.ndarray:
+    """A rough error in ppm for a few slots, at little cost."""
+    if (pairs := _quick(phy.layout, phy.sent.users)) is None:
+        return np.zeros(len(measured.training))
+    cells = measured.training if pairs.training else measured.pilots
+    return np.asarray(_COARSE[pairs.fit(cells, pairs.coarse).argmax(1)])
 
 
 def measure(phy: Phy, samples: Tensor) -> tuple[np.ndarray, np.ndarray]:

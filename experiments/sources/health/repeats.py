@@ -6,6 +6,7 @@ from functools import partial
 import torch
 
 from ncma_torch.experiments.sources.health.findings import Finding
+from ncma_torch.experiments.sources.health.patience import Patience
 from ncma_torch.experiments.sources.health.repeats_search import Repeat, Search, is_noiseless
 from ncma_torch.experiments.sources.health.repeats_signs import REACH, Signs
 from ncma_torch.experiments.sources.health.slot_phy import SlotPhy
@@ -24,7 +25,7 @@ class Repeats(Check):
         super().__init__(phy)
         self._signs = Signs()
         self._resume = 0  # The file is searched up to here.
-        self._pause, self._patience = 0, 1  # In blocks: keys of few-step noise match by chance.
+        self._patience = Patience()  # In blocks: keys of few-step noise match by chance.
         self._tried: set[int] = set()  # As the period of a loop.
         self._loop, self._told = 0, False
         self._judged, self._noiseless = range(0), False
@@ -32,7 +33,8 @@ class Repeats(Check):
     def mends(self, block: Block) -> list[Finding]:
         signal, length = block.signal, self.phy.length
         tuned, high = signal.at(block.first), block.low + block.samples.shape[1]
-        twin = self._signs.twin(block, length, self._loop, frames_only=self._pause > 0)
+        thorough = self._patience.due()
+        twin = self._signs.twin(block, length, self._loop, frames_only=not thorough)
         if not self._loop and (pair := self._signs.return_to_start(block)):
             first, again = map(signal.source, pair)
             if again - first > REACH and not self._is_noiseless(tuned.recording, again):
@@ -57,9 +59,8 @@ class Repeats(Check):
             found = [each for each in found if each not in short]
         if found:
             self._resume = max(found[-1].end, min(stop, tuned.recording.samples) - _MARGIN)
-            self._pause, self._patience = 0, 1
-        elif twin is not None and not self._pause:
-            self._pause, self._patience = self._patience, 2 * self._patience
+        if found or (twin is not None and thorough):
+            self._patience.looked(bool(found))
         name = block.name
         return [
             Finding("repeats", each.begin, _text(name, each), _mend(signal, each, block.first))
@@ -68,7 +69,6 @@ class Repeats(Check):
 
     def add(self, block: Block) -> Iterator[Finding]:
         self._signs.accept(block)
-        self._pause = max(self._pause - 1, 0)
         if self._loop and not self._told:
             self._told = True
             text = (

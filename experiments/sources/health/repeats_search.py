@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ncma_torch.experiments.sources.health.view import HostSamples
 from ncma_torch.hw import Recording
 
 WIDTH = 8  # Samples in a key. One sample of few-step integer noise would match by chance.
@@ -28,13 +29,9 @@ def runs_in(low: int, high: int) -> np.ndarray:
     return (np.arange(low, high - STEP, _PERIOD)[:, None] + np.arange(STEP)).ravel()
 
 
-def pieces_at(samples: np.ndarray, places: np.ndarray) -> np.ndarray:
+def pieces_at(samples: HostSamples, places: np.ndarray) -> np.ndarray:
     """The bits ``[antennas, places, WIDTH]`` of the first and last antenna: one may be dead."""
-    pieces = []
-    for row in samples[:: max(len(samples) - 1, 1)]:
-        row, shape = np.ascontiguousarray(row), (len(row) - WIDTH + 1,)
-        pieces.append(np.ndarray(shape, f"V{8 * WIDTH}", row, strides=(8,))[places])
-    return np.stack(pieces).view(np.int64).reshape(len(pieces), -1, WIDTH)
+    return samples.runs(places, WIDTH, outer=True).view(np.int64)
 
 
 def keys_of(pieces: np.ndarray, places: np.ndarray) -> np.ndarray:
@@ -66,7 +63,8 @@ class Search:
 
     def __init__(self, recording: Recording, first: int, stop: int, reach: int) -> None:
         self._recording, self._first, self._low = recording, first, max(first - reach, 0)
-        self._samples = recording.read(self._low, max(stop + 2 * _PERIOD - self._low, 0)).numpy()
+        read = recording.read(self._low, max(stop + 2 * _PERIOD - self._low, 0))
+        self._samples, self._host = read.numpy(), HostSamples([read])
 
     def repeats(self, meant: Callable[[int, int], bool]) -> Iterator[Repeat]:
         """In order and apart, but for those that are ``meant``, by their place and lag."""
@@ -93,7 +91,7 @@ class Search:
         if not len(places):
             return
         runs = places[::STEP]
-        known, keys = (np.sort(keys_of(pieces_at(self._samples, at), at)) for at in (grid, places))
+        known, keys = (np.sort(keys_of(pieces_at(self._host, at), at)) for at in (grid, places))
         lags = lags_between(keys, known[np.searchsorted(known, keys) - 1])
         places, lags = keys[lags > 0] & (1 << _PLACE_BITS) - 1, lags[lags > 0]
         run, along = np.divmod(places - own, _PERIOD)

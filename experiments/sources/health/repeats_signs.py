@@ -1,8 +1,6 @@
 """Cheap signs of a repeat, from a few samples of a block and from its frames."""
 
 import numpy as np
-import torch
-from torch import Tensor
 
 from ncma_torch.experiments.sources.health.repeats_search import (
     LEAST,
@@ -13,7 +11,6 @@ from ncma_torch.experiments.sources.health.repeats_search import (
     pieces_at,
     runs_in,
 )
-from ncma_torch.experiments.sources.health.slot_phy import steadiness
 from ncma_torch.experiments.sources.health.watch import Block
 
 REACH = 9 << 16  # How far back the first copy is looked for.
@@ -36,7 +33,7 @@ class Signs:
 
     def twin(self, block: Block, length: int, loop: int, frames_only: bool) -> int | None:
         """A place whose samples are as at another, but not a whole number of ``loop`` before."""
-        starts = np.array(block.starts, np.int64)
+        starts = block.start_array
         high = block.low + block.samples.shape[1] - WIDTH
         grid = np.arange(-(-max(block.first, high - REACH) // _GRID) * _GRID, high, _GRID)
         parts = [(starts[:, None] + _MARKS).ravel(), grid]
@@ -49,7 +46,7 @@ class Signs:
         if high <= block.low:
             return None
         places = places.clip(block.low, high)
-        pieces = _pieces(block.samples, places - block.low)
+        pieces = pieces_at(block.host, places - block.low)
         keys = keys_of(pieces, places)
         varied = ((pieces[..., 0] != pieces[..., 1]) & (pieces[..., 2] != pieces[..., 3])).any(0)
         self._pending = keys[:lasting][varied[:lasting]], places[:lasting][varied[:lasting]]
@@ -73,8 +70,8 @@ class Signs:
         steps, spans = np.diff(starts), [(int(own[-1]), int(own[-1]) + 2 * length)]
         usual = max(int(np.sort(steps)[len(steps) // 3]), 1) if len(steps) > 3 else 1 << 60
         odd = np.flatnonzero((steps + _JITTER) % usual > 2 * _JITTER)
-        if len(odd) > _SUSPECTS and block.samples.is_cpu:  # A GPU would have to be waited for.
-            worst = own[steadiness(block.slots, symbols=4).numpy().argsort()[:_SUSPECTS]]
+        if len(odd) > _SUSPECTS:
+            worst = own[block.measured.steadiness.argsort()[:_SUSPECTS]]
             return spans + [(start, start + 2 * length) for start in worst.tolist()]
         return spans + [(max(starts[i], block.low), starts[i + 1]) for i in odd[:_SUSPECTS]]
 
@@ -95,11 +92,3 @@ class Signs:
         kept = (places > block.done - REACH) & (places < block.done + _GRID)
         self._keys, self._places = keys[kept], places[kept]
         self._starts = np.array([*self._starts, *block.starts[-4:]][-4:], np.int64)
-
-
-def _pieces(samples: Tensor, places: np.ndarray) -> np.ndarray:
-    if samples.is_cpu:
-        return pieces_at(samples.numpy(), places)
-    at = torch.from_numpy(places).to(samples.device, non_blocking=True)
-    some = samples.unfold(1, WIDTH, 1)[:, at].flatten(1).numpy(force=True)
-    return pieces_at(some, WIDTH * np.arange(len(places)))

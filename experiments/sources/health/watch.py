@@ -2,11 +2,14 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Protocol
 
+import numpy as np
 from torch import Tensor
 
 from ncma_torch.experiments.sources.health.findings import Finding, Findings
+from ncma_torch.experiments.sources.health.view import HostSamples, Measured
 from ncma_torch.experiments.sources.spliced import Mend, Spliced
 from ncma_torch.ofdm.cleaning import Removed
 from ncma_torch.ofdm.front_end import Slots
@@ -41,6 +44,7 @@ class Block:
     Attributes:
         first, done: its own samples. Those before them are dealt with.
         low: where ``samples`` begin. They reach beyond its own on both sides.
+        host: the same samples, for a sparse look that does not wait for a GPU.
         starts: of its whole frames, in order.
         slots: those frames, if they are NCMA's.
         settled: on a pipe that goes on, frames that start before it have arrived whole.
@@ -53,6 +57,7 @@ class Block:
     done: int
     low: int
     samples: Tensor
+    host: HostSamples
     starts: Sequence[int] = ()
     slots: Slots | None = None
     removed: Removed | None = None
@@ -63,6 +68,16 @@ class Block:
     @property
     def name(self) -> str:
         return self.signal.at(self.first).recording.name
+
+    @cached_property
+    def start_array(self) -> np.ndarray:
+        return np.fromiter(self.starts, np.int64, len(self.starts))
+
+    @cached_property
+    def measured(self) -> Measured:
+        """Of its slots, of which it must have one."""
+        assert self.slots is not None
+        return Measured(self.slots)
 
     def through(self, place: int) -> "Block":
         """On a pipe, it keeps the samples that are settled, or dealt with up to ``place``."""
