@@ -8,6 +8,7 @@ import time
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
+from unittest import mock
 
 import sionna_link
 import torch
@@ -19,6 +20,7 @@ from timing import best_times
 import ncma_torch as nt
 from ncma_torch.cli.process import keep_freed_memory
 from ncma_torch.experiments import load_demapper, simulate
+from ncma_torch.experiments.sources.health import checks
 from ncma_torch.experiments.workloads.decoders import PACKET_BITS, noisy_frames
 
 Work = tuple[Callable[[], object], int]  # A call, and its slots.
@@ -51,6 +53,18 @@ def recordings(unit: Work) -> None:
         calls = (partial(decode_recording, path, "ncma") for path in (short, long))
         once, tenfold = best_times(*calls, rounds=3)
     report("ncma decode: time for ten times the recording", tenfold / once, 11, most=True)
+
+
+def watching() -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        watched = partial(decode_recording, write_recording(Path(folder, "a"), collisions(3000), 1))
+
+        def unwatched() -> None:
+            with mock.patch.object(checks, "_CHECKS", ()):
+                watched()
+
+        on, off = best_times(watched, unwatched, rounds=9)
+    report("ncma decode: watched for faults, over unwatched", on / off, 1.05, most=True)
 
 
 def wide_grid() -> None:
@@ -127,6 +141,7 @@ def main() -> None:
     print(f"\n{__doc__}")
     for part in recordings, simulation, receivers, gradients:
         part(unit)
+    watching()
     wide_grid()
     two_commands()
 

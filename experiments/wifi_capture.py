@@ -137,6 +137,7 @@ class WifiCapture:
         live, starts = heard_by(clean.samples[0], at), [low + start for start in starts]
         lost = {low + start: low + end for start, end in failed}
         block = replace(block, starts=starts, removed=removed, live=live, failed=lost)
+        block = replace(block, ends=dict(tried))
         return block, (received, busy)
 
     def _frame(self, block: Block, found: WifiReception) -> WifiFrame:

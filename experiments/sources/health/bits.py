@@ -21,7 +21,7 @@ class Bits(Check):
 
     def __init__(self, phy: Phy) -> None:
         super().__init__(phy)
-        self._wraps, self._copies = Wraps(phy), Copies()
+        self._wraps, self._copies = Wraps(phy), Copies(phy.length)
         self._values: Values | None = None
 
     def mends(self, block: Block) -> list[Finding]:

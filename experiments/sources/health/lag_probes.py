@@ -12,11 +12,12 @@ from torch import Tensor
 from ncma_torch.experiments.sources.health.lag_search import ALIKE, CHUNK, likeness, stretch
 from ncma_torch.experiments.sources.health.watch import Block, Phy
 from ncma_torch.experiments.sources.spliced import Spliced
-from ncma_torch.kernels.phasors import TINY
+from ncma_torch.kernels.phasors import TINY, power
 
 RUN = 3  # Frames in a row that must be unlike: in one, the users' channels may cancel.
 SMALL = 40  # Up to here a lag may be the channel's own.
 _RUNS = 24  # That are tried in a block, unless its slots show where to look.
+_HEARD = 2.0  # An SNR that other data in place of the training do not give.
 
 
 class Probes:
@@ -72,6 +73,18 @@ class Probes:
                 shares = (common[::2] + common[1::2]) / (size[::2] + size[1::2] + TINY)
                 least = np.minimum(least, np.convolve(shares, np.ones(width), "valid"))
         return int(np.argmin(least)) + (width - RUN) // 2
+
+    def cancel(self, block: Block, at: int, antenna: int) -> bool:
+        """Whether both hear this run's training, and by it the users cancel in each slot."""
+        if block.slots is None or at + RUN > len(block.starts):
+            return False
+        pair, pilots = [self.reference, antenna], block.slots.observation.pilots
+        assert pilots is not None
+        one, other = pilots.channel[at : at + RUN, :, pair].unbind(2)
+        common = power((one.conj() * other).sum(1)).sum(-1)
+        shares = common / ((power(one).sum(1) * power(other).sum(1)).sum(-1) + TINY)
+        heard = block.measured.snr[at : at + RUN, pair].min() > _HEARD
+        return bool(heard and shares.max() < 3 * ALIKE)
 
     def unlike(self, signal: Spliced, starts: Sequence[int]) -> Tensor:
         """``[frames, antennas]``: true where one hears other data than the reference."""

@@ -48,7 +48,8 @@ class Lags(Check):
         probes, signal = self._probes, block.signal
         due = [a for a in range(signal.channels) if block.starts and self._due(a, block.starts[-1])]
         for at in probes.suspects(block, due) if due else ():
-            if probes.unlike(signal, run := probes.run(block, at)).all(0)[due].any():
+            apart = probes.unlike(signal, run := probes.run(block, at)).all(0).tolist()
+            if any(apart[each] and not probes.cancel(block, at, each) for each in due):
                 probes.choose_reference(signal, run)
                 break
         else:

@@ -80,7 +80,9 @@ class GainSteps(Check):
             before.append(samples[:, low : stop + 2 * _NEAR].detach())
             after.append(_levels(steps).applied(before[-1], low))
         both = torch.cat(before, 1), torch.cat(after, 1)
-        old, new = (len(self.phy.passed(each)) for each in both)
+        if not (new := len(self.phy.passed(both[1]))) and not isinstance(self.phy, SlotPhy):
+            return False, False
+        old = len(self.phy.passed(both[0]))
         proven = new > 1.25 * old
         if isinstance(self.phy, SlotPhy):
             slots = [self.phy.find(each) for each in both]

@@ -14,6 +14,8 @@ from ncma_torch.experiments.sources.health.watch import Block, Check, Phy
 from ncma_torch.experiments.sources.spliced import Mend, Spliced
 from ncma_torch.experiments.sources.tuning import Tuned
 from ncma_torch.experiments.sources.unpacking import slipped, stored_type
+from ncma_torch.receivers.wifi.detection import detect
+from ncma_torch.receivers.wifi.receiver import clean_samples
 from ncma_torch.receivers.wifi.standard import LONGEST_FRAME
 
 _FLOOR = 0.3  # The SNR that noise alone seems to have.
@@ -89,7 +91,7 @@ class Rails(Check):
             slots = self.phy.find(samples)
             assert slots.antenna_snr is not None
             return _Frames(low + slots.start.numpy(), slots.antenna_snr.numpy())
-        starts = self.phy.passed(samples).numpy()
+        starts = detect(clean_samples(samples).samples[0]).start.numpy()
         return _Frames(low + starts, wifi_snr(samples, starts))
 
     def _onset(

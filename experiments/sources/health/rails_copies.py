@@ -14,7 +14,8 @@ _MOST_LOOKS = 16
 class Copies:
     """Each is told once, where it first shows."""
 
-    def __init__(self) -> None:
+    def __init__(self, length: int) -> None:
+        self._length = length
         self._told: set[tuple[int, int]] = set()  # A rail and its original; itself if it is stuck.
 
     def notes(self, values: Values) -> list[Finding]:
@@ -39,6 +40,8 @@ class Copies:
             for window in np.flatnonzero(copied[rail] >= 0)[:_MOST_LOOKS].tolist():
                 pair = rail, int(copied[rail, window])
                 if pair not in self._told and (index := _onset(values, *pair, window)) is not None:
+                    if rail == pair[1] and not _rests(values, rail, index, self._length):
+                        continue
                     self._told.add(pair)
                     found[pair] = values.sample(index)
         notes = []
@@ -59,6 +62,12 @@ class Copies:
             )
             notes.append(Finding("copied or stuck rail", sample, text))
         return notes
+
+
+def _rests(values: Values, rail: int, index: int, count: int) -> bool:
+    """For a frame's length, so that it is no noiseless gap."""
+    own = values.rails(index, index + count)[rail]
+    return len(own) == count and bool((abs(own) == abs(own[0])).all())
 
 
 def _onset(values: Values, rail: int, other: int, window: int) -> int | None:

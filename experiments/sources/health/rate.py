@@ -56,8 +56,11 @@ class Rate(Check):
 
     def _look(self, block: Block) -> Finding | None:
         signal, low, length = block.signal, block.low, self.phy.length
-        count = max(block.samples.shape[1], min(2 * _TRIED * length, _AHEAD))
-        starts, fit = measure(self.phy, signal.read(low, count))
+        count = min(2 * _TRIED * length, _AHEAD, signal.samples - low)
+        if count <= block.samples.shape[1] and block.ends:
+            starts, fit = measure(self.phy, block.samples, block.ends)
+        else:
+            starts, fit = measure(self.phy, signal.read(low, max(count, block.samples.shape[1])))
         if (run := _first_run(fit)) is None:
             return None
         ppm, frames = _best(fit[run]), run.stop - run.start

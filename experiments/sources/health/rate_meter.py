@@ -9,6 +9,7 @@ needs no channel estimate, and holds far beyond the drift that the front end fol
 import functools
 import math
 from collections import defaultdict
+from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import combinations
 
@@ -81,8 +82,13 @@ def glance(phy: SlotPhy, measured: Measured) -> np.ndarray:
     return np.asarray(_COARSE[pairs.fit(cells, pairs.coarse).argmax(1)])
 
 
-def measure(phy: Phy, samples: Tensor) -> tuple[np.ndarray, np.ndarray]:
-    """The frames' starts, and ``[frames, errors]``: how well each of `FINE` fits, at most 1."""
+def measure(
+    phy: Phy, samples: Tensor, ends: Mapping[int, int] | None = None
+) -> tuple[np.ndarray, np.ndarray]:
+    """The frames' starts, and ``[frames, errors]``: how well each of `FINE` fits, at most 1.
+
+    The ``ends`` of Wi-Fi frames, by their starts, save decoding them again.
+    """
     if isinstance(phy, SlotPhy):
         slots = phy.find(samples)
         pilots = slots.observation.pilots
@@ -90,7 +96,7 @@ def measure(phy: Phy, samples: Tensor) -> tuple[np.ndarray, np.ndarray]:
         starts, all_pairs = slots.start.cpu().numpy(), _of_layout(phy.layout, phy.sent.users)
         cells = {True: pilots.training.cpu().numpy(), False: pilots.tones.cpu().numpy()}
     else:
-        (starts, tones), all_pairs = _wifi_pilots(samples), _of_wifi()
+        (starts, tones), all_pairs = _wifi_pilots(samples, ends), _of_wifi()
         cells = {False: tones}
     fit = np.zeros((len(starts), len(FINE)))
     for pairs in all_pairs if len(starts) else ():
@@ -99,11 +105,11 @@ def measure(phy: Phy, samples: Tensor) -> tuple[np.ndarray, np.ndarray]:
     return starts, fit / (fit.max(1, keepdims=True) + 1e-300)
 
 
-def _wifi_pilots(samples: Tensor) -> tuple[np.ndarray, np.ndarray]:
+def _wifi_pilots(samples: Tensor, known: Mapping[int, int] | None) -> tuple[np.ndarray, np.ndarray]:
     """Of the frames with a valid header. Rows past a frame's end are zero."""
     samples = clean_samples(samples).samples[0]
     ends, busy, found = {}, -FFT_SIZE, detect(samples)
-    for start, end in attempt_frames(samples)[1]:
+    for start, end in known.items() if known else attempt_frames(samples)[1]:
         if start >= busy:  # Within a frame that fails, data can pass for a header.
             ends[start] = busy = end
     stops = torch.tensor([ends.get(start, 0) for start in found.start.tolist()], device=_CPU)

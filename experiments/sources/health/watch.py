@@ -50,6 +50,7 @@ class Block:
         settled: on a pipe that goes on, frames that start before it have arrived whole.
         removed, live: what was taken out of them, and which antennas heard them, as in `Slots`.
         failed: the starts of the Wi-Fi frames whose FCS fails, each with its end.
+        ends: the same for all Wi-Fi frames with a valid header in ``samples``, counted in those.
     """
 
     signal: Spliced
@@ -64,6 +65,7 @@ class Block:
     live: Tensor | None = None
     settled: int | None = None
     failed: Mapping[int, int] = field(default_factory=dict)
+    ends: Mapping[int, int] = field(default_factory=dict)
 
     @property
     def name(self) -> str:
