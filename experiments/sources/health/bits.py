@@ -102,8 +102,9 @@ def _ended_mask(values: Values) -> Finding | None:
 
 
 def _pile_up(values: np.ndarray) -> bool:
-    """Whether many stand at one limit. Read a byte late, clipped integers look small and sound."""
-    return bool((abs(values) > 0.99 * abs(values).max()).mean() > 0.2)
+    """Whether many stand at one limit. Read a byte late, clipped values and NaN look sound."""
+    size = np.fmin(abs(values), 1e38)
+    return bool((size > 0.99 * size.max()).mean() > 0.2)
 
 
 def _lost_bytes(values: Values, phy: Phy) -> Finding | None:

@@ -40,7 +40,7 @@ class Condition(Check):
             tones = np.where(live & (abs(frequencies) > _STILL), tones, 0)
             self._add_tones(tones, frequencies, block)
         if blanked.any():
-            self._count("clicks", blanked.any(-1), block)
+            self._count("clicks", blanked.max(-1) > 0, block)
             self._blanked += int(blanked.astype(int).max(-1).sum())
         for number in () if live.all() else np.flatnonzero(~live.all(0)).tolist():
             # One that fell out of step is silent for a while, and has its own note.
