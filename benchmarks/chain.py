@@ -63,7 +63,7 @@ def watching() -> None:
             with mock.patch.object(checks, "_CHECKS", ()):
                 watched()
 
-        on, off = best_times(watched, unwatched, rounds=9)
+        on, off = best_times(watched, unwatched, rounds=15)
     report("ncma decode: watched for faults, over unwatched", on / off, 1.05, most=True)
 
 

@@ -81,7 +81,10 @@ class Rails(Check):
         own, passed = (self.phy.passed(s.read(low, high - low)).numpy() for s in (signal, trial))
         before, after = ((abs(low + p[:, None] - better) < _SAME).sum() for p in (own, passed))
         # Other antennas, or a sturdy rate, may have passed every packet already.
-        if not after or after < before:
+        # Another fault may fail them either way: then slots that only a swap reveals must do.
+        revealed = len(better) > 1 and not (abs(now.starts[:, None] - better) < _SAME).any()
+        revealed &= "swapped" in guess.changes and isinstance(self.phy, SlotPhy)
+        if after < before or not (after or revealed):
             return None
         return self._finding(block, guess, *self._onset(block, guess, trial, int(better[0]), high))
 
