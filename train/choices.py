@@ -43,7 +43,8 @@ _SCHEDULES: dict[str, Any] = {
     "exponential": lr_scheduler.ExponentialLR,
     "plateau": lr_scheduler.ReduceLROnPlateau,
 }
-_TORCHS_LOSSES = ("torch.nn.modules.loss", "torch.nn.functional", "torch._C._nn")
+# The last is where torch's built-in functions live.
+_TORCHS_LOSSES = ("torch.nn.modules.loss", "torch.nn.functional", nn.functional.gelu.__module__)
 _GIVEN = ("params", "lr", "optimizer", "steps", "last_epoch")  # By the training.
 
 

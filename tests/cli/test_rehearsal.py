@@ -35,7 +35,9 @@ def test_an_experiment_leaves_a_folder_to_evaluate_and_train_on(ncma, tmp_path):
     )
     folder = tmp_path / "run"
     assert ncma("capture", folder, "--experiment", config).status == 0
-    points = evaluate(folder).points
+    result = evaluate(folder)
+    points = result.points
+    assert "swapped" not in " ".join(result.notes)  # The beacon is, on purpose.
     for point, snr in zip(points, (10, 16), strict=True):
         assert (point.slots, point.missed_slots, point.false_slots, point.wrong_packets) == (
             128,

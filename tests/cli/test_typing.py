@@ -39,7 +39,7 @@ NO_FLAG = {
 }
 # Callbacks, and ranks.
 PYTHON_ONLY = {"progress", "watch", "on_slots", "on_recording", "on_validation", "alone"}
-PYTHON_ONLY |= {"callbacks"}
+PYTHON_ONLY |= {"callbacks", "on_note", "stop"}
 FLAG_ONLY = {"json", "equations", "phy", "experiment"}  # What is printed, or which function runs.
 
 

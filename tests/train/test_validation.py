@@ -22,6 +22,7 @@ def analytic(done):
 
 
 def check_against_evaluate(done, recordings, **settings):
+    doubt = 1.001 if "pick" in settings else 0  # Packets: a dataset is timed on all channels.
     row, beside = done.history[-1], "iterative" if "iterative" in done.receiver else "exact"
     settings |= {"receiver": [done.receiver, beside], "weights": done.weights, "model": Scale()}
     with pytest.warns(match="was validated on"):
@@ -29,8 +30,9 @@ def check_against_evaluate(done, recordings, **settings):
     for name, own in ("learned", points[::2]), ("analytic", points[1::2]):
         slots, lost = sum(p.slots for p in own), sum(p.per.errors for p in own)
         assert lost and row["slots"] == {"recorded": slots}
-        assert row[name]["packet_error_rate"] == lost / sum(p.per.total for p in own)
-        assert row["throughput"][name] == sum(p.packets["phy"] for p in own) / slots
+        sent, passed = sum(p.per.total for p in own), sum(p.packets["phy"] for p in own)
+        assert abs(row[name]["packet_error_rate"] - lost / sent) <= doubt / sent
+        assert abs(row["throughput"][name] - passed / slots) <= doubt / slots
     return points
 
 

@@ -1,14 +1,18 @@
 """NCMA's slots, as the checks see them."""
 
+from typing import TYPE_CHECKING
+
 import torch
 from torch import Tensor
 
 from ncma_torch.coding.cell_map import data_symbols
-from ncma_torch.experiments.settings.sent import FrameFormat
 from ncma_torch.kernels.phasors import TINY, power
 from ncma_torch.ofdm.cells import cells_of
 from ncma_torch.ofdm.front_end import Slots, find_slots
 from ncma_torch.receivers.default import default_receiver
+
+if TYPE_CHECKING:  # The checks of a GPU scan recordings where pydantic is missing.
+    from ncma_torch.experiments.settings.sent import FrameFormat
 
 _STEADY = 0.5
 
@@ -16,7 +20,7 @@ _STEADY = 0.5
 class SlotPhy:
     noun = "slot"
 
-    def __init__(self, sent: FrameFormat, sample_rate: float) -> None:
+    def __init__(self, sent: "FrameFormat", sample_rate: float) -> None:
         self.sent, self.layout, self.length = sent, sent.layout, sent.layout.length
         self.sample_rate, self.trial = sample_rate, (self.length, 5 * self.length)
 
@@ -39,7 +43,9 @@ class SlotPhy:
         if not self.coded:
             return slots.start[steadiness(slots) > _STEADY]
         packets = default_receiver(sent.scheme, sent.packet_bytes)(slots.observation)
-        return slots.start.repeat_interleave(packets.valid.sum(-1))
+        # The base station records its own beacon, which is sent conjugated so as to be no slot.
+        beacon = (packets.payload[:, 0, :3] == packets.payload.new_tensor([*b"NCB"])).all(-1)
+        return slots.start.repeat_interleave(packets.valid.sum(-1) * ~beacon)
 
     def clarity(self, samples: Tensor, far: bool) -> tuple[float, float]:
         slots = find_slots(samples, self.layout, self.sent.users)
