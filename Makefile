@@ -40,6 +40,7 @@ docs: .venv/installed-docs links
 bench: .venv/installed-dev
 	$(BIN)/python benchmarks/peers.py
 	$(BIN)/python benchmarks/chain.py
+	$(BIN)/python benchmarks/cliffs.py
 	$(BIN)/python benchmarks/ldpc.py
 
 figures: .venv/installed

@@ -12,7 +12,7 @@ from unittest import mock
 
 import sionna_link
 import torch
-from peer_calls import volk_symbols, volk_viterbi
+from peer_calls import volk_unit
 from recordings import SCHEME, collisions, decode_recording, grid, on_grid, write_recording
 from targets import report
 from timing import best_times
@@ -21,7 +21,6 @@ import ncma_torch as nt
 from ncma_torch.cli.process import keep_freed_memory
 from ncma_torch.experiments import load_demapper, simulate
 from ncma_torch.experiments.sources.health import checks
-from ncma_torch.experiments.workloads.decoders import PACKET_BITS, noisy_frames
 
 Work = tuple[Callable[[], object], int]  # A call, and its slots.
 _HARSH = {"channel": "multipath", "impairments": "harsh"}
@@ -44,12 +43,12 @@ def observed(slots: int) -> nt.Observation:
 
 
 def recordings(unit: Work) -> None:
-    samples = collisions(600)
+    samples, peer = collisions(600), (sionna_link.receiver(_FEW, linear=False), _FEW)
     with tempfile.TemporaryDirectory() as folder:
         short, long = (write_recording(Path(folder, f"{n}.cf32"), samples, n) for n in (1, 10))
-        for receiver, target in ("ncma", 2), ("iterative", 4.5):
+        for receiver, target in ("ncma", 2), ("iterative", 4):
             call = partial(decode_recording, long, receiver)
-            in_units(f"ncma decode, {receiver}", unit, (call, 6000), target)
+            in_units(f"ncma decode, {receiver}", unit, (call, 6000), target, peer)
         calls = (partial(decode_recording, path, "ncma") for path in (short, long))
         once, tenfold = best_times(*calls, rounds=3)
     report("ncma decode: time for ten times the recording", tenfold / once, 11, most=True)
@@ -85,17 +84,21 @@ def simulation(unit: Work) -> None:
     sweep = partial(simulate, link="waveform", snr=3, **_HARSH)
     ours, peer = (partial(sweep, slots=1000), 1000), (sionna_link.whole_link(_FEW), _FEW)
     in_units("simulate, waveform link, harsh", unit, ours, 8, peer)
+    moving = partial(sweep, slots=1000, channel="tdl-c,delay_spread_ns=300,doppler_hz=300"), 1000
+    peer = sionna_link.whole_link(_FEW, "C", 300), _FEW
+    in_units("the same on TDL-C at 300 Hz", unit, moving, 14, peer)
     once, tenfold = best_times(partial(sweep, slots=250), partial(sweep, slots=2500), rounds=2)
     report("simulate: time for ten times the slots", tenfold / once, 11, most=True)
 
 
 def receivers(unit: Work) -> None:
-    seen, peer = observed(250), (sionna_link.linear_receiver(_FEW), _FEW)
+    seen = observed(250)
+    peer, joint = ((sionna_link.receiver(_FEW, linear), _FEW) for linear in (True, False))
     for name, receiver, target, theirs in (
         ("mmse-sic", nt.MmseSicReceiver(SCHEME), 4, None),
         ("zf", nt.LinearReceiver(SCHEME, "zf"), 4, None),
         ("lmmse", nt.LinearReceiver(SCHEME), 4, peer),
-        ("learned", nt.NcmaReceiver(SCHEME, load_demapper(SCHEME)), 30, None),
+        ("learned", nt.NcmaReceiver(SCHEME, load_demapper(SCHEME)), 20, joint),
     ):
         in_units(name, unit, (partial(receiver, seen), len(seen.y)), target, theirs)
 
@@ -109,11 +112,12 @@ def gradients(unit: Work) -> None:
         llr = exact(nt.Observation(*leaves, seen.noise_var), SCHEME)
         return torch.autograd.grad(llr, leaves, llr.detach())
 
-    one, two, theirs = best_times(forward, both, sionna_link.demapper_with_gradient(_FEW), rounds=5)
+    peer = sionna_link.demapper_with_gradient(_FEW)
+    one, two, theirs = best_times(forward, both, peer, rounds=5)
     note = f"Sionna takes {theirs / two:.0f} times as long"
     report("exact demapper: with backward, over forward", two / one, 5, True, note)
     step = (lambda: model(seen, SCHEME).tanh().sum().backward()), len(seen.y)
-    in_units("the shipped model, forward and backward", unit, step, 120)
+    in_units("the shipped model, forward and backward", unit, step, 100, (peer, _FEW))
 
 
 def two_commands() -> None:
@@ -127,17 +131,14 @@ def two_commands() -> None:
         assert not any(process.wait() for process in [start(), start()])
         return time.perf_counter() - began
 
-    report(
-        "two commands at once, over one thread each", both() / both(OMP_NUM_THREADS="1"), 1.2, True
-    )
+    usual, single = (min(both(**each) for _ in range(3)) for each in ({}, {"OMP_NUM_THREADS": "1"}))
+    report("two commands at once, over one thread each", usual / single, 1.2, True)
 
 
 def main() -> None:
     torch.set_num_threads(1)
     keep_freed_memory()  # As the command does.
-    if (volk := volk_viterbi()) is None:
-        raise SystemExit("The unit needs a C compiler and VOLK's headers (Debian: libvolk2-dev).")
-    unit = partial(volk, volk_symbols(noisy_frames(11 * 500, PACKET_BITS)[1])), 500
+    unit = volk_unit()
     print(f"\n{__doc__}")
     for part in recordings, simulation, receivers, gradients:
         part(unit)

@@ -10,7 +10,9 @@ from functools import partial
 
 import numpy as np
 import torch
+from peer_calls import volk_unit
 from sionna.phy.fec.ldpc import LDPC5GDecoder, LDPC5GEncoder
+from targets import report
 from timing import best_times
 from torch import Tensor
 
@@ -74,10 +76,11 @@ def main() -> None:
         ("Sionna, 20 iterations", ldpc, lambda llr: peer(-llr), (1.5, 1.8)),
         ("ConvolutionalCode", conv, conv.decode, (3.2, 3.6)),
     ]
-    calls = []
+    calls, found = [], []
     for name, code, decode, levels in rows:
         level, errors = threshold(code, decode, levels, frames)
         print(f"{name}: 1% frame errors at Eb/N0 {level:.2f} dB; {errors} errors at {levels} dB")
+        found.append(level)
         calls.append(partial(in_batches, decode, received(code, level, 2 * BATCH)[1]))
     # Noise alone never stops early.
     noise = received(ldpc, -20, 2 * BATCH)[1]
@@ -85,6 +88,10 @@ def main() -> None:
     for name, seconds in zip([*(row[0] for row in rows), "LdpcCode on noise"], times, strict=True):
         rate = 2 * BATCH * K / seconds / 1e6
         print(f"{name}: {rate:.3g} Mbit/s, {times[1] / seconds:.0f} times Sionna's speed")
+    volk, slots = volk_unit()
+    ours, unit = best_times(partial(ldpc.decode, received(ldpc, found[0], 4000)[1]), volk, rounds=9)
+    ratio = 4000 / ours / (11 * slots / unit)
+    report("LDPC at 1% frame errors: speed over VOLK's Viterbi", ratio, 0.6)
     for rate, k, level in RATES:
         compare_rate(rate, k, level, frames)
 

@@ -1,11 +1,14 @@
 """VOLK and Sionna, each behind a call that holds only the work to be timed."""
 
 import ctypes
+import functools
 from collections.abc import Callable
 
 import torch
 from compiling import compiled
 from torch import Tensor
+
+from ncma_torch.experiments.workloads.decoders import PACKET_BITS, noisy_frames
 
 
 def volk_symbols(received: Tensor) -> Tensor:
@@ -25,6 +28,14 @@ def volk_viterbi() -> Callable[[Tensor], Tensor] | None:
         return bits
 
     return decode
+
+
+@functools.cache
+def volk_unit() -> tuple[Callable[[], Tensor], int]:
+    """VOLK's call for the 11 decodes of each of some SR-NCMA slots, and their number."""
+    if (volk := volk_viterbi()) is None:
+        raise SystemExit("The unit needs a C compiler and VOLK's headers (Debian: libvolk2-dev).")
+    return functools.partial(volk, volk_symbols(noisy_frames(11 * 500, PACKET_BITS)[1])), 500
 
 
 def sionna_viterbi() -> Callable[[Tensor], Tensor]:
