@@ -78,13 +78,13 @@ def with_ldpc(slots: int = 8) -> tuple[Callable[[], Tensor], int]:
 
 
 def twelve_streams(slots: int = 2) -> tuple[Callable[[], Tensor], int]:
-    """Three 16-QAM users at four antennas, by a search that keeps 16 paths; and the payload bits."""
+    """Three 16-QAM users at four antennas, by K-best with 16 paths; and the payload bits."""
     detect, decode = KBestDetector("bit", 3, 16, "qam", 4), sionna_viterbi()
     h, noise = (
         torch.randn(slots, _CELLS, 4, 3, dtype=torch.complex64),
         torch.eye(4, dtype=torch.complex64),
     )
-    y = h.sum(-1)
+    y, noise = h.sum(-1), noise.expand(slots, _CELLS, 4, 4)
     return (
         lambda: decode(-detect(y, h, noise).flatten(2).mT[..., :_CODED].flatten(0, 1)),
         slots * 12 * _PAYLOAD,
