@@ -20,6 +20,9 @@ import torch
 import ncma_torch as nt
 from ncma_torch.coding.packets import decode_packets
 from ncma_torch.kernels import native
+from ncma_torch.kernels.settle import settle
+from ncma_torch.modulation.feedback import mean_symbols
+from support.gpu_cases.settle import books
 from support.signals import noise, payloads
 
 HERE = Path(__file__).parent / "standalone"
@@ -118,6 +121,7 @@ def workload(generator):
         code = nt.LdpcCode(rate=rate)
         llr = 4 - 8.0 * code.encode(bits) + 2 * torch.randn(3, code.length(k), generator=generator)
         assert torch.equal(code.decode(llr), bits)
+    settle(*books(5, 3), 0b010, False, False)
     for name, antennas, symbols in ("bpsk", 1, 1), ("sr-ncma", 2, 53), ("16qam,qpsk", 3, 17):
         scheme = nt.Scheme.named(name)
         y = noise(2, 2 * symbols, antennas, generator=generator)[:, ::2]
@@ -146,6 +150,7 @@ def workload(generator):
         words = scheme.codewords()
         llr = (64 * nt.JointDemapper()(faint, scheme)).round()  # Sums are exact on every build.
         decode_packets(llr, words, size + 4, list_size=256 if slots == 1 else 5)
+        mean_symbols(llr[:, : len(scheme.streams), :3, :7], scheme)
         nt.LinearReceiver(scheme, "zf", size + 4)(found.observation.whitened())
         known = nt.Prior(
             torch.ones(slots, 1, *found.observation.y.shape[1:3]), torch.ones(slots, 1).long()

@@ -5,14 +5,14 @@
 tensors of a ``Packets`` in order, without ``decoded``.
 """
 
-from ncma_torch.kernels.bridge import gpu, reference
+from ncma_torch.kernels.bridge import cpu, gpu, reference
 from ncma_torch.kernels.registration import register
 
 bridge = register(
     "bridge(Tensor payload, Tensor decoded, int[] equations, int streams) -> (Tensor known, "
     "Tensor valid, Tensor direct, Tensor sources, Tensor basis, Tensor solved, Tensor guess)",
     reference.bridge,
-    None,
+    cpu.bridge,
     gpu.bridge,
     shapes=lambda payload, _, equations, streams: reference.new_outputs(payload, streams),
     differentiable=True,

@@ -138,12 +138,14 @@ typedef struct {
 #include "ldpc_job.h"
 #include "noise_jobs.h"
 #include "radio_jobs.h"
+#include "round_jobs.h"
 
 typedef void (*Worker)(void *job);
 
 /* Every function of the module, with the worker that runs its job. */
 #define EACH_KERNEL(X)                                                                          \
     X(viterbi, viterbi) X(packets, packets) X(list_viterbi, list) X(crc, crc) X(ldpc, ldpc)     \
+    X(bridge, bridge) X(settle, settle) X(means, means)                                         \
     X(bcjr, bcjr) X(bcjr_backward, bcjr) X(demap, demap) X(demap_backward, demap_backward)      \
     X(contract, contract) X(moments, moments) X(moments_backward, moments)                      \
     X(compress, compress) X(whiten, whiten) X(equalise, equalise) X(distortion, distortion)     \

@@ -16,14 +16,14 @@ interfere. The results are for the open slots, and the last three count only whe
 """
 
 from ncma_torch.kernels.registration import register
-from ncma_torch.kernels.settle import gpu, reference
+from ncma_torch.kernels.settle import cpu, gpu, reference
 
 settle = register(
     "settle(Tensor(a!) payload, Tensor(b!) decoded, Tensor slot, Tensor? more, Tensor? passed, "
     "Tensor? tried, int[] equations, int streams, int paired, bool patient, bool all_soft) -> "
     "(Tensor going, Tensor basis, Tensor solved, Tensor wanted, Tensor soft, Tensor prior)",
     reference.settle,
-    None,
+    cpu.settle,
     gpu.settle,
     shapes=lambda payload, _, slot, *others: reference.new_outputs(payload, slot, others[4]),
 )

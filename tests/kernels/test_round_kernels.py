@@ -1,0 +1,50 @@
+"""The native kernels of bridging and of the iterative receiver's rounds, against their twins."""
+
+import itertools
+
+import pytest
+import torch
+
+from ncma_torch.kernels import bridge, means, settle
+from support.gpu_cases.bridge import all_equations, attempts
+from support.gpu_cases.means import beliefs
+from support.gpu_cases.settle import books
+
+WIDE = [1 << stream for stream in range(1, 34)] + [1 | 1 << 33, 7 << 30]
+
+
+@pytest.mark.parametrize(
+    ("slots", "equations", "streams", "size", "decoded"),
+    [
+        (200, all_equations(4), 4, 60, 4),
+        (40, [2, 3, 5, 6, 7], 3, 131, 3),
+        (4, [3], 2, 1, 0.5),
+        (9, all_equations(8), 8, 12, 8),
+        (9, WIDE, 34, 12, 33),
+        (0, [1, 2, 3], 2, 5, 1),
+    ],
+)
+def test_bridge(native_backend, slots, equations, streams, size, decoded):
+    payload, passed = attempts(slots, equations, size + 4, decoded)
+    given = payload[..., :-4], passed, equations, streams
+    torch.testing.assert_close(bridge.bridge(*given), bridge.reference.bridge(*given))
+
+
+@pytest.mark.parametrize(("slots", "streams", "paired"), [(90, 4, 4), (9, 6, 5), (0, 2, 0)])
+def test_settle(native_backend, slots, streams, paired):
+    payload, decoded, slot, *latest, equations, _ = books(slots, streams)
+    for last, *flags in itertools.product([latest, [None] * 3], [False, True], [False, True]):
+        ours, theirs = ([payload.clone(), decoded.clone()] for _ in range(2))
+        rest = slot, *last, equations, streams, paired, *flags
+        ours += settle.settle(*ours, *rest)
+        theirs += settle.reference.settle(*theirs, *rest)
+        torch.testing.assert_close(ours, theirs)
+
+
+@pytest.mark.parametrize("user_streams", [[1, 1, 2], [4, 1, 6]])
+def test_mean_symbols(native_backend, user_streams):
+    llr, *others = beliefs(user_streams, 3, 7, 41)
+    llr[0, :, 0, :2] = torch.tensor([torch.inf, -1e30])
+    for given in llr, llr[::2, :, :2].mT, llr[:0]:
+        found, right = (module.mean_symbols(given, *others) for module in (means, means.reference))
+        torch.testing.assert_close(found, right, rtol=1e-4, atol=1e-5)
