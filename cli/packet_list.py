@@ -2,13 +2,16 @@
 
 import contextlib
 import functools
-import hashlib
 import json
 import sys
 import tempfile
 
+import numpy as np
+
+from ncma_torch._transfer import download
 from ncma_torch.experiments.counting.results import Result
 from ncma_torch.experiments.ranks import Ranks
+from ncma_torch.kernels.digest import sha256
 from ncma_torch.mac.phy_bridging import Packets
 from ncma_torch.modulation.scheme import Scheme
 from ncma_torch.ofdm.front_end import Slots
@@ -23,31 +26,35 @@ class PacketLines:
         self._json = json
 
     def begin(self, name: str | None, scheme: Scheme) -> None:
-        self._streams = scheme.streams
-        self._source = f'"recording": {json.dumps(name)}, ' if name else ""
+        source = f'"recording": {json.dumps(name)}, ' if name else ""
+        ways = ("bridged", "false"), ("direct", "true")
+        self._head = "{" + source + '"start": '
+        texts = [
+            (f', "stream": "{stream}", "sha256": "', f'", "direct": {direct}}}')
+            if self._json
+            else (f"  {stream:<4} {way:<7}  ", "")
+            for stream in scheme.streams
+            for way, direct in ways
+        ]
+        self._around = np.array(texts, object)  # A digest, for each stream and way.
 
     def of(self, slots: Slots, packets: Packets) -> list[str]:
-        streams, source = self._streams, self._source
-        starts, size = slots.start.clamp(min=0).tolist(), packets.payload.shape[-1]
-        payloads, count = packets.payload.numpy(force=True).tobytes(), len(streams)
-        valid, direct = packets.valid.flatten().tolist(), packets.direct.flatten().tolist()
-        rows = (
-            (starts[i // count], streams[i % count], payloads[i * size : (i + 1) * size], direct[i])
-            for i, known in enumerate(valid)
-            if known
-        )
-        if not self._json:
-            return [
-                f"{start:>10}  {stream:<4} {'direct ' if alone else 'bridged'}  "
-                f"{hashlib.sha256(payload).hexdigest()}"
-                for start, stream, payload, alone in rows
-            ]
-        return [
-            f'{{{source}"start": {start}, "stream": "{stream}", '
-            f'"sha256": "{hashlib.sha256(payload).hexdigest()}", '
-            f'"direct": {"true" if alone else "false"}}}'
-            for start, stream, payload, alone in rows
-        ]
+        return list(map("".join, self.pieces(slots, packets).tolist()))
+
+    def pieces(self, slots: Slots, packets: Packets, before: str = "") -> np.ndarray:
+        """Strings ``[packets, 4]``. Each row makes a line."""
+        parts = download([slots.start, packets.payload, packets.valid, packets.direct])
+        starts, payload, valid, direct = (part.numpy() for part in parts)
+        known = np.flatnonzero(valid)
+        slot, stream = np.divmod(known, valid.shape[1])
+        head, width = (before + self._head, 0) if self._json else (before, 10)
+        heads = [head + str(start).rjust(width) for start in np.maximum(starts, 0).tolist()]
+        digests = sha256(payload.reshape(valid.size, payload.shape[-1]).take(known, 0))
+        pieces = np.empty((len(known), 4), object)
+        pieces[:, 0] = np.array(heads, object)[slot]
+        pieces[:, 1::2] = self._around.take(2 * stream + direct.take(known), 0)
+        pieces[:, 2] = digests.tobytes().hex(" ", 32).split(" ")
+        return pieces
 
 
 class PacketList(contextlib.ExitStack):
@@ -57,7 +64,7 @@ class PacketList(contextlib.ExitStack):
         self.lines = PacketLines(json=True)
 
     def add(self, slots: Slots, packets: Packets) -> None:
-        self.spool.write(", ".join(["", *self.lines.of(slots, packets)]))
+        self.spool.write("".join(self.lines.pieces(slots, packets, ", ").ravel().tolist()))
 
     def print(self, result: Result, ranks: Ranks) -> None:
         """The first rank prints the packets of all."""

@@ -12,6 +12,7 @@ import numpy as np
 
 from ncma_torch.errors import InputError
 from ncma_torch.hw.formats import COMPONENTS, PACKED, sample_bytes, to_float, widened
+from ncma_torch.kernels.channels import split_channels
 
 MAX_CHANNELS = 1024
 BLOCK_BYTES = 1 << 18  # Converted at a time, so that the scratch arrays stay in cache.
@@ -105,7 +106,7 @@ class Interleaved:
         if components is not floats:
             to_float(widened(components, self.format) if packed else components, floats)
         if self.channels > 1:
-            out.view(np.int64)[:] = frames.view(np.int64).reshape(-1, self.channels).T
+            split_channels(frames.reshape(-1, self.channels), out)
 
 
 def count_samples(name: str, size: int, format: str, channels: int) -> tuple[int, tuple[str, ...]]:

@@ -19,13 +19,16 @@ class Moments:
 
     def add(self, counts: np.ndarray, totals: np.ndarray, frames: np.ndarray | None) -> None:
         """Both are ``[slots, measures]``."""
-        self.counts += counts.sum(0)
-        self.totals += totals.sum(0)
+        # Each measure's slots lie side by side, since NumPy is slow to sum short rows.
+        both = np.array([counts.T, totals.T], float)
+        sums = both.sum(-1).astype(np.int64)
+        self.counts += sums[0]
+        self.totals += sums[1]
         if frames is None:
-            self._join(_products(counts, totals))
+            self._join(_products(*both))
         elif len(frames):
             groups = np.zeros((min(frames.max() + 1, _GROUPS), 2, counts.shape[1]), np.int64)
-            np.add.at(groups, frames % _GROUPS, np.stack([counts, totals], 1))
+            np.add.at(groups, frames % _GROUPS, both.transpose(2, 0, 1).astype(np.int64))
             self._join_groups(groups)
 
     def merge(self, other: "Moments") -> None:
@@ -39,7 +42,7 @@ class Moments:
         """How many units there are, the variance of a unit's share, and the largest share."""
         sums = self._slots[:, measure]
         if self._groups is not None:
-            sums = _products(*self._groups[..., measure, None].transpose(1, 0, 2))[:, 0]
+            sums = _products(*self._groups[..., measure].T.astype(float))
         (units, squares, crossed, sizes, most), total = sums.tolist(), int(self.totals[measure])
         if not total:
             return 0, 0.0, 0.0
@@ -59,7 +62,7 @@ class Moments:
         self._groups[: len(fewer)] += fewer
 
 
-def _products(counts: np.ndarray, totals: np.ndarray) -> np.ndarray:
-    x, n = counts.astype(float), totals.astype(float)
-    sums = [values.sum(0) for values in (n > 0, x * x, x * n, n * n)]
-    return np.stack([*sums, (x / np.maximum(n, 1)).max(0, initial=0)])
+def _products(x: np.ndarray, n: np.ndarray) -> np.ndarray:
+    """Of counts and totals, over the units in their last axis."""
+    sums = [values.sum(-1) for values in (np.minimum(n, 1), x * x, x * n, n * n)]
+    return np.array([*sums, (x / np.maximum(n, 1)).max(-1, initial=0)])

@@ -31,7 +31,7 @@ class Tally:
         self.slots = self.missed_slots = self.false_slots = self.unfollowed_slots = 0
         self.seconds = 0.0
         self.wrong: int | None = None
-        owned = np.eye(len(scheme.users), dtype=np.int64)[list(scheme.owners)]
+        owned = np.eye(len(scheme.users))[list(scheme.owners)]
         self._columns = np.column_stack([owned, owned.sum(1)])
         columns, equations = len(scheme.users) + 1, len(scheme.equations)
         self._sums = {key: Moments(columns) for key in ("mud", "phy", "per", "ber")}
@@ -88,20 +88,24 @@ class Tally:
     ) -> np.ndarray:
         self.slots += len(right)
         self._frames = max(self._frames, 0 if frames is None else int(frames.max(initial=-1)) + 1)
-        every, sent = np.ones_like(right), self._equations_of(on_air)
+        streams = np.array([direct, right, on_air, on_air * (1 - right), on_air * errors], float)
+        mud, phy, offered, lost, wrong = columns = streams @ self._columns
+        every, sent = np.broadcast_to(self._columns.sum(0), mud.shape), self._equations_of(on_air)
         for key, counts, totals in (
-            ("mud", direct, every),
-            ("phy", right, every),
-            ("per", on_air * (1 - right), on_air),
-            ("ber", on_air * errors, on_air * bits),
+            ("mud", mud, every),
+            ("phy", phy, every),
+            ("per", lost, offered),
+            ("ber", wrong, offered * bits),
+            ("equations", sent > decoded, sent),
         ):
-            self._sums[key].add(counts @ self._columns, totals @ self._columns, frames)
-        self._sums["equations"].add(sent * (1 - decoded), sent, frames)
-        return (np.stack([direct, right, on_air], 1) @ self._columns[:, :-1]).astype(np.int16)
+            self._sums[key].add(counts, totals, frames)
+        return columns[:3, :, :-1].transpose(1, 0, 2).astype(np.int16)
 
     def _equations_of(self, on_air: np.ndarray) -> np.ndarray:
+        if on_air.all():
+            return np.ones((len(on_air), len(self.scheme.equations)), bool)
         silent = (1 - on_air) @ self.scheme.natives
-        return (silent[:, None] & self.scheme.equations == 0).astype(np.int64)
+        return np.asarray(silent[:, None] & self.scheme.equations == 0)
 
     def set_messages(
         self, slots: int, delivered: Sequence[int], held: Sequence[int], block: bool = False

@@ -51,6 +51,8 @@ class Verdicts(NamedTuple):
 
     def of_all(self, values: np.ndarray, missed: int = 0) -> np.ndarray:
         """From the slots that were found to all that were sent."""
+        if len(values) == self.sent:
+            return values
         whole = np.full((self.sent, values.shape[1]), missed, np.int64)
         whole[self.found.numpy()] = values
         return whole

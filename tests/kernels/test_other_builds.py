@@ -23,6 +23,8 @@ from ncma_torch.kernels import native
 from ncma_torch.kernels.settle import settle
 from ncma_torch.modulation.feedback import mean_symbols
 from support.gpu_cases.settle import books
+from ncma_torch.kernels.channels import split_channels
+from ncma_torch.kernels.digest import sha256
 from support.signals import noise, payloads
 
 HERE = Path(__file__).parent / "standalone"
@@ -104,6 +106,9 @@ class Mirror:
 
 def workload(generator):
     """Ragged sizes and odd values through every kernel, all of it decodable."""
+    for size in 1, 2, 4, 55, 64:
+        sha256(np.ones((17, size), np.uint8))
+        split_channels(np.ones((37, size), np.complex64), np.zeros((size, 37), np.complex64))
     for frames, k in (1, 0), (1, 1), (3, 7), (9, 100), (17, 59), (2, 1300), (1, 16_500):
         bits = torch.randint(2, (frames, k), dtype=torch.uint8, generator=generator)
         llr = 2 - 4.0 * nt.conv_encode(bits) + torch.randn(frames, 2 * k + 12, generator=generator)

@@ -23,6 +23,8 @@
 #include "../bridge/bridge.h"
 #include "../settle/settle.h"
 #include "../means/means.h"
+#include "../digest/digest.h"
+#include "../channels/channels.h"
 #include "../detect/detect.h"
 #include "../verify/verify.h"
 #include "../estimate/estimate.h"

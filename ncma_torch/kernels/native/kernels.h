@@ -135,6 +135,7 @@ typedef struct {
 
 #include "front_end_jobs.h"
 #include "grid_jobs.h"
+#include "host_jobs.h"
 #include "ldpc_job.h"
 #include "noise_jobs.h"
 #include "radio_jobs.h"
@@ -144,6 +145,7 @@ typedef void (*Worker)(void *job);
 
 /* Every function of the module, with the worker that runs its job. */
 #define EACH_KERNEL(X)                                                                          \
+    X(digest, digest) X(channels, channels)                                                     \
     X(viterbi, viterbi) X(packets, packets) X(list_viterbi, list) X(crc, crc) X(ldpc, ldpc)     \
     X(bridge, bridge) X(settle, settle) X(means, means)                                         \
     X(bcjr, bcjr) X(bcjr_backward, bcjr) X(demap, demap) X(demap_backward, demap_backward)      \
