@@ -37,19 +37,13 @@ def drift_terms(most: float, length: int) -> int:
     return terms
 
 
-def radiate(
-    x: Tensor,
-    limits: Impairments,
-    sample_rate: float,
-    generator: torch.Generator,
-    terms: int,
-    count: int,
-) -> tuple[Tensor, Tensor]:
+def faults(
+    x: Tensor, limits: Impairments, sample_rate: float, generator: torch.Generator
+) -> tuple[Tensor | float | None, ...]:
     """IQ imbalance, the amplifier, frequency offset and phase noise, for ``[..., samples]``.
 
     Returns:
-        Its ``time_powers`` ``[..., terms, count]``, with each signal's mean power kept; and each
-        radio's linear gain and phase at each sample.
+        The arguments of ``radiate`` from ``shares`` to ``drive``.
     """
     rows, length = x.flatten(0, -2), x.shape[-1]
     linear = not limits.iq_db and not limits.iq_degrees and limits.backoff_db is None
@@ -60,11 +54,8 @@ def radiate(
         steps = steps.flatten(1)[:, :length]
         earlier = complex_normal([len(rows)], generator, x.device, x.dtype).real
     drive = 0.0 if limits.backoff_db is None else 10 ** (-limits.backoff_db / 10)
-    powers, carrier = radio.radiate(
-        *(rows, drawn, steps, earlier, limits.frequency_offset_hz / sample_rate, deviation),
-        *(limits.iq_db, limits.iq_degrees, drive, terms, count),
-    )
-    return powers.view(*x.shape[:-1], terms, count), carrier.view(x.shape)
+    offset = limits.frequency_offset_hz / sample_rate
+    return drawn, steps, earlier, offset, deviation, limits.iq_db, limits.iq_degrees, drive
 
 
 def timing(x: Tensor, limits: Impairments, generator: torch.Generator) -> tuple[Tensor, Tensor]:

@@ -19,7 +19,8 @@ from ncma_torch.channel.noise import check_generator, white_noise
 from ncma_torch.channel.propagation import Propagation
 from ncma_torch.errors import InputError
 from ncma_torch.kernels import radio
-from ncma_torch.kernels.radio.stages import energy, response
+from ncma_torch.kernels.radio.cpu import BANDS
+from ncma_torch.kernels.radio.stages import energy
 from ncma_torch.ofdm.air_format import air_layout
 from ncma_torch.ofdm.layout import FrameLayout, check_layout
 from ncma_torch.ofdm.modulator import rotation
@@ -95,7 +96,8 @@ def waveform_link(
         )
     tail += _SHORT_DELAY if tail else 0
     margin = max(MARGIN, tail + MARGIN // 2)
-    count = _fft_length(length + 2 * max(margin, layout.prefix) + (gap or 0), layout.fft_size)
+    unit = math.lcm(layout.fft_size, BANDS)
+    count = _fft_length(length + 2 * max(margin, layout.prefix) + (gap or 0), unit)
     frequencies = torch.fft.fftfreq(count, device=waveforms.device, dtype=waveforms.dtype.to_real())
     gains, lead = amplitudes(snr_db, slots, users, frequencies), (count - length) // 2
     terms = radios.drift_terms(1e-6 * limits.clock_ppm, length)
@@ -108,14 +110,15 @@ def waveform_link(
 
     def arrivals() -> Iterator[tuple[Tensor, ...]]:
         done, coarse = 0, slice(None, None, count // layout.fft_size)
-        for size, h in paths.draws(step):
-            x, gain = waveforms[done : done + size], gains[done : done + size]
-            done += size
-            powers, carrier = radios.radiate(x, limits, rate, generator, terms, count)
+        for h, on_grid in paths.draws(step):
+            x, gain = (each[done : done + len(on_grid)] for each in (waveforms, gains))
+            done += len(x)
+            faults = *radios.faults(x, limits, rate, generator), terms, count
             clock, delay = radios.timing(x, limits, generator)
-            spectrum = paths.received(h, torch.fft.fft(powers), clock, delay, gain / count**0.5)
+            senders = clock, delay, gain / count**0.5
+            spectrum, carrier = radio.arrive(x, *h, paths.weights, *senders, *faults)
             path = gain[..., None] * rotation(-2 * math.pi * delay[..., None] * frequencies[coarse])
-            responses = response(*h(slice(None), coarse)).transpose(2, 3) * path[:, None, :, None]
+            responses = on_grid.transpose(2, 3) * path[:, None, :, None]
             yield spectrum, gain, carrier, clock, responses
 
     def heard(part: Sequence[Tensor]) -> tuple[Tensor, ...]:

@@ -5,13 +5,10 @@ from torch import Tensor
 
 from ncma_torch._checks import check_count, check_tensor
 from ncma_torch._constants import constant
-from ncma_torch._parts import joined
 from ncma_torch.kernels.transmit import build_frames
 from ncma_torch.ofdm.cells import cells_of
 from ncma_torch.ofdm.layout import FrameLayout
 from ncma_torch.ofdm.modulator import ofdm_modulate
-
-_CACHED = 1 << 18  # Samples that a CPU works on at once.
 
 
 def modulate_frame(symbols: Tensor, layout: FrameLayout, first: int = 0) -> Tensor:
@@ -28,14 +25,8 @@ def modulate_frame(symbols: Tensor, layout: FrameLayout, first: int = 0) -> Tens
     tones = cells_of(layout, symbols.dtype, symbols.device).tones[first : first + users]
     training = _training(layout, symbols.dtype, symbols.device)[first : first + users]
     order = layout.data_subcarriers + layout.pilot_subcarriers
-
-    def frames(some: Tensor) -> tuple[Tensor]:
-        return (build_frames(some, tones, training, order, layout.fft_size, layout.prefix),)
-
-    step = max(_CACHED // (users * layout.length), 1)
-    if symbols.ndim != 4 or not symbols.is_cpu or len(symbols) <= step:
-        return frames(symbols)[0]
-    return joined(map(frames, symbols.split(step)), len(symbols))[0]
+    frames: Tensor = build_frames(symbols, tones, training, order, layout.fft_size, layout.prefix)
+    return frames
 
 
 @constant

@@ -6,7 +6,7 @@ import torch
 import ncma_torch as nt
 from ncma_torch.channel import radios
 from ncma_torch.experiments import simulate
-from ncma_torch.kernels.radio import passes, stages
+from ncma_torch.kernels.radio import reference, stages
 from support.signals import noise, payloads
 
 SR = nt.Scheme.named("sr-ncma")
@@ -23,11 +23,11 @@ def collide(snr_db, slots, generator, size=60, **settings):
 def drift(x, error, most):
     """Resample each signal as the link does."""
     rows, count, error = x.view(-1, x.shape[-1]), x.shape[-1], error.view(-1, 1)
-    moments = passes.time_powers(
+    moments = reference.time_powers(
         rows, torch.ones_like(rows), radios.drift_terms(most, count), count
     )
     spectra, flat = torch.fft.fft(moments)[:, None], rows.new_ones(len(rows), 1, 1, 1)
-    return torch.fft.ifft(passes.superpose(spectra, flat, error, 0 * error, error**0)).view_as(x)
+    return torch.fft.ifft(reference.superpose(spectra, flat, error, 0 * error, error**0)).view_as(x)
 
 
 def phy(**settings):
@@ -66,11 +66,12 @@ def test_radios_against_their_formulas(generator):
 
     x = noise(1, 4096, generator=generator)
     rapp = x / (1 + (x.abs().square() / x.abs().square().mean() / 10**0.3) ** 2) ** 0.25
-    amplified, _ = radios.radiate(x, nt.Impairments(backoff_db=3), 5e6, generator, 1, 4096)
+    faults = radios.faults(x, nt.Impairments(backoff_db=3), 5e6, generator)
+    amplified, _ = stages.radiate(x, *faults, 1, 4096)
     torch.testing.assert_close(amplified[:, 0], rapp * x.norm() / rapp.norm())
 
-    limits = nt.Impairments(linewidth_hz=20)
-    _, carrier = radios.radiate(x.expand(2000, -1), limits, 5e6, generator, 1, 4096)
+    limits, many = nt.Impairments(linewidth_hz=20), x.expand(2000, -1)
+    _, carrier = stages.radiate(many, *radios.faults(many, limits, 5e6, generator), 1, 4096)
     assert carrier[:, -1].angle().var() == pytest.approx(2 * math.pi * 20 * 4096 / 5e6, rel=0.1)
     rails = stages.convert(9 * x, torch.tensor([[2.0]]), 3).real.unique()
     assert rails.tolist() == [level + 0.5 for level in range(-4, 4)]

@@ -20,11 +20,11 @@ import torch
 import ncma_torch as nt
 from ncma_torch.coding.packets import decode_packets
 from ncma_torch.kernels import native
+from ncma_torch.kernels.channels import split_channels
+from ncma_torch.kernels.digest import sha256
 from ncma_torch.kernels.settle import settle
 from ncma_torch.modulation.feedback import mean_symbols
 from support.gpu_cases.settle import books
-from ncma_torch.kernels.channels import split_channels
-from ncma_torch.kernels.digest import sha256
 from support.signals import noise, payloads
 
 HERE = Path(__file__).parent / "standalone"
@@ -169,8 +169,12 @@ def workload(generator):
 
 def radio_workload(generator):
     sent = noise(3, 2, 301, generator=generator)
-    for channel in "multipath", "rayleigh":
+    moving = "tdl-c,delay_spread_ns=300,doppler_hz=900"
+    for channel in "multipath", "rayleigh", moving:
         nt.waveform_link(sent, 9, generator=generator, channel=channel, impairments="harsh")
+    scheme, layout = nt.Scheme.named("16qam,bpsk"), nt.air_layout(16, fft_size=70, carriers=31)
+    sent = nt.transmit(payloads(scheme, 1, generator, 12), scheme, layout=layout)
+    nt.waveform_link(sent, 9, generator=generator, channel="tdl-a", layout=layout, gap=5)
 
 
 def test_every_kernel_checks_the_number_and_kind_of_its_arguments(generator, monkeypatch):

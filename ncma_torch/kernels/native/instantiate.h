@@ -30,6 +30,7 @@
 #include "../estimate/estimate.h"
 #include "../motion/motion.h"
 #include "../radio/radio.h"
+#include "../transmit/transmit.h"
 
 #define WORKER(name, worker) worker##_worker,
 const Kernels KERNELS = {KERNELS_NAME, {EACH_KERNEL(WORKER)}};

@@ -152,8 +152,8 @@ typedef void (*Worker)(void *job);
     X(contract, contract) X(moments, moments) X(moments_backward, moments)                      \
     X(compress, compress) X(whiten, whiten) X(equalise, equalise) X(distortion, distortion)     \
     X(detect, detect) X(verify, verify) X(estimate, estimate) X(motion, motion)                 \
-    X(gaussian, gaussian) X(amplify, amplify) X(oscillate, oscillate)                           \
-    X(time_powers, time_powers) X(superpose, superpose) X(digitise, digitise)
+    X(gaussian, gaussian) X(arrive, arrive) X(sample, sample) X(map_bits, map_bits)             \
+    X(build_frames, build_frames)
 
 #define NUMBER(name, worker) KERNEL_##name,
 enum { EACH_KERNEL(NUMBER) KERNEL_COUNT };

@@ -1,4 +1,5 @@
-/* The jobs of the waveform link's kernels. Their operators give the shapes. Items are signals. */
+/* The jobs of the transmitter and the waveform link. Their operators give the shapes. Items are
+ * signals, unless stated. */
 
 typedef struct {
     Queue queue;
@@ -7,36 +8,36 @@ typedef struct {
     float *out;
 } GaussianJob;
 
+/* Items are slots. An array that is absent is NULL. */
 typedef struct {
     Queue queue;
-    int64_t count;
-    double drive;
-    float *x, *q, *out, *linear;
-} AmplifyJob;
+    int64_t rows, users, length, antennas, nodes, width, band, points, draws, terms, count;
+    double offset, deviation, iq_db, iq_degrees, drive;
+    float *x, *channel, *paths, *across, *weights, *error, *delay, *gain, *shares, *steps, *earlier;
+    float *out, *carrier;
+} ArriveJob;
 
 typedef struct {
     Queue queue;
-    int64_t count;
-    double deviation;
-    float *steps, *start, *offset, *out;
-} OscillateJob;
-
-typedef struct {
-    Queue queue;
-    int64_t length, terms, count;
-    float *x, *carrier, *out;
-} TimePowersJob;
-
-typedef struct {
-    Queue queue;
-    int64_t count;
+    int64_t antennas, count, length, kept;
     double top;
-    float *x, *step, *out;
-} DigitiseJob;
+    const int64_t *start;
+    float *spectrum, *noise, *dc, *out;
+} SampleJob;
 
 /* Items are slots. */
 typedef struct {
     Queue queue;
-    int64_t users, antennas, terms, count, width;
-    float *spectra, *response, *error, *delay, *gain, *out;
-} SuperposeJob;
+    int64_t users, streams, count;
+    const int64_t *user_streams;
+    const uint8_t *bits;
+    float *points, *out;
+} MapBitsJob;
+
+/* Items are OFDM symbols. */
+typedef struct {
+    Queue queue;
+    int64_t users, symbols, data, pilots, head, fft_size, prefix;
+    const int64_t *bins;
+    float *values, *tones, *training, *out;
+} BuildFramesJob;

@@ -1,15 +1,11 @@
-"""The operators of the waveform link. Their twins in ``stages`` and ``reference`` describe them."""
+"""The operators of the waveform link, whose twins describe them."""
 
 from typing import Any
 
-from ncma_torch.kernels.radio import cpu, gpu, reference, stages
+from torch import Tensor
+
+from ncma_torch.kernels.radio import arrival, cpu, gpu, reference, stages
 from ncma_torch.kernels.registration import register
-
-
-def _stage(schema: str) -> Any:
-    name = schema.partition("(")[0]
-    return register(schema, getattr(stages, name), None, getattr(gpu, name), differentiable=True)
-
 
 gaussian = register(
     "gaussian(Tensor keys, int count) -> Tensor",
@@ -18,20 +14,32 @@ gaussian = register(
     gpu.gaussian,
     differentiable=True,
 )
-radiate = _stage(
-    "radiate(Tensor x, Tensor shares, Tensor? steps, Tensor? earlier, float offset,"
-    " float deviation, float iq_db, float iq_degrees, float drive, int terms, int count)"
-    " -> (Tensor, Tensor)"
+_arrive = register(
+    "arrive(Tensor x, Tensor channel, Tensor? paths, Tensor? across, Tensor? weights, Tensor error,"
+    f" Tensor delay, Tensor gain, {arrival.RADIOS}) -> (Tensor, Tensor)",
+    arrival.arrive,
+    cpu.arrive,
+    differentiable=True,
 )
-propagate = _stage(
-    "propagate(Tensor spectra, Tensor channel, Tensor? paths, Tensor error, Tensor delay,"
-    " Tensor gain) -> Tensor"
-)
-interfere = _stage(
+interfere = register(
     "interfere(Tensor spectrum, Tensor shares, Tensor gains, Tensor values, Tensor level,"
-    " float share, int low, int high, int fft_size) -> Tensor"
+    " float share, int low, int high, int fft_size) -> Tensor",
+    stages.interfere,
+    None,
+    gpu.interfere,
+    differentiable=True,
 )
-sample = _stage(
+sample = register(
     "sample(Tensor spectrum, Tensor noise, Tensor signal, Tensor? angle, float dc, Tensor[] spurs,"
-    " float? bits, int length, Tensor? start, int kept) -> Tensor"
+    " float? bits, int length, Tensor? start, int kept) -> Tensor",
+    stages.sample,
+    cpu.sample,
+    gpu.sample,
+    differentiable=True,
 )
+
+
+def arrive(x: Tensor, *arguments: Any) -> tuple[Tensor, Tensor]:
+    """One kernel on a CPU. A GPU has one for each of the twin's stages."""
+    spectrum, carrier = (_arrive if x.is_cpu else arrival.arrive)(x, *arguments)
+    return spectrum, carrier

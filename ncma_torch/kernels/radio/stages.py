@@ -11,7 +11,7 @@ from torch import Tensor
 
 from ncma_torch._precision import own_precision
 from ncma_torch.kernels.phasors import TINY, rotation
-from ncma_torch.kernels.radio import passes
+from ncma_torch.kernels.radio import reference
 
 
 def between(low: float, high: float, shares: Tensor) -> Tensor:
@@ -53,14 +53,14 @@ def radiate(
     else:
         gain = 10 ** (between(-iq_db, iq_db, shares[0]) / 20)
         skew = between(-iq_degrees, iq_degrees, shares[1]).deg2rad()
-        x, linear = passes.amplify(x, gain * rotation(skew), drive)
+        x, linear = reference.amplify(x, gain * rotation(skew), drive)
     offsets, lead = between(-offset, offset, shares[-1]), (count - x.shape[-1]) // 2
     start = offsets * lead
     if earlier is not None:
         start = start + deviation * (earlier * lead**0.5)
     steps = offsets.new_zeros(x.shape) if steps is None else steps
-    carrier = passes.oscillate(steps, start, offsets, deviation)
-    return passes.time_powers(x, carrier, terms, count), carrier * linear[:, None]
+    carrier = reference.oscillate(steps, start, offsets, deviation)
+    return reference.time_powers(x, carrier, terms, count), carrier * linear[:, None]
 
 
 def response(channel: Tensor, paths: Tensor | None) -> Tensor:
@@ -83,8 +83,7 @@ def propagate(
     gain: Tensor,
 ) -> Tensor:
     """``superpose``, through a :func:`response` that need not be stored."""
-    spectrum: Tensor = passes.superpose(spectra, response(channel, paths), error, delay, gain)
-    return spectrum
+    return reference.superpose(spectra, response(channel, paths), error, delay, gain)
 
 
 def interfere(
@@ -151,5 +150,5 @@ def sample(
 def convert(samples: Tensor, level: Tensor, bits: float) -> Tensor:
     """Quantise samples of power ``level``. Gradients pass as if nothing had happened."""
     step = 8 * (level / 2).sqrt() / 2**bits + TINY
-    rounded: Tensor = passes.digitise(samples.flatten(0, -2), step.flatten(), 2.0 ** (bits - 1))
+    rounded = reference.digitise(samples.flatten(0, -2), step.flatten(), 2.0 ** (bits - 1))
     return rounded.view(samples.shape)

@@ -1,12 +1,12 @@
 """The operators of the transmitter. Their twins in ``reference`` describe them."""
 
 from ncma_torch.kernels.registration import register
-from ncma_torch.kernels.transmit import gpu, reference
+from ncma_torch.kernels.transmit import cpu, gpu, reference
 
 map_bits = register(
     "map_bits(Tensor points, Tensor bits, int[] user_streams) -> Tensor",
     reference.map_bits,
-    None,
+    cpu.map_bits,
     gpu.map_bits,
     differentiable=True,
 )
@@ -14,7 +14,7 @@ build_frames = register(
     "build_frames(Tensor symbols, Tensor tones, Tensor training, int[] subcarriers, int fft_size,"
     " int prefix) -> Tensor",
     reference.build_frames,
-    None,
+    cpu.build_frames,
     gpu.build_frames,
     differentiable=True,
 )
