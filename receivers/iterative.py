@@ -1,6 +1,7 @@
 """Beyond the paper: demap again with all that has been learnt, until nothing is left to decode."""
 
 from dataclasses import replace
+from functools import partial
 
 import torch
 from torch import Tensor, nn
@@ -24,6 +25,7 @@ from ncma_torch.modulation.scheme import Scheme, check_joint, with_points
 from ncma_torch.ofdm.observation import Observation
 from ncma_torch.ofdm.refinement import estimate_again
 from ncma_torch.receivers.base import Receiver
+from ncma_torch.receivers.first_pass import FEW_STREAMS, FirstPass
 from ncma_torch.receivers.open_slots import OpenSlots, Plan
 
 ROUNDS = 6
@@ -55,6 +57,7 @@ class IterativeReceiver(Receiver):
             takes over. A costly model then sees only the slots that are still open.
         points: other constellations, in place of the scheme's.
         list_size: as for `Receiver`. After the first pass, only native packets get a list.
+        skip_resolved: as for `NcmaReceiver`, in the first pass; by default above six streams.
 
     Examples:
         >>> import torch, ncma_torch as nt
@@ -75,6 +78,7 @@ class IterativeReceiver(Receiver):
         after: int = 0,
         points: Points | None = None,
         list_size: int = 1,
+        skip_resolved: bool | None = None,
     ) -> None:
         scheme = with_points(scheme, points)
         check_joint(scheme)
@@ -86,6 +90,8 @@ class IterativeReceiver(Receiver):
         super().__init__(every, packet_bytes, list_size=list_size)
         self.rounds, self._given, self._first = rounds, scheme, first
         self.after = check_count("after", after, 0, rounds)
+        many = len(scheme.streams) > FEW_STREAMS
+        self.skip_resolved = many if skip_resolved is None else skip_resolved
         exact = scheme.code._exact_feedback
         self._analytic = JointDemapper("exact" if exact else "max-log")
         self._damping = 1.0 if exact else _DAMPING
@@ -93,10 +99,8 @@ class IterativeReceiver(Receiver):
 
     def receive(self, observation: Observation) -> Packets:
         first = self._first
-        llr = self._demap(0, observation, first)
-        some, passed = decode_packets(
-            llr, first.codewords(), self.packet_bytes, observation.cover, list_size=self.list_size
-        )
+        start = FirstPass(first, self.packet_bytes, self.list_size, self.skip_resolved)
+        some, passed, llr = start.run(partial(self._demap, 0), observation, self._demaps_jointly())
         rows = indices(tuple(map(self.scheme.equations.index, first.equations)), llr.device)
         shape = (len(llr), len(self.scheme.equations))
         payload = some.new_zeros(*shape, some.shape[-1]).index_copy_(1, rows, some)

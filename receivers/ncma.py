@@ -1,11 +1,10 @@
 """The paper's receiver: demap once, decode every equation, and bridge."""
 
-import torch
+from functools import partial
+
 from torch import Tensor, nn
 
-from ncma_torch._constants import traced_constant
 from ncma_torch.coding.packet_check import PACKET_BYTES
-from ncma_torch.coding.packets import decode_packets
 from ncma_torch.demapping.joint import JointDemapper
 from ncma_torch.demapping.socket import checked_demapper, demap_with
 from ncma_torch.mac.phy_bridging import Packets, phy_bridge
@@ -13,6 +12,7 @@ from ncma_torch.modulation.points import Points
 from ncma_torch.modulation.scheme import Scheme
 from ncma_torch.ofdm.observation import Observation
 from ncma_torch.receivers.base import Receiver
+from ncma_torch.receivers.first_pass import FirstPass
 
 
 class NcmaReceiver(Receiver):
@@ -56,39 +56,18 @@ class NcmaReceiver(Receiver):
         self.skip_resolved = skip_resolved
 
     def receive(self, observation: Observation) -> Packets:
-        return self._decode(self._first_llr(observation), observation.cover)
+        demap = partial(demap_with, self.demapper)
+        payload, decoded, _ = self._pass().run(demap, observation, self._demaps_jointly())
+        return phy_bridge(payload, decoded, self.scheme)
 
     def _decode(self, llr: Tensor, cover: Tensor | None) -> Packets:
-        scheme, slots, words = self.scheme, len(llr), self.scheme.codewords()
+        return phy_bridge(*self._pass().decode(llr, cover), self.scheme)
 
-        def decode(wanted: Tensor | None) -> tuple[Tensor, Tensor]:
-            return decode_packets(
-                llr, words, self.packet_bytes, cover, wanted, list_size=self.list_size
-            )
-
-        if not self.skip_resolved:
-            return phy_bridge(*decode(None), scheme)
-        single, parts = _parts(scheme.equations, llr.device)
-        payload, decoded = decode(single.expand(slots, -1))
-        xors, passed = decode((parts > decoded[:, None, : parts.shape[1]]).any(-1))
-        return phy_bridge(torch.where(single[:, None], payload, xors), decoded | passed, scheme)
+    def _pass(self) -> FirstPass:
+        return FirstPass(self.scheme, self.packet_bytes, self.list_size, self.skip_resolved)
 
     def _demaps_jointly(self) -> bool:
         return type(self.demapper) is JointDemapper
 
     def _first_llr(self, observation: Observation) -> Tensor:
         return demap_with(self.demapper, observation, self.scheme)
-
-
-@traced_constant
-def _parts(equations: tuple[int, ...], device: torch.device) -> tuple[Tensor, Tensor]:
-    """Which equations are single streams, and which of those each XOR consists of.
-
-    The singles come first. The column after them, whose equation the first pass never decodes,
-    stands for any stream that has no equation of its own.
-    """
-    singles = [e for e in equations if not e & e - 1]
-    columns = [*singles, ~sum(singles)][: len(equations)]
-    single = [e in singles for e in equations]
-    parts = [[e not in singles and e & column != 0 for column in columns] for e in equations]
-    return torch.tensor(single, device=device), torch.tensor(parts, device=device)

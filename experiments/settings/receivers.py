@@ -169,6 +169,8 @@ class ReceiverKeys(Keys):
                     models = self.weights if isinstance(self.weights, dict) else ()
                     raise unknown_choice("receiver", choice, [*known, *models])
                 part, traits = self._named(chosen, scheme, packet_bytes)
+                if isinstance(part, IterativeReceiver):
+                    part.skip_resolved = not xors
             else:
                 part, traits = choice, {"own": True}
             part = on_device(part, device)

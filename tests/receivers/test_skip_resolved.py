@@ -18,3 +18,19 @@ def test_the_packets_are_the_same(name, generator):
         assert torch.equal(getattr(fewer, field), getattr(every, field)), field
     assert not (fewer.decoded & ~every.decoded).any()
     assert not fewer.decoded[every.direct.all(-1), len(scheme.streams) :].any()
+
+
+@pytest.mark.parametrize("kind", [nt.NcmaReceiver, nt.IterativeReceiver])
+def test_many_xors_are_demapped_only_in_open_slots(kind, generator):
+    scheme = nt.Scheme.named("16qam,split-qpsk,bpsk")
+    seen = nt.ideal_link(payloads(scheme, 40, generator), scheme, 11, generator=generator)
+    every, fewer = (kind(scheme, skip_resolved=skip) for skip in (False, True))
+    asked = []
+    fewer.demapper.register_forward_hook(lambda *call: asked.append(call[-1].shape[:2]))
+    found, wanted = fewer(seen), every(seen)
+    for field in "payload", "valid", "direct", "basis", "basis_payload":
+        assert torch.equal(getattr(found, field), getattr(wanted, field)), field
+    assert (wanted.valid > wanted.direct).any()
+    left = int((~nt.NcmaReceiver(scheme)(seen).direct.all(-1)).sum())
+    assert 0 < left < 40
+    assert asked[:2] == [(40, 7), (left, len(scheme.equations))]

@@ -8,13 +8,16 @@ from torch import Tensor
 from ncma_torch.kernels import native
 from ncma_torch.kernels.demap import reference
 
+_SEARCHED = {False: 5, True: 7}  # The streams from which the search is faster, by ``exact``.
+
 
 @native.or_twin(reference.demap, torch.complex64)
 def demap(*arguments: Any) -> Tensor:
-    y, _, noise_var, *_, equations, _ = arguments
+    y, _, noise_var, *_, user_streams, equations, exact = arguments
     reference.check_noise(noise_var)
     llr = y.new_empty(len(y), len(equations), *y.shape[1:3], dtype=torch.float32)
-    native.call("demap", llr.numel(), *_inputs(*arguments), llr)
+    kernel = "demap_search" if sum(user_streams) >= _SEARCHED[exact] else "demap"
+    native.call(kernel, y.numel() << sum(user_streams) >> 2, *_inputs(*arguments), llr)
     return llr
 
 

@@ -82,46 +82,55 @@ INLINE void measure_distances(const DemapJob *job, Mix mix, const char *y, const
     }
 }
 
-/* A point pays for each prior that it contradicts. */
+/* A point pays for each prior that it contradicts: this much if the XOR is 0, and if it is 1. */
+INLINE void read_prior(const DemapJob *job, int64_t row, int64_t place, int count, Floats cost[2]) {
+    const float *source = job->prior + row * job->cells.symbols * job->cells.subcarriers + place;
+    Floats prior = gather_floats((const char *)source, 4, count);
+    prior = max_floats(splat(-HUGE_PRIOR), min_floats(splat(HUGE_PRIOR), prior));
+    cost[0] = max_floats(splat(0), -prior), cost[1] = max_floats(splat(0), prior);
+}
+
 INLINE void add_priors(const DemapJob *job, int64_t slot, int64_t place, int count, int points,
                        Floats *distance) {
     for (int64_t row = slot * job->prior_rows; row < (slot + 1) * job->prior_rows; row++) {
         const unsigned mask = (unsigned)job->prior_masks[row];
         if (!mask) continue;
-        const float *source = job->prior + row * job->cells.symbols * job->cells.subcarriers + place;
-        Floats prior =
-            count == LANES ? load(source) : gather_floats((const char *)source, 4, count);
-        prior = max_floats(splat(-HUGE_PRIOR), min_floats(splat(HUGE_PRIOR), prior));
-        const Floats cost[2] = {max_floats(splat(0), -prior), max_floats(splat(0), prior)};
+        Floats cost[2];
+        read_prior(job, row, place, count, cost);
         for (int p = 0; p < points; p++) distance[p] += cost[__builtin_parity(mask & (unsigned)p)];
     }
 }
 
-INLINE Floats merge(Floats a, Floats b, int sum) { return sum ? a + b : min_floats(a, b); }
+enum { LEAST, SUM, SOFT_LEAST }; /* The last is -ln(e^-a + e^-b). */
+
+INLINE Floats merge(Floats a, Floats b, int how) {
+    if (how == SOFT_LEAST) return min_floats(a, b) - log_floats(1 + exp_floats(-magnitude(a - b)));
+    return how == SUM ? a + b : min_floats(a, b);
+}
 
 /* Joins two neighbouring groups of `size` XORs that differ in one more stream. For the empty XOR,
  * which comes first, `one` is unused. */
-INLINE void join_groups(Halves *group, int size, int sum) {
+INLINE void join_groups(Halves *group, int size, int how) {
     group[size].one = group[size].zero;
     group[size].zero = group[0].zero;
-    group[0].zero = merge(group[0].zero, group[size].one, sum);
+    group[0].zero = merge(group[0].zero, group[size].one, how);
     UNROLL for (int i = 1; i < size; i++) {
         const Halves a = group[i], b = group[size + i];
-        group[i] = (Halves){merge(a.zero, b.zero, sum), merge(a.one, b.one, sum)};
-        group[size + i] = (Halves){merge(a.zero, b.one, sum), merge(a.one, b.zero, sum)};
+        group[i] = (Halves){merge(a.zero, b.zero, how), merge(a.one, b.one, how)};
+        group[size + i] = (Halves){merge(a.zero, b.one, how), merge(a.one, b.zero, how)};
     }
 }
 
 /* From a value for each point, in `zero`, to the least value or the sum over each half of every
  * XOR. The XORs share their work in the butterflies of a Walsh transform. */
-INLINE void reduce_halves(Halves *halves, int streams, int sum) {
+INLINE void reduce_halves(Halves *halves, int streams, int how) {
     const int early = streams < 4 ? streams : 4, points = 1 << streams;
     for (Halves *block = halves; block < halves + points; block += 1 << early)
         UNROLL for (int stage = 0; stage < 4; stage++)
             UNROLL for (int i = 0; i < 16; i += 2 << stage)
-                if (stage < early && i < 1 << early) join_groups(block + i, 1 << stage, sum);
+                if (stage < early && i < 1 << early) join_groups(block + i, 1 << stage, how);
     for (int size = 16; size < points; size *= 2)
-        for (int i = 0; i < points; i += 2 * size) join_groups(halves + i, size, sum);
+        for (int i = 0; i < points; i += 2 * size) join_groups(halves + i, size, how);
 }
 
 /* ln of the sum of e^-distance over each half of the points, as a difference. */
@@ -145,7 +154,7 @@ INLINE void write_llrs(const DemapJob *job, int streams, DemapMemory memory, int
     const int64_t *const end = mask + job->equations;
     const int points = 1 << streams;
     UNROLL for (int p = 0; p < points; p++) memory.least[p].zero = memory.distance[p];
-    reduce_halves(memory.least, streams, 0);
+    reduce_halves(memory.least, streams, LEAST);
     if (!job->exact) {
         for (; mask < end; mask++, out += pitch)
             store_floats(out, memory.least[*mask].one - memory.least[*mask].zero, count);
@@ -153,7 +162,7 @@ INLINE void write_llrs(const DemapJob *job, int streams, DemapMemory memory, int
     }
     for (int p = 0; p < points; p++)
         memory.total[p].zero = exp_floats(memory.least[0].zero - memory.distance[p]);
-    reduce_halves(memory.total, streams, 1);
+    reduce_halves(memory.total, streams, SUM);
     for (; mask < end; mask++, out += pitch)
         store_floats(out, exact_llr(memory, points, (unsigned)*mask), count);
 }

@@ -1,7 +1,7 @@
 /* The module's functions for the joint demapper. */
 #include "binding.h"
 
-static PyObject *run_demap(Call *call, int gradient) {
+static PyObject *run_demap(Call *call, int gradient, int least_streams) {
     DemapGradientJob whole = {0};
     DemapJob *job = &whole.forward;
     job->cells = borrow_cells(call);
@@ -17,6 +17,7 @@ static PyObject *run_demap(Call *call, int gradient) {
         job->streams += streams;
         user_points += 1 << streams;
     }
+    require(job->streams >= least_streams, "too few streams for this kernel");
     job->points = borrow(call, points, "points", INPUT, "Zf", AXES(user_points))->buf;
 
     const Py_buffer *view = BORROW(masks, INPUT, "q", ANY);
@@ -47,5 +48,6 @@ static PyObject *run_demap(Call *call, int gradient) {
     return run(call, &job->queue);
 }
 
-PyObject *bind_demap(Call *call) { return run_demap(call, 0); }
-PyObject *bind_demap_backward(Call *call) { return run_demap(call, 1); }
+PyObject *bind_demap(Call *call) { return run_demap(call, 0, 1); }
+PyObject *bind_demap_search(Call *call) { return run_demap(call, 0, 4); }
+PyObject *bind_demap_backward(Call *call) { return run_demap(call, 1, 1); }

@@ -10,6 +10,7 @@
 #include "../ldpc/ldpc.h"
 #include "../demap/demap.h"
 #include "../demap/gradient.h"
+#include "../demap/search.h"
 #include "../contract/contract.h"
 #include "../moments/moments.h"
 #include "../compress/compress.h"

@@ -149,6 +149,7 @@ typedef void (*Worker)(void *job);
     X(viterbi, viterbi) X(packets, packets) X(list_viterbi, list) X(crc, crc) X(ldpc, ldpc)     \
     X(bridge, bridge) X(settle, settle) X(means, means)                                         \
     X(bcjr, bcjr) X(bcjr_backward, bcjr) X(demap, demap) X(demap_backward, demap_backward)      \
+    X(demap_search, demap_search)                                                               \
     X(contract, contract) X(moments, moments) X(moments_backward, moments)                      \
     X(compress, compress) X(whiten, whiten) X(equalise, equalise) X(distortion, distortion)     \
     X(detect, detect) X(verify, verify) X(estimate, estimate) X(motion, motion)                 \
