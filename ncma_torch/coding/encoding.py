@@ -1,11 +1,11 @@
 """The steps from packets to the bits on the air, and the operator ``ncma_torch::encode_packets``.
 
-The operator serves our own codes. On the CPU it takes the steps; on a GPU it multiplies by the
-generator matrix that they amount to.
+The operator serves our own codes. A CPU follows the list of XORs that the steps amount to, and a
+GPU multiplies by their generator matrix.
 """
 
 from itertools import compress
-from typing import Any
+from typing import Any, cast
 
 import torch
 from torch import Tensor
@@ -23,8 +23,11 @@ from ncma_torch.coding.packet_check import (
     CHECK_BYTES,
     MAX_STREAMS,
     append_check,
+    check_tables,
 )
-from ncma_torch.kernels import gpu
+from ncma_torch.coding.xor_steps import XorSteps
+from ncma_torch.kernels import gpu, native
+from ncma_torch.kernels.encode.cpu import Recipe, follow
 from ncma_torch.kernels.encode.gpu import multiply
 from ncma_torch.kernels.encode.matrix import MOST_BYTES, Matrix, generator_matrix
 from ncma_torch.kernels.places import in_order
@@ -39,21 +42,31 @@ def encode_in_steps(
     own = indices(words.equations, device)
     bits = unpack_bits(append_check(payload, own if equations is None else equations))
     singles = bits.index_select(-2, indices(words.singles, device)) if words.doubles else bits
-    rows = call_code(words.code, "encode", singles, sizes.single)
-    rows = pad(rows, (0, cells.bits - sizes.single))
+    coded = [call_code(words.code, "encode", singles, sizes.single)]
     if words.doubles:
         pairs = bits.index_select(-2, indices(words.doubles, device)).unflatten(-2, (-1, 2))
-        doubles = call_code(words.code, "encode", pairs.flatten(-2), sizes.double)
-        halves = pad(doubles, (0, 2 * cells.bits - sizes.double)).unflatten(-1, (cells.bits, 2))
+        coded.append(call_code(words.code, "encode", pairs.flatten(-2), sizes.double))
+    flips = whitening(words.streams, cells, device)
+    if equations is None:
+        flips = flips[indices(tuple(e.bit_length() - 1 for e in words.equations), device)]
+    flips = flips if equations is None else xor_streams(flips, equations)
+    bits = _on_cells(words, cells, *coded) ^ flips
+    return bits.float().mul_(-2 * KNOWN).add_(KNOWN) if as_llr else bits
+
+
+def _on_cells(
+    words: Codewords, cells: CellMap, singles: Tensor, doubles: Tensor | None = None
+) -> Tensor:
+    """From ``[..., codewords, n]`` to ``[..., rows, symbols, subcarriers]``, padded with zeros."""
+    rows = pad(singles, (0, cells.bits - cells.sizes.single))
+    if doubles is not None:
+        halves = pad(doubles, (0, 2 * cells.bits - cells.sizes.double))
+        halves = halves.unflatten(-1, (cells.bits, 2))
         rows = in_order([rows, halves.mT.flatten(-3, -2)], words.rows, -2)
     coded = interleave(rows)
     if spare := cells.symbols * cells.carriers - cells.bits:
         coded = pad(coded, (cells.skip, spare - cells.skip))
-    coded, flips = cells.spread(coded), whitening(words.streams, cells, device)
-    if equations is None:
-        flips = flips[indices(tuple(e.bit_length() - 1 for e in words.equations), device)]
-    bits = coded ^ (flips if equations is None else xor_streams(flips, equations))
-    return bits.float().mul_(-2 * KNOWN).add_(KNOWN) if as_llr else bits
+    return cells.spread(coded)
 
 
 @constant
@@ -82,6 +95,40 @@ def encode_twin(payload: Tensor, equations: Tensor | None, as_llr: bool, *settin
 def _shape(payload: Tensor, _: Tensor | None, as_llr: bool, grid: list[int], *__: Any) -> Tensor:
     dtype = torch.float32 if as_llr else torch.uint8
     return payload.new_empty(*payload.shape[:-1], *grid[:2], dtype=dtype)
+
+
+@native.or_twin(encode_twin)
+def encode_by_xors(
+    payload: Tensor, equations: Tensor | None, as_llr: bool, *settings: Any
+) -> Tensor:
+    key = (tuple(each) if isinstance(each, list) else each for each in settings)
+    recipe, out = _recipe(payload.shape[-1], *key), _shape(payload, None, as_llr, *settings)
+    native.needs(recipe is not None and out.numel() > 0)
+    own = indices(tuple(settings[-3]), payload.device)
+    follow(cast(Recipe, recipe), payload, own if equations is None else equations, out, KNOWN)
+    return out
+
+
+@constant
+def _recipe(size: int, *settings: Any) -> Recipe | None:
+    """There is none for an LDPC codeword of several code blocks."""
+    (words, cells), bits = _described(size, *settings), 8 * (size + CHECK_BYTES)
+    code, longest = cast(ConvolutionalCode | LdpcCode, words.code), bits << bool(words.doubles)
+    if isinstance(code, LdpcCode) and code._blocks(longest)[0].count > 1:
+        return None
+    xors = XorSteps(1 + len(words.equations) * bits)
+
+    def places(rows: tuple[int, ...], packets: int, length: int) -> Tensor:
+        starts = [1 + row * bits for row in rows]
+        coded = torch.empty(len(rows) // packets, length, dtype=torch.int64)
+        for i, codeword in enumerate(coded):
+            codeword[:] = xors.encode(code, starts[i * packets : (i + 1) * packets], bits)
+        return coded
+
+    doubles = places(words.doubles, 2, cells.sizes.double) if words.doubles else None
+    placed = _on_cells(words, cells, places(words.singles, 1, cells.sizes.single), doubles)
+    flips = whitening(words.streams, cells, placed.device).flatten(1).contiguous()
+    return Recipe(xors.size, *check_tables(size), torch.tensor(xors.steps), placed.flatten(), flips)
 
 
 @gpu.or_twin(encode_twin)
@@ -126,7 +173,7 @@ encode_packets = register(
     "encode_packets(Tensor payload, Tensor? equations, bool as_llr, int[] grid, int[] generators, "
     "str? rate, int streams, int[] own, int[] singles, int[] doubles) -> Tensor",
     encode_twin,
-    None,
+    encode_by_xors,
     encode_by_matrix,
     shapes=_shape,
     differentiable=True,

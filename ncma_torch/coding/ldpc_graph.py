@@ -12,7 +12,7 @@ from ncma_torch.coding.ldpc_shifts import GRAPH_1, GRAPH_2
 
 _BASES = (2, 3, 5, 7, 9, 11, 13, 15)  # A lifting size is one of these times a power of two.
 _LIFTINGS = sorted((base << n, place) for place, base in enumerate(_BASES) for n in range(8))
-_CORE = 4  # The first rows share their parity columns, so they stay together.
+CORE = 4  # The first rows share their parity columns, so they stay together.
 
 
 class Graph(NamedTuple):
@@ -34,7 +34,7 @@ def lifted_graph(k: int, n: int) -> Graph:
     else:
         table, first_parity, spread = GRAPH_1, 22, 22
     z, base = next(lifting for lifting in _LIFTINGS if spread * lifting[0] >= k)
-    data, count = -(-k // z), max(-(-(n - k + 2 * z) // z), _CORE)
+    data, count = -(-k // z), max(-(-(n - k + 2 * z) // z), CORE)
     columns = [*range(data), *range(first_parity, first_parity + count)]
     rows = []
     for row in range(count):
@@ -50,14 +50,14 @@ def encode_block(bits: Tensor, graph: Graph, n: int) -> Tensor:
     z, data, rows = graph
     filled = pad(bits, (0, data * z - bits.shape[-1])).unflatten(-1, (data, z))
     columns = list(_twice(filled).unbind(-2))
-    sums = [_shifted_sum(columns, row) for row in rows[:_CORE]]
+    sums = [_shifted_sum(columns, row) for row in rows[:CORE]]
     # In the sum of the core's rows, only one turned copy of the first parity is left.
     parity = [reduce(xor, sums).roll(max(rows[1][data], rows[2][data]), -1)]
     columns.append(_twice(parity[0]))
     for total, row in zip(sums[:-1], rows, strict=False):
         parity.append(total ^ _shifted_sum(columns[data:], row[data:]))
         columns.append(_twice(parity[-1]))
-    parity += [_shifted_sum(columns, row) for row in rows[_CORE:]]
+    parity += [_shifted_sum(columns, row) for row in rows[CORE:]]
     return torch.cat([bits[..., 2 * z :], *parity], -1)[..., :n]
 
 

@@ -132,6 +132,12 @@ def bit_remainders(packet_bytes: int, device: torch.device) -> Tensor:
     return _table(packet_bytes, device)[:, 1 << torch.arange(8, device=device)].flatten()
 
 
+def check_tables(payload_bytes: int) -> tuple[Tensor, Tensor]:
+    """What adds to a check, as int32: each byte ``[payload_bytes, 256]``, and each stream."""
+    table = _table(payload_bytes + CHECK_BYTES, torch.device("cpu"))
+    return table[:payload_bytes], table.new_tensor(_WORDS)
+
+
 def right_remainders(equations: Tensor) -> Tensor:
     """int32: the remainder with which a packet of each equation passes."""
     tables, shifts, firsts = _constants(equations.device)

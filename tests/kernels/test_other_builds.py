@@ -178,7 +178,10 @@ def radio_workload(generator):
     moving = "tdl-c,delay_spread_ns=300,doppler_hz=900"
     for channel in "multipath", "rayleigh", moving:
         nt.waveform_link(sent, 9, generator=generator, channel=channel, impairments="harsh")
-    scheme, layout = nt.Scheme.named("16qam,bpsk"), nt.air_layout(16, fft_size=70, carriers=31)
+    scheme, layout = (
+        nt.Scheme.named("qpsk,16qam", code=nt.LdpcCode()),
+        nt.air_layout(16, fft_size=70),
+    )
     sent = nt.transmit(payloads(scheme, 1, generator, 12), scheme, layout=layout)
     nt.waveform_link(sent, 9, generator=generator, channel="tdl-a", layout=layout, gap=5)
 

@@ -1,5 +1,6 @@
-"""A slot's bits on the air as a product with a generator matrix, over GF(2).
+"""From a slot's payloads to its bits on the air, over GF(2).
 
 The check, the code, the interleaver and the whitening are all linear in a row's payload and its
-equation together. ``coding.encoding`` has the operator and its twin, since those need the codes.
+equation together. A GPU multiplies by their generator matrix, and a CPU follows a list of XORs.
+``coding.encoding`` has the operator and its twin, since those need the codes.
 """

@@ -32,6 +32,7 @@
 #include "../motion/motion.h"
 #include "../radio/radio.h"
 #include "../transmit/transmit.h"
+#include "../encode/encode.h"
 
 #define WORKER(name, worker) worker##_worker,
 const Kernels KERNELS = {KERNELS_NAME, {EACH_KERNEL(WORKER)}};

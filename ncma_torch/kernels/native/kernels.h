@@ -133,6 +133,7 @@ typedef struct {
     int exact, gradient;
 } BcjrJob;
 
+#include "encode_job.h"
 #include "front_end_jobs.h"
 #include "grid_jobs.h"
 #include "host_jobs.h"
@@ -154,7 +155,7 @@ typedef void (*Worker)(void *job);
     X(compress, compress) X(whiten, whiten) X(equalise, equalise) X(distortion, distortion)     \
     X(detect, detect) X(verify, verify) X(estimate, estimate) X(motion, motion)                 \
     X(gaussian, gaussian) X(arrive, arrive) X(sample, sample) X(map_bits, map_bits)             \
-    X(build_frames, build_frames)
+    X(build_frames, build_frames) X(encode, encode)
 
 #define NUMBER(name, worker) KERNEL_##name,
 enum { EACH_KERNEL(NUMBER) KERNEL_COUNT };
