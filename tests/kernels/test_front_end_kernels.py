@@ -9,7 +9,7 @@ from torch.utils._python_dispatch import TorchDispatchMode
 
 import ncma_torch as nt
 from ncma_torch.demapping.linear import linear_llr
-from ncma_torch.kernels import native
+from ncma_torch.kernels import distortion, native
 from ncma_torch.ofdm.frame import modulate_frame
 from ncma_torch.ofdm.layout import FrameLayout, TrainingField
 from support.signals import noise, payloads
@@ -74,7 +74,7 @@ def assert_twins(samples, layout, users, monkeypatch):
                 assert found.shape == wanted.shape, field.name
                 error = (found - wanted).flatten(1).cdouble().norm(dim=1)
                 size = wanted.flatten(1).cdouble().norm(dim=1)
-                size = 1e-5 if field.name == "drift" else size  # The true drift is zero.
+                size = size.clamp(min=1e-5) if field.name == "drift" else size  # It may be zero.
                 assert (error <= 1e-3 * size).all(), field.name
 
 
@@ -121,6 +121,22 @@ def test_awkward_samples_equal_the_twins(native_backend, gain, generator, monkey
     assert_twins(rows, LAYOUTS["air"], users - 1, monkeypatch)
 
 
+@pytest.mark.parametrize(
+    ("users", "antennas", "symbols"), [(1, 1, 9), (3, 2, 300), (4, 4, 22), (2, 3, 5), (2, 9, 6)]
+)
+def test_the_distortion_fit_equals_the_twin(native_backend, users, antennas, symbols, generator):
+    channel = 20 * noise(19, users, antennas, 4, generator=generator)
+    sent, error = noise(2, 19, users, symbols, 4, generator=generator)
+    sent[:, 0, :, 1] = 0
+    tones = (channel[:, :, :, None] * (0.95 * sent + 0.1 * error)[:, :, None]).sum(1)
+    tones += noise(*tones.shape, generator=generator)
+    tones[::3, :, 2] *= 3
+    given = tones, sent, channel, torch.ones(19, antennas, 4)
+    found, wanted = distortion.distortion(*given), distortion.reference.distortion(*given)
+    assert wanted[1].any()
+    torch.testing.assert_close(found, wanted, rtol=0.01, atol=1e-4)
+
+
 def test_threads_change_nothing(native_backend, generator):
     samples, users = collisions(LAYOUTS["air"], 2, 70, generator)
     before, found = torch.get_num_threads(), []
@@ -151,10 +167,9 @@ def test_wrong_buffers_are_refused(native_backend, generator, monkeypatch):
     samples, users = collisions(LAYOUTS["air"], 2, 3, generator)
     seen = nt.find_slots(samples, LAYOUTS["air"], users).observation
     nt.LinearReceiver(nt.Scheme.named("sr-ncma"))(seen.whitened())
-    del calls["demap"], calls["packets"], calls["crc"]
-    front_end = {"detect", "verify", "estimate", "motion", "distortion"}
-    assert set(calls) == front_end | {"whiten", "equalise"}
-    for kernel, good in calls.items():
+    front_end = "look", "detect", "verify", "estimate", "motion", "distortion"
+    for kernel in *front_end, "whiten", "equalise":
+        good = calls[kernel]
         for place, value in enumerate(good):
             if not isinstance(value, np.ndarray):
                 continue

@@ -8,7 +8,7 @@ arguments of ``look`` and ``find_tones`` are the fields of a ``Band``.
 
 import torch
 
-from ncma_torch.kernels.clean import clicks, gpu, looking, tones
+from ncma_torch.kernels.clean import clicks, cpu, gpu, looking, tones
 from ncma_torch.kernels.registration import like, register
 
 _BAND = "int fft_size, int used, int comb, int[] steady"
@@ -16,7 +16,7 @@ _BAND = "int fft_size, int used, int comb, int[] steady"
 look = register(
     f"look(Tensor samples, bool raw, {_BAND}) -> (Tensor, Tensor)",
     looking.look,
-    None,
+    cpu.look,
     gpu.look,
     shapes=lambda samples, *_: (
         samples.new_empty(2, *samples.shape[:2], dtype=torch.bool),

@@ -61,6 +61,9 @@ def look(samples: Tensor, raw: bool, *band_fields: Any) -> tuple[Tensor, Tensor]
         few = probes[:, :PROBES]
     toned = has_tone(centre(few, offset), band)
     clicked = has_click(probes, offset, band.fft_size, whole)
-    both = torch.stack([toned, clicked]).view(2, *samples.shape[:2])
-    # What one antenna shows in a sample, the others probably hold elsewhere.
-    return both if whole else both.any(-1, keepdim=True).expand_as(both).contiguous(), dc
+    return verdict(torch.stack([toned, clicked]).view(2, *samples.shape[:2]), whole), dc
+
+
+def verdict(both: Tensor, whole: bool) -> Tensor:
+    """What one antenna shows in a sample of its line, the others probably hold elsewhere."""
+    return both if whole else both.any(-1, keepdim=True).expand_as(both).contiguous()

@@ -2,49 +2,69 @@
 
 #define DETECT_TILE (4 * LANES)
 #define DETECT_FLAT 1e-7f /* As in reference.py. */
+#define DETECT_AHEAD 1024 /* Floats that are fetched before their turn. */
 
-INLINE float sum_lanes(Floats v) {
-    UNROLL for (int half = LANES / 2; half; half /= 2) v += swap_floats(v, half);
-    return v[0];
+/* The sums of four vectors, in each four lanes. */
+INLINE Floats four_sums(const Floats v[4]) {
+    const Floats low = unzip_floats(v[0], v[1], 0) + unzip_floats(v[0], v[1], 1);
+    const Floats high = unzip_floats(v[2], v[3], 0) + unzip_floats(v[2], v[3], 1);
+    Floats sums = unzip_floats(low, high, 0) + unzip_floats(low, high, 1);
+    UNROLL for (int half = LANES / 2; half >= 4; half /= 2) sums += swap_floats(sums, half);
+    return sums;
 }
 
-/* Adds one antenna's share of the similarity in `count` blocks. `ring` keeps the four that lie
- * between a block and its repeat, so that each is cleaned once. */
+/* Cleans four blocks of `hop` floats, of which those after the `last` repeat it. Each lane of
+ * `sums` gets a block's sum on its rail. */
+INLINE void clean_blocks(const float *x, int64_t hop, int64_t last, Floats offset,
+                         float *restrict clean, Floats sums[4]) {
+    UNROLL EACH(b, 4) sums[b] = splat(0);
+    for (int64_t i = 0; i < hop; i += LANES) UNROLL EACH(b, 4) {
+        const float *source = x + (b < last ? b : last) * hop + i;
+        const Floats v = cleaned(load(source), offset);
+        __builtin_prefetch(source + DETECT_AHEAD);
+        memcpy(clean + b * hop + i, &v, WIDTH);
+        sums[b] += v;
+    }
+    UNROLL for (int half = LANES / 2; half > 1; half /= 2)
+        UNROLL EACH(b, 4) sums[b] += swap_floats(sums[b], half);
+}
+
+/* Adds one antenna's share of the similarity in `count` blocks, four at a time. `ring` holds those
+ * and their repeats, so that each is cleaned once. */
 static void add_similarity(const DetectJob *job, int64_t line, int64_t first, int64_t count,
-                           float *restrict ring, float *re, float *im) {
+                           float *ring, float *restrict re, float *restrict im) {
     const Signal *signal = &job->signal;
     const int64_t lag = 2 * job->size, hop = lag / 4;
     const float *x = signal->samples + 2 * line * signal->count + first * hop;
     const float share = 1 / (float)signal->antennas, each = 1 / (float)job->size;
-    Floats offset = {0}, sign = {0}, sums[4] = {0};
+    Floats offset = {0}, sign = {0}, number = {0}, sums[8];
     EACH(lane, LANES) {
         offset[lane] = signal->offset[2 * line + lane % 2];
-        sign[lane] = lane % 2 ? 1 : -1;
+        sign[lane] = lane % 2 ? 1 : -1, number[lane] = (float)lane;
     }
-    for (int64_t i = 0; i < lag; i += LANES) {
-        const Floats b = cleaned(load(x + i), offset);
-        memcpy(ring + i, &b, WIDTH);
-        sums[i / hop] += b;
-    }
-    Floats oldest = sums[0], older = sums[1], newer = sums[2], newest = sums[3];
-    for (int64_t block = 0; block < count; block++, x += hop) {
-        Floats mean = ((oldest + older) + (newer + newest)) * each;
-        UNROLL for (int half = LANES / 2; half > 1; half /= 2) mean += swap_floats(mean, half);
-        oldest = older, older = newer, newer = newest, newest = (Floats){0};
-        Floats along = {0}, across = {0}, energy = mean * mean * (4 * DETECT_FLAT / LANES);
-        float *kept = ring + (block & 3) * hop;
-        for (int64_t i = 0; i < hop; i += LANES) {
-            const Floats later = cleaned(load(x + lag + i), offset);
-            const Floats a = load(kept + i) - mean, b = later - mean;
-            memcpy(kept + i, &later, WIDTH);
-            newest += later;
-            along += a * b;
-            across += swap_floats(a, 1) * b;
-            energy += a * a + b * b;
+    clean_blocks(x, hop, 3, offset, ring, sums + 4);
+    for (int64_t block = 0; block < count; block += 4) {
+        const float *earlier = ring + (block & 4) * hop;
+        float *later = ring + (~block & 4) * hop;
+        Floats mean[4], along[4] = {0}, across[4] = {0}, energy[4];
+        UNROLL EACH(b, 4) sums[b] = sums[b + 4];
+        clean_blocks(x + block * hop + lag, hop, count - 1 - block, offset, later, sums + 4);
+        UNROLL EACH(b, 4) {
+            mean[b] = ((sums[b] + sums[b + 1]) + (sums[b + 2] + sums[b + 3])) * each;
+            energy[b] = mean[b] * mean[b] * (4 * DETECT_FLAT / LANES);
         }
-        const float gain = share / (sum_lanes(energy) / 2 + TINY);
-        re[block] += sum_lanes(along) * gain;
-        im[block] += sum_lanes(across * sign) * gain;
+        for (int64_t i = 0; i < hop; i += LANES) UNROLL EACH(b, 4) {
+            const Floats one = load(earlier + b * hop + i) - mean[b];
+            const Floats other = load(later + b * hop + i) - mean[b];
+            along[b] += one * other;
+            across[b] += swap_floats(one, 1) * other;
+            energy[b] = energy[b] + one * one + other * other;
+        }
+        UNROLL EACH(b, 4) across[b] *= sign;
+        const Floats gain = choose(number < (float)(count - block),
+                                   share / (four_sums(energy) / 2 + TINY), splat(0));
+        const Floats real = four_sums(along) * gain, imaginary = four_sums(across) * gain;
+        UNROLL EACH(b, 4) re[block + b] += real[b], im[block + b] += imaginary[b];
     }
 }
 
@@ -80,7 +100,7 @@ static void detect_worker(void *argument) {
     DetectJob *job = argument;
     const int64_t room = job->span + job->taps + DETECT_TILE, antennas = job->signal.antennas;
     const int64_t spans = (job->places + job->span - 1) / job->span;
-    float *re = scratch(&job->queue, 2 * (size_t)(room + job->size) * sizeof *re);
+    float *re = scratch(&job->queue, 2 * (size_t)(room + 2 * job->size) * sizeof *re);
     if (!re) return;
     float *im = re + room, *ring = im + room;
     for (int64_t item; claim(&job->queue, 1, &item);) {

@@ -10,14 +10,22 @@ typedef struct {
     Phasors *tones, *sent, *channel; /* As given. */
     Floats *noise;
     Phasors *first;             /* [pilots, symbols, antennas]: the residual */
+    Phasors *digest;            /* [pilots, rows, users + antennas]; see `condense` */
+    Phasors *columns;           /* [users + antennas, symbols], of one pilot */
+    Phasors *cell;              /* [users + antennas] */
     Phasors *h;                 /* [pilots, users, antennas] */
     Phasors *parts;             /* [users, antennas], of one pilot */
     Phasors *residual, *solved; /* [antennas] */
     Floats *errors;             /* [antennas, symbols] */
-    Floats *weight, *misfit;    /* [symbols] */
+    Floats *weight, *root, *misfit; /* [symbols] */
     Floats *flat, *white, *precision, *grown, *diagonal; /* [antennas] */
     Floats *level, *change, *along, *expected, *score, *information, *form, *most; /* [users] */
 } Fit;
+
+INLINE int64_t digest_rows(const DistortionJob *job) {
+    const int64_t size = job->users + job->antennas;
+    return size < job->symbols ? size : job->symbols;
+}
 
 static void lay_out_fit(Fit *f, const DistortionJob *job, Arena *arena) {
     const int64_t users = job->users, antennas = job->antennas, cells = job->symbols * job->pilots;
@@ -25,8 +33,10 @@ static void lay_out_fit(Fit *f, const DistortionJob *job, Arena *arena) {
     TAKE(f->sent, users * cells), TAKE(f->noise, antennas * job->pilots);
     TAKE(f->channel, users * antennas * job->pilots), TAKE(f->h, users * antennas * job->pilots);
     TAKE(f->parts, users * antennas), TAKE(f->residual, antennas), TAKE(f->solved, antennas);
+    TAKE(f->digest, job->pilots * digest_rows(job) * (users + antennas));
+    TAKE(f->columns, (users + antennas) * job->symbols), TAKE(f->cell, users + antennas);
     TAKE(f->errors, antennas * job->symbols);
-    TAKE(f->weight, job->symbols), TAKE(f->misfit, job->symbols);
+    TAKE(f->weight, job->symbols), TAKE(f->root, job->symbols), TAKE(f->misfit, job->symbols);
     TAKE(f->flat, antennas), TAKE(f->white, antennas), TAKE(f->precision, antennas);
     TAKE(f->grown, antennas), TAKE(f->diagonal, antennas);
     TAKE(f->level, users), TAKE(f->change, users), TAKE(f->along, users), TAKE(f->expected, users);
@@ -81,8 +91,8 @@ static Floats begin_fit(Fit *f, const DistortionJob *job) {
     }
     const Floats usual = 3 * exp_floats(logs / (float)symbols);
     EACH(t, symbols) {
-        const Floats share = min_floats(usual / f->weight[t], splat(1));
-        count += f->weight[t] = share * share;
+        f->root[t] = min_floats(usual / f->weight[t], splat(1));
+        count += f->weight[t] = f->root[t] * f->root[t];
     }
     EACH(a, antennas) {
         Floats sum = {0};
@@ -97,17 +107,63 @@ static Floats begin_fit(Fit *f, const DistortionJob *job) {
     return count;
 }
 
-/* Gathers the sums of one round. Returns the log of what the levels add to the determinants. */
-INLINE Floats measure_fit(Fit *f, const DistortionJob *job, int64_t users, int64_t antennas,
-                          Phasors *restrict residual, Phasors *restrict solved) {
-    const int64_t symbols = job->symbols, pilots = job->pilots;
+/* What was sent in a cell, and then its first residual. */
+INLINE void read_cell(const Fit *f, const DistortionJob *job, int64_t users, int64_t antennas,
+                      int64_t p, int64_t t, Phasors *cell, int64_t stride) {
+    UNROLL_4 EACH(u, users) cell[u * stride] = f->sent[(u * job->symbols + t) * job->pilots + p];
+    UNROLL_4 EACH(a, antennas)
+        cell[(users + a) * stride] = f->first[(p * job->symbols + t) * antennas + a];
+}
+
+/* A round needs only weighted sums of products over a pilot's cells. The rows of the triangle of
+ * their QR factorisation give the same sums, and are few however long the frame is. */
+static void condense(Fit *f, const DistortionJob *job, int64_t p) {
+    const int64_t symbols = job->symbols, size = job->users + job->antennas;
+    Phasors *digest = f->digest + p * digest_rows(job) * size;
+    EACH(t, symbols) read_cell(f, job, job->users, job->antennas, p, t, f->columns + t, symbols);
+    EACH(i, size) EACH(t, symbols)
+        f->columns[i * symbols + t] = scaled(f->columns[i * symbols + t], f->root[t]);
+    if (symbols <= size) { /* The cells themselves are fewer. */
+        EACH(t, symbols) EACH(i, size) digest[t * size + i] = f->columns[i * symbols + t];
+        return;
+    }
+    memset(digest, 0, (size_t)(size * size) * sizeof *digest);
+    EACH(i, size) {
+        const Phasors *own = f->columns + i * symbols;
+        const Floats length = sqrt_floats(energy(own, symbols) + TINY), inverse = 1 / length;
+        digest[i * size + i].re = length;
+        for (int64_t j = i + 1; j < size; j++) {
+            Phasors *other = f->columns + j * symbols;
+            digest[i * size + j] = scaled(inner(own, other, symbols), inverse);
+            const Phasors share = scaled(digest[i * size + j], inverse);
+            EACH(t, symbols) other[t] = minus(other[t], times(own[t], share));
+        }
+    }
+}
+
+/* Solves for what the gains leave of a cell's residual, and returns the misfit. */
+INLINE Floats solve_cell(const Fit *f, const Phasors *h, const Phasors *cell, int64_t users,
+                         int64_t antennas, Phasors *restrict residual, Phasors *restrict solved) {
+    UNROLL_4 EACH(a, antennas) residual[a] = cell[users + a];
+    UNROLL_4 EACH(u, users) {
+        const Phasors x = scaled(cell[u], f->change[u]);
+        UNROLL_4 EACH(a, antennas) residual[a] = minus(residual[a], times(h[u * antennas + a], x));
+    }
+    return solve(f, residual, users, antennas, solved);
+}
+
+/* Gathers the sums of one round; of the `last`, each symbol's misfit. Returns the log of what the
+ * levels add to the determinants. */
+INLINE Floats measure_fit(Fit *f, const DistortionJob *job, int last, int64_t users,
+                          int64_t antennas, Phasors *restrict residual, Phasors *restrict solved) {
+    const int64_t symbols = job->symbols, pilots = job->pilots, rows = digest_rows(job);
     Floats spread = {0};
     EACH(a, antennas) {
         f->precision[a] = 1 / f->white[a];
         f->grown[a] = splat(0), f->diagonal[a] = f->precision[a] * (float)pilots;
     }
     EACH(u, users) f->along[u] = f->expected[u] = f->score[u] = f->information[u] = splat(0);
-    EACH(t, symbols) f->misfit[t] = splat(0);
+    if (last) EACH(t, symbols) f->misfit[t] = splat(0);
     EACH(p, pilots) {
         const Phasors *h = f->h + p * users * antennas;
         EACH(u, users) {
@@ -118,27 +174,26 @@ INLINE Floats measure_fit(Fit *f, const DistortionJob *job, int64_t users, int64
             EACH(a, antennas)
                 f->diagonal[a] -= power(f->parts[u * antennas + a] = scaled(solved[a], size));
         }
+        if (last) {
+            EACH(t, symbols) {
+                read_cell(f, job, users, antennas, p, t, f->cell, 1);
+                f->misfit[t] += solve_cell(f, h, f->cell, users, antennas, residual, solved);
+            }
+            continue;
+        }
         EACH(u, users) {
             f->form[u] = max_floats(solve(f, h + u * antennas, users, antennas, solved), splat(0));
             f->expected[u] += f->form[u];
         }
-        EACH(t, symbols) {
-            const Phasors *sent = f->sent + t * pilots + p;
-            const Floats weight = f->weight[t];
-            UNROLL_4 EACH(a, antennas) residual[a] = f->first[(p * symbols + t) * antennas + a];
+        EACH(i, rows) {
+            const Phasors *cell = f->digest + (p * rows + i) * (users + antennas);
+            solve_cell(f, h, cell, users, antennas, residual, solved);
+            UNROLL_4 EACH(a, antennas) f->grown[a] += power(solved[a]);
             UNROLL_4 EACH(u, users) {
-                const Phasors x = scaled(sent[u * symbols * pilots], f->change[u]);
-                UNROLL_4 EACH(a, antennas)
-                    residual[a] = minus(residual[a], times(h[u * antennas + a], x));
-            }
-            f->misfit[t] += solve(f, residual, users, antennas, solved);
-            UNROLL_4 EACH(a, antennas) f->grown[a] += power(solved[a]) * weight;
-            UNROLL_4 EACH(u, users) {
-                const Phasors x = sent[u * symbols * pilots];
                 const Phasors seen = inner(h + u * antennas, solved, antennas);
-                f->along[u] += power(seen) * weight;
-                f->score[u] += times_conjugate(seen, x).re * weight;
-                f->information[u] += power(x) * f->form[u] * weight;
+                f->along[u] += power(seen);
+                f->score[u] += times_conjugate(seen, cell[u]).re;
+                f->information[u] += power(cell[u]) * f->form[u];
             }
         }
     }
@@ -165,12 +220,15 @@ static void fit_group(Fit *f, const DistortionJob *job) {
     const int64_t users = job->users, antennas = job->antennas, symbols = job->symbols;
     const Floats count = begin_fit(f, job);
     Floats spread = {0}, logs = splat((float)antennas);
-    Phasors residual[2], solved[2];
+    Phasors residual[4], solved[4];
+    EACH(p, job->pilots) condense(f, job, p);
     EACH(number, FIT_ROUNDS + 1) {
+        const int last = number == FIT_ROUNDS;
         if (number) improve_fit(f, job, count);
-        spread = users == 3 && antennas == 2 /* The usual size gets its own unrolled copy. */
-                     ? measure_fit(f, job, 3, 2, residual, solved)
-                     : measure_fit(f, job, users, antennas, f->residual, f->solved);
+        /* The usual sizes get unrolled copies. */
+        if (antennas == 2) spread = measure_fit(f, job, last, users, 2, residual, solved);
+        else if (antennas == 4) spread = measure_fit(f, job, last, users, 4, residual, solved);
+        else spread = measure_fit(f, job, last, users, antennas, f->residual, f->solved);
     }
     EACH(a, antennas) logs += log_floats(f->flat[a] / f->white[a]);
     Floats evidence = count * ((float)job->pilots * logs - spread);

@@ -11,11 +11,9 @@ static void read_antenna(Estimator *e, const EstimateJob *job, int64_t antenna) 
     const Frames *f = g->frames;
     const int64_t data = f->symbols - f->training, width = job->data_count;
     read_training(g, antenna);
-    EACH(t, f->training) {
-        memcpy(e->row, training_at(g, antenna, t), (size_t)f->used * sizeof *e->row);
-        write_group(g, job->training, 2 * f->signal.antennas * f->training * f->used,
-                    2 * (antenna * f->training + t) * f->used, 2 * f->used, e->row);
-    }
+    const int64_t known = 2 * f->training * f->used;
+    write_group(g, job->training, f->signal.antennas * known, antenna * known, known,
+                training_at(g, antenna, 0));
     EACH(t, data) {
         const Phasors *spectrum = demodulate(g, f->training + t);
         const int64_t line = antenna * data + t;
@@ -31,28 +29,30 @@ static void read_antenna(Estimator *e, const EstimateJob *job, int64_t antenna) 
 static void write_h(Estimator *e, const EstimateJob *job, int64_t slot) {
     const Frames *f = &job->frames;
     const int64_t antennas = f->signal.antennas, data = f->symbols - f->training;
-    const int64_t width = 2 * job->data_count;
-    float *along = (float *)e->row, *across = (float *)e->ramp, *numbers = (float *)e->raw;
-    if (job->drift_count) EACH(i, width) numbers[i] = job->numbers[job->data[i / 2]];
-    EACH(i, LANES) along[width + i] = across[width + i] = numbers[width + i] = 0;
-    EACH(user, f->users) EACH(a, antennas) {
-        const int64_t sender = slot * f->users + user, line = sender * antennas + a;
-        EACH(k, job->data_count) {
-            const float *value = job->channel + 2 * (line * f->used + job->data[k]);
-            along[2 * k] = across[2 * k + 1] = value[0];
-            along[2 * k + 1] = value[1], across[2 * k] = -value[1];
+    const int64_t width = job->data_count, vectors = (width + LANES - 1) / LANES;
+    Phasors *gains = e->raw, *turns = e->row; /* [antennas, vectors] and [vectors] */
+    memset(gains, 0, (size_t)(antennas * vectors) * sizeof *gains);
+    EACH(user, f->users) {
+        const int64_t sender = slot * f->users + user;
+        const float *channel = job->channel + 2 * sender * antennas * f->used;
+        const float *phase = job->phase + 2 * (sender * f->symbols + f->training);
+        EACH(a, antennas) EACH(k, width) {
+            const float *value = channel + 2 * (a * f->used + job->data[k]);
+            float *gain = (float *)(gains + a * vectors + k / LANES) + k % LANES;
+            gain[0] = value[0], gain[LANES] = value[1];
         }
         EACH(t, data) {
-            const float *phase = job->phase + 2 * (sender * f->symbols + f->training + t);
+            const Phasors common = splat_pair(phase + 2 * t);
             const float slope = job->drift[sender] * f->times[f->training + t] / (float)f->size;
-            const Phasors common = splat_pair(phase);
-            float *out = job->h + (line * data + t) * width;
-            for (int64_t i = 0; i < width; i += LANES) {
-                const Phasors turn =
-                    slope != 0 ? times(common, rotation(load(numbers + i) * slope)) : common;
-                const Floats v = load(along + i) * turn.re + load(across + i) * turn.im;
-                if (i + LANES <= width) memcpy(out + i, &v, WIDTH);
-                else EACH(j, width - i) out[i + j] = v[j];
+            EACH(i, vectors)
+                turns[i] = slope != 0 ? times(common, rotation(e->numbers[i] * slope)) : common;
+            EACH(a, antennas) {
+                float *out = job->h + 2 * ((sender * antennas + a) * data + t) * width;
+                EACH(i, vectors) {
+                    const int64_t left = width - i * LANES;
+                    store_complex(out + 2 * i * LANES, times(gains[a * vectors + i], turns[i]),
+                                  left < LANES ? (int)left : LANES);
+                }
             }
         }
     }

@@ -20,10 +20,15 @@ typedef struct {
     Floats *kept;               /* [spreads, width] */
     Phasors *measured, *steady; /* [symbols] */
     Phasors *on_pilots;         /* [data symbols, pilots]: one user's measurements */
-    Phasors *terms, *steps;     /* [DRIFT_BLOCK, pilots] */
+    Phasors *terms;             /* [DRIFT_BLOCK, pilots] */
+    Floats *drifts;             /* the trials up to the middle one, side by side */
+    float *drift_turns;         /* complex [DRIFT_BLOCK, pilots, those trials] */
+    Floats *numbers;            /* the data subcarriers, side by side */
     Phasors *others;            /* [memories, symbols] */
     Floats *scores;             /* [spreads, memories, trials or drifts] */
 } Estimator;
+
+INLINE int64_t drift_vectors(const EstimateJob *job) { return job->drift_count / 2 / LANES + 1; }
 
 static void lay_out_estimator(Estimator *e, const EstimateJob *job, Arena *arena) {
     const Frames *f = &job->frames;
@@ -52,5 +57,11 @@ static void lay_out_estimator(Estimator *e, const EstimateJob *job, Arena *arena
     TAKE(e->scores, job->spreads + job->memories + job->trials + job->drift_count);
     TAKE(e->on_pilots, (f->symbols - f->training) * job->pilot_count);
     TAKE(e->terms, DRIFT_BLOCK * job->pilot_count);
-    TAKE(e->steps, DRIFT_BLOCK * job->pilot_count);
+    TAKE(e->drift_turns, DRIFT_BLOCK * job->pilot_count * 2 * drift_vectors(job) * LANES);
+    TAKE(e->drifts, drift_vectors(job));
+    if (arena->memory) EACH(d, drift_vectors(job) * LANES)
+        e->drifts[d / LANES][d % LANES] = d < job->drift_count ? job->drifts[d] : 0;
+    TAKE(e->numbers, (job->data_count + LANES - 1) / LANES);
+    if (arena->memory) EACH(k, (job->data_count + LANES - 1) / LANES * LANES)
+        e->numbers[k / LANES][k % LANES] = k < job->data_count ? job->numbers[job->data[k]] : 0;
 }

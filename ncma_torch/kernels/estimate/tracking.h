@@ -1,5 +1,7 @@
 /* One user's frequency offset, drift and phase. The twins are tracking.py and measurement.py. */
 
+#define TRIALS_AT_ONCE 3 /* Their sums fit into 16 registers. */
+
 INLINE int sends(const EstimateJob *job, int64_t user, int64_t symbol, int64_t pilot) {
     const int64_t data = job->frames.symbols - job->frames.training;
     const float *sent = job->sent_tones + 2 * ((user * data + symbol) * job->pilot_count + pilot);
@@ -48,16 +50,41 @@ static void measure_phase(Estimator *e, const EstimateJob *job, int64_t user) {
     }
 }
 
+/* A phasor for each trial and term, so many floats apart. The trials after the middle one are the
+ * conjugates of those before it, and are not read. */
+typedef struct {
+    const float *turns;
+    int64_t count, trial_stride, term_stride;
+} Trials;
+
+/* Adds to each trial's score the magnitude of the sum of the terms, as it turns them. */
+static void add_fits(const Phasors *terms, int64_t count, Trials trials, Floats *scores) {
+    const int64_t middle = trials.count / 2;
+    for (int64_t first = 0; first <= middle; first += TRIALS_AT_ONCE) {
+        Phasors cosines[TRIALS_AT_ONCE] = {0}, sines[TRIALS_AT_ONCE] = {0};
+        const float *turns[TRIALS_AT_ONCE];
+        UNROLL EACH(i, TRIALS_AT_ONCE)
+            turns[i] = trials.turns + (first + i <= middle ? first + i : 0) * trials.trial_stride;
+        EACH(t, count) UNROLL EACH(i, TRIALS_AT_ONCE) {
+            const Phasors turn = splat_pair(turns[i] + t * trials.term_stride);
+            cosines[i] = plus(cosines[i], scaled(terms[t], turn.re));
+            sines[i] = plus(sines[i], scaled(terms[t], turn.im));
+        }
+        UNROLL EACH(i, TRIALS_AT_ONCE) {
+            const int64_t j = first + i, mirrored = 2 * middle - j;
+            const Phasors along = cosines[i], across = {-sines[i].im, sines[i].re};
+            if (j <= middle) scores[j] += sqrt_floats(power(plus(along, across)) + TINY);
+            if (j < middle) scores[mirrored] += sqrt_floats(power(minus(along, across)) + TINY);
+        }
+    }
+}
+
 static Floats find_frequency(Estimator *e, const EstimateJob *job, Floats guess) {
     const int64_t symbols = job->frames.symbols;
     Floats *spectrum = e->scores;
     EACH(t, symbols) e->steady[t] = times(e->measured[t], rotation(-guess * job->frames.times[t]));
-    EACH(j, job->trials) {
-        const float *tone = job->trial_tones + 2 * j * symbols;
-        Phasors sum = {0};
-        EACH(t, symbols) sum = plus(sum, times(e->steady[t], splat_pair(tone + 2 * t)));
-        spectrum[j] = sqrt_floats(power(sum) + TINY);
-    }
+    EACH(j, job->trials) spectrum[j] = splat(0);
+    add_fits(e->steady, symbols, (Trials){job->trial_tones, job->trials, 2 * symbols, 2}, spectrum);
     Floats below = spectrum[0], top = spectrum[1], above = spectrum[2], peak = splat(1);
     for (int64_t j = 2; j + 1 < job->trials; j++) {
         const Ints better = spectrum[j] > top;
@@ -74,28 +101,26 @@ static Floats find_frequency(Estimator *e, const EstimateJob *job, Floats guess)
 static Floats find_drift(Estimator *e, const EstimateJob *job, int64_t user, Floats frequency) {
     const Frames *f = &job->frames;
     const int64_t data = f->symbols - f->training, trials = job->drift_count;
-    const float lowest = job->drifts[0];
-    const float apart = (job->drifts[trials - 1] - lowest) / (float)(trials - 1);
-    EACH(d, trials) e->scores[d] = splat(job->drifts[d] * job->drifts[d] / (-2 * DRIFT * DRIFT));
+    const int64_t vectors = drift_vectors(job);
+    const Trials table = {e->drift_turns, trials, 2, 2 * vectors * LANES};
+    EACH(d, trials) e->scores[d] = splat(0);
     for (int64_t first = 0; first < data; first += DRIFT_BLOCK) {
         int64_t count = 0;
-        for (int64_t t = first; t < first + DRIFT_BLOCK && t < data; t++)
+        for (int64_t t = first; t < first + DRIFT_BLOCK && t < data; t++) {
+            const Phasors undone = rotation(-frequency * f->times[f->training + t]);
             EACH(p, job->pilot_count) {
                 if (!sends(job, user, t, p)) continue;
                 const float cycles = drift_cycles(job, f->training + t, job->pilots[p]);
-                const Floats undone = -frequency * f->times[f->training + t] - lowest * cycles;
-                e->terms[count] = times(e->on_pilots[t * job->pilot_count + p], rotation(undone));
-                e->steps[count++] = rotation(splat(-apart * cycles));
+                EACH(i, vectors)
+                    store_complex(e->drift_turns + 2 * (count * vectors + i) * LANES,
+                                  rotation(e->drifts[i] * -cycles), LANES);
+                e->terms[count++] = times(e->on_pilots[t * job->pilot_count + p], undone);
             }
-        EACH(d, trials) {
-            Phasors sum = {0};
-            EACH(i, count) {
-                sum = plus(sum, e->terms[i]);
-                e->terms[i] = times(e->terms[i], e->steps[i]);
-            }
-            e->scores[d] += 2 * sqrt_floats(power(sum) + TINY);
         }
+        add_fits(e->terms, count, table, e->scores);
     }
+    EACH(d, trials)
+        e->scores[d] = 2 * e->scores[d] - job->drifts[d] * job->drifts[d] / (2 * DRIFT * DRIFT);
     softmax(e->scores, trials);
     Floats drift = {0};
     EACH(d, trials) drift += e->scores[d] * job->drifts[d];

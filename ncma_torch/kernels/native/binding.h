@@ -3,6 +3,7 @@
  * It reads them in order, one to a statement. After any error a read does nothing and a borrowed
  * array is empty, so the function carries on to `run`, which reports the first error. */
 #include <Python.h>
+#include <sys/mman.h>
 
 #include "kernels.h"
 
@@ -43,6 +44,15 @@ static inline int integer(Call *call) {
     return value;
 }
 
+/* Faulting in a large, fresh result page by page can take longer than working it out. */
+static inline void ask_for_huge_pages(const Py_buffer *view) {
+#ifdef MADV_HUGEPAGE
+    const uintptr_t page = 2 << 20, begin = (uintptr_t)view->buf;
+    const uintptr_t first = (begin + page - 1) / page, end = (begin + (uintptr_t)view->len) / page;
+    if (first < end) madvise((void *)(first * page), (end - first) * page, MADV_HUGEPAGE);
+#endif
+}
+
 /* Borrows an array of this numpy type code and shape, until the end of `run`. */
 static inline const Py_buffer *borrow(Call *call, PyObject *object, const char *name, int access,
                                       const char *type, int ndim, const Py_ssize_t *shape) {
@@ -55,6 +65,7 @@ static inline const Py_buffer *borrow(Call *call, PyObject *object, const char *
     const char *found = view->itemsize == 8 && !strcmp(view->format, "l") ? "q" : view->format;
     int fits = view->ndim == ndim && !strcmp(found, type);
     for (int i = 0; fits && i < ndim; i++) fits = shape[i] == ANY || shape[i] == view->shape[i];
+    if (fits && access == OUTPUT) ask_for_huge_pages(view);
     if (fits) return view;
     PyErr_Format(PyExc_ValueError, "%s has the wrong type or shape for this kernel", name);
     return &empty;

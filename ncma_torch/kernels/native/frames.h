@@ -2,7 +2,6 @@
  * first measurements on their training. The twins are frames/windows.py and frames/training.py. */
 
 #define LARGEST_SAMPLE 1e12f /* As in frames/windows.py. */
-#define WINDOW_TILE 32 /* Samples that are transposed at once; no FFT is shorter. */
 #define EACH(i, count) for (int64_t i = 0; i < (count); i++)
 
 INLINE Floats cleaned(Floats raw, Floats offset) {
@@ -24,12 +23,18 @@ INLINE void *take(Arena *arena, size_t bytes) {
 }
 #define TAKE(pointer, count) (pointer = take(arena, (size_t)(count) * sizeof *pointer))
 
+/* One antenna's samples, and a frame's start in them. */
+typedef struct {
+    const float *samples;
+    int64_t start;
+} Line;
+
 /* The frames that a thread is working on. Spare lanes repeat the last one. */
 typedef struct {
     const Frames *frames;
-    int64_t first, count;
-    const float *lines[LANES]; /* The samples of the antenna in hand, */
-    Phasors offset, mean;      /* their DC, and what is left of it in the frame. */
+    int64_t first, count, total;
+    Line lines[LANES], ahead[LANES]; /* The antenna in hand, and what is likely to follow it. */
+    Phasors offset, mean;            /* Its DC, and what is left of that in the frame. */
     Phasors *window;   /* [size] */
     Phasors *turn;     /* [size] */
     Phasors *training; /* [antennas, training, used] */
@@ -55,15 +60,16 @@ INLINE int64_t frame_of(const Group *g, int lane) {
     return g->first + (lane < g->count ? lane : g->count - 1);
 }
 
-/* Writes `count` vectors, which it spoils, into the group's rows of a matrix of floats. */
+/* Writes `count` vectors into the group's rows of a matrix of floats. */
 INLINE void write_group(const Group *g, float *matrix, int64_t width, int64_t column,
-                        int64_t count, void *vectors) {
+                        int64_t count, const void *vectors) {
     write_lanes((Rows){matrix + g->first * width, width, g->count}, column, count, vectors);
 }
 
 static int next_group(Group *g, Queue *queue) {
     const Frames *f = g->frames;
     if (!(g->count = claim(queue, LANES, &g->first))) return 0;
+    g->total = queue->items;
     Floats common = {0};
     EACH(lane, LANES) common[lane] = f->common[frame_of(g, lane)];
     const Floats gain = splat(1 / sqrtf((float)f->size));
@@ -71,26 +77,32 @@ static int next_group(Group *g, Queue *queue) {
     return 1;
 }
 
-INLINE const float *window_at(const Group *g, int lane, int64_t symbol) {
-    const Frames *f = g->frames;
-    const int64_t first = f->start[frame_of(g, lane)] + f->firsts[symbol];
-    const int64_t last = f->signal.count - f->size;
-    return g->lines[lane] + 2 * (first < 0 ? 0 : first < last ? first : last);
+INLINE Line line_of(const Frames *f, int64_t frame, int64_t antenna) {
+    const int64_t line = f->row[frame] * f->signal.antennas + antenna;
+    return (Line){f->signal.samples + 2 * line * f->signal.count, f->start[frame]};
+}
+
+INLINE const float *window_at(const Frames *f, Line line, int64_t symbol) {
+    const int64_t first = line.start + f->firsts[symbol], last = f->signal.count - f->size;
+    return line.samples + 2 * (first < 0 ? 0 : first < last ? first : last);
 }
 
 /* Turns to an antenna, and finds the mean of each frame's windows. */
 static void open_antenna(Group *g, int64_t antenna) {
     const Frames *f = g->frames;
     EACH(lane, LANES) {
-        const int64_t line = f->row[frame_of(g, lane)] * f->signal.antennas + antenna;
-        const float *dc = f->signal.offset + 2 * line;
-        g->lines[lane] = f->signal.samples + 2 * line * f->signal.count;
+        const int64_t frame = frame_of(g, lane), later = frame + LANES;
+        const float *dc = f->signal.offset + 2 * (f->row[frame] * f->signal.antennas + antenna);
+        g->lines[lane] = line_of(f, frame, antenna);
+        g->ahead[lane] = antenna + 1 < f->signal.antennas
+                             ? line_of(f, frame, antenna + 1)
+                             : line_of(f, later < g->total ? later : frame, 0);
         g->offset.re[lane] = dc[0], g->offset.im[lane] = dc[1];
         Floats offset = {0}, total = {0};
         EACH(i, LANES) offset[i] = dc[i % 2];
         EACH(t, f->symbols) {
-            const float *source = window_at(g, lane, t);
-            const float *next = window_at(g, lane, t + (t + 1 < f->symbols));
+            const float *source = window_at(f, g->lines[lane], t);
+            const float *next = window_at(f, g->lines[lane], t + (t + 1 < f->symbols));
             Floats sum = {0};
             for (int64_t i = 0; i < 2 * f->size; i += LANES) {
                 __builtin_prefetch(next + i, 0, 2);
@@ -108,25 +120,22 @@ static void open_antenna(Group *g, int64_t antenna) {
 static const Phasors *demodulate(Group *g, int64_t symbol) {
     const int64_t size = g->frames->size;
     const Phasors offset = g->offset, mean = g->mean;
-    const float *sources[LANES];
-    EACH(lane, LANES) sources[lane] = window_at(g, lane, symbol);
-    for (int64_t first = 0; first < size; first += WINDOW_TILE) {
-        Phasors *tile = g->window + first;
-        const Phasors *turn = g->turn + first;
-        EACH(lane, LANES) {
-            const float *source = sources[lane] + 2 * first;
-            float *quad = (float *)((Floats *)tile + lane % 4) + lane / 4 * 4;
-            UNROLL for (int i = 0; i < 2 * WINDOW_TILE; i += 4)
-                memcpy(quad + i * LANES, source + i, 16);
+    const float *sources[LANES], *ahead[LANES];
+    EACH(lane, LANES) {
+        sources[lane] = window_at(g->frames, g->lines[lane], symbol);
+        ahead[lane] = window_at(g->frames, g->ahead[lane], symbol);
+    }
+    for (int64_t first = 0; first < size; first += LANES / 2) {
+        Floats tile[LANES];
+        UNROLL EACH(lane, LANES) {
+            tile[lane] = load(sources[lane] + 2 * first);
+            __builtin_prefetch(ahead[lane] + 2 * first, 0, 2);
         }
-        for (int i = 0; i < WINDOW_TILE; i += 2) {
-            Floats quad[4] = {tile[i].re, tile[i].im, tile[i + 1].re, tile[i + 1].im};
-            transpose_quads(quad, 4);
-            UNROLL for (int j = 0; j < 2; j++) {
-                const Phasors sample = {cleaned(quad[2 * j], offset.re),
-                                        cleaned(quad[2 * j + 1], offset.im)};
-                tile[i + j] = times(minus(sample, mean), turn[i + j]);
-            }
+        transpose_lanes(tile);
+        UNROLL EACH(i, LANES / 2) {
+            const Phasors sample = {cleaned(tile[2 * i], offset.re),
+                                    cleaned(tile[2 * i + 1], offset.im)};
+            g->window[first + i] = times(minus(sample, mean), g->turn[first + i]);
         }
     }
     fft(g->window, size, g->frames->twiddles);

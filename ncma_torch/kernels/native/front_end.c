@@ -45,6 +45,35 @@ static Py_ssize_t borrow_frames(Call *call, Frames *f) {
     return frames;
 }
 
+PyObject *bind_look(Call *call) {
+    const Py_buffer *view = BORROW(samples, INPUT, "Zf", ANY, ANY);
+    const Py_ssize_t lines = view->shape[0], count = view->shape[1];
+    LookJob job = {.queue.items = lines, .samples = view->buf, .count = count};
+    view = BORROW(twiddles, INPUT, "Zf", ANY);
+    job.twiddles = view->buf, job.size = view->shape[0];
+    require(job.size >= 32 && !(job.size & (job.size - 1)), "the FFT size is unsuitable");
+    view = PLACES(tone_starts, ANY, 0, count - job.size + 1);
+    job.tone_starts = view->buf, job.tone_probes = view->shape[0];
+    job.click_size = integer(call);
+    view = PLACES(click_starts, ANY, 0, count - job.click_size + 1);
+    job.click_starts = view->buf, job.click_probes = view->shape[0];
+    job.block = integer(call);
+    require(job.block > 0 && job.block % 16 == 0 && job.block <= 2 * job.click_size,
+            "the block is unsuitable");
+    job.windows = integer(call);
+    job.window_size = integer(call);
+    job.window_step = integer(call);
+    require(job.windows >= 0 && job.window_size > 0 && job.window_size % 8 == 0 &&
+                job.window_step > 0 &&
+                (job.windows - 1) * job.window_step + job.window_size <= count,
+            "the windows are unsuitable");
+    scalar(call, "f", &job.share);
+    job.peaked = BORROW(peaked, OUTPUT, "?", lines)->buf;
+    job.clicked = BORROW(clicked, OUTPUT, "?", lines)->buf;
+    job.dc = BORROW(dc, OUTPUT, "Zf", lines)->buf;
+    return run(call, &job.queue);
+}
+
 PyObject *bind_detect(Call *call) {
     DetectJob job = {.signal = borrow_signal(call)};
     const Py_buffer *view = BORROW(weights, INPUT, "f", ANY, ANY);
@@ -118,6 +147,7 @@ PyObject *bind_estimate(Call *call) {
     require(job.data_count <= used, "there are too many data subcarriers");
     require(job.bands && job.spreads && job.memories && job.trials >= 3 && job.drift_count != 1,
             "a table is too short");
+    require(job.trials % 2 && (job.drift_count % 2 || !job.drift_count), "no trial is the middle");
 
     job.y = BORROW(y, OUTPUT, "Zf", slots, antennas, symbols, job.data_count)->buf;
     job.h = BORROW(h, OUTPUT, "Zf", slots, users, antennas, symbols, job.data_count)->buf;

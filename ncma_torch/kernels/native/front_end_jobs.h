@@ -7,6 +7,20 @@ typedef struct {
     int64_t rows, antennas, count;
 } Signal;
 
+/* Items are lines. Without `windows` their DC is zero. */
+typedef struct {
+    Queue queue;
+    const float *samples;                      /* complex [lines, count] */
+    const float *twiddles;                     /* complex [size], which is that of a tone probe */
+    const int64_t *tone_starts, *click_starts; /* [tone_probes] and [click_probes] */
+    int64_t count, size, tone_probes, click_probes, click_size;
+    int64_t block;                             /* The floats that have one level. */
+    int64_t windows, window_size, window_step; /* The stretches that tell the DC. */
+    float share;                               /* Of the power, above which a spectrum is peaked. */
+    uint8_t *peaked, *clicked;                 /* [lines] */
+    float *dc;                                 /* complex [lines] */
+} LookJob;
+
 /* Items are spans of places in a row. Place i begins `lead` blocks before block i. */
 typedef struct {
     Queue queue;
@@ -60,7 +74,7 @@ typedef struct {
     const float *trial_tones;     /* complex [trials, symbols], `step` apart in frequency */
     const float *decays;          /* [memories, symbols - 1] */
     const float *prior;           /* [memories] */
-    const float *drifts;          /* [drift_count], evenly spaced; there may be none */
+    const float *drifts;          /* [drift_count]; there may be none. Both lie evenly about 0. */
     int64_t data_count, pilot_count, bands, width, spreads, trials, memories, drift_count;
     float step;
     float *y; /* complex [slots, antennas, data symbols, data_count] */

@@ -26,6 +26,7 @@
 #include "../means/means.h"
 #include "../digest/digest.h"
 #include "../channels/channels.h"
+#include "../clean/look.h"
 #include "../detect/detect.h"
 #include "../verify/verify.h"
 #include "../estimate/estimate.h"

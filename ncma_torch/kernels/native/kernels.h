@@ -153,6 +153,7 @@ typedef void (*Worker)(void *job);
     X(demap_search, demap_search)                                                               \
     X(contract, contract) X(moments, moments) X(moments_backward, moments)                      \
     X(compress, compress) X(whiten, whiten) X(equalise, equalise) X(distortion, distortion)     \
+    X(look, look)                                                                               \
     X(detect, detect) X(verify, verify) X(estimate, estimate) X(motion, motion)                 \
     X(gaussian, gaussian) X(arrive, arrive) X(sample, sample) X(map_bits, map_bits)             \
     X(build_frames, build_frames) X(encode, encode)

@@ -12,6 +12,26 @@ INLINE void transpose_quads(Floats *v, int64_t count) {
     }
 }
 
+/* Transposes LANES vectors. */
+INLINE void transpose_lanes(Floats v[LANES]) {
+    UNROLL for (int i = 0; i < LANES; i += 4) transpose_quads(v + i, 4);
+#if defined(ISA_AVX512)
+    UNROLL for (int i = 0; i < 4; i++) {
+        const Floats a = MM(shuffle_f32x4)(v[i], v[i + 4], 0x88);
+        const Floats b = MM(shuffle_f32x4)(v[i], v[i + 4], 0xDD);
+        const Floats c = MM(shuffle_f32x4)(v[i + 8], v[i + 12], 0x88);
+        const Floats d = MM(shuffle_f32x4)(v[i + 8], v[i + 12], 0xDD);
+        v[i] = MM(shuffle_f32x4)(a, c, 0x88), v[i + 4] = MM(shuffle_f32x4)(b, d, 0x88);
+        v[i + 8] = MM(shuffle_f32x4)(a, c, 0xDD), v[i + 12] = MM(shuffle_f32x4)(b, d, 0xDD);
+    }
+#elif defined(ISA_AVX2)
+    UNROLL for (int i = 0; i < 4; i++) {
+        const Floats low = MM(permute2f128_ps)(v[i], v[i + 4], 0x20);
+        v[i + 4] = MM(permute2f128_ps)(v[i], v[i + 4], 0x31), v[i] = low;
+    }
+#endif
+}
+
 /* Some rows of a matrix. One that is absent has a width of 0. */
 typedef struct {
     float *data;
@@ -25,27 +45,44 @@ INLINE int64_t columns_left(Rows rows, int64_t first, int64_t count) {
 
 /* Reads `count` columns, from `first` on. What lies outside the matrix is zero. */
 static void read_lanes(Rows rows, int64_t first, int64_t count, Floats *v) {
-    const int64_t there = columns_left(rows, first, count), whole = there & ~3;
-    const int64_t clear = rows.count < LANES ? 0 : whole;
+    const int64_t there = columns_left(rows, first, count), clear = there < LANES ? 0 : there;
     memset(v + clear, 0, (size_t)(count - clear) * WIDTH);
-    for (int lane = 0; there && lane < rows.count; lane++) {
-        const float *row = rows.data + lane * rows.width + first;
-        float *quad = (float *)(v + lane % 4) + lane / 4 * 4;
-        UNROLL_4 for (int64_t i = 0; i < whole; i += 4) memcpy(quad + i * LANES, row + i, 16);
-        for (int64_t i = whole; i < there; i++) v[i][lane] = row[i];
+    if (there < LANES) {
+        for (int lane = 0; lane < rows.count; lane++)
+            for (int64_t i = 0; i < there; i++)
+                v[i][lane] = rows.data[lane * rows.width + first + i];
+        return;
     }
-    transpose_quads(v, whole);
+    for (int64_t next = 0; next < there; next += LANES) {
+        const int64_t i = next + LANES < there ? next : there - LANES; /* The last tile overlaps. */
+        const float *column = rows.data + first + i;
+        Floats tile[LANES];
+        UNROLL for (int lane = 0; lane < LANES; lane++)
+            tile[lane] = lane < rows.count ? load(column + lane * rows.width) : splat(0);
+        transpose_lanes(tile);
+        UNROLL for (int k = 0; k < LANES; k++) v[i + k] = tile[k];
+    }
 }
 
-/* The reverse, which spoils `v`. */
-static void write_lanes(Rows rows, int64_t first, int64_t count, Floats *v) {
-    const int64_t there = columns_left(rows, first, count), whole = there & ~3;
-    transpose_quads(v, whole);
-    for (int lane = 0; there && lane < rows.count; lane++) {
-        float *row = rows.data + lane * rows.width + first;
-        const float *quad = (const float *)(v + lane % 4) + lane / 4 * 4;
-        UNROLL_4 for (int64_t i = 0; i < whole; i += 4) memcpy(row + i, quad + i * LANES, 16);
-        for (int64_t i = whole; i < there; i++) row[i] = v[i][lane];
+/* The reverse. */
+static void write_lanes(Rows rows, int64_t first, int64_t count, const Floats *v) {
+    const int64_t there = columns_left(rows, first, count);
+    if (there < LANES) {
+        for (int lane = 0; lane < rows.count; lane++)
+            for (int64_t i = 0; i < there; i++)
+                rows.data[lane * rows.width + first + i] = v[i][lane];
+        return;
+    }
+    for (int64_t next = 0; next < there; next += LANES) {
+        const int64_t i = next + LANES < there ? next : there - LANES;
+        float *column = rows.data + first + i;
+        Floats tile[LANES];
+        UNROLL for (int k = 0; k < LANES; k++) tile[k] = v[i + k];
+        transpose_lanes(tile);
+        UNROLL for (int lane = 0; lane < LANES; lane++) {
+            const Floats row = tile[lane];
+            if (lane < rows.count) memcpy(column + lane * rows.width, &row, WIDTH);
+        }
     }
 }
 

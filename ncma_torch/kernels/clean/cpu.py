@@ -1,0 +1,43 @@
+"""The native look, for single-precision CPU tensors."""
+
+import math
+from typing import Any
+
+import torch
+from torch import Tensor
+
+from ncma_torch._constants import constant, indices
+from ncma_torch.kernels import native
+from ncma_torch.kernels.clean import looking
+from ncma_torch.kernels.clean.tones import PROBE, SEEN, Band, has_tone
+from ncma_torch.kernels.frames.windows import centre
+from ncma_torch.kernels.phasors import rotation
+
+
+@native.or_twin(looking.look, torch.complex64)
+def look(samples: Tensor, raw: bool, *band_fields: Any) -> tuple[Tensor, Tensor]:
+    band, count, device = Band.of(*band_fields), samples.shape[-1], samples.device
+    size, whole = looking.stretches(count, band.fft_size)
+    native.needs(band.fft_size.bit_count() == 1 and size == PROBE * band.fft_size and count < 2**31)
+    if whole:
+        few = indices(tuple(looking.even_starts(count, size)), device)
+        clicks = count, indices((0,), device)
+    else:
+        starts = looking.golden_starts(count, size, device)
+        few, clicks = starts[: looking.PROBES], (size, starts)
+    width, step = looking.dc_windows(count)
+    windows = raw * ((count - width) // step + 1), width, step
+    lines = samples.flatten(0, 1).contiguous()
+    both, dc = lines.new_empty(2, len(lines), dtype=torch.bool), lines.new_empty(len(lines))
+    given = lines, _twiddles(size), few, *clicks, band.fft_size, *windows, SEEN
+    native.call("look", lines.numel(), *given, *both, dc)
+    if len(peaked := both[0].nonzero()[:, 0]):
+        probes = lines.unfold(-1, size, 1)[peaked[:, None], few]
+        both[0, peaked] = has_tone(centre(probes, dc[peaked, None, None]), band)
+    return looking.verdict(both.view(2, *samples.shape[:2]), whole), dc.view(samples.shape[:2])
+
+
+@constant
+def _twiddles(size: int) -> Tensor:
+    angles = torch.arange(size, dtype=torch.float64, device="cpu") * (-2 * math.pi / size)
+    return rotation(angles).to(torch.complex64)
