@@ -109,12 +109,12 @@ def workload(generator):
     for size in 1, 2, 4, 55, 64:
         sha256(np.ones((17, size), np.uint8))
         split_channels(np.ones((37, size), np.complex64), np.zeros((size, 37), np.complex64))
-    for frames, k in (1, 0), (1, 1), (3, 7), (9, 100), (17, 59), (2, 1300), (1, 16_500):
+    for frames, k in (1, 0), (1, 1), (3, 7), (9, 100), (17, 59), (2, 1300), (130, 801), (1, 16_500):
         bits = torch.randint(2, (frames, k), dtype=torch.uint8, generator=generator)
         llr = 2 - 4.0 * nt.conv_encode(bits) + torch.randn(frames, 2 * k + 12, generator=generator)
         llr[0, : 2 * (k % 2)] *= 1e35
         assert torch.equal(nt.viterbi_decode(llr), bits)
-        for method in ("exact", "max-log") if k < 2000 else ():
+        for method in ("exact", "max-log") if frames * k < 4000 else ():
             values = llr.clone().requires_grad_()
             outputs = nt.bcjr_extrinsic(values, method=method, prior=torch.zeros(k))
             sum(output.clamp(-99, 99).sum() for output in outputs).backward()

@@ -82,6 +82,17 @@ def test_bit_for_bit_where_nothing_is_rounded(native_backend, k, scale):
     assert torch.equal(viterbi_decode(llr), twin(llr))
 
 
+@pytest.mark.parametrize(("frames", "k"), [(50, 0), (120, 37), (70, 762), (64, 763), (130, 2500)])
+def test_a_large_batch_gives_each_frame_the_bits_that_a_small_one_does(native_backend, frames, k):
+    """In noise alone, some survivors take long to merge, and some metrics come near saturation."""
+    llr = received(frames, 1.0, k)[1]
+    llr[1::2] = received(frames, 1e-3, k)[1][1::2]
+    llr[2::8, 10:60] *= 1e-3
+    llr[4::8] = torch.tensor([1.0, 1, 1, -1]).repeat(k + 3)[: 2 * k + 12]  # Paths that never merge.
+    llr[6::16, 20:44] = 300 * llr[6::16, 20:44].flip(1).sign()
+    assert torch.equal(viterbi_decode(llr), torch.cat([*map(viterbi_decode, llr.split(9))]))
+
+
 def test_only_uneven_frames_take_float_metrics(native_backend):
     bits, llr = received(100, 1.4)
     llr[:7, 100:200] *= 1e-3

@@ -46,6 +46,7 @@ typedef struct {
     const float *llr; /* [frames, 2 steps] */
     uint8_t *bits;    /* [frames, steps - 6] */
     int64_t steps;
+    int64_t share; /* frames for each thread */
     _Atomic int64_t wide_frames;
 } ViterbiJob;
 
@@ -57,6 +58,7 @@ typedef struct {
     const uint8_t *wanted; /* [slots, rows] */
     uint8_t *packets;      /* [slots, rows, bytes] */
     int64_t values, rows, bytes;
+    int64_t share; /* codewords for each thread */
 } PacketsJob;
 
 #define MAX_LIST_SIZE 256

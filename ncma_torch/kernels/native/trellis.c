@@ -8,11 +8,16 @@ static const Py_buffer *borrow_trellis(Call *call) {
     return llr;
 }
 
+static int64_t share_of(const Call *call, const Queue *queue) {
+    return queue->items / (call->threads > 1 ? call->threads : 1);
+}
+
 /* Returns how many frames needed float metrics. */
 PyObject *bind_viterbi(Call *call) {
     const Py_buffer *llr = borrow_trellis(call);
     ViterbiJob job = {.queue.items = llr->shape[0], .llr = llr->buf, .steps = llr->shape[1] / 2};
     job.bits = BORROW(bits, OUTPUT, "B", job.queue.items, job.steps - 6)->buf;
+    job.share = share_of(call, &job.queue);
     PyObject *done = run(call, &job.queue);
     if (!done) return NULL;
     Py_CLEAR(done);
@@ -42,6 +47,7 @@ PyObject *bind_packets(Call *call) {
     PacketsJob job = {0};
     const Py_ssize_t slots = borrow_codewords(call, &job);
     job.packets = BORROW(bytes, OUTPUT, "B", slots, job.rows, job.bytes)->buf;
+    job.share = share_of(call, &job.queue);
     return run(call, &job.queue);
 }
 

@@ -1,62 +1,67 @@
 /* Collects each wanted codeword from its slot's LLRs, and decodes it into bytes. */
 
+#define COLLECTED 256 /* LLRs at a time. */
+
+/* Single loads and stores are quicker than filling a vector's lanes, and than gather instructions. */
 INLINE void collect(const float *restrict llr, const int32_t *restrict places, int64_t count,
                     float *restrict codeword) {
-    int64_t i = 0;
-    for (; i + LANES <= count; i += LANES) {
-        Ints place;
-        Floats values;
-        memcpy(&place, places + i, WIDTH);
-        const Ints column = place ^ place >> 31;
-        UNROLL for (int lane = 0; lane < LANES; lane++) values[lane] = llr[column[lane]];
-        values = (Floats)((Ints)values ^ (place & INT32_MIN));
-        memcpy(codeword + i, &values, WIDTH);
+    for (int64_t first = 0; first < count; first += COLLECTED) {
+        const int64_t some = count - first < COLLECTED ? count - first : COLLECTED;
+        const int32_t *place = places + first;
+        uint32_t columns[COLLECTED];
+        volatile uint32_t *const one_by_one = columns;
+        EACH(i, some) columns[i] = (uint32_t)(place[i] ^ place[i] >> 31);
+        UNROLL EACH(i, some) {
+            uint32_t value;
+            memcpy(&value, llr + one_by_one[i], 4);
+            one_by_one[i] = value;
+        }
+        EACH(i, some) {
+            const uint32_t value = columns[i] ^ (uint32_t)(place[i] & INT32_MIN);
+            memcpy(codeword + first + i, &value, 4);
+        }
     }
-    for (; i < count; i++) codeword[i] = places[i] < 0 ? -llr[~places[i]] : llr[places[i]];
 }
 
-/* Decodes the frames waiting in `staged`, which belong at `targets`. */
-static void decode_staged(PacketsJob *job, ViterbiJob *staged, int64_t pitch, uint64_t *stayed,
-                          uint64_t *sextets, uint8_t *const *targets) {
-    const int frames = (int)staged->queue.items;
-    if (!frames) return;
-    decode_frames(staged, 0, frames, pitch, stayed, sextets);
-    staged->queue.items = 0;
-    if (staged->queue.status != STATUS_OK) {
-        job->queue.status = staged->queue.status;
-        return;
-    }
-    for (int f = 0; f < frames; f++)
-        for (int64_t i = 0; i < job->bytes; i++) {
-            uint64_t octet;
-            memcpy(&octet, staged->bits + 8 * (f * job->bytes + i), 8);
-            targets[f][i] = (uint8_t)(octet * UINT64_C(0x0102040810204080) >> 56);
-        }
+typedef struct {
+    const PacketsJob *job;
+    int64_t length;
+    int32_t *firsts; /* [rows]: the least place of each */
+} Scattered;
+
+static const float *codeword_start(const void *argument, int64_t frame) {
+    const Scattered *words = argument;
+    const PacketsJob *job = words->job;
+    return job->llr + frame / job->rows * job->values + words->firsts[frame % job->rows];
+}
+
+static void collect_codeword(const void *argument, int64_t frame, float *llr) {
+    const Scattered *words = argument;
+    const PacketsJob *job = words->job;
+    collect(job->llr + frame / job->rows * job->values,
+            job->places + frame % job->rows * words->length, words->length, llr);
+}
+
+static void deliver_packet(const void *argument, int64_t frame, const uint8_t *packed) {
+    const PacketsJob *job = ((const Scattered *)argument)->job;
+    memcpy(job->packets + frame * job->bytes, packed, (size_t)job->bytes);
 }
 
 static void packets_worker(void *argument) {
     PacketsJob *job = argument;
-    const int64_t steps = 8 * job->bytes + MEMORY, pitch = (steps + ROUND - 1) / ROUND * ROUND;
-    const int together = steps > LONG_FRAME ? 1 : TRACED;
-    const int64_t words = together * (pitch + pitch / MEMORY + steps + job->bytes);
-    uint64_t *stayed = scratch(&job->queue, (size_t)words * 8);
-    if (!stayed) return;
-    uint64_t *sextets = stayed + together * pitch;
-    float *codewords = (float *)(sextets + together * (pitch / MEMORY));
-    ViterbiJob staged = {.llr = codewords, .steps = steps};
-    staged.bits = (uint8_t *)(codewords + together * 2 * steps);
-    uint8_t *targets[TRACED];
-    int64_t first, count;
-    while ((count = claim(&job->queue, 2 * together, &first)))
-        for (int64_t frame = first; frame < first + count; frame++) {
-            if (!job->wanted[frame]) continue;
-            collect(job->llr + frame / job->rows * job->values,
-                    job->places + frame % job->rows * 2 * steps, 2 * steps,
-                    codewords + staged.queue.items * 2 * steps);
-            targets[staged.queue.items++] = job->packets + frame * job->bytes;
-            if (staged.queue.items == together)
-                decode_staged(job, &staged, pitch, stayed, sextets, targets);
+    const int64_t steps = 8 * job->bytes + MEMORY;
+    Scattered words = {job, 2 * steps, scratch(&job->queue, (size_t)job->rows * 4)};
+    if (!words.firsts) return;
+    EACH(row, job->rows) {
+        const int32_t *places = job->places + row * words.length;
+        int32_t least = INT32_MAX;
+        EACH(i, words.length) {
+            const int32_t column = places[i] ^ places[i] >> 31;
+            least = column < least ? column : least;
         }
-    decode_staged(job, &staged, pitch, stayed, sextets, targets);
-    free(stayed);
+        words.firsts[row] = least;
+    }
+    decode_all(&(Source){&words, &job->queue, steps, job->share, job->wanted, codeword_start,
+                         collect_codeword, deliver_packet});
+    free(words.firsts);
 }

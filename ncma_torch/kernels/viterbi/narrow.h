@@ -78,15 +78,14 @@ INLINE void narrow_steps(Narrow *const *live, int frames, int64_t first, int64_t
 
 INLINE void narrow_start(Narrow *frame, const float *llr, const float *upcoming, int64_t steps,
                          uint64_t *stayed) {
-    const float mean = sum_magnitudes(llr, 2 * steps) / (float)(2 * steps);
     UNROLL for (int v = 0; v < NARROW_VECTORS; v++) frame->metric[v] = splat_word(UINT32_MAX);
     frame->metric[0][0] = 0;
     frame->llr = llr;
     frame->upcoming = upcoming;
     frame->stayed = stayed;
-    frame->scale = MEAN_LEVEL / mean;
+    frame->scale = narrow_scale(llr, 2 * steps);
     frame->faint = 0;
-    frame->fits = mean > 1e-30f && mean < 1e30f && steps <= 1 << 25; /* False for a NaN. */
+    frame->fits = frame->scale != 0;
 }
 
 static void narrow_pass(Narrow *narrow, int frames, int64_t steps) {

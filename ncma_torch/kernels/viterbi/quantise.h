@@ -18,48 +18,62 @@ INLINE float sum_magnitudes(const float *llr, int64_t count) {
     return sums[0][0] + rest;
 }
 
+/* What brings a frame to MEAN_LEVEL, or 0 if it needs floats, as it does with a NaN. */
+INLINE float narrow_scale(const float *llr, int64_t count) {
+    const float mean = sum_magnitudes(llr, count) / (float)count;
+    return mean > 1e-30f && mean < 1e30f && count <= 1 << 26 ? MEAN_LEVEL / mean : 0;
+}
+
 typedef struct {
     Words faint;  /* Counts of faint LLRs. */
     Words holes;  /* The top bit is set once a faint octet was seen. */
 } Levels;
 
-/* WIDTH LLRs give WIDTH / 2 steps of four costs each. */
-INLINE void quantise_vector(const float *llr, float scale, uint32_t *costs, Levels *levels) {
-    Floats scaled[4];
-    UNROLL for (int v = 0; v < 4; v++) scaled[v] = load(llr + v * LANES) * scale;
-    const Bytes middle = splat_word(0x80808080), biased = (Bytes)round_to_bytes(scaled) ^ middle;
-    Bytes against_one = sub_bytes(biased, middle), against_zero = sub_bytes(middle, biased);
-    Bytes level = against_one | against_zero, pairs[2];
-    levels->faint += sum_octets((Bytes)(level <= FAINT_LEVEL) & 1);
-    levels->holes |= sum_octets(level) - FAINT_OCTET;
-
-    const Bytes step = BYTE_INDEX & 12;
-    zip_bytes(against_zero, against_one, pairs);
-    UNROLL for (int v = 0; v < 2; v++) {
-        Bytes sums = add_bytes(lookup(pairs[v], step + splat_word(0x01000100)),
-                               lookup(pairs[v], step + splat_word(0x03030202)));
-        memcpy(costs + v * LANES, &sums, WIDTH);
-    }
+/* What it costs to send `bit`, given LLRs as bytes with 128 for zero. */
+INLINE Bytes against(Bytes biased, int bit) {
+    const Bytes middle = splat_word(0x80808080);
+    return bit ? sub_bytes(biased, middle) : sub_bytes(middle, biased);
 }
 
-/* Writes costs for `count` LLRs, rounded up to a vector. Returns how many were faint, or -1 if
- * a whole stretch was. */
-INLINE int64_t quantise(const float *llr, int64_t count, float scale, uint32_t *costs) {
-    Levels levels = {{0}, {0}};
-    int64_t i = 0, faint = 0;
-    for (; i + WIDTH <= count; i += WIDTH) quantise_vector(llr + i, scale, costs + i / 2, &levels);
-    if (i < count) {
-        float last[WIDTH];
+/* WIDTH LLRs as such bytes, of which `left` or more are there. */
+INLINE Bytes quantise_vector(const float *llr, int64_t left, float scale, Levels *levels) {
+    float last[WIDTH];
+    if (__builtin_expect(left < WIDTH, 0)) {
         for (int j = 0; j < WIDTH; j++) last[j] = MEAN_LEVEL / scale;
-        memcpy(last, llr + i, (size_t)(count - i) * sizeof *llr);
-        quantise_vector(last, scale, costs + i / 2, &levels);
+        llr = memcpy(last, llr, (size_t)left * sizeof *llr);
     }
-    uint64_t holes = 0;
-    for (int lane = 0; lane < WIDTH / 8; lane++) {
-        faint += (int64_t)levels.faint[lane];
-        holes |= levels.holes[lane];
+    Floats scaled[4];
+    UNROLL for (int v = 0; v < 4; v++) scaled[v] = load(llr + v * LANES) * scale;
+    const Bytes biased = (Bytes)round_to_bytes(scaled) ^ splat_word(0x80808080);
+    const Bytes level = against(biased, 0) | against(biased, 1);
+    levels->faint += sum_octets((Bytes)(level <= FAINT_LEVEL) & 1);
+    levels->holes |= sum_octets(level) - FAINT_OCTET;
+    return biased;
+}
+
+/* How many LLRs were faint, or -1 if a whole stretch was. */
+INLINE int64_t count_faint(Levels levels) {
+    uint64_t faint = 0, holes = 0;
+    for (int lane = 0; lane < WIDTH / 8; lane++)
+        faint += levels.faint[lane], holes |= levels.holes[lane];
+    return holes >> 63 ? -1 : (int64_t)faint;
+}
+
+/* Writes each step's four costs for `count` LLRs, rounded up to a vector. Returns `count_faint`. */
+INLINE int64_t quantise(const float *llr, int64_t count, float scale, uint32_t *costs) {
+    const Bytes step = BYTE_INDEX & 12;
+    Levels levels = {{0}, {0}};
+    for (int64_t i = 0; i < count; i += WIDTH) {
+        const Bytes biased = quantise_vector(llr + i, count - i, scale, &levels);
+        Bytes pairs[2];
+        zip_bytes(against(biased, 0), against(biased, 1), pairs);
+        UNROLL for (int v = 0; v < 2; v++) {
+            Bytes sums = add_bytes(lookup(pairs[v], step + splat_word(0x01000100)),
+                                   lookup(pairs[v], step + splat_word(0x03030202)));
+            memcpy(costs + i / 2 + v * LANES, &sums, WIDTH);
+        }
     }
-    return holes >> 63 ? -1 : faint;
+    return count_faint(levels);
 }
 
 /* Punctured bits are faint but lose nothing; they only leave less room for other faint ones. */

@@ -27,12 +27,12 @@ INLINE void trace_together(const uint64_t *stayed, int64_t pitch, uint64_t *sext
         }
 }
 
-INLINE void write_bits(const uint64_t *sextets, int stride, int64_t count, uint8_t *bits) {
-    int64_t i = 0;
-    for (; i + 8 <= count; i += MEMORY, sextets += stride) {
-        uint64_t spread = *sextets * UINT64_C(0x0002040810204081) & 0x0101010101010101;
-        memcpy(bits + i, &spread, 8);
+/* Writes up to seven bytes more than the sextets fill. */
+INLINE void pack_sextets(const uint64_t *sextets, int stride, int64_t count, uint8_t *packed) {
+    for (int64_t first = 0; first < count; first += 8, packed += MEMORY) {
+        uint64_t word = 0;
+        UNROLL for (int i = 0; i < 8; i++)
+            if (first + i < count) word |= sextets[(first + i) * stride] << MEMORY * i;
+        memcpy(packed, &word, 8);
     }
-    for (int j = 0; i + j < count; j++)
-        bits[i + j] = sextets[j / MEMORY * stride] >> j % MEMORY & 1;
 }

@@ -65,3 +65,30 @@ INLINE void renormalise_floats(Floats metric[WIDE_VECTORS]) {
         least = min_floats(least, swap_floats(least, half));
     UNROLL for (int v = 0; v < WIDE_VECTORS; v++) metric[v] -= least;
 }
+
+#define HUGE_LLR (3.4028234e38f / 1024)
+
+/* Returns 0 if the frame holds a NaN. */
+static int wide_pass(const float *llr, int64_t steps, uint64_t *stayed) {
+    Ints spoilt = {0};
+    Floats metric[WIDE_VECTORS];
+    UNROLL for (int v = 0; v < WIDE_VECTORS; v++) metric[v] = splat(INFINITY);
+    metric[0][0] = 0;
+    for (int64_t t = 0; t < steps; t += MEMORY) {
+        float values[16] = {0};
+        if (t + 8 <= steps)
+            memcpy(values, llr + 2 * t, sizeof values);
+        else
+            memcpy(values, llr + 2 * t, (size_t)(steps - t) * 2 * sizeof *llr);
+        UNROLL for (int i = 0; i < 16; i += LANES) {
+            Floats v = load(values + i);
+            spoilt |= v != v;
+            v = max_floats(min_floats(v, splat(HUGE_LLR)), splat(-HUGE_LLR));
+            memcpy(values + i, &v, WIDTH);
+        }
+        UNROLL for (int i = 0; i < MEMORY; i++)
+            wide_step(metric, values[2 * i], values[2 * i + 1], i, stayed + t + i, NULL);
+        renormalise_floats(metric);
+    }
+    return !any_lane(spoilt);
+}
