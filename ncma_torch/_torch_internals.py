@@ -25,6 +25,7 @@ count_dispatch_modes = _find("torch._C._len_torch_dispatch_stack")
 # Contexts that steer the dispatcher.
 outside_func = _find("torch._C._DisableFuncTorch")
 below_autograd = _find("torch._C._AutoDispatchBelowAutograd")
+with_torch_function = _find("torch._C._EnableTorchFunction")
 set_key_excluded = _find("torch._C._SetExcludeDispatchKeyGuard")
 DispatchKey = _find("torch._C.DispatchKey")
 

@@ -7,10 +7,11 @@ from torch import Tensor, nn
 
 from ncma_torch._constants import indices, traced_constant
 from ncma_torch.demapping.grid_frame import Frame, cell_turn
-from ncma_torch.demapping.layers import Filter, squash
+from ncma_torch.demapping.layers import Filter
 from ncma_torch.kernels.compress import compress
 from ncma_torch.kernels.contract import inner, squares, times
 from ncma_torch.kernels.formula import formula
+from ncma_torch.kernels.network.reference import squash
 
 _IMAGE_PRIOR = 600.0  # One over the expected power of an image.
 
@@ -67,7 +68,7 @@ class DistortionModel(nn.Module):
         parts = _known_and_data(known, sent.shape[2], gain.dtype, gain.device)
         own, overall, own_weight, overall_weight = _features(parts, fit, weight)
         features = torch.cat([own, overall, own_weight[:, 1:], overall_weight], 1)
-        fixed, slope = self.network(squash(features, 5)).unbind(1)
+        fixed, slope = self.network(features, 5).unbind(1)
         gain = gain.mean(2) if gain.shape[2] > 1 else gain.squeeze(2)
         amounts = _amounts(fixed, slope, variance, image_fit, energy, gain, self.image)
         return Shapes(*amounts, bent, mirrored)

@@ -16,7 +16,7 @@ class Doubt:
     """Unless somebody moves, the covariance is summed over the symbols before it meets a channel.
 
     Args:
-        pairs: ``conj(turn_u) turn_v``. Like the other tensors, it is of the data cells.
+        turn: each user's phase. Like the other tensors, it is of the data cells.
 
     Attributes:
         variance: ``[slots, users, symbols]``: each symbol's mean variance.
@@ -25,17 +25,17 @@ class Doubt:
     """
 
     def __init__(
-        self, frame: WholeFrame, pairs: Tensor, covariance: Tensor, channel: Tensor
+        self, frame: WholeFrame, turn: Tensor, covariance: Tensor, channel: Tensor
     ) -> None:
-        self._frame, self._channel = frame, channel
+        self._frame = frame
         eye = identity(channel.shape[1], channel.dtype.to_real(), channel.device)[None]
         if channel.shape[3] == 1:
-            variance, self._cells, summed = _still(pairs, covariance, eye)
+            self._parts: tuple[Tensor, ...] = channel, turn, turn, covariance
+            variance, summed = _still(turn, turn, covariance, eye)
             _, score, squares = _through(summed, channel, channel)
         else:
-            variance, self._cells, score, squares = _moving(
-                pairs, covariance, eye, channel, channel
-            )
+            variance, cells, score, squares = _moving(turn, turn, covariance, eye, channel, channel)
+            self._parts = (cells,)
         pilots = 0, frame.received.shape[3] - channel.shape[4]
         self.variance = pad(variance, (frame.data[1].start, 0))
         self.score, self.squares = pad(score, pilots), pad(squares, pilots)
@@ -43,15 +43,17 @@ class Doubt:
     def phase_score(self, matched: Tensor) -> Tensor:
         """``[slots, users, symbols]``: what adds to it through these matched filters."""
         matched = self._frame.on_data(matched)
-        if matched.shape[3] == 1:
-            score = _still_phase(matched, self._channel, self._cells)
-        else:
-            score = _moving_phase(matched, self._cells)
+        score = (_still_phase if matched.shape[3] == 1 else _moving_phase)(matched, *self._parts)
         return pad(score, (self._frame.data[1].start, 0))
 
 
-def _turned(pairs: Tensor, covariance: Tensor, eye: Tensor) -> tuple[Tensor, Tensor]:
-    turned = times(pairs, covariance)
+def pairs(turn: Tensor, other: Tensor) -> Tensor:
+    """``conj(turn_u) turn_v``. Formulas work it out, since it can be as large as a covariance."""
+    return inner(turn[:, :, None], other[:, None])
+
+
+def _turned(turns: Tensor, covariance: Tensor, eye: Tensor) -> tuple[Tensor, Tensor]:
+    turned = times(turns, covariance)
     return inner(eye[..., None, None], turned, 2, 4, real=True) / turned.shape[4], turned
 
 
@@ -61,23 +63,26 @@ def _through(turned: Tensor, channel: Tensor, again: Tensor) -> tuple[Tensor, Te
     return cells, cells.sum(3), inner(again[:, :, None], cells[:, :, :, None], 1).sum(3)
 
 
-@formula("nuvtk nuvtk nuv")
-def _still(pairs: Tensor, covariance: Tensor, eye: Tensor) -> tuple[Tensor, ...]:
-    variance, turned = _turned(pairs, covariance, eye)
-    return variance, turned, turned.sum(3, keepdim=True)
+@formula("nutk nvtk nuvtk nuv")
+def _still(turn: Tensor, other: Tensor, covariance: Tensor, eye: Tensor) -> tuple[Tensor, ...]:
+    variance, turned = _turned(pairs(turn, other), covariance, eye)
+    return variance, turned.sum(3, keepdim=True)
 
 
-@formula("nuvtk nuvtk nuv nvrtk nustk")
+@formula("nutk nvtk nuvtk nuv nvrtk nustk")
 def _moving(
-    pairs: Tensor, covariance: Tensor, eye: Tensor, channel: Tensor, again: Tensor
+    turn: Tensor, other: Tensor, covariance: Tensor, eye: Tensor, channel: Tensor, again: Tensor
 ) -> tuple[Tensor, ...]:
-    variance, turned = _turned(pairs, covariance, eye)
+    variance, turned = _turned(pairs(turn, other), covariance, eye)
     return variance, *_through(turned, channel, again)
 
 
-@formula("nurtk nvrtk nuvtk")
-def _still_phase(matched: Tensor, channel: Tensor, turned: Tensor) -> Tensor:
-    return times(inner(matched[:, :, None], channel[:, None], 3), turned, 2, 4).imag
+@formula("nurtk nvrtk nutk nvtk nuvtk")
+def _still_phase(
+    matched: Tensor, channel: Tensor, turn: Tensor, other: Tensor, covariance: Tensor
+) -> Tensor:
+    gram = inner(matched[:, :, None], channel[:, None], 3)
+    return times(pairs(turn, other), times(gram, covariance), 2, 4).imag
 
 
 @formula("nurtk nurtk")

@@ -8,7 +8,7 @@ import torch
 from torch import Tensor
 
 from ncma_torch.demapping.distortion import Shapes
-from ncma_torch.demapping.grid_doubt import Doubt
+from ncma_torch.demapping.grid_doubt import Doubt, pairs
 from ncma_torch.demapping.grid_frame import cell_turn
 from ncma_torch.demapping.joint import Prior
 from ncma_torch.demapping.noise import Noise, solve, whiten
@@ -32,10 +32,11 @@ def posterior(
     """The data symbols' mean, and what remains unsure of them. ``turn`` is of their cells."""
     channel, width = frame.on_data(channel), frame.data[2]
     matched = solve(channel, noise.variance[..., width], noise.interferer[..., width])
-    pairs, spread = inner(turn[:, :, None], turn[:, None]), spread[:, frame.data[1]]
+    spread = spread[:, frame.data[1]]
     combined = _combined(matched, received[frame.data], turn, spread)
-    mean, covariance = soft_symbols(combined, _gram(matched, channel, pairs, spread), scheme, prior)
-    return mean, Doubt(frame, pairs, covariance, channel)
+    gram = _gram(matched, channel, turn, turn, spread)
+    mean, covariance = soft_symbols(combined, gram, scheme, prior)
+    return mean, Doubt(frame, turn, covariance, channel)
 
 
 @formula("nurtk nrtk nutk nt")
@@ -43,10 +44,10 @@ def _combined(matched: Tensor, received: Tensor, turn: Tensor, spread: Tensor) -
     return inner(turn * (1 / spread[:, None, :, None]), _combine(matched, received))
 
 
-@formula("nurtk nvrtk nuvtk nt")
-def _gram(matched: Tensor, channel: Tensor, pairs: Tensor, spread: Tensor) -> Tensor:
+@formula("nurtk nvrtk nutk nvtk nt")
+def _gram(matched: Tensor, channel: Tensor, turn: Tensor, other: Tensor, spread: Tensor) -> Tensor:
     gram = inner(matched[:, :, None], channel[:, None], 3)
-    return times(pairs * (1 / spread[:, None, None, :, None]), gram)
+    return times(pairs(turn * (1 / spread[:, None, :, None]), other), gram)
 
 
 @formula("nurtk nut nutk nutk nrtk nrtk")

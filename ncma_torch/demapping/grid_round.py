@@ -12,7 +12,7 @@ from ncma_torch.demapping.distortion import DistortionModel
 from ncma_torch.demapping.grid_frame import Frame
 from ncma_torch.demapping.interference import InterferenceSpotter
 from ncma_torch.demapping.joint import Prior
-from ncma_torch.demapping.layers import Filter, squash
+from ncma_torch.demapping.layers import Filter
 from ncma_torch.demapping.noise import Noise
 from ncma_torch.modulation.scheme import Scheme
 from ncma_torch.ofdm.observation import Pilots
@@ -74,7 +74,7 @@ class Round(nn.Module):
         )
 
         features = torch.stack(steps.channel_features(level, unsure, misfit), 1)
-        gate, worth, step = self.channel(squash(features, 6)).unbind(1)
+        gate, worth, step = self.channel(features, 6).unbind(1)
         worth, step = steps.channel_weights(worth, step)
         sums = cells.channel_sums(turned, residual, worth, step, *kinds)
         evidence = steps.channel_evidence(sums, doubt.score, step, noise)
@@ -82,7 +82,7 @@ class Round(nn.Module):
         renewed = replace(renewed, channel=steps.channel_step(pilots.channel, smooth, gate))
 
         features = torch.stack(steps.spread_features(misfit, unsure, moved, energy, level), 1)
-        spread = steps.spread(self.spread(squash(features, 6)).squeeze(1))
+        spread = steps.spread(self.spread(features, 6).squeeze(1))
         return Belief(renewed, noise, received, spread)
 
     def _phase(
@@ -93,7 +93,7 @@ class Round(nn.Module):
         soft, energy, *features = steps.phase_features(
             hard, soft, hard_energy, soft_energy, bias, unsure, misfit
         )
-        outputs = self.symbols(squash(torch.stack(features, 2).flatten(0, 1), 6))
+        outputs = self.symbols(torch.stack(features, 2).flatten(0, 1), 6)
         gate, worth, step, extra = outputs.unflatten(0, energy.shape[:2]).unbind(2)
         score, information = steps.phase_evidence(hard, soft, hard_energy, soft_energy, worth, step)
         smooth = new_phase(pilots, score, information)

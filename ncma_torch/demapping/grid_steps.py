@@ -5,10 +5,10 @@ The axes are n slots, u users, r antennas, t symbols and k subcarriers.
 
 from torch import Tensor
 
-from ncma_torch.demapping.layers import squash
 from ncma_torch.demapping.noise import Noise, precision, solve
 from ncma_torch.kernels.contract import inner, squares
 from ncma_torch.kernels.formula import formula
+from ncma_torch.kernels.network.reference import squash
 from ncma_torch.ofdm.modulator import TINY, rotation, unit
 
 

@@ -4,10 +4,11 @@ import torch
 from torch import Tensor, nn
 
 from ncma_torch._constants import identity
-from ncma_torch.demapping.layers import Filter, squash
+from ncma_torch.demapping.layers import Filter
 from ncma_torch.demapping.noise import Noise
 from ncma_torch.kernels.contract import inner, squares, times
 from ncma_torch.kernels.formula import formula
+from ncma_torch.kernels.network.reference import squash
 from ncma_torch.ofdm.modulator import TINY, power
 from ncma_torch.ofdm.whole_frame import WholeFrame
 
@@ -42,7 +43,7 @@ class InterferenceSpotter(nn.Module):
         )
         features = [*levels, levels[0].max(-1, keepdim=True).values, evenness]
         stacked = frame.ascending(torch.stack(torch.broadcast_tensors(*features), 1))
-        level, share = frame.columns(self.network(squash(stacked, 8))).unbind(1)
+        level, share = frame.columns(self.network(stacked, 8)).unbind(1)
         return Noise(*_noise(level, share, along, given, floor, direction, self.gate))
 
 

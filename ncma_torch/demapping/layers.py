@@ -5,7 +5,7 @@ import itertools
 import torch
 from torch import Tensor, nn
 
-from ncma_torch.kernels.formula import formula
+from ncma_torch.kernels.network import network
 
 
 class Filter(nn.Module):
@@ -20,20 +20,6 @@ class Filter(nn.Module):
             self.weights.append(scale * weight)
             self.biases.append(torch.zeros(outputs))
 
-    def forward(self, features: Tensor) -> Tensor:
-        values = features
-        for number, (weight, bias) in enumerate(zip(self.weights, self.biases, strict=True)):
-            values = _silu(values) if number else values.to(weight.dtype)
-            values = nn.functional.conv1d(values, weight, bias, padding=weight.shape[-1] // 2)
-        return values.to(features.dtype)
-
-
-@formula("nab")
-def _silu(values: Tensor) -> Tensor:
-    return nn.functional.silu(values)
-
-
-@formula("nab")
-def squash(values: Tensor, limit: float) -> Tensor:
-    """Near zero the same, and never beyond ``limit``."""
-    return limit * (values / limit).tanh()
+    def forward(self, features: Tensor, limit: float) -> Tensor:
+        """The features are first squashed to within ``limit``."""
+        return network(features, list(zip(self.weights, self.biases, strict=True)), limit)

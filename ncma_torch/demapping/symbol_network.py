@@ -5,8 +5,9 @@ from torch import Tensor, nn
 
 from ncma_torch._checks import check_count, plain
 from ncma_torch.demapping.joint import JointDemapper, Prior
-from ncma_torch.demapping.layers import Filter, squash
+from ncma_torch.demapping.layers import Filter
 from ncma_torch.errors import InputError
+from ncma_torch.kernels.network.reference import squash
 from ncma_torch.modulation.scheme import Scheme, check_joint, check_scheme
 from ncma_torch.ofdm.modulator import power
 from ncma_torch.ofdm.observation import Observation
@@ -56,4 +57,4 @@ class SymbolDemapper(nn.Module):
         levels = torch.cat([gains, (power(flat.y) / flat.noise_var).sum(-1, keepdim=True)], -1)
         sizes = llr.reshape(len(flat.y), *llr.shape[-3:]).abs()
         features = torch.cat([sizes, levels.movedim(-1, 1)], 1).flatten(2).log1p()
-        return llr * squash(self.network(squash(features - 1.5, 4)), 4).exp().view(llr.shape)
+        return llr * squash(self.network(features - 1.5, 4), 4).exp().view(llr.shape)

@@ -1,5 +1,6 @@
 """The grid demapper's kernels and their gradients, against their twins."""
 
+import itertools
 from unittest import mock
 
 import pytest
@@ -8,7 +9,7 @@ import torch
 import ncma_torch as nt
 from ncma_torch.demapping import grid_network
 from ncma_torch.experiments import load_demapper
-from ncma_torch.kernels import compress, contract, moments
+from ncma_torch.kernels import compress, contract, moments, native, network
 from ncma_torch.kernels.formula import formula
 from support.gpu_cases.formula import formulas_by
 from support.signals import noise, payloads
@@ -80,6 +81,34 @@ def test_compression(native_backend, size, used, generator):
         compress.compress(*arguments), compress.reference.compress(*arguments)
     )
     torch.library.opcheck(compress.compress, arguments)
+
+
+@pytest.mark.parametrize(
+    ("batch", "sizes", "kernel", "length"),
+    [(1, [1, 1], 1, 1), (19, [3, 9, 5, 2], 5, 7), (33, [2, 4, 3], 3, 12), (2, [5, 6, 1], 5, 2)],
+)
+def test_network(native_backend, batch, sizes, kernel, length, generator):
+    pairs = list(itertools.pairwise(sizes))
+    shapes = [(batch, sizes[0], length), *((b, a, kernel) for a, b in pairs)]
+    shapes += [(size,) for size in sizes[1:]]
+    inputs = [torch.randn(shape, generator=generator) * 0.7 for shape in shapes]
+
+    def by(function):
+        return lambda x, *rest: (function(x, list(zip(rest, rest[len(pairs) :], strict=False)), 2),)
+
+    def plain(x, layers, limit):
+        for number, layer in enumerate(layers):
+            x = x * x.sigmoid() if number else limit * (x / limit).tanh()
+            x = torch.conv1d(x, *layer, padding=kernel // 2)
+        return x
+
+    def slopes(function):
+        return lambda *x: torch.autograd.grad(by(function)(*x)[0].sin().sum(), x, create_graph=True)
+
+    with mock.patch.object(native, "call", wraps=native.call) as call:
+        agree(by(network.network), by(plain), inputs, generator)
+    assert [each.args[0] for each in call.mock_calls] == ["network", "network_backward"]
+    agree(slopes(network.network), slopes(plain), inputs, generator)
 
 
 def test_slots_in_parts_give_the_llrs_of_the_whole(generator, monkeypatch):

@@ -1,8 +1,9 @@
 """The operator ``ncma_torch::formula``: a function of tensors in one launch, its gradient in one.
 
 The function is plain torch, and is its own twin. It may broadcast, work element by element, sum
-and average, on real and complex values; ``traced.py`` has all that it may call. For a GPU it is
-traced once and differentiated, and one Triton kernel is unrolled over the steps found.
+and average, on real and complex values; ``traced.py`` has all that it may call. It is traced
+once and differentiated. On a GPU one Triton kernel is unrolled over the steps found, and on a CPU
+a C kernel interprets them on tiles that its cache holds.
 """
 
 import functools
@@ -14,19 +15,29 @@ from torch import Tensor
 
 from ncma_torch._torch_internals import func_is_active
 from ncma_torch.kernels.derivatives import transformed
-from ncma_torch.kernels.formula import gpu, reference
+from ncma_torch.kernels.formula import cpu, gpu, reference
+from ncma_torch.kernels.formula.program import SINGLE
 from ncma_torch.kernels.registration import register
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _ARGUMENTS = "Tensor first, Tensor[] others, str name, Scalar[] settings"
-_forward = register(f"formula({_ARGUMENTS}) -> Tensor[]", reference.evaluate, None, gpu.formula)
-_backward = register(
+_ahead = register(f"formula({_ARGUMENTS}) -> Tensor[]", reference.evaluate, None, gpu.formula)
+_back = register(
     f"formula_backward({_ARGUMENTS}, Tensor?[] grads, bool[] wanted) -> Tensor[]",
     reference.pull,
     None,
     gpu.formula_backward,
 )
+
+
+def _forward(first: Tensor, *rest: Any) -> Any:
+    """A CPU's calls are many and small, so they are spared the dispatcher."""
+    return (cpu.formula if first.is_cpu else _ahead)(first, *rest)
+
+
+def _backward(first: Tensor, *rest: Any) -> Any:
+    return (cpu.formula_backward if first.is_cpu else _back)(first, *rest)
 
 
 def formula(letters: str) -> Callable[[Function], Function]:
@@ -52,7 +63,11 @@ def formula(letters: str) -> Callable[[Function], Function]:
             tensors = [value for value in arguments if isinstance(value, Tensor)]
             if len(tensors) > len(words) or not all(map(_fits, tensors)):
                 return function(*arguments)
-            results = _Fused.apply(name, list(arguments[len(tensors) :]), *tensors)
+            settings = list(arguments[len(tensors) :])
+            if torch.is_grad_enabled() and any(tensor.requires_grad for tensor in tensors):
+                results = _Fused.apply(name, settings, *tensors)
+            else:
+                results = tuple(_forward(tensors[0], tensors[1:], name, settings))
             return results if len(results) > 1 else results[0]
 
         return cast(Function, run)
@@ -66,14 +81,16 @@ def _behind(letter: str, words: list[str]) -> int:
 
 def _is_served(first: Any) -> bool:
     """Not inside another formula. A compiler is given the twin, which it can fuse with more."""
-    if not (isinstance(first, Tensor) and first.is_cuda) or torch.compiler.is_compiling():
+    if not isinstance(first, Tensor) or torch.compiler.is_compiling():
         return False
-    return not (torch.jit.is_tracing() or func_is_active()) and gpu.serves(first.device)
+    if torch.jit.is_tracing() or func_is_active():
+        return False
+    return gpu.serves(first.device) if first.is_cuda else first.is_cpu and cpu.serves()
 
 
 def _fits(tensor: Tensor) -> bool:
     plain = type(tensor) in (Tensor, torch.nn.Parameter) and not transformed(tensor)
-    return plain and tensor.dtype in gpu.SINGLE and tensor.numel() > 0
+    return plain and tensor.dtype in SINGLE and tensor.numel() > 0
 
 
 class _Fused(torch.autograd.Function):

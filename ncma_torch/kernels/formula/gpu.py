@@ -9,14 +9,13 @@ from torch import Tensor
 
 from ncma_torch.kernels import gpu
 from ncma_torch.kernels.formula import program, reference
-from ncma_torch.kernels.formula.program import Kind, Program
+from ncma_torch.kernels.formula.program import SINGLE, Launch, Program
 from ncma_torch.kernels.formula.traced import Dims
 
 TILE = 2048  # The most values of one step.
 _LONG = 256  # With more steps than this, a thread has registers for only a quarter of its share.
 _ROW = 64  # So much of the last axis is taken first, for the threads to read side by side.
 _MOST_PROGRAMS = 1 << 22  # ROCm counts the threads of a launch in 32 bits.
-SINGLE = (torch.float32, torch.complex64)
 
 
 def serves(device: torch.device) -> bool:
@@ -25,38 +24,12 @@ def serves(device: torch.device) -> bool:
 
 @gpu.or_twin(reference.evaluate)
 def formula(first: Tensor, others: list[Tensor], name: str, settings: list[float]) -> list[Tensor]:
-    tensors = [first, *others]
-    sizes, kinds = _measure(name, tensors)
-    return _launch(program.forward(name, tuple(settings), kinds), sizes, tensors, kinds)
+    return _launch(program.of_call([first, *others], name, settings))
 
 
 @gpu.or_twin(reference.pull)
 def formula_backward(first: Tensor, others: list[Tensor], *rest: Any) -> list[Tensor]:
-    (name, settings, grads, wanted), tensors = rest, [first, *others]
-    sizes, kinds = _measure(name, tensors)
-    ahead = program.forward(name, tuple(settings), kinds)
-    back = program.backward(ahead, kinds, tuple(g is not None for g in grads), tuple(wanted))
-    for grad, result in zip(grads, ahead.results, strict=True):
-        if grad is not None:
-            tensors, kinds = [*tensors, grad], (*kinds, (result.dims, grad.is_complex()))
-    return _launch(back, sizes, tensors, kinds)
-
-
-def _measure(name: str, tensors: list[Tensor]) -> tuple[tuple[int, ...], tuple[Kind, ...]]:
-    """The length of each axis, and what the tracing needs to know of each tensor."""
-    words = reference.FORMULAS[name].axes
-    sizes, kinds = [1] * (1 + max(map(max, words))), []
-    # A batch of one slot keeps its axis, so that it shares the binaries of the others.
-    lone = all(tensor.shape[:1].numel() == 1 for tensor in tensors)
-    for tensor, word in zip(tensors, words, strict=False):
-        gpu.needs(tensor.ndim <= len(word) and tensor.dtype in SINGLE and tensor.numel() > 0)
-        pairs = list(zip(word, tensor.shape, strict=False))
-        for axis, size in pairs:
-            gpu.needs(size == 1 or sizes[axis] in (1, size))
-            sizes[axis] = max(sizes[axis], size)
-        dims = tuple(axis if size > 1 or (lone and not axis) else None for axis, size in pairs)
-        kinds.append((dims, tensor.is_complex()))
-    return tuple(sizes), tuple(kinds)
+    return _launch(program.of_gradient([first, *others], *rest))
 
 
 @functools.lru_cache(maxsize=1024)
@@ -75,9 +48,10 @@ def _tile(steps: Program, sizes: tuple[int, ...], budget: int) -> tuple[tuple[in
     return tuple(tile), widest()
 
 
-def _launch(
-    steps: Program, sizes: tuple[int, ...], tensors: list[Tensor], kinds: tuple[Kind, ...]
-) -> list[Tensor]:
+def _launch(launch: Launch | None) -> list[Tensor]:
+    gpu.needs(launch is not None)
+    assert launch is not None
+    steps, sizes, tensors, kinds = launch
     share = 4 if len(steps.steps) > _LONG else 1
     tile, widest = _tile(steps, (1, *map(gpu.tile, sizes[1:])), TILE // share)
     blocks = [-(-size // block) for size, block in zip(sizes, tile, strict=True)]

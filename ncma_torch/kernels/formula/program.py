@@ -1,14 +1,19 @@
 """From a formula to the steps that a kernel takes, forward or backward."""
 
 import functools
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
+import torch
+from torch import Tensor
+
+from ncma_torch._torch_internals import with_torch_function
 from ncma_torch.kernels.formula import reference
 from ncma_torch.kernels.formula.expression import Axes, Node, gradients, in_order, summed_axes
 from ncma_torch.kernels.formula.traced import Dims, Traced, axes_of
 
 Kind = tuple[Dims, bool]  # An array's axes, and whether it is complex.
+SINGLE = (torch.float32, torch.complex64)
 
 
 @dataclass(frozen=True)
@@ -38,10 +43,59 @@ class Program:
     spans: frozenset[Axes]
 
 
+# A program, each axis's length, the tensors that it may read, and their kinds.
+Launch = tuple[Program, tuple[int, ...], list[Tensor], tuple[Kind, ...]]
+
+
+def of_call(tensors: list[Tensor], name: str, settings: Sequence[float]) -> Launch | None:
+    """None, if the tensors do not fit the formula's words."""
+    sizes, kinds = _measure(name, tuple([(tensor.shape, tensor.dtype) for tensor in tensors]))
+    return (forward(name, tuple(settings), kinds), sizes, tensors, kinds) if kinds else None
+
+
+def of_gradient(
+    tensors: list[Tensor],
+    name: str,
+    settings: Sequence[float],
+    grads: Sequence[Tensor | None],
+    wanted: Sequence[bool],
+) -> Launch | None:
+    if (launch := of_call(tensors, name, settings)) is None:
+        return None
+    ahead, sizes, _, kinds = launch
+    back = backward(ahead, kinds, tuple([grad is not None for grad in grads]), tuple(wanted))
+    for grad, result in zip(grads, ahead.results, strict=True):
+        if grad is not None:
+            tensors, kinds = [*tensors, grad], (*kinds, (result.dims, grad.is_complex()))
+    return back, sizes, tensors, kinds
+
+
+@functools.lru_cache(maxsize=1024)
+def _measure(
+    name: str, tensors: tuple[tuple[torch.Size, torch.dtype], ...]
+) -> tuple[tuple[int, ...], tuple[Kind, ...]]:
+    """Each axis's length, and what tracing needs to know of each tensor; nothing for misfits."""
+    words = reference.FORMULAS[name].axes
+    sizes, kinds = [1] * (1 + max(map(max, words))), []
+    # A batch of one slot keeps its axis, so that it shares the programs of the others.
+    lone = all(shape[:1].numel() == 1 for shape, _ in tensors)
+    for (shape, dtype), word in zip(tensors, words, strict=False):
+        pairs = list(zip(word, shape, strict=False))
+        fits = all(size == 1 or sizes[axis] in (1, size) for axis, size in pairs)
+        if not (fits and len(shape) <= len(word) and dtype in SINGLE and shape.numel()):
+            return (), ()
+        for axis, size in pairs:
+            sizes[axis] = max(sizes[axis], size)
+        dims = tuple(axis if size > 1 or (lone and not axis) else None for axis, size in pairs)
+        kinds.append((dims, dtype.is_complex))
+    return tuple(sizes), tuple(kinds)
+
+
 @functools.cache
 def forward(name: str, settings: tuple[float, ...], kinds: tuple[Kind, ...]) -> Program:
     arguments = (Traced.array(number, *kind) for number, kind in enumerate(kinds))
-    values = reference.as_tuple(reference.FORMULAS[name].function(*arguments, *settings))
+    with with_torch_function():  # It is off inside an operator that a dispatch mode runs.
+        values = reference.as_tuple(reference.FORMULAS[name].function(*arguments, *settings))
     rails = [rail for value in values for rail in value.rails]
     used = (x for each in in_order(rails) if each.name != "sum" for x in each.operands)
     whole = Axes().union(*map(summed_axes, used))

@@ -115,4 +115,5 @@ def cells(y: Tensor, h: Tensor, noise_var: Tensor) -> tuple[Tensor, Tensor, Tens
 
 def buffer(tensor: Tensor) -> Any:
     # Forcing takes several operations, which show in the time of a single frame.
-    return tensor.numpy(force=tensor.requires_grad or tensor.is_conj() or tensor.is_neg())
+    tracked = tensor.requires_grad and torch.is_grad_enabled()
+    return tensor.numpy(force=tracked or tensor.is_conj() or tensor.is_neg())

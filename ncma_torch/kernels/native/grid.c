@@ -1,28 +1,71 @@
 /* The module's functions for the grid demapper. */
 #include "binding.h"
 
-/* Borrows an array of five axes, which is followed by whether it is real. */
-static const Py_buffer *borrow_factor(Call *call, const char *name, int access, int *real) {
-    PyObject *array = next(call);
-    scalar(call, "p", real);
-    return borrow(call, array, name, access, *real ? "f" : "Zf", AXES(ANY, ANY, ANY, ANY, ANY));
+#define LAYOUT 10 /* Whether complex, whether written, its shared axes, and then 1 + up to 6 axes. */
+
+static void borrow_array(Call *call, const FormulaJob *job, const int32_t *layout, FormulaArray *array) {
+    const int32_t count = layout[3], *axes = layout + 4;
+    Py_ssize_t shape[LAYOUT - 4];
+    *array = (FormulaArray){.pairs = !!layout[0], .written = layout[1], .shared = layout[2]};
+    require(count >= 0 && count <= LAYOUT - 4, "an array has too many axes");
+    for (int i = 0; !PyErr_Occurred() && i < count; i++) {
+        require(axes[i] < FORMULA_AXES, "an array has an unknown axis");
+        shape[i] = axes[i] < 0 ? 1 : job->sizes[axes[i] % FORMULA_AXES];
+    }
+    const Py_buffer *view = borrow(call, next(call), "an array", array->written ? OUTPUT : STRIDED,
+                                   array->pairs ? "Zf" : "f", count, shape);
+    array->data = view->buf;
+    for (int i = 0; !PyErr_Occurred() && i < count; i++)
+        if (axes[i] >= 0) array->axes |= 1 << axes[i], array->stride[axes[i]] = view->strides[i];
+    const int64_t pitch = array->stride[0]; /* Not of slots that are large, or far apart. */
+    if (pitch > 0 && pitch <= 1 << 18 && pitch * job->sizes[0] <= 2 * view->len) array->span = pitch;
 }
 
-PyObject *bind_contract(Call *call) {
-    ContractJob job = {0};
-    const Py_buffer *views[3];
-    views[0] = borrow_factor(call, "a", STRIDED, &job.a.real);
-    views[1] = borrow_factor(call, "b", STRIDED, &job.b.real);
-    views[2] = borrow_factor(call, "out", OUTPUT, &job.real);
-    scalar(call, "p", &job.conjugate);
-    for (int i = 0; i < 5; i++) {
-        job.shape[i] = views[views[0]->shape[i] == 1]->shape[i], job.kept[i] = views[2]->shape[i];
-        for (int j = 0; j < 3; j++)
-            require(job.shape[i] && (views[j]->shape[i] == 1 || views[j]->shape[i] == job.shape[i]),
-                    "the arrays are empty, or do not broadcast");
+static int step_fits(const FormulaJob *job, FormulaStep step, int64_t places, int64_t arrays) {
+    if (step.start < 0 || step.rows < 0 || step.operands < 0 || step.name < 0) return 0;
+    if (step.start + step.rows * (1 + (int64_t)step.operands) > places) return 0;
+    if (step.name == STEP_PRODUCTS)
+        return step.operands % 2 == 0 && step.added >= 0 && step.added <= step.operands / 2;
+    if (step.name == STEP_LOAD || step.name == STEP_STORE)
+        return step.detail >= 0 && step.detail < arrays &&
+               step.operands == job->arrays[step.detail].pairs &&
+               (step.name == STEP_LOAD || job->arrays[step.detail].written);
+    if ((step.name == STEP_SIZE || step.name == STEP_BLOCK) && (uint32_t)step.detail >= FORMULA_AXES)
+        return 0;
+    return step.operands == (step.name >= STEP_EXP) + (step.name >= STEP_DIVIDE) + (step.name > STEP_DIVIDE);
+}
+
+PyObject *bind_formula(Call *call) {
+    FormulaJob job = {0};
+    job.queue.items = job.sizes[0] = integer(call);
+    job.lane = integer(call);
+    const Py_buffer *sizes = PLACES(sizes, FORMULA_AXES - 1, 1, INT32_MAX);
+    const Py_buffer *tiles = BORROW(tiles, INPUT, "i", ANY, sizeof(FormulaTile) / 4);
+    const Py_buffer *steps = BORROW(steps, INPUT, "i", ANY, ANY, sizeof(FormulaStep) / 4);
+    const Py_buffer *places = BORROW(places, INPUT, "i", ANY);
+    const Py_buffer *layouts = BORROW(layouts, INPUT, "i", ANY, LAYOUT);
+    const int64_t arrays = job.array_count = layouts->shape[0];
+    job.tiles = tiles->buf, job.steps = steps->buf, job.places = places->buf;
+    job.tile_count = tiles->shape[0], job.step_count = steps->shape[1];
+    int fits = job.sizes[0] > 0 && job.lane > 0 && job.lane < FORMULA_AXES && arrays <= FORMULA_ARRAYS;
+    for (int i = 0; i < sizes->shape[0]; i++) job.sizes[i + 1] = ((const int64_t *)sizes->buf)[i];
+    for (int i = 0; fits && i < arrays; i++)
+        borrow_array(call, &job, (const int32_t *)layouts->buf + i * LAYOUT, &job.arrays[i]);
+    for (int64_t i = 0; fits && i < steps->shape[0] * job.step_count; i++)
+        fits = step_fits(&job, job.steps[i], places->shape[0], arrays);
+    int32_t widest = 0, last = 0, bits = 0;
+    for (int64_t i = 0; fits && i < job.tile_count; i++) {
+        const FormulaTile *tile = &job.tiles[i];
+        fits = tile->shape >= 0 && tile->shape < steps->shape[0];
+        for (int axis = 1; axis < FORMULA_AXES; axis++)
+            fits &= tile->origin[axis] >= 0 && tile->length[axis] > 0 &&
+                    tile->origin[axis] <= job.sizes[axis] - tile->length[axis];
+        if (tile->length[job.lane] > widest) widest = tile->length[job.lane];
     }
-    job.a.array = strided(views[0]), job.b.array = strided(views[1]), job.out = views[2]->buf;
-    job.queue.items = job.kept[0] * job.kept[1];
+    for (int64_t i = 0; i < places->shape[0]; i++)
+        last = job.places[i] > last ? job.places[i] : last, bits |= job.places[i];
+    require(fits && bits >= 0 && bits % 64 == 0, "the plan does not fit its arrays");
+    job.bytes = last + 4 * (int64_t)widest + 64;
     return run(call, &job.queue);
 }
 
@@ -66,3 +109,25 @@ PyObject *bind_compress(Call *call) {
     job.bent = BORROW(bent, OUTPUT, "Zf", job.queue.items, job.used)->buf;
     return run(call, &job.queue);
 }
+
+static PyObject *run_network(Call *call, int gradient) {
+    const Py_buffer *view = PLACES(sizes, ANY, 1, 1 << 16);
+    NetworkJob job = {.sizes = view->buf, .layers = view->shape[0] - 1, .kernel = integer(call)};
+    scalar(call, "f", &job.limit);
+    require(job.layers > 0 && job.kernel % 2 == 1 && job.kernel < 64, "no layer, or no odd kernel");
+    if (PyErr_Occurred()) return run(call, &job.queue);
+    for (int64_t i = 0; i < job.layers; i++) job.count += job.sizes[i + 1] * (job.sizes[i] * job.kernel + 1);
+    view = BORROW(features, INPUT, "f", ANY, job.sizes[0], ANY);
+    const Py_ssize_t batch = job.queue.items = view->shape[0];
+    job.features = view->buf, job.length = view->shape[2];
+    job.packed = BORROW(packed, INPUT, "f", job.count)->buf;
+    job.outputs = BORROW(outputs, gradient ? INPUT : OUTPUT, "f", batch, job.sizes[job.layers], job.length)->buf;
+    if (gradient) {
+        job.pulled = BORROW(pulled, OUTPUT, "f", batch, job.sizes[0], job.length)->buf;
+        job.shares = BORROW(shares, OUTPUT, "f", (batch + NETWORK_GROUP - 1) / NETWORK_GROUP, job.count)->buf;
+    }
+    return run(call, &job.queue);
+}
+
+PyObject *bind_network(Call *call) { return run_network(call, 0); }
+PyObject *bind_network_backward(Call *call) { return run_network(call, 1); }

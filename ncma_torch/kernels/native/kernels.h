@@ -153,7 +153,8 @@ typedef void (*Worker)(void *job);
     X(bridge, bridge) X(settle, settle) X(means, means)                                         \
     X(bcjr, bcjr) X(bcjr_backward, bcjr) X(demap, demap) X(demap_backward, demap_backward)      \
     X(demap_search, demap_search)                                                               \
-    X(contract, contract) X(moments, moments) X(moments_backward, moments)                      \
+    X(formula, formula) X(moments, moments) X(moments_backward, moments)                        \
+    X(network, network) X(network_backward, network)                                            \
     X(compress, compress) X(whiten, whiten) X(equalise, equalise) X(distortion, distortion)     \
     X(look, look)                                                                               \
     X(detect, detect) X(verify, verify) X(estimate, estimate) X(motion, motion)                 \

@@ -9,8 +9,8 @@ import torch
 import ncma_torch as nt
 from ncma_torch.kernels import formula as fusing
 from ncma_torch.kernels import gpu
-from ncma_torch.kernels.contract import cpu as contract_cpu
 from ncma_torch.kernels.equalise.reference import equalise
+from ncma_torch.kernels.formula import cpu as formula_cpu
 from ncma_torch.kernels.formula import gpu as formula_gpu
 from ncma_torch.kernels.formula import reference
 from ncma_torch.ofdm.observation import motion_in
@@ -107,7 +107,7 @@ def formulas_by(forward, backward):
     with (
         mock.patch.multiple(fusing, _forward=alone(forward), _backward=alone(backward)),
         mock.patch.object(fusing, "_is_served", lambda v: torch.is_tensor(v) and not inside),
-        mock.patch.object(contract_cpu, "serves", lambda *_: False),
+        mock.patch.object(formula_cpu, "serves", lambda *_: False),
     ):
         yield
 
