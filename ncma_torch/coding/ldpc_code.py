@@ -3,6 +3,7 @@
 import contextlib
 from dataclasses import dataclass, field
 from fractions import Fraction
+from typing import Any
 
 import torch
 from torch import Tensor
@@ -14,7 +15,7 @@ from ncma_torch.coding.ldpc_blocks import Blocks
 from ncma_torch.coding.ldpc_graph import Graph, encode_block, lifted_graph
 from ncma_torch.coding.packet_check import MAX_PACKET_BYTES
 from ncma_torch.errors import InputError
-from ncma_torch.kernels.ldpc import ldpc
+from ncma_torch.kernels.ldpc import ldpc, ldpc_bits
 
 _SIZES = range(40, 16 * MAX_PACKET_BYTES + 1)
 # From bits to coded bits without a rate: the convolutional code's OFDM symbols. Three sizes share a
@@ -98,7 +99,14 @@ class LdpcCode(Code):
     def decode(self, llr: Tensor) -> Tensor:
         """From LLRs ``[..., n]`` to bits ``[..., k]``."""
         check_tensor("llr", llr, "float", "n")
-        return (self._totals(llr.detach()) < 0).to(torch.uint8)
+        if not llr.is_cpu:  # Through places, a GPU would not refuse NaN.
+            return (self._totals(llr.detach()) < 0).to(torch.uint8)
+        k, frames = self._frame_bits(llr.shape[-1]), llr.detach().reshape(-1, llr.shape[-1])
+        if frames.dtype == torch.float64:  # A very faint frame would underflow.
+            frames = frames * (1e-10 / frames.abs().amax(1, keepdim=True).clamp(1e-300, 1e-10))
+        places = _plain_places(self, llr.shape[-1], llr.device)
+        wanted = frames.new_ones(len(frames), 1, dtype=torch.bool)
+        return self._placed_bits(k, frames.float(), places, wanted).reshape(*llr.shape[:-1], k)
 
     def posterior(self, llr: Tensor) -> Tensor:
         """From LLRs ``[..., n]`` to those of the bits, ``[..., k]``, with gradients."""
@@ -110,6 +118,21 @@ class LdpcCode(Code):
         parity = found[..., data * z : data * z + blocks.coded - blocks.bits + 2 * z]
         sent = torch.cat([found[..., 2 * z : blocks.bits], parity], -1)
         return _like(llr, blocks.join_coded(sent))
+
+    def _placed_bits(self, k: int, values: Tensor, places: Tensor, wanted: Tensor) -> Tensor:
+        """uint8 ``[slots, codewords, k]``, of codewords that lie among their slots' ``values``.
+
+        ``places`` is ``[codewords, blocks, bits of the graph]``, and ``wanted`` is
+        ``[slots, codewords]``. The others get zeros.
+        """
+        bits = ldpc_bits(values, *self._placed(k, places, wanted))
+        return self._blocks(k)[0].join_bits(bits.unflatten(1, places.shape[:2]))
+
+    def _placed(self, k: int, places: Tensor, wanted: Tensor) -> tuple[Any, ...]:
+        """What the operators that read through places take after the LLRs."""
+        blocks, graph = self._blocks(k)
+        each = wanted[..., None].expand(-1, -1, blocks.count).flatten(1)
+        return places.flatten(0, 1), each, blocks.bits, graph.z, *self._settings(blocks, graph)
 
     def _ratio(self) -> tuple[int, int]:
         bits, coded = str(self.rate).split("/")
@@ -161,6 +184,12 @@ class LdpcCode(Code):
         k, n, shifts = blocks.bits, blocks.coded, [shift for row in graph.rows for shift in row]
         promising = graph.data * graph.z + _MARGIN * min(k, n - k)  # A filler bit adds 1 too.
         return shifts, _SCALE, self.iterations, self.retries, promising
+
+
+@constant
+def _plain_places(code: LdpcCode, n: int, device: torch.device) -> Tensor:
+    """Of one codeword whose LLRs are in order."""
+    return code._in_graph(torch.arange(-n, 0, dtype=torch.int32, device=device)[None], 0)[2] + n
 
 
 def _checked_rate(rate: object) -> str:

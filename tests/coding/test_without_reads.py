@@ -22,6 +22,8 @@ def test_the_twins_give_zeros_for_a_codeword_with_nan(code, generator, monkeypat
     llr += torch.randn(llr.shape, generator=generator)
     wanted = torch.tensor([[True, True, True], [False, True, True]])
     sound = wanted & torch.tensor([[True, False, False], [True, True, True]])
+    if isinstance(code, nt.LdpcCode):  # Its 16-bit kernel only comes near the twin.
+        monkeypatch.setenv("NCMA_KERNELS", "torch")
     expected = stream_extrinsic(llr, sound, scheme, 16, None)
 
     llr[0, 2, 0, 0] = torch.nan

@@ -12,6 +12,9 @@ messages.
 A frame starts with ``k`` bits, and the rest of their last column is filler, known to be 0. The
 first gives those bits, uint8 ``[slots, frames, k]``, and the second the extrinsic LLRs in their
 places, like ``llr``. Both are zero where not ``wanted``, and off the CPU for a frame with NaN.
+
+On a CPU these two work on 16-bit integers, and only come near their twins. They take the rows in
+reverse order, stop once the first four hold, and give up on a frame that makes no progress.
 """
 
 import torch
@@ -36,14 +39,14 @@ _PLACED = (
 ldpc_bits = register(
     f"ldpc_bits{_PLACED}",
     placed.ldpc_bits,
-    None,
+    cpu.ldpc_bits,
     gpu.ldpc_bits,
     shapes=lambda llr, places, wanted, k, *_: llr.new_empty(*wanted.shape, k, dtype=torch.uint8),
 )
 ldpc_extrinsic = register(
     f"ldpc_extrinsic{_PLACED}",
     placed.ldpc_extrinsic,
-    None,
+    cpu.ldpc_extrinsic,
     gpu.ldpc_extrinsic,
     shapes=lambda llr, *_: llr.new_empty(llr.shape),
     differentiable=True,

@@ -15,3 +15,12 @@ typedef struct {
     int starts[LDPC_ROWS + 1];
     LdpcEdge edges[LDPC_ROWS * LDPC_COLUMNS];
 } LdpcJob;
+
+/* Items are the words of each slot. `code.llr` is [slots, values], and so is `code.extrinsic`. */
+typedef struct {
+    LdpcJob code;
+    const int32_t *places; /* [words, columns z] */
+    const uint8_t *wanted; /* [slots, words] */
+    uint8_t *bits;         /* [slots, words, k], or NULL for extrinsic LLRs */
+    int32_t values, words, k;
+} PlacedLdpcJob;
