@@ -17,6 +17,7 @@ from rich.markup import escape
 from rich.progress import Progress, TimeElapsedColumn
 from rich.text import Text
 
+from ncma_torch.cli.cores import cores
 from ncma_torch.errors import printable
 
 if TYPE_CHECKING:
@@ -115,8 +116,15 @@ def _fit(text: str, width: int) -> str:
 
 
 @contextlib.contextmanager
-def progress_bar(label: str, shown: bool = True) -> Iterator[Callable[[int, int], None]]:
-    """A callback that takes how much is done, of how much. A log gets a line for each tenth."""
+def progress_bar(
+    label: str, shown: bool = True, fixed_threads: bool = False
+) -> Iterator[Callable[[int, int], None]]:
+    """A callback that takes how much is done, of how much. A log gets a line for each tenth.
+
+    It comes between batches, so it also fits the threads to the free cores.
+    """
+    share = (lambda: None) if fixed_threads else cores.share
+    share()
     console = Console(stderr=True)
     columns = (*Progress.get_default_columns(), TimeElapsedColumn())
     with Progress(
@@ -130,6 +138,7 @@ def progress_bar(label: str, shown: bool = True) -> Iterator[Callable[[int, int]
 
         def update(done: int, total: int) -> None:
             nonlocal tenths
+            share()
             bar.update(task, completed=done, total=total)
             now = 10 * done // max(total, 1)
             if (

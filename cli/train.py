@@ -135,7 +135,8 @@ def train(
 
     warned, shown = set[str](), warnings.showwarning
     warnings.showwarning = warn  # Until the command ends.
-    with progress_bar("Training", is_first_rank()) as progress:
+    # Sums of gradients depend on the number of threads.
+    with progress_bar("Training", is_first_rank(), fixed_threads=True) as progress:
         done = running.train(
             options.one_config(source, config), progress=progress, on_validation=report, **settings
         )
