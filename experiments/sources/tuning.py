@@ -61,7 +61,8 @@ class Tuned:
     @property
     def samples(self) -> int:
         """If every antenna lost samples, the signal is longer than the file."""
-        return math.ceil(self.recording.samples / self.ratio) - min(max(self.lags or (0,)), 0)
+        above, below = self.ratio.as_integer_ratio()
+        return -(-self.recording.samples * below // above) - min(max(self.lags or (0,)), 0)
 
     @property
     def segments(self) -> tuple[tuple[int, int], ...]:

@@ -10,7 +10,7 @@ from ncma_torch.experiments.sources.health.watch import Block
 from ncma_torch.experiments.sources.spliced import Mend
 
 WINDOW = 16  # Points of the sample that are judged together.
-_POINTS = 1536
+_POINTS, _FARTHEST = 1536, 1024  # In a block, and samples between two.
 
 
 class Values:
@@ -30,7 +30,7 @@ class Values:
             samples = self.signal.read(self.low, math.ceil(samples.shape[1] * self.tuned.ratio))
             host = HostSamples([samples])
         self._samples, self.count = samples.detach(), samples.shape[1]
-        self.step = max(self.count // _POINTS, 16) | 1
+        self.step = min(max(self.count // _POINTS, 16), _FARTHEST) | 1
         windows = self.count // self.step // WINDOW
         points = _rails(host.runs(self.step * np.arange(windows * WINDOW), 1)[..., 0])
         self.sparse = points.reshape(len(points), windows, WINDOW).transpose(0, 2, 1).copy()
@@ -53,4 +53,4 @@ class Values:
 
 
 def _rails(values: np.ndarray) -> np.ndarray:
-    return np.stack([values.real, values.imag], 1).reshape(2 * len(values), -1)
+    return np.array([values.real, values.imag]).swapaxes(0, 1).reshape(2 * len(values), -1)

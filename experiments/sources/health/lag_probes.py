@@ -53,11 +53,11 @@ class Probes:
         places = np.array(frames) + (self.phy.layout.training_length - block.low)
         rows = self.reference, *antennas
         runs_at = {
-            lag: block.host.runs((places + lag).clip(0, end), CHUNK)
+            lag: block.host.runs(np.minimum(np.maximum(places + lag, 0), end), CHUNK)
             for lag in {self.usual[each] for each in rows}
         }
-        chunks = torch.from_numpy(np.stack([runs_at[self.usual[each]][each] for each in rows]))
-        alike = likeness(chunks[:1], chunks[1:]).numpy().reshape(len(antennas), -1, RUN)
+        chunks = np.array([runs_at[self.usual[each]][each] for each in rows])
+        alike = likeness(chunks[:1], chunks[1:]).reshape(len(antennas), -1, RUN)
         best = alike.max(-1).min(0).tolist()
         return [first for first, value in zip(firsts, best, strict=True) if not value > ALIKE]
 
@@ -91,7 +91,7 @@ class Probes:
         chunks = self._chunks(signal, starts)
         unlike = likeness(chunks[self.reference], chunks).mean(-1).T < ALIKE
         unlike[:, self.reference] = False
-        return unlike
+        return torch.from_numpy(unlike)
 
     def choose_reference(self, signal: Spliced, starts: Sequence[int]) -> None:
         """One that agrees with the most, so that a dead one hides no lag among the others."""

@@ -59,7 +59,7 @@ class Seam:
         places = range(max(first, last - _LONGEST), last, _STEP)
         old, new = (likeness(*pair.chunks(places, each, _SIZE)) for each in (usual, lag))
         # Idle air fits either side, and counts a little for the later one.
-        best = int((old - new - 0.002).cumsum(0).argmax())
+        best = int((old - new - 0.002).cumsum().argmax())
         return cls(pair, lag, places[best] + (_SIZE + _STEP) // 2)
 
     def at_filler(self, margin: int) -> "Seam | None":

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
 import torch
 from torch import Tensor
 
@@ -14,27 +15,29 @@ PATHS = 8  # Two antennas' paths differ by no more than so many samples.
 ALIKE = 0.05  # Other data give 0 ± 0.01, their pilots up to 0.03, and n users about 1 / n.
 _FLOOR = 48  # Lags up to here show what tones and pilots add at every lag.
 _PROBE, _PEAKS = 3 * CHUNK, 12
+_NEAR = np.arange(-_FLOOR, _FLOOR + 1)
+_PATHS, _FAR = abs(_NEAR) <= PATHS, abs(_NEAR) > 2 * PATHS
+_OVER_FLOOR = _PATHS - _FAR * _PATHS.sum() / _FAR.sum()
+
+Chunks = Tensor | np.ndarray
 
 
-def profile(one: Tensor, other: Tensor) -> Tensor:
+def profile(one: Chunks, other: Chunks) -> np.ndarray:
     """Shares of the correlation's energy in chunks, for ``other`` up to 48 samples early or late.
 
     The cross-spectrum is limited first, so that no tone outweighs the signal.
     """
-    cross = torch.fft.fft(one).conj() * torch.fft.fft(other)
-    size = torch.maximum(cross.real.abs(), cross.imag.abs())
-    cross = cross * (size + size.mean(-1, keepdim=True) + TINY).reciprocal()
-    energy = power(torch.fft.ifft(cross))
-    near = torch.cat([energy[..., -_FLOOR:], energy[..., : _FLOOR + 1]], -1)
-    return near / (energy.sum(-1, keepdim=True) + TINY)
+    with np.errstate(all="ignore"):
+        cross = np.fft.fft(one).conj() * np.fft.fft(other)
+        size = np.maximum(abs(cross.real), abs(cross.imag))
+        cross *= 1 / (size + size.sum(-1, keepdims=True) / size.shape[-1] + TINY)
+        energy = abs(np.fft.ifft(cross)) ** 2
+        return np.asarray(energy.take(_NEAR, -1) / (energy.sum(-1, keepdims=True) + TINY))
 
 
-def likeness(one: Tensor, other: Tensor) -> Tensor:
+def likeness(one: Chunks, other: Chunks) -> np.ndarray:
     """From about 0 for chunks that hold different data, to 1 for the same through one path."""
-    shares = profile(one, other)
-    paths = shares[..., _FLOOR - PATHS : _FLOOR + PATHS + 1]
-    floor = shares[..., : -2 * PATHS + _FLOOR] + shares[..., _FLOOR + 2 * PATHS + 1 :]
-    return paths.sum(-1) - paths.shape[-1] / 2 * floor.mean(-1)
+    return np.asarray((profile(one, other) * _OVER_FLOOR).sum(-1))
 
 
 def stretch(signal: Spliced, start: int, count: int) -> Tensor:
@@ -76,7 +79,7 @@ class Pair:
         one, other = self.chunks(range(first, last, CHUNK), lag)
         energy = one.var(-1) * other.any(-1)
         loud = energy > 0.2 * energy.topk(min(4, len(energy))).values[-1]
-        return float((likeness(one, other)[loud] > ALIKE).float().mean().nan_to_num())
+        return float((likeness(one[loud], other[loud]) > ALIKE).sum() / max(int(loud.sum()), 1))
 
     def refined(self, places: Sequence[int], lag: int) -> int:
         """Each frame's paths pull the peak aside, but those of many frames cancel."""

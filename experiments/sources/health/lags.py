@@ -204,7 +204,9 @@ class Lags(Check):
     def _kept_alone(self, pair: Pair, before: list[int], place: int) -> int | None:
         """If each of two antennas decodes frames of its own, the one to go on with."""
         one, other = pair.chunks(range(place, place + RUN * self.phy.length, CHUNK), 0)
-        if likeness(one, other.conj()).mean() > ALIKE:  # Swapped rails, which are mended later.
+        if (
+            likeness(one, other.conj_physical()).mean() > ALIKE
+        ):  # Swapped rails, which are mended later.
             return None
         span, antennas = (place - CHUNK, _TRIAL * self.phy.length), [pair.one, pair.other]
         one, other = (passed_alone(self.phy, pair.signal, each, *span) for each in antennas)

@@ -66,11 +66,11 @@ class GainSteps(Check):
     def _spans(self, block: Block) -> np.ndarray:
         """``[frames, 2]``: where those that may have suffered begin and end in the block."""
         if block.slots is None:
-            spans = np.array([*block.failed.items()], int).reshape(-1, 2)
+            ends = np.array([[*block.failed], [*block.failed.values()]], int)
         else:
-            spans = np.add.outer(block.start_array, (0, self.phy.length))
-        spans = (spans - block.low).clip(0, block.samples.shape[1])
-        return spans[spans[:, 1] - spans[:, 0] > _PROBE + 2 * _EDGE]
+            ends = np.array([block.start_array, block.start_array + self.phy.length])
+        ends = np.minimum(np.maximum(ends - block.low, 0), block.samples.shape[1])
+        return ends.compress(ends[1] - ends[0] > _PROBE + 2 * _EDGE, 1).T
 
     def _trial(self, samples: Tensor, found: dict[Span, list[_Step]]) -> tuple[bool, bool]:
         """Whether levelling shows the steps to be the gain's, and whether it loses no packet."""
@@ -129,8 +129,8 @@ def _spread(spans: np.ndarray, most: int) -> np.ndarray:
     """Some from all over, at uneven distances: a fault may come in every second frame."""
     if len(spans) <= most:
         return spans
-    places = (np.arange(most) + np.arange(most) * 0.618 % 1) * len(spans) / most
-    return spans[np.unique(places.astype(int))]
+    places = {int((n + n * 0.618 % 1) * len(spans) / most) for n in range(most)}
+    return spans.take(sorted(places), 0)
 
 
 def _uneven(samples: HostSamples, spans: np.ndarray, most: int) -> np.ndarray:

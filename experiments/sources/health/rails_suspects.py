@@ -58,6 +58,9 @@ class Suspects:
             doubtful = ~self._explained(block, snr)
             poor = (snr.max(0) < _POOR) & doubtful.any(0)
             for kind, bad in (_ALL_POOR, poor), *enumerate(deaf(snr) & doubtful):
+                # A burst spoils a lone frame. Rails do so only by a swap, and stay out of step.
+                lone = bad[1:-1] & ~bad[:-2] & ~bad[2:]
+                bad[1:-1] ^= lone & ((snr.max(0) if kind < 0 else snr[kind]) > _DEAF)[1:-1]
                 if bad.any():
                     symptoms[kind] = starts[bad], starts[~bad]
         looks, unfinished = [], {} if len(starts) else dict(self._open)
@@ -93,10 +96,10 @@ class Suspects:
         if block.slots is None:  # A lone antenna that passes an FCS is in order.
             return np.array([[len(snr) == 1 and at not in block.failed for at in block.starts]])
         # Such rails turn signal into noise. A fade leaves the noise as it is in good slots.
-        noise = block.measured.noise.sum(-1).T
+        noise = block.measured.noise.T.copy().sum(0)
         for antenna, good in enumerate(snr >= _POOR):
             if good.any():
-                self._noise[antenna] = float(np.sort(noise[antenna, good])[good.sum() // 2])
+                self._noise[antenna] = float(np.sort(own := noise[antenna][good])[len(own) // 2])
         usual = np.array([self._noise.get(antenna, 0) for antenna in range(len(snr))])[:, None]
         return np.asarray(block.measured.live.T & (noise < _CALM * usual) & (noise > usual / _CALM))
 
@@ -106,7 +109,9 @@ class Suspects:
     def _lost(self, block: Block, starts: np.ndarray, length: int) -> tuple[np.ndarray, float]:
         """A place in each frame's length that is loud and holds no frame, and the frames' power."""
         last = min(block.done, block.signal.samples - length)
-        begins, ends = np.append(self._covered, starts + length), np.append(starts, last)
+        begins, ends = np.concatenate([[self._covered], starts + length, starts, [last]]).reshape(
+            2, -1
+        )
         wide, step = ends - begins > 0.7 * length, max(length // _POINTS, 1)
         count = (block.samples.shape[1] + block.low - block.first) // step // _POINTS * _POINTS
         # A frame that begins just before the block's end must be told now, by its first samples.

@@ -70,6 +70,8 @@ class _Pairs:
         with np.errstate(all="ignore"):
             products = (cells[:, :, self.late] * cells[:, :, self.early].conj()).sum(1)
             each = (products[:, :, None] * self.weights).sum(1)
+            if steering.shape[1] < len(FINE):  # Torch keeps to its threads, but is slow to start.
+                return np.asarray(abs(each @ steering).sum(1))
             sums = torch.from_numpy(each) @ torch.from_numpy(steering)
             return np.asarray(abs(sums.numpy()).sum(1))
 

@@ -42,7 +42,7 @@ def keys_of(pieces: np.ndarray, places: np.ndarray) -> np.ndarray:
 
 def lags_between(keys: np.ndarray, earlier: np.ndarray | np.int64) -> np.ndarray:
     """How far apart two keys lie, or 0 if their samples differ."""
-    return np.where((keys ^ earlier) >> _PLACE_BITS == 0, keys - earlier, 0)
+    return np.asarray((keys - earlier) * ((keys ^ earlier) >> _PLACE_BITS == 0))
 
 
 def is_noiseless(samples: np.ndarray, fft_size: int, integers: bool) -> bool:

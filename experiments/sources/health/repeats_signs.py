@@ -45,17 +45,17 @@ class Signs:
         places = np.concatenate(parts[:1] if frames_only else parts)
         if high <= block.low:
             return None
-        places = places.clip(block.low, high)
+        places = np.minimum(np.maximum(places, block.low), high)
         pieces = pieces_at(block.host, places - block.low)
         keys = keys_of(pieces, places)
         varied = ((pieces[..., 0] != pieces[..., 1]) & (pieces[..., 2] != pieces[..., 3])).any(0)
         self._pending = keys[:lasting][varied[:lasting]], places[:lasting][varied[:lasting]]
         every = np.sort(np.concatenate([self._keys, keys[varied]]))
         lags = lags_between(every[1:], every[:-1])
-        twins = (lags % loop if loop else lags) >= LEAST
-        if not twins.any():
+        twins = (lags >= LEAST).nonzero()[0]
+        if not len(twins := twins[lags[twins] % loop >= LEAST] if loop else twins):
             return None
-        own = places[np.isin(keys, [every[1:][twins], every[:-1][twins]])]
+        own = places[np.isin(keys, [every[twins + 1], every[twins]])]
         return int(own[0]) if len(own) else None
 
     def _suspects(
@@ -67,7 +67,7 @@ class Signs:
         if block.slots is None:  # Wi-Fi keeps no rhythm, and its decoding dwarfs these keys.
             return [(block.low, high)]
         starts = np.concatenate([self._starts, own])
-        steps, spans = np.diff(starts), [(int(own[-1]), int(own[-1]) + 2 * length)]
+        steps, spans = starts[1:] - starts[:-1], [(int(own[-1]), int(own[-1]) + 2 * length)]
         usual = max(int(np.sort(steps)[len(steps) // 3]), 1) if len(steps) > 3 else 1 << 60
         odd = np.flatnonzero((steps + _JITTER) % usual > 2 * _JITTER)
         if len(odd) > _SUSPECTS:

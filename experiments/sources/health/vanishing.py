@@ -20,16 +20,17 @@ _LONGEST = 1 << 19  # Samples of a pause that are read.
 class Vanishing(Check):
     def __init__(self, phy: Phy) -> None:
         super().__init__(phy)
-        self._last: list[int] = []  # The starts of the latest slots.
+        self._last = np.zeros(0, np.int64)  # The starts of the latest slots.
         self._judged, self._idle, self._skipped = -1, 0, 0
 
     def add(self, block: Block) -> Iterator[Finding]:
-        found = np.setdiff1d(block.starts, [*block.failed]) if block.failed else block.starts
-        starts = np.array([*self._last, *found, block.done])
-        self._last, pauses = starts[-9:-1].tolist(), np.diff(starts)
+        found = np.setdiff1d(block.starts, [*block.failed]) if block.failed else block.start_array
+        starts = np.concatenate([self._last, found, [block.done]])
+        self._last, pauses = starts[-9:-1], starts[1:] - starts[:-1]
         if len(pauses) < 4:
             return
-        usual = int(np.median(pauses[:-1]))
+        order = np.sort(pauses[:-1])
+        usual = int(order[len(order) // 2] + order[~(len(order) // 2)]) // 2
         for place in np.flatnonzero(pauses > _SPACINGS * usual):
             if (start := int(starts[place])) <= self._judged or _SPACINGS * usual > _LONGEST:
                 continue
