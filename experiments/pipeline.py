@@ -163,3 +163,4 @@ def run(
             counter.count(outcome)
             for listener in listeners if batch.slots is not None else ():
                 listener(batch.slots, packets)  # type: ignore[arg-type]
+        del batch  # The next one takes its memory.

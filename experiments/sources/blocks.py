@@ -24,8 +24,7 @@ def read_blocks(
     """
     if device.type != "cuda":
         for span in spans:
-            samples = recording.read(*span)
-            yield samples.to(device), [samples]
+            yield _with_pieces(recording.read(*span), device)
         return
     recording.read(0, 1)  # A MATLAB file is loaded on its first read, which must come alone.
     reader = _Reader(recording, device)
@@ -38,6 +37,10 @@ def read_blocks(
             yield block
     finally:
         reader.close()
+
+
+def _with_pieces(samples: Tensor, device: torch.device) -> tuple[Tensor, list[Tensor]]:
+    return samples.to(device), [samples]
 
 
 class _Reader:

@@ -75,6 +75,7 @@ class Capture:
                     slots = without_cut_antennas(slots, self.signal, self.layout)
                 if len(slots.start):
                     yield replace(slots, start=self.signal.in_file(slots.start))
+                del block, found, slots
 
     def check_coded(self) -> None:
         if not self.phy.coded:

@@ -1,5 +1,6 @@
 """The slots of a recording, found block by block in flat memory."""
 
+import os
 from bisect import bisect_left
 from collections.abc import Callable, Generator
 from contextlib import closing
@@ -59,7 +60,9 @@ def scan_blocks(
         batch: the length of a block, in slots. By default it suits the device.
     """
     device = device or torch.device("cpu")
-    step = max(samples_at_once(device, _VALUES_AT_ONCE) // watch.signal.channels, 4 * layout.length)
+    step = max(
+        samples_at_once(device, _values_at_once()) // watch.signal.channels, 4 * layout.length
+    )
     # Two blocks may place a slot on their border a little differently, so both look past it.
     doubt, lead = layout.fft_size, layout.training_length + 2 * layout.fft_size
     pace = Pace(
@@ -94,6 +97,13 @@ def scan_blocks(
                 yield block, slots
             if progress is not None:
                 progress(block.done, block.signal.samples)
+            del block, slots
+
+
+def _values_at_once() -> int:
+    """Twice as many if glibc was told to reuse large arrays, as it is by the command."""
+    limit = os.environ.get("MALLOC_MMAP_THRESHOLD_", "")
+    return _VALUES_AT_ONCE * (2 if limit.isdecimal() and int(limit) >= 128 << 20 else 1)
 
 
 def scan_notes(recording: Recording, cut: int) -> list[str]:

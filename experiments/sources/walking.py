@@ -67,7 +67,11 @@ def walk(
                     begin = block.done
                     if intake:
                         intake.tell(block)
+                    if block.slots is not None:  # The receiver needs no samples, but their memory.
+                        block = replace(block, samples=samples.new_empty(0), host=HostSamples([]))
+                    del samples, pieces
                     yield block, found
+                    del block, found  # So do its callers: only one block is in memory at a time.
                 else:
                     if not arrived:
                         watch.end()

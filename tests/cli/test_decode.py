@@ -73,7 +73,7 @@ def test_all_kinds_of_file_give_the_same_packets(
 
 @pytest.mark.parametrize("shift", range(-2, 3))
 def test_slots_on_read_boundaries_decode_once(shift, ncma, samples, hashes, tmp_path, monkeypatch):
-    monkeypatch.setattr(scanning, "_VALUES_AT_ONCE", 2 * (4 * PERIOD + 1))
+    monkeypatch.setattr(scanning, "_values_at_once", lambda: 2 * (4 * PERIOD + 1))
     samples[162 + 64 * shift if shift <= 0 else 160 - 3 * shift :].tofile(tmp_path / "a")
     assert listed(ncma("decode", tmp_path / "a", *RAW, "--json")) == hashes
 

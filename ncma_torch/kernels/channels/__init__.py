@@ -1,4 +1,4 @@
-"""Takes interleaved channels apart. It serves files on the host, so it is no operator of torch's."""
+"""Takes interleaved channels apart. It serves files, so it is no operator of torch's."""
 
 import numpy as np
 
