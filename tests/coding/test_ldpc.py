@@ -204,7 +204,13 @@ def test_odd_llrs_and_batches(backend, generator):
     sure = 1 - 2.0 * CODE.encode(bits)
     some = torch.rand(llr.shape, generator=generator) < 0.05
     huge = [torch.where(some, sure * size, llr) for size in (1e9, torch.inf)]
-    typed = [llr.half(), llr.bfloat16(), llr.double(), (sure * torch.inf).half()]
+    typed = [
+        llr.half(),
+        llr.bfloat16(),
+        llr.double(),
+        llr.double() * 1e-60,
+        (sure * torch.inf).half(),
+    ]
     for each in llr * 1e-20, llr * 1e20, sure * torch.inf, llr.T.contiguous().T, *huge, *typed:
         assert torch.equal(CODE.decode(each), bits)
         extrinsic = CODE.extrinsic(each)

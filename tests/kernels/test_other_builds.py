@@ -18,6 +18,8 @@ import pytest
 import torch
 
 import ncma_torch as nt
+from ncma_torch.coding.ldpc_code import _plain_places
+from ncma_torch.coding.ldpc_places import placed_extrinsic
 from ncma_torch.coding.packets import decode_packets
 from ncma_torch.kernels import native
 from ncma_torch.kernels.channels import split_channels
@@ -126,6 +128,10 @@ def workload(generator):
         code = nt.LdpcCode(rate=rate)
         llr = 4 - 8.0 * code.encode(bits) + 2 * torch.randn(3, code.length(k), generator=generator)
         assert torch.equal(code.decode(llr), bits)
+        noisy = llr.flip(1)[:1]  # It cannot decode, so it is retried.
+        code.posterior(noisy)
+        places, wanted = _plain_places(code, len(noisy.T), noisy.device), torch.ones(1, 1) > 0
+        placed_extrinsic(code, k, noisy, places, wanted)
     settle(*books(5, 3), 0b010, False, False)
     for name, antennas, symbols in ("bpsk", 1, 1), ("sr-ncma", 2, 53), ("16qam,qpsk", 3, 17):
         scheme = nt.Scheme.named(name)

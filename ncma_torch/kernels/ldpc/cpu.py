@@ -41,9 +41,7 @@ def _placed(
     *rules: float,
 ) -> Tensor:
     native.needs(16 * scale in range(17))
-    arrays, graph = (
-        native.packed(llr, places.unflatten(1, (-1, z)), wanted),
-        np.array(shifts, np.int64),
-    )
+    arrays = native.packed(llr, places.unflatten(1, (-1, z)), wanted)
+    graph = np.array(shifts, np.int64)
     native.call(kernel, 2 * len(llr) * places.numel(), *arrays, k, graph, scale, *rules, result)
     return result
