@@ -55,7 +55,10 @@ static void move_channels(const NetworkJob *job, const float *array, int64_t cha
                           Floats *values, int64_t pitch, int write) {
     const int64_t width = channels * job->length, left = job->queue.items - first;
     const Rows rows = {(float *)array + first * width, width, left < LANES ? left : LANES};
-    EACH(c, channels) (write ? write_lanes : read_lanes)(rows, c * job->length, job->length, values + c * pitch);
+    EACH(c, channels) {
+        if (write) write_lanes(rows, c * job->length, job->length, values + c * pitch);
+        else read_lanes(rows, c * job->length, job->length, values + c * pitch);
+    }
 }
 
 /* `values` has each layer's input in turn. For a gradient, `slopes` takes those of the curves
