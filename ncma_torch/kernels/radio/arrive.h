@@ -74,7 +74,8 @@ static void radiate(const ArriveJob *job, const Arrival *a, int64_t row) {
     memset(re, 0, (size_t)lead * 4), memset(re + lead + length, 0, (size_t)(count - length) * 4);
     memset(im + lead + length, 0, (size_t)(count - length - lead) * 4);
     EACH_VECTOR(length, {
-        const Phasors turn = rotation(cycles[i / LANES]), v = times(scaled(x[i / LANES], scale), turn);
+        const Phasors turn = rotation(cycles[i / LANES]);
+        const Phasors v = times(scaled(x[i / LANES], scale), turn);
         store_complex(carrier + 2 * i, times(turn, gain), n);
         store_floats(re + lead + i, v.re, n), store_floats(im + lead + i, v.im, n);
     });
@@ -123,8 +124,9 @@ static const Phasors *response_of(const ArriveJob *job, const Arrival *a, float 
         EACH(k, knots) {
             Phasors real = {0}, imaginary = {0};
             EACH(tap, taps) {
-                real = plus(real, scaled(paths[k * taps + tap], splat(channel[2 * tap])));
-                imaginary = plus(imaginary, scaled(paths[k * taps + tap], splat(channel[2 * tap + 1])));
+                const Phasors path = paths[k * taps + tap], gain = splat_pair(channel + 2 * tap);
+                real = plus(real, scaled(path, gain.re));
+                imaginary = plus(imaginary, scaled(path, gain.im));
             }
             h[k] = (Phasors){real.re - imaginary.im, real.im + imaginary.re};
         }
@@ -135,7 +137,8 @@ static const Phasors *response_of(const ArriveJob *job, const Arrival *a, float 
     }
     if (!job->across) return h;
     EACH(band, knots / job->points)
-        transform(job->across, job->band, job->points, h + band * job->points, a->other + band * job->band);
+        transform(job->across, job->band, job->points, h + band * job->points,
+                  a->other + band * job->band);
     return a->other;
 }
 
@@ -144,8 +147,8 @@ static void superpose(const ArriveJob *job, const Arrival *a, int64_t row) {
     const int64_t size = a->size;
     Phasors *restrict sum = a->work;
     EACH(user, job->users) {
-        const Phasors *h = response_of(job, a, job->channel + 2 * (row * job->users + user) * job->width);
-        const Phasors *sent = a->sent + user * size;
+        float *channel = job->channel + 2 * (row * job->users + user) * job->width;
+        const Phasors *h = response_of(job, a, channel), *sent = a->sent + user * size;
         EACH(k, size) sum[k] = user ? plus(sum[k], times(h[k], sent[k])) : times(h[k], sent[k]);
     }
 }

@@ -25,21 +25,26 @@ static void unit_roots(float *roots, int64_t size) {
 static Fourier plan_fourier(Queue *queue, int64_t size) {
     Fourier plan = {size, size & -size};
     const int64_t odd = size / plan.even;
-    if (!(plan.spare = scratch(queue, (size_t)odd * sizeof(Phasors) + (size_t)size * 24))) return plan;
+    plan.spare = scratch(queue, (size_t)odd * sizeof(Phasors) + (size_t)size * 24);
+    if (!plan.spare) return plan;
     plan.place = (int64_t *)(plan.spare + odd);
     plan.roots = (float *)(plan.place + size), plan.even_roots = plan.roots + 2 * size;
     unit_roots(plan.roots, size), unit_roots(plan.even_roots, plan.even);
     EACH(k, odd) {
         int64_t first = 0, rest = k;
-        for (int64_t length = size, radix; length > plan.even; rest /= radix)
-            radix = least_factor(length / plan.even), length /= radix, first += rest % radix * length;
+        for (int64_t length = size, radix; length > plan.even; rest /= radix) {
+            radix = least_factor(length / plan.even);
+            length /= radix, first += rest % radix * length;
+        }
         EACH(i, plan.even) plan.place[k + odd * i] = first + reversed(i, plan.even);
     }
     return plan;
 }
 
-/* Splits each transform of `length` into `radix` shorter ones. `pairs` has room for `radix`. */
-INLINE void odd_pass(const Fourier *plan, Phasors *x, int64_t length, int64_t radix, Phasors *pairs) {
+/* Splits each transform of `length` into `radix` shorter ones, with up to four pairs of outputs
+ * `together`. `pairs` has room for `radix`. */
+INLINE void odd_pass(const Fourier *plan, Phasors *x, int64_t length, int64_t radix, int together,
+                     Phasors *pairs) {
     const int64_t q = length / radix, half = radix / 2, size = plan->size;
     const int64_t step = 2 * (size / length), turn = 2 * (size / radix);
     const float *roots = plan->roots;
@@ -53,15 +58,23 @@ INLINE void odd_pass(const Fourier *plan, Phasors *x, int64_t length, int64_t ra
                 pairs[half + i] = minus(v[i * q], v[(radix - i) * q]);
             }
             v[0] = total;
-            for (int64_t k = 1; k <= half; k++) {
-                Phasors a = first, b = {0};
-                for (int64_t i = 1, at = k; i <= half; i++, at += at + k < radix ? k : k - radix) {
-                    a = plus(a, scaled(pairs[i], splat(roots[at * turn])));
-                    b = plus(b, scaled(pairs[half + i], splat(roots[at * turn + 1])));
+            for (int64_t from = 1; from <= half; from += together) {
+                Phasors a[4] = {first, first, first, first}, b[4] = {0};
+                int64_t at[4] = {0};
+                for (int64_t i = 1; i <= half; i++)
+                    UNROLL for (int n = 0; n < together; n++) {
+                        at[n] += at[n] + from + n < radix ? from + n : from + n - radix;
+                        a[n] = plus(a[n], scaled(pairs[i], splat(roots[at[n] * turn])));
+                        b[n] = plus(b[n], scaled(pairs[half + i], splat(roots[at[n] * turn + 1])));
+                    }
+                UNROLL for (int n = 0; n < together; n++) {
+                    const int64_t k = from + n;
+                    if (k > half) break;
+                    const Phasors turned = {-b[n].im, b[n].re};
+                    v[k * q] = times(plus(a[n], turned), splat_pair(roots + j * k * step));
+                    v[(radix - k) * q] =
+                        times(minus(a[n], turned), splat_pair(roots + j * (radix - k) * step));
                 }
-                const Phasors low = {a.re - b.im, a.im + b.re}, high = {a.re + b.im, a.im - b.re};
-                v[k * q] = times(low, splat_pair(roots + j * k * step));
-                v[(radix - k) * q] = times(high, splat_pair(roots + j * (radix - k) * step));
             }
         }
 }
@@ -70,9 +83,9 @@ static void fourier(const Fourier *plan, Phasors *x) {
     for (int64_t length = plan->size, radix; length > plan->even; length /= radix) {
         Phasors pairs[5];
         radix = least_factor(length / plan->even);
-        if (radix == 3) odd_pass(plan, x, length, 3, pairs);
-        else if (radix == 5) odd_pass(plan, x, length, 5, pairs);
-        else odd_pass(plan, x, length, radix, plan->spare);
+        if (radix == 3) odd_pass(plan, x, length, 3, 1, pairs);
+        else if (radix == 5) odd_pass(plan, x, length, 5, 2, pairs);
+        else odd_pass(plan, x, length, radix, 4, plan->spare);
     }
     for (int64_t i = 0; i < plan->size; i += plan->even) fft(x + i, plan->even, plan->even_roots);
 }

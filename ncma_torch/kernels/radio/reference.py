@@ -1,4 +1,4 @@
-"""The waveform link's passes over its signals, in plain torch."""
+"""The waveform link's noise, and the single steps of its ``stages``, in plain torch."""
 
 import math
 

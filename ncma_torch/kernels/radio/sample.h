@@ -29,7 +29,8 @@ static void sample_worker(void *argument) {
     while (claim(&job->queue, 1, &row)) {
         const float *noise = job->noise + 2 * row * count;
         const Phasors dc = splat_pair(job->dc + 2 * row);
-        read_lanes((Rows){job->spectrum + 2 * row * count, 2 * size, LANES}, 0, 2 * size, (Floats *)x);
+        const Rows spectrum = {job->spectrum + 2 * row * count, 2 * size, LANES};
+        read_lanes(spectrum, 0, 2 * size, (Floats *)x);
         to_samples(&plan, x);
         Floats energy = {0};
         EACH(k, size) {

@@ -143,8 +143,8 @@ def sample(
         samples = convert(samples, energy(samples[..., before : before + length]) / length, bits)
     if start is None:
         return samples.roll(kept - length - before, -1)[..., :kept].contiguous()
-    slots = torch.arange(len(samples), device=samples.device)
-    return samples.unfold(-1, kept, 1)[slots, :, before - start].contiguous()
+    places = (before - start)[:, None, None] + torch.arange(kept, device=samples.device)
+    return samples.gather(-1, places.expand(-1, samples.shape[1], -1))
 
 
 def convert(samples: Tensor, level: Tensor, bits: float) -> Tensor:

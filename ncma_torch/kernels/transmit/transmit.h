@@ -15,8 +15,8 @@ static void build_frames_worker(void *argument) {
         memset(values + data, 0, (size_t)pilots * sizeof *values);
         EACH(lane, count) {
             const float *tones = job->tones + 2 * ((first + lane) % (job->users * symbols)) * pilots;
-            EACH(k, pilots)
-                values[data + k].re[lane] = tones[2 * k], values[data + k].im[lane] = tones[2 * k + 1];
+            Phasors *own = values + data;
+            EACH(k, pilots) own[k].re[lane] = tones[2 * k], own[k].im[lane] = tones[2 * k + 1];
         }
         memset(grid, 0, (size_t)size * sizeof *grid);
         EACH(k, data + pilots) grid[job->bins[k]] = exchanged(scaled(values[k], scale));
@@ -27,7 +27,8 @@ static void build_frames_worker(void *argument) {
             const int64_t frame = (first + lane) / symbols, symbol = (first + lane) % symbols;
             const float *body = (float *)grid + 2 * lane * size;
             float *out = job->out + 2 * frame * length;
-            if (!symbol) memcpy(out, job->training + 2 * (frame % job->users) * head, (size_t)head * 8);
+            const float *training = job->training + 2 * (frame % job->users) * head;
+            if (!symbol) memcpy(out, training, (size_t)head * 8);
             out += 2 * (head + symbol * (prefix + size));
             memcpy(out, body + 2 * (size - prefix), (size_t)prefix * 8);
             memcpy(out + 2 * prefix, body, (size_t)size * 8);
