@@ -26,6 +26,7 @@ from ncma_torch.kernels.channels import split_channels
 from ncma_torch.kernels.digest import sha256
 from ncma_torch.kernels.settle import settle
 from ncma_torch.modulation.feedback import mean_symbols
+from ncma_torch.ofdm.refinement import estimate_again
 from support.gpu_cases.settle import books
 from support.signals import noise, payloads
 
@@ -179,7 +180,20 @@ def workload(generator):
             model(found.observation[:1], scheme)
 
 
+def moving_workload(generator):
+    scheme = nt.Scheme.named("bpsk,bpsk")
+    for antennas, grid in (1, {}), (3, {"fft_size": 128, "prefix": 32, "carriers": 69}):
+        layout = nt.air_layout(16, **grid)
+        sent = nt.transmit(payloads(scheme, 3, generator, 12), scheme, layout=layout)
+        link = {"channel": "multipath,doppler_hz=900", "antennas": antennas, "layout": layout}
+        air = nt.waveform_link(sent, 20, generator=generator, **link)
+        seen = nt.find_slots(air.samples, layout, 2).observation
+        soft = noise(3, 2, *seen.y.shape[1:3], generator=generator) / 9
+        estimate_again(seen, soft, 1 - soft.abs().square())
+
+
 def radio_workload(generator):
+    moving_workload(generator)
     sent = noise(3, 2, 301, generator=generator)
     moving = "tdl-c,delay_spread_ns=300,doppler_hz=900"
     for channel in "multipath", "rayleigh", moving:

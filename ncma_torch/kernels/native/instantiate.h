@@ -6,6 +6,7 @@
 #include "phasors.h"
 #include "frames.h"
 #include "cells.h"
+#include "wander.h"
 
 #include "../bcjr/bcjr.h"
 #include "../ldpc/ldpc.h"
@@ -34,6 +35,7 @@
 #include "../verify/verify.h"
 #include "../estimate/estimate.h"
 #include "../motion/motion.h"
+#include "../wiener/wiener.h"
 #include "../radio/radio.h"
 #include "../transmit/transmit.h"
 #include "../encode/encode.h"

@@ -142,6 +142,7 @@ typedef struct {
 #include "ldpc_job.h"
 #include "noise_jobs.h"
 #include "radio_jobs.h"
+#include "wiener_job.h"
 #include "round_jobs.h"
 
 typedef void (*Worker)(void *job);
@@ -159,6 +160,7 @@ typedef void (*Worker)(void *job);
     X(compress, compress) X(whiten, whiten) X(equalise, equalise) X(distortion, distortion)     \
     X(look, look)                                                                               \
     X(detect, detect) X(verify, verify) X(estimate, estimate) X(motion, motion)                 \
+    X(follow, follow)                                                                           \
     X(gaussian, gaussian) X(arrive, arrive) X(sample, sample) X(map_bits, map_bits)             \
     X(build_frames, build_frames) X(encode, encode)
 

@@ -21,7 +21,7 @@ from typing import Any
 from torch import Tensor
 
 from ncma_torch.kernels.registration import like, register
-from ncma_torch.kernels.wiener import gpu, reference
+from ncma_torch.kernels.wiener import cpu, gpu, reference
 
 _GIVEN = (
     "Tensor channel, Tensor phase, Tensor frequency, Tensor drift, Tensor noise, Tensor doppler, "
@@ -42,7 +42,7 @@ def _pilots_shapes(*arguments: Any) -> tuple[Tensor, ...]:
 follow = register(
     f"follow(Tensor matched, Tensor energy, {_GIVEN}) -> ({', '.join(['Tensor'] * 6)})",
     reference.follow,
-    None,
+    cpu.follow,
     gpu.follow,
     shapes=_shapes,
     differentiable=True,
@@ -51,7 +51,7 @@ follow_pilots = register(
     "follow_pilots(Tensor training, Tensor tones, Tensor known, Tensor columns, int length, "
     f"{_GIVEN}) -> ({', '.join(['Tensor'] * 8)})",
     reference.follow_pilots,
-    None,
+    cpu.follow_pilots,
     gpu.follow_pilots,
     shapes=_pilots_shapes,
     differentiable=True,

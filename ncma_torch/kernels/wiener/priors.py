@@ -15,7 +15,9 @@ from ncma_torch.kernels.wiener.tables import REACH, Delays
 
 SHARPENING = 1.8  # A power of the periodogram, which lowers its side lobes.
 ALIKE = 8  # A power of two profiles' overlap, which is the weight of one in the other.
-CAUTION = 0.5  # Steps towards a higher Doppler spread, since one that is too low costs more.
+# Steps towards a higher Doppler spread, since one that is too low costs more. With a whole half,
+# rounding errors would decide wherever one spread is certain.
+CAUTION = 0.499
 BEYOND = 3.0  # Nats for each step beyond those whose likelihood is known.
 
 
