@@ -67,6 +67,9 @@ class GainSteps(Check):
         """``[frames, 2]``: where those that may have suffered begin and end in the block."""
         if block.slots is None:
             ends = np.array([[*block.failed], [*block.failed.values()]], int)
+            # If another begins well inside a frame, its header or that other one is at fault.
+            inside = block.start_array.searchsorted([ends[0] + 1, ends[1] - _NEAR])
+            ends = ends[:, inside[1] <= inside[0]]
         else:
             ends = np.array([block.start_array, block.start_array + self.phy.length])
         ends = np.minimum(np.maximum(ends - block.low, 0), block.samples.shape[1])

@@ -13,6 +13,7 @@ from ncma_torch.receivers.wifi.standard import LONG_TRAINING_AT
 
 _DEAF, _POOR = 0.7, 4.0  # SNRs that rails stay under if they are swapped, or out of step.
 _BEHIND = 0.12  # Of the best antenna's SNR.
+_CUT = 0.25  # Of the mean amplitude of all training.
 _CALM = 1.6  # By so much the noise may differ from slot to slot.
 _LOST, _ALL_POOR = -1, -2
 _POINTS = 8  # At which the power is taken, in each frame's length.
@@ -31,6 +32,8 @@ def wifi_snr(samples: Tensor, starts: np.ndarray) -> np.ndarray:
     heads = samples.numpy().take(starts[:, None] + times, 1, mode="clip").astype(np.complex128)
     heads[~np.isfinite(heads)] = 0
     turn = np.angle((heads[..., 48:144] * heads[..., 32:128].conj()).sum(-1, keepdims=True)) / 16
+    # A recorder's squelch may have cut off the short training, which then tells no offset.
+    turn *= abs(heads[..., 32:128]).mean(-1)[..., None] > _CUT * abs(heads).mean(-1)[..., None]
     symbol = heads[..., -FFT_SIZE:] * np.exp(-1j * turn * times[:FFT_SIZE])
     channel = np.fft.fft(symbol)[..., USED] * LONG_TRAINING
     smooth = abs((channel[..., 1:] * channel[..., :-1].conj()).sum(-1))
@@ -51,7 +54,11 @@ class Suspects:
     def of(self, block: Block, length: int) -> Iterator[tuple[int, int]]:
         """Each place to look at, and where its stretch ends. Asking for more means a vain look."""
         starts, snr = block.start_array, _antenna_snr(block)
-        lost, level = self._lost(block, starts, length)
+        stops = starts + length
+        if block.failed:  # The header of one that is heard well tells its length.
+            told = [block.failed.get(start, 0) for start in block.starts] * (snr.max(0) > _POOR)
+            stops = np.maximum.accumulate(np.maximum(stops, told))
+        lost, level = self._lost(block, starts, stops, length)
         # Each kind has the places that show it and those that do not. Antennas are kinds from 0 up.
         symptoms = {_LOST: (lost, starts)} if len(lost) or not len(starts) else {}
         if len(starts) and snr.min() < _POOR:
@@ -74,7 +81,7 @@ class Suspects:
             unfinished[kind] = int(counts[-1]) * (stretch[-1] == len(good))
             due = (counts & (counts - 1) == 0) & (counts >= self._least(kind))
             looks += [(*look, kind) for look in np.stack([bad, ends, counts], 1)[due].tolist()]
-        self._next = max([self._covered, *starts[-1:] + length]), level, unfinished
+        self._next = max([self._covered, *stops[-1:]]), level, unfinished
         resume, tried = dict.fromkeys(symptoms, (0, 0)), None
         for place, end, count, kind in sorted(looks):
             if count < self._least(kind) or (end == resume[kind][0] and count < resume[kind][1]):
@@ -106,12 +113,12 @@ class Suspects:
     def _least(self, kind: int) -> int:
         return 1 << max(2 * self._misled[kind] - 2, 0)
 
-    def _lost(self, block: Block, starts: np.ndarray, length: int) -> tuple[np.ndarray, float]:
+    def _lost(
+        self, block: Block, starts: np.ndarray, stops: np.ndarray, length: int
+    ) -> tuple[np.ndarray, float]:
         """A place in each frame's length that is loud and holds no frame, and the frames' power."""
         last = min(block.done, block.signal.samples - length)
-        begins, ends = np.concatenate([[self._covered], starts + length, starts, [last]]).reshape(
-            2, -1
-        )
+        begins, ends = np.concatenate([[self._covered], stops, starts, [last]]).reshape(2, -1)
         wide, step = ends - begins > 0.7 * length, max(length // _POINTS, 1)
         count = (block.samples.shape[1] + block.low - block.first) // step // _POINTS * _POINTS
         # A frame that begins just before the block's end must be told now, by its first samples.

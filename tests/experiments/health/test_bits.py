@@ -32,6 +32,17 @@ def test_a_missing_sign(sent, bits, first, batch):
     assert len(got.notes) == 1 and f"{bits} bits without their sign" in got.text
 
 
+@pytest.mark.parametrize("rows", [slice(None), slice(2, 3)])
+def test_a_missing_sign_on_four_antennas(rows):
+    sent = clean(20, antennas=4)
+    data = integers(sent.samples, 300).reshape(-1, 4, 2)
+    data[21_000:, rows] &= 0xFFF
+    got = heard_as_int16(data, channels=4)
+    assert got.packets == sent.packets and abs(got.sample - 21_000) < 20
+    (note,) = got.notes
+    assert "12 bits without their sign" in note and ("on antenna 2" in note) == bool(rows.start)
+
+
 def test_a_missing_sign_under_resampling(sent):
     data = integers(resample_poly(sent.samples, 2, 1, axis=1), 300)
     data[4 * 50_000 :] &= 0xFFF

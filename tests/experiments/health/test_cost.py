@@ -27,6 +27,15 @@ def test_fades_get_no_costly_look(monkeypatch):
     assert heard(recording.samples).packets == recording.packets and not looks
 
 
+def test_nor_does_a_burst_in_one_slot(monkeypatch):
+    recording, looks = clean(20), []
+    x, first = recording.samples.copy(), recording.starts[9]
+    burst = np.random.default_rng(0).normal(0, x.real.std(), (2, 2 * 2560)).astype(np.float32)
+    x[:, first : first + 2560] += 0.8 * burst.view(np.complex64)
+    monkeypatch.setattr(Rails, "_look", lambda self, *_: looks.append(self))
+    assert not heard(x).notes and not looks
+
+
 def test_clipped_integers_are_not_taken_for_lost_bytes():
     loud = values(clean().samples)
     loud = (loud * (40_000 / loud.std())).clip(-32767, 32767).astype(np.int16)

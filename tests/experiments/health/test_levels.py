@@ -56,6 +56,16 @@ def test_a_gain_step_in_each_slot_is_levelled(db, at):
     assert abs(got.sample - sent.starts[0] - at) < 8
 
 
+def test_a_swap_under_gain_steps():
+    sent = damage.clean(20)
+    x, first = stepped(sent, -20), sent.starts[8] - 100
+    x[:, first:] = x[:, first:].imag + 1j * x[:, first:].real
+    got = damage.heard(x)
+    steps, swap = got.notes
+    assert got.packets == sent.packets and "falls by about 20 dB inside 20 " in steps
+    assert "swapped" in swap and abs(damage.Heard(got.packets, [swap]).sample - first) < 2560
+
+
 def test_steps_in_some_slots_of_one_late_antenna():
     sent = damage.clean()
     x = stepped(sent, -20, frames=slice(7, None, 9), rows=1)

@@ -34,6 +34,12 @@ def test_a_swap_and_its_end(sent, change, rows, batch):
     assert got.notes[0].startswith("Antenna 1") == (rows == 1)
 
 
+@pytest.mark.parametrize("rows", [slice(None), 1])
+def test_a_swap_of_one_slot_is_no_burst(sent, rows):
+    got = heard(changed(sent.samples, swapped, *(sent.starts[[7, 8]] - 100), rows))
+    assert got.packets == sent.packets and "swapped" in got.text
+
+
 def test_a_swap_within_a_slot_costs_only_that_slot(sent):
     got = heard(changed(sent.samples, swapped, first := sent.starts[9] + 900))
     assert (sent.packets - got.packets).total() <= 4 and abs(got.sample - first) < SLOT
