@@ -164,6 +164,8 @@ def workload(generator):
         receiver = nt.IterativeReceiver(scheme, packet_bytes=size + 4)
         packets = receiver(found.observation)
         assert torch.equal(packets.payload, payload)
+        soft = mean_symbols(8 - 16.0 * nt.encode_streams(payload, scheme), scheme)
+        estimate_again(found.observation, *soft)
         faint = nt.ideal_link(payload, scheme, -3, generator=generator)
         words = scheme.codewords()
         llr = (64 * nt.JointDemapper()(faint, scheme)).round()  # Sums are exact on every build.

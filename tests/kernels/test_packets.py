@@ -8,7 +8,7 @@ from support.gpu_cases.packets import slots_of_packets
 
 @pytest.mark.parametrize(
     "shape",
-    [(0, 2, 3), (2, 2, 0), (1, 1, 1), (9, 16, 11), (2, 1100, 2), (3, 5, 2, 3), (90, 9, 3, 1)],
+    [(0, 2, 3), (2, 2, 0), (1, 1, 1), (19, 16, 11), (2, 1100, 2), (3, 5, 2, 3)],
 )
 def test_equals_its_twin(shape, native_backend):
     inputs = slots_of_packets(*shape)

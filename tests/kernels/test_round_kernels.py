@@ -1,13 +1,16 @@
 """The native kernels of bridging and of the iterative receiver's rounds, against their twins."""
 
 import itertools
+from unittest import mock
 
 import pytest
 import torch
 
-from ncma_torch.kernels import bridge, means, settle
+from ncma_torch.kernels import bridge, means, native, refine, settle
 from support.gpu_cases.bridge import all_equations, attempts
+from support.gpu_cases.estimate import KINDS
 from support.gpu_cases.means import beliefs
+from support.gpu_cases.refine import TWINS, arguments
 from support.gpu_cases.settle import books
 
 WIDE = [1 << stream for stream in range(1, 34)] + [1 | 1 << 33, 7 << 30]
@@ -48,3 +51,13 @@ def test_mean_symbols(native_backend, user_streams):
     for given in llr, llr[::2, :, :2].mT, llr[:0]:
         found, right = (module.mean_symbols(given, *others) for module in (means, means.reference))
         torch.testing.assert_close(found, right, rtol=1e-4, atol=1e-5)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_still_scores(native_backend, kind):
+    given = arguments(kind, **KINDS[kind])["still_scores"]
+    with mock.patch.object(native, "call", wraps=native.call) as spy:
+        found = refine.still_scores(*given)
+    assert spy.called
+    for ours, right in zip(found, TWINS["still_scores"](*given), strict=True):
+        assert ours.shape == right.shape and (ours - right).norm() < 1e-4 * right.norm()

@@ -48,7 +48,8 @@ static void solve_slot(const Solving *job, int64_t slot, int64_t item, Combinati
     }
 }
 
-static void bridge_slot(const BridgeJob *job, int64_t slot, uint64_t singles, const Echelon *found) {
+static void bridge_slot(const BridgeJob *job, int64_t slot, uint64_t singles,
+                        const Echelon *found) {
     const Solving *solving = &job->solving;
     const int64_t bytes = solving->bytes, equations = solving->equations;
     const uint8_t *attempt = solving->payload + slot * equations * bytes;

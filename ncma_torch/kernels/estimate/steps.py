@@ -1,4 +1,4 @@
-"""Steps of the estimate that other callers share: operators on a GPU, and plain torch elsewhere."""
+"""Steps of the estimate that other callers share: operators where they have a kernel."""
 
 import functools
 from typing import Any
@@ -18,9 +18,13 @@ TABLES = "Tensor[] cells, Tensor[] filters"
 
 
 def step(
-    schema: str, twin: Function, launcher: Function, gradient: Function | None = None
+    schema: str,
+    twin: Function,
+    launcher: Function,
+    gradient: Function | None = None,
+    cpu: Function | None = None,
 ) -> Function:
-    """A function like ``twin``, which is an operator on a GPU.
+    """A function like ``twin``, which is an operator on a GPU, and on a CPU if it has ``cpu``.
 
     Elsewhere autograd records the twin itself, which spares a backward pass its repetition.
 
@@ -29,9 +33,11 @@ def step(
             ``Cells`` and a ``Filters`` there.
         gradient: launch code that takes the result's gradient and the arguments, and returns the
             gradients of all tensors. Without it the twin runs when a derivative is needed.
+        cpu: a native back end, for calls that need no derivative.
     """
     plain = as_kernel(twin)
-    operator = register(schema, plain, None, _guarded(launcher, plain), differentiable=not gradient)
+    back_ends = as_kernel(cpu) if cpu else None, _guarded(launcher, plain)
+    operator = register(schema, plain, *back_ends, differentiable=not gradient)
     if gradient:
         name, _, arguments = schema.partition(" -> ")[0].partition("(")
         inputs, pulled = arguments.count("Tensor "), as_kernel(gradient_of(twin))
@@ -42,11 +48,14 @@ def step(
             _guarded(gradient, pulled),
             shapes=lambda grad, *given: like(*given[:inputs]),
         )
-        differentiate_natively(operator, backward, plain, inputs)
+        differentiate_natively(operator, backward, plain, inputs, on_cpu=cpu is None)
 
     @functools.wraps(twin)
     def run(*arguments: Any) -> Any:
-        return (operator if arguments[0].is_cuda else twin)(*arguments)
+        served = arguments[0].is_cuda or (cpu and arguments[0].is_cpu)
+        return (operator if served else twin)(
+            *arguments
+        )
 
     return run
 

@@ -14,7 +14,8 @@ INLINE void average_points(const float *llr, int64_t pitch, int count, int64_t b
         const Floats one = 1 / (1 + exp_floats(min_floats(splat(SUREST), belief)));
         EACH(p, INT64_C(1) << (bits - bit - 1))
             UNROLL for (int i = 0; i < 3; i++)
-                moments[p][i] = moments[2 * p][i] + one * (moments[2 * p + 1][i] - moments[2 * p][i]);
+                moments[p][i] =
+                    moments[2 * p][i] + one * (moments[2 * p + 1][i] - moments[2 * p][i]);
     }
 }
 

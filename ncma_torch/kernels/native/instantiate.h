@@ -28,6 +28,7 @@
 #include "../bridge/bridge.h"
 #include "../settle/settle.h"
 #include "../means/means.h"
+#include "../refine/still.h"
 #include "../digest/digest.h"
 #include "../channels/channels.h"
 #include "../clean/look.h"

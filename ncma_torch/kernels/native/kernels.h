@@ -151,7 +151,7 @@ typedef void (*Worker)(void *job);
 #define EACH_KERNEL(X)                                                                          \
     X(digest, digest) X(channels, channels)                                                     \
     X(viterbi, viterbi) X(packets, packets) X(list_viterbi, list) X(crc, crc) X(ldpc, ldpc)     \
-    X(bridge, bridge) X(settle, settle) X(means, means)                                         \
+    X(bridge, bridge) X(settle, settle) X(means, means) X(still_scores, still)                  \
     X(ldpc_bits, placed_ldpc) X(ldpc_extrinsic, placed_ldpc)                                    \
     X(bcjr, bcjr) X(bcjr_backward, bcjr) X(demap, demap) X(demap_backward, demap_backward)      \
     X(demap_search, demap_search)                                                               \

@@ -36,3 +36,17 @@ typedef struct {
     float *mean, *variance;      /* [slots, users, cells], the first complex */
     int64_t streams, users, cells, most_points;
 } MeansJob;
+
+/* `symbols` counts training and data. */
+typedef struct {
+    Queue queue;
+    const float *y, *tones, *training; /* complex [slots, antennas, their symbols, subcarriers] */
+    const float *mean, *variance;      /* [slots, users, data symbols, data], the first complex */
+    const float *channel, *noise;      /* complex [slots, users, antennas, used]; without users */
+    const float *phase, *drift;        /* complex [slots, users, symbols]; without symbols */
+    const float *known, *times, *subcarriers; /* These and `order` are as in `Cells`. */
+    const int64_t *order;
+    float drift_scale; /* One over the FFT size, or 0 if drift is not tracked. */
+    float *measured, *score, *information, *errors, *level;
+    int64_t users, antennas, symbols, data_symbols, used, data;
+} StillJob;

@@ -69,3 +69,35 @@ PyObject *bind_means(Call *call) {
     job.variance = BORROW(variance, OUTPUT, "f", slots, job.users, job.cells)->buf;
     return run(call, &job.queue);
 }
+
+PyObject *bind_still_scores(Call *call) {
+    StillJob job = {0};
+    const Py_buffer *y = BORROW(y, INPUT, "Zf", ANY, ANY, ANY, ANY);
+    const Py_ssize_t slots = y->shape[0], antennas = y->shape[1], rows = y->shape[2];
+    const Py_buffer *training = BORROW(training, INPUT, "Zf", slots, antennas, ANY, ANY);
+    const Py_ssize_t data = y->shape[3], used = training->shape[3];
+    const Py_ssize_t symbols = training->shape[2] + rows;
+    require(data <= used, "the data subcarriers must be among the used ones");
+    job.tones = BORROW(tones, INPUT, "Zf", slots, antennas, rows, used - data)->buf;
+    const Py_buffer *mean = BORROW(mean, INPUT, "Zf", slots, ANY, rows, data);
+    const Py_ssize_t users = mean->shape[1];
+    job.y = y->buf, job.training = training->buf, job.mean = mean->buf;
+    job.queue.items = slots, job.users = users, job.antennas = antennas, job.symbols = symbols;
+    job.data_symbols = rows, job.used = used, job.data = data;
+    job.variance = BORROW(variance, INPUT, "f", slots, users, rows, data)->buf;
+    job.channel = BORROW(channel, INPUT, "Zf", slots, users, antennas, used)->buf;
+    job.phase = BORROW(phase, INPUT, "Zf", slots, users, symbols)->buf;
+    job.drift = BORROW(drift, INPUT, "f", slots, users)->buf;
+    job.noise = BORROW(noise, INPUT, "f", slots, antennas, used)->buf;
+    job.known = BORROW(known, INPUT, "Zf", users, symbols, used)->buf;
+    job.times = BORROW(times, INPUT, "f", symbols)->buf;
+    job.subcarriers = BORROW(subcarriers, INPUT, "f", used)->buf;
+    job.order = PLACES(order, used, 0, used)->buf;
+    scalar(call, "f", &job.drift_scale);
+    job.measured = BORROW(measured, OUTPUT, "Zf", slots, users, symbols)->buf;
+    job.score = BORROW(score, OUTPUT, "Zf", slots, users, antennas, used)->buf;
+    job.information = BORROW(information, OUTPUT, "f", slots, users, antennas, used)->buf;
+    job.errors = BORROW(errors, OUTPUT, "f", slots, antennas, used)->buf;
+    job.level = BORROW(level, OUTPUT, "f", slots)->buf;
+    return run(call, &job.queue);
+}

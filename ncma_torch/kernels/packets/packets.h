@@ -2,7 +2,7 @@
 
 #define COLLECTED 256 /* LLRs at a time. */
 
-/* Single loads and stores are quicker than filling a vector's lanes, and than gather instructions. */
+/* Single loads and stores are quicker than filling lanes, and than gather instructions. */
 INLINE void collect(const float *restrict llr, const int32_t *restrict places, int64_t count,
                     float *restrict codeword) {
     for (int64_t first = 0; first < count; first += COLLECTED) {

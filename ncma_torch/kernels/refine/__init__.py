@@ -5,7 +5,7 @@
 """
 
 from ncma_torch.kernels.estimate.steps import TABLES, step
-from ncma_torch.kernels.refine import gpu, reference
+from ncma_torch.kernels.refine import gpu, reference, still_cpu
 
 _GIVEN = (
     "Tensor y, Tensor training, Tensor tones, Tensor mean, Tensor variance, Tensor channel, "
@@ -17,6 +17,7 @@ still_scores = step(
     "Tensor errors, Tensor level)",
     reference.still_scores,
     gpu.still_scores,
+    cpu=still_cpu.still_scores,
 )
 moving_scores = step(
     f"moving_scores({_GIVEN}, Tensor variation, {TABLES}) -> (Tensor matched, Tensor energy)",

@@ -130,7 +130,7 @@ static void finish_lanes(Batch *batch, Lanes *lanes) {
 static void decode_in_lanes(Batch *batch) {
     const Source *source = batch->source;
     const int64_t steps = source->steps, kept = batch->pitch < KEPT ? batch->pitch : KEPT;
-    const int64_t pitch = (((steps + TURNED) / 32 + 1) | 1) * 64; /* Odd, to spread over the cache. */
+    const int64_t pitch = ((steps / 32 + 2) | 1) * 64; /* An odd number of cache lines. */
     Quantised both[2] = {{.pitch = pitch}, {.pitch = pitch}}, *next = both;
     Lanes lanes = {.given = NULL};
     Trail *trail = &lanes.trail;
