@@ -151,7 +151,7 @@ static void placed_ldpc_worker(void *argument) {
     int32_t *plans = (int32_t *)(frame + column_vectors * SHORTS);
     s.routes = (Route *)(plans + (int64_t)job->words * 2 * pitch);
     plan_reads(job, size, pitch, plans);
-    plan_routes(&s);
+    plan_routes(&s, job->bits ? needed / code->z : code->columns);
     for (int64_t item; claim(&code->queue, 1, &item);) {
         if (!job->wanted[item]) continue;
         const int64_t slot = item / job->words * job->values;
@@ -160,6 +160,9 @@ static void placed_ldpc_worker(void *argument) {
             code->queue.status = STATUS_NAN;
             break;
         }
+        if (item + job->words < code->queue.items) /* Each word fetches a part of the next slot. */
+            for (int64_t i = item % job->words * 16; i < job->values; i += 16 * job->words)
+                __builtin_prefetch(code->llr + slot + job->values + i, 0, 2);
         const float step = fminf(1 / decode_frame(&s, frame, needed, given), LDPC_LIMIT / 32768);
         if (job->bits) write_signs(&s, job->k, job->bits + item * job->k);
         else place_extrinsic(&s, given, step, places, job->values, code->extrinsic + slot);

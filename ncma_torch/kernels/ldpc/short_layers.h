@@ -10,7 +10,8 @@
 #define SHORT_SUREST 928  /* 2 artanh(LDPC_SUREST) */
 #define SHORT_REACH 215   /* ln(1 + e^-x) is about (3.36 - x)^2 / 16, and 0 beyond that. */
 
-/* Offsets into the totals. `from` is for the first iteration, and for the others. */
+/* Offsets into the totals. `from` is for the first iteration, and for the others. `to` is -1
+ * where nothing would read the result. */
 typedef struct {
     int32_t from[2], to, last;
 } Route;
@@ -32,7 +33,8 @@ INLINE int sum_ints(Ints v) {
     return sum;
 }
 
-INLINE void plan_routes(ShortLayers *s) {
+/* Only the first `kept` columns need a result. */
+INLINE void plan_routes(ShortLayers *s, int kept) {
     const LdpcJob *job = s->job;
     const int z = job->z, edges = job->starts[job->rows], pitch = 2 * (int)s->vectors * SHORTS;
     int last[LDPC_COLUMNS], latest[LDPC_COLUMNS], seen[LDPC_COLUMNS] = {0}, degree = 1;
@@ -51,6 +53,11 @@ INLINE void plan_routes(ShortLayers *s) {
             .last = home + (shift + z - turn) % z};
         s->results[c] = home + (z - turn) % z, latest[c] = e;
         if (++seen[c] > degree) degree = seen[c];
+    }
+    for (int row = 0; row < job->rows - SHORT_CORE; row++) {
+        const int e = job->starts[row + 1] - 1;
+        if (e < 0 || job->edges[e].column < kept || seen[job->edges[e].column] > 1) continue;
+        s->routes[e].to = -1, s->routes[e].from[1] = s->routes[e].from[0];
     }
     s->most = (INT16_MAX - SHORT_INPUT) / (degree > 6 ? degree : 7); /* Times 16, it fits too. */
     for (int i = 0; i < SHORTS; i++) s->tail[i] = (s->vectors - 1) * SHORTS + i < z ? 0xFFFF : 0;
@@ -71,16 +78,16 @@ INLINE Shorts box_plus(Shorts a, Shorts b) {
 
 /* These replace the size of each of a check's inputs by its message, but for the input's own sign. */
 INLINE void short_sum_product(Shorts *sizes, int degree, Shorts signs, Shorts most) {
-    Shorts earlier[LDPC_COLUMNS], later = sizes[degree - 1];
-    earlier[0] = sizes[0];
+    Shorts earlier[LDPC_COLUMNS], later = min_shorts(sizes[degree - 1], most);
+    earlier[0] = min_shorts(sizes[0], most);
     UNROLL for (int e = 1; e < degree - 1; e++) earlier[e] = box_plus(earlier[e - 1], sizes[e]);
-    sizes[degree - 1] = min_shorts(earlier[degree - 2], most);
+    sizes[degree - 1] = earlier[degree - 2];
     UNROLL for (int e = degree - 2; e > 0; e--) {
         const Shorts own = sizes[e];
-        sizes[e] = min_shorts(box_plus(earlier[e - 1], later), most);
+        sizes[e] = box_plus(earlier[e - 1], later);
         later = box_plus(later, own);
     }
-    sizes[0] = min_shorts(later, most);
+    sizes[0] = later;
     UNROLL for (int e = 0; e < degree; e++) sizes[e] = negate_where(signs, sizes[e]);
 }
 
@@ -111,6 +118,7 @@ INLINE void short_layer(const ShortLayers *s, int first, int degree, int later, 
         if (exact) short_sum_product(sizes, degree, signs, most);
         else short_min_sum(sizes, degree, signs, most, sixteenths);
         UNROLL for (int e = 0; e < degree; e++) {
+            if (e == degree - 1 && routes[e].to < 0) break;
             const Shorts message = negate_where(inputs[e], sizes[e]);
             messages[e] = message;
             store_twice(totals + routes[e].to, z, inputs[e] + message);
