@@ -15,7 +15,7 @@ from ncma_torch.hw.formats import COMPONENTS, PACKED, sample_bytes, to_float, wi
 from ncma_torch.kernels.channels import split_channels
 
 MAX_CHANNELS = 1024
-BLOCK_BYTES = 1 << 18  # Converted at a time, so that the scratch arrays stay in cache.
+BLOCK_BYTES = 1 << 19  # Converted at a time, so that the scratch arrays stay in cache.
 
 
 class Source(Protocol):
