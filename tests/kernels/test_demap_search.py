@@ -7,7 +7,14 @@ import ncma_torch as nt
 from ncma_torch.kernels.demap import demap, reference
 
 BOTH_METHODS = pytest.mark.parametrize("exact", [False, True], ids=["max-log", "exact"])
-MIXES = ["split-qpsk,16qam,bpsk", "bpsk,64qam", "bpsk,qpsk,qpsk,bpsk,bpsk", "bpsk," * 6 + "bpsk"]
+MIXES = ["split-qpsk,16qam,bpsk", "bpsk,64qam", "16qam,16qam", "bpsk,qpsk,qpsk,bpsk,bpsk"]
+MIXES += ["bpsk," * 6 + "bpsk"]
+    "split-qpsk,16qam,bpsk",
+    "bpsk,64qam",
+    "16qam,16qam",
+    "bpsk,qpsk,qpsk,bpsk,bpsk",
+    "bpsk," * 6 + "bpsk",
+]
 
 
 def problem(name, antennas, generator, priors=()):
@@ -77,6 +84,12 @@ def test_a_user_60_db_stronger_leaves_the_others_precise(native_backend, exact, 
     check(arguments, exact, tolerance=0.02)
 
 
-def test_twelve_streams(native_backend, generator):
-    arguments = problem("16qam,16qam,split-qpsk,split-qpsk", 4, generator)
-    check(arguments | {"equations": arguments["equations"][::9]}, exact=False)
+@pytest.mark.parametrize(
+    "name", ["16qam,16qam,split-qpsk,split-qpsk", "64qam,64qam", "16qam,64qam", "64qam"]
+)
+def test_large_constellations(native_backend, name, generator):
+    arguments = problem(name, 4, generator, [4, 32])
+    streams = sum(arguments["user_streams"])
+    within = [2, 5 << min(streams - 3, 6)]  # An XOR of two streams of one user.
+    for equations in arguments["equations"][::9], [1, 1 << streams - 1], within:
+        check(arguments | {"equations": equations}, exact=False)

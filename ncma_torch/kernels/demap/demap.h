@@ -167,17 +167,27 @@ INLINE void write_llrs(const DemapJob *job, int streams, DemapMemory memory, int
         store_floats(out, exact_llr(memory, points, (unsigned)*mask), count);
 }
 
+/* Fetches the cells two symbols on, which may be in the next slot. */
+INLINE void look_ahead(const Cells *c, const int64_t *order, int64_t users, int64_t slot, int64_t t,
+                       int64_t k) {
+    if ((t += 2) >= c->symbols) t -= c->symbols, slot++;
+    for (int i = 0; slot < c->slots && i < LANES; i += 8)
+        prefetch_cells(c, order, users, c->antennas, slot, t, k + i);
+}
+
 /* Demaps one span of subcarriers of a slot, in the order of memory. */
 INLINE void demap_span(const DemapJob *job, Mix mix, DemapMemory memory, int64_t faded_size,
                        int64_t slot, int64_t start) {
     const int64_t width = job->cells.subcarriers;
     const int64_t stop = start + DEMAP_SPAN < width ? start + DEMAP_SPAN : width;
     float *const out = job->llr + slot * job->equations * job->cells.symbols * width;
+    static const int64_t order[] = {COUNT_16(0)};
     Phasors *const faded = memory.faded;
     for (int64_t t = 0; t < job->cells.symbols; t++) {
         memory.faded = faded;
         for (int64_t k = start; k < stop; k += LANES, memory.faded += faded_size) {
             const int count = stop - k < LANES ? (int)(stop - k) : LANES;
+            if (job->cells.h.stride[1]) look_ahead(&job->cells, order, mix.users, slot, t, k);
             if (t == 0 || job->cells.h.stride[1])
                 fade_points(job, mix, cell(&job->cells.h, slot, t, k), count, memory.faded);
             measure_distances(job, mix, cell(&job->cells.y, slot, t, k), cell(&job->cells.noise, slot, t, k),

@@ -6,6 +6,7 @@
  */
 #include "search_plan.h"
 #include "search_cells.h"
+#include "search_rails.h"
 
 /* Goes down the tree to user `u`'s part of joint point `p`. Returns what its own priors cost. */
 INLINE Floats descend(Search *s, int u, unsigned p) {
@@ -19,27 +20,6 @@ INLINE Floats descend(Search *s, int u, unsigned p) {
     for (int row = 1; row < u && row < rows; row++)
         user->rest[row] = minus(user[1].rest[row], faded[row]);
     return user->cost[m];
-}
-
-/* A square constellation of `half` streams on each rail: its I and Q do not interfere. */
-INLINE void search_rails(const Search *s, unsigned p, int half, int how, Halves *out) {
-    const SearchUser *above = s->user + 1;
-    Floats distance = above->distance;
-    EACH(i, s->across) distance += s->priors[i].cost[__builtin_parity(s->priors[i].mask & p)];
-    Halves in_phase[8], quadrature[8];
-    UNROLL for (int m = 0; m < 1 << half; m++) {
-        const Phasors error = minus(above->rest[0], s->inner[m]);
-        in_phase[m].zero = error.re * error.re + s->inner_cost[m];
-        quadrature[m].zero = error.im * error.im + s->inner_cost[(1 << half) + m];
-    }
-    reduce_halves(in_phase, half, how), reduce_halves(quadrature, half, how);
-    const Floats best_i = distance + in_phase[0].zero, best_q = distance + quadrature[0].zero;
-    out[0].zero = best_i + quadrature[0].zero;
-    UNROLL for (int i = 0; i < half; i++) {
-        out[1 + i] = (Halves){in_phase[1 << i].zero + best_q, in_phase[1 << i].one + best_q};
-        out[1 + half + i] =
-            (Halves){quadrature[1 << i].zero + best_i, quadrature[1 << i].one + best_i};
-    }
 }
 
 /* Any block of points, from `p` on. The level takes `size` of its XORs. */
@@ -83,22 +63,21 @@ INLINE void join_level(const SearchLevel *level, int n, int how, Halves *restric
 
 /* Fills the top level. A branch that contradicts a known bit in every lane is not entered. */
 INLINE void search_points(Search *s, int apart, int priors, int how) {
-    const int leaf = apart ? s->inner_streams : LEAF_STREAMS, inner = s->inner_users;
+    const int leaf = apart ? s->inner_streams + s->twig : LEAF_STREAMS;
+    const int lowest = apart ? 2 : s->inner_users;
     const unsigned points = 1u << s->streams;
     for (unsigned p = 0; p < points;) {
-        int u = s->owner[__builtin_ctz(p | points)], n = leaf;
-        for (; u >= inner; u--) {
+        int u = s->owner[__builtin_ctz(p | points)];
+        for (; u >= lowest; u--) {
             const Floats cost = descend(s, u, p);
-            if (priors && u > inner && !any_lane(cost < HUGE_PRIOR)) break;
+            if (priors && u > s->inner_users && !any_lane(cost < HUGE_PRIOR)) break;
         }
-        if (u >= inner) n = s->user[u].first;
+        int n = u >= lowest ? s->user[u].first : leaf;
         Halves *out = s->level[n].halves[p >> n & 1];
-        if (u >= inner)
+        if (u >= lowest)
             EACH(i, s->level[n].size) out[i] = (Halves){s->user[u].distance, s->user[u].distance};
-        else if (apart && leaf == 4)
-            search_rails(s, p, 2, how, out);
         else if (apart)
-            search_rails(s, p, 3, how, out);
+            search_twig(s, p, how, out);
         else if (s->singles)
             search_block(s, p, LEAF_STREAMS + 1, how, out);
         else
@@ -119,10 +98,11 @@ static void search_span(const DemapJob *job, Search *s, int64_t slot, int64_t st
         const int count = stop - k < LANES ? (int)(stop - k) : LANES;
         float *out = job->llr + slot * job->equations * pitch + t * width + k;
         read_cells(c, s->order, s->users, c->antennas, slot, t, k, count, s->columns);
-        prefetch_cells(c, s->order, s->users, c->antennas, slot, t + 1, k);
+        look_ahead(c, s->order, s->users, slot, t, k);
         triangulate(s->columns, s->users, c->antennas);
         fade_users(s, c->antennas, apart);
-        if (priors || (t == 0 && k == start)) charge_priors(job, s, slot, t * width + k, count, apart);
+        if (priors || (t == 0 && k == start))
+            charge_priors(job, s, slot, t * width + k, count, apart);
         if (job->exact)
             search_points(s, apart, priors, SOFT_LEAST);
         else

@@ -38,6 +38,8 @@ typedef struct {
     int users, streams, rows, inner_users, inner_streams, inner_rows;
     int singles; /* No wanted XOR has two inner streams. */
     int square;  /* One inner user, whose low bits choose I and whose high bits choose Q. */
+    int twig;    /* The next user's streams that go with it: 0, 1, 2 or 4. No wanted XOR has two. */
+    int mixed;   /* A wanted XOR has one of those and an inner one. */
     int owner[MAX_STREAMS + 1], moved[MAX_STREAMS], across;
     int64_t order[MAX_STREAMS];
     SearchUser user[MAX_STREAMS + 1]; /* The one after the last holds y. */
@@ -81,10 +83,14 @@ static void sort_users(const DemapJob *job, Search *s) {
 }
 
 static void plan_levels(const DemapJob *job, Search *s) {
-    s->singles = 1;
+    const int next = s->user[1].streams;
+    s->singles = 1, s->twig = next >= 4 ? 4 : next >= 2 ? 2 : next;
     EACH(e, job->equations) {
-        s->wanted[e] = (int16_t)sorted_mask(s, job->masks[e]);
-        s->singles &= __builtin_popcount((unsigned)s->wanted[e] % (1u << s->inner_streams)) < 2;
+        const unsigned mask = sorted_mask(s, job->masks[e]), outer = mask >> s->inner_streams;
+        const int inner = __builtin_popcount(mask % (1u << s->inner_streams));
+        while (__builtin_popcount(outer % (1u << s->twig)) > 1) s->twig /= 2;
+        s->singles &= inner < 2, s->mixed |= inner && outer % (1u << s->twig);
+        s->wanted[e] = (int16_t)mask;
     }
     for (int n = LEAF_STREAMS; n <= s->streams; n++) {
         SearchLevel *level = s->level + n;
