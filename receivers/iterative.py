@@ -89,6 +89,8 @@ class IterativeReceiver(Receiver):
         every = first.with_all_equations() if len(scheme.streams) <= _MOST_STREAMS else first
         super().__init__(every, packet_bytes, list_size=list_size)
         self.rounds, self._given, self._first = rounds, scheme, first
+        places = {equation: row for row, equation in enumerate(every.equations)}
+        self._first_rows = tuple(places[equation] for equation in first.equations)
         self.after = check_count("after", after, 0, rounds)
         many = len(scheme.streams) > FEW_STREAMS
         self.skip_resolved = many if skip_resolved is None else skip_resolved
@@ -101,7 +103,7 @@ class IterativeReceiver(Receiver):
         first = self._first
         start = FirstPass(first, self.packet_bytes, self.list_size, self.skip_resolved)
         some, passed, llr = start.run(partial(self._demap, 0), observation, self._demaps_jointly())
-        rows = indices(tuple(map(self.scheme.equations.index, first.equations)), llr.device)
+        rows = indices(self._first_rows, llr.device)
         shape = (len(llr), len(self.scheme.equations))
         payload = some.new_zeros(*shape, some.shape[-1]).index_copy_(1, rows, some)
         decoded = passed.new_zeros(shape).index_copy_(1, rows, passed)

@@ -121,14 +121,12 @@ class JointDemapper(nn.Module):
         check_joint(scheme)
         flat = observation.flatten()
         rows = distorted_slots(flat)
-        mostly = rows is None or 2 * len(rows) > len(flat.y)
-        llr = self._demap(flat, scheme, prior, mostly)
-        if (
-            rows and not mostly
-        ):  # Whitening costs as much as demapping, so the others are spared it.
-            llr[rows] = self._demap(
-                flat[rows], scheme, None if prior is None else prior[rows], True
-            )
+        # The kernels whiten only the slots that need it. Their twins, which give gradients, do all.
+        apart = rows and torch.is_grad_enabled() and 2 * len(rows) <= len(flat.y)
+        llr = self._demap(flat, scheme, prior, rows != [] and not apart)
+        if apart:
+            some = None if prior is None else prior[rows]
+            llr[rows] = self._demap(flat[rows], scheme, some, True)
         return llr.view(*observation.batch_shape, *llr.shape[1:])
 
     def _demap(self, flat: Observation, scheme: Scheme, prior: Prior | None, white: bool) -> Tensor:

@@ -4,17 +4,11 @@ import pytest
 import torch
 
 import ncma_torch as nt
-from ncma_torch.kernels.demap import demap, reference
+from ncma_torch.kernels.demap import demap, demap_observed, observed, reference
 
 BOTH_METHODS = pytest.mark.parametrize("exact", [False, True], ids=["max-log", "exact"])
 MIXES = ["split-qpsk,16qam,bpsk", "bpsk,64qam", "16qam,16qam", "bpsk,qpsk,qpsk,bpsk,bpsk"]
 MIXES += ["bpsk," * 6 + "bpsk"]
-    "split-qpsk,16qam,bpsk",
-    "bpsk,64qam",
-    "16qam,16qam",
-    "bpsk,qpsk,qpsk,bpsk,bpsk",
-    "bpsk," * 6 + "bpsk",
-]
 
 
 def problem(name, antennas, generator, priors=()):
@@ -93,3 +87,23 @@ def test_large_constellations(native_backend, name, generator):
     within = [2, 5 << min(streams - 3, 6)]  # An XOR of two streams of one user.
     for equations in arguments["equations"][::9], [1, 1 << streams - 1], within:
         check(arguments | {"equations": equations}, exact=False)
+
+
+@BOTH_METHODS
+@pytest.mark.parametrize("name", ["qpsk", "bpsk,bpsk", "sr-ncma", MIXES[0]])
+def test_the_kernels_whiten_as_they_read(native_backend, exact, name, generator):
+    y, h, noise, *question = problem(name, 2, generator, [1]).values()
+    level = torch.rand(2, h.shape[-1], generator=generator) * torch.tensor([[0], [0.1]])
+    rest = torch.ones(2, 1, 1, 2)
+    rest[1, ..., 1] = 3
+    for colour in (
+        (1 - level, 0 * level, rest**0),
+        (level**0, level, rest**0),
+        (level**0, 0 * level, rest),
+    ):
+        arguments = y, h, noise, None, *colour, *question, exact
+        found, wanted = demap_observed(*arguments), observed.demap_observed(*arguments)
+        torch.testing.assert_close(found, wanted, rtol=1e-4, atol=2e-4)
+        plain = demap(y, h, noise, *question, exact)
+        assert torch.equal(found[0], plain[0])
+        assert (found[1] - plain[1]).abs().max() > 0.01

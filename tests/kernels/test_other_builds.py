@@ -140,12 +140,18 @@ def workload(generator):
         h = noise(2, 1, antennas, len(scheme.users), generator=generator)
         for method in "max-log", "exact":
             nt.joint_llr(y, h.requires_grad_(), scheme, 0.3, method).sum().backward()
-    for name, antennas in ("bpsk,64qam", 1), ("qpsk,16qam,qpsk", 4), ("bpsk,qpsk,qpsk,qpsk", 2):
+    mixes = "bpsk,64qam", "sr-ncma", "bpsk,qpsk,qpsk,qpsk", "qpsk,16qam,qpsk", "16qam,16qam"
+    for antennas, name in enumerate(mixes, 1):
         scheme, y = nt.Scheme.named(name), noise(2, 1, 19, antennas, generator=generator)
-        seen = nt.Observation(y, noise(*y.shape, len(scheme.users), generator=generator))
-        known = nt.Prior(torch.full((2, 1, 1, 19), torch.inf), torch.tensor([[64], [67]]))
-        nt.JointDemapper()(seen, scheme.with_all_equations())
-        nt.JointDemapper("exact")(seen, scheme, known)
+        h = noise(*y.shape, len(scheme.users), generator=generator)
+        level = torch.tensor([[0], [0.1]]).expand(2, len(scheme.users))
+        shape = nt.Distortion(1 - level, level, torch.ones(2, 1, 1, antennas))
+        seen = nt.Observation(y, h, distortion=shape)
+        rows = torch.tensor([[9], [scheme.natives[-1]]])
+        known = nt.Prior(torch.full((2, 1, 1, 19), torch.inf), rows)
+        with torch.no_grad():
+            nt.JointDemapper()(seen, scheme.with_all_equations())
+            nt.JointDemapper("exact")(seen, scheme, known)
     for grid in {"fft_size": 256, "carriers": 131}, {"fft_size": 32, "carriers": 9}:
         scheme, layout = nt.Scheme.named("bpsk,bpsk"), nt.air_layout(16, **grid)
         sent = nt.transmit(payloads(scheme, 2, generator, 12), scheme, layout=layout)

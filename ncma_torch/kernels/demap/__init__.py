@@ -7,7 +7,7 @@ in turn, and ``user_streams`` how many streams each user has. ``prior`` is
 The result is ``[slots, equations, symbols, subcarriers]``.
 
 ``ncma_torch::demap_observed`` first multiplies ``y`` and ``h`` by any ``scale``, ``[slots]``. Given
-the three tensors of a ``Distortion``, it then whitens them. A GPU does all that in registers.
+the three tensors of a ``Distortion``, it then whitens them. The kernels do that as they read.
 """
 
 from typing import Any
@@ -46,7 +46,7 @@ demap_observed = register(
     f"demap_observed({_CELLS}, Tensor? scale, Tensor? gain, Tensor? level, Tensor? rest, "
     f"{_QUESTION}) -> Tensor",
     observed.demap_observed,
-    None,
+    cpu.demap_observed,
     gpu.demap_observed,
     shapes=_shape,
     differentiable=True,

@@ -6,18 +6,33 @@ import torch
 from torch import Tensor
 
 from ncma_torch.kernels import native
-from ncma_torch.kernels.demap import reference
+from ncma_torch.kernels.demap import observed, reference
 
 _SEARCHED = {False: 5, True: 7}  # The streams from which the search is faster, by ``exact``.
 
 
 @native.or_twin(reference.demap, torch.complex64)
 def demap(*arguments: Any) -> Tensor:
-    y, _, noise_var, *_, user_streams, equations, exact = arguments
+    return _demap(arguments)
+
+
+@native.or_twin(observed.demap_observed, torch.complex64)
+def demap_observed(*arguments: Any) -> Tensor:
+    y, h, noise_var, scale, gain, level, rest, *question = arguments
+    native.needs(scale is None)
+    distortion = () if rest is None else (*native.packed(gain, level), rest.expand(y.shape))
+    return _demap((y, h, noise_var, *question), *distortion)
+
+
+def _demap(arguments: tuple[Any, ...], *distortion: Tensor) -> Tensor:
+    y, h, noise_var, *_, user_streams, equations, exact = arguments
+    if not distortion:
+        nobody = noise_var.new_empty(0, h.shape[-1])
+        distortion = nobody, nobody, noise_var.new_empty(0, *y.shape[1:])
     reference.check_noise(noise_var)
     llr = y.new_empty(len(y), len(equations), *y.shape[1:3], dtype=torch.float32)
     kernel = "demap_search" if sum(user_streams) >= _SEARCHED[exact] else "demap"
-    native.call(kernel, y.numel() << sum(user_streams) >> 2, *_inputs(*arguments), llr)
+    native.call(kernel, y.numel() << sum(user_streams) >> 1, *_inputs(*arguments), llr, *distortion)
     return llr
 
 

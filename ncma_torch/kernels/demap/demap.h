@@ -3,6 +3,8 @@
  * Bit i of a joint point's number is the bit of stream i. The working memory is a few vectors for
  * each joint point, whatever the batch.
  */
+#include "reading.h"
+
 #define HUGE_PRIOR 1e30f
 
 typedef struct {
@@ -15,6 +17,7 @@ typedef struct {
     Floats *distance;  /* [joint points] */
     Halves *least;     /* [XORs]: the least distance where the XOR is 0, and where it is 1 */
     Halves *total;     /* [XORs]: likewise the sum of e^-distance, relative to the nearest point */
+    Phasors *white;    /* [users + 1, antennas]: whitened cells */
 } DemapMemory;
 
 /* The streams of each user. Where this is a constant, the loops over points unroll. */
@@ -79,6 +82,20 @@ INLINE void measure_distances(const DemapJob *job, Mix mix, const char *y, const
         else
             faded = add_distances(mix, value, precision, faded, 0, memory.residual,
                                   memory.distance);
+    }
+}
+
+/* Both of those steps, from whitened cells. */
+INLINE void measure_white(const DemapJob *job, Mix mix, DemapMemory memory) {
+    const int64_t antennas = job->cells.antennas;
+    UNROLL for (int p = 0; p < 1 << mix.streams; p++) memory.distance[p] = splat(0);
+    EACH(a, antennas) {
+        Phasors *faded = memory.faded;
+        const float *x = job->points;
+        UNROLL_4 EACH(u, mix.users) UNROLL_4 for (int m = 0; m < 1 << mix.user_streams[u]; m++, x += 2)
+            *faded++ = times(memory.white[u * antennas + a], splat_pair(x));
+        add_distances(mix, memory.white[mix.users * antennas + a], splat(1), memory.faded, 0,
+                      memory.residual, memory.distance);
     }
 }
 
@@ -167,14 +184,6 @@ INLINE void write_llrs(const DemapJob *job, int streams, DemapMemory memory, int
         store_floats(out, exact_llr(memory, points, (unsigned)*mask), count);
 }
 
-/* Fetches the cells two symbols on, which may be in the next slot. */
-INLINE void look_ahead(const Cells *c, const int64_t *order, int64_t users, int64_t slot, int64_t t,
-                       int64_t k) {
-    if ((t += 2) >= c->symbols) t -= c->symbols, slot++;
-    for (int i = 0; slot < c->slots && i < LANES; i += 8)
-        prefetch_cells(c, order, users, c->antennas, slot, t, k + i);
-}
-
 /* Demaps one span of subcarriers of a slot, in the order of memory. */
 INLINE void demap_span(const DemapJob *job, Mix mix, DemapMemory memory, int64_t faded_size,
                        int64_t slot, int64_t start) {
@@ -182,16 +191,22 @@ INLINE void demap_span(const DemapJob *job, Mix mix, DemapMemory memory, int64_t
     const int64_t stop = start + DEMAP_SPAN < width ? start + DEMAP_SPAN : width;
     float *const out = job->llr + slot * job->equations * job->cells.symbols * width;
     static const int64_t order[] = {COUNT_16(0)};
+    const int distorted = is_distorted(job, slot, start, stop);
     Phasors *const faded = memory.faded;
     for (int64_t t = 0; t < job->cells.symbols; t++) {
         memory.faded = faded;
         for (int64_t k = start; k < stop; k += LANES, memory.faded += faded_size) {
             const int count = stop - k < LANES ? (int)(stop - k) : LANES;
             if (job->cells.h.stride[1]) look_ahead(&job->cells, order, mix.users, slot, t, k);
-            if (t == 0 || job->cells.h.stride[1])
-                fade_points(job, mix, cell(&job->cells.h, slot, t, k), count, memory.faded);
-            measure_distances(job, mix, cell(&job->cells.y, slot, t, k), cell(&job->cells.noise, slot, t, k),
-                              count, memory);
+            if (distorted) {
+                read_whitened(job, order, slot, t, k, count, memory.white);
+                measure_white(job, mix, memory);
+            } else {
+                if (t == 0 || job->cells.h.stride[1])
+                    fade_points(job, mix, cell(&job->cells.h, slot, t, k), count, memory.faded);
+                measure_distances(job, mix, cell(&job->cells.y, slot, t, k),
+                                  cell(&job->cells.noise, slot, t, k), count, memory);
+            }
             add_priors(job, slot, t * width + k, count, 1 << mix.streams, memory.distance);
             write_llrs(job, mix.streams, memory, count, out + t * width + k);
         }
@@ -207,22 +222,22 @@ INLINE void demap_items(DemapJob *job, Mix mix, DemapMemory memory, int64_t fade
 }
 
 /* Two BPSK users and a QPSK user get their own unrolled copy. */
-static void demap_two_and_one(DemapJob *job, Phasors *faded, int64_t faded_size) {
+static void demap_two_and_one(DemapJob *job, DemapMemory any, int64_t faded_size) {
     static const int64_t user_streams[] = {1, 1, 2};
     Phasors residual[4];
     Floats distance[16];
     Halves least[16], total[16];
-    const DemapMemory memory = {faded, residual, distance, least, total};
+    const DemapMemory memory = {any.faded, residual, distance, least, total, any.white};
     demap_items(job, (Mix){3, 4, user_streams}, memory, faded_size);
 }
 
 /* So does a lone BPSK or QPSK user, as behind a linear filter. */
-static void demap_alone(DemapJob *job, Phasors *faded, int64_t faded_size) {
+static void demap_alone(DemapJob *job, DemapMemory any, int64_t faded_size) {
     static const int64_t one[] = {1}, two[] = {2};
     Phasors residual[1];
     Floats distance[4] = {0};
     Halves least[4], total[4];
-    const DemapMemory memory = {faded, residual, distance, least, total};
+    const DemapMemory memory = {any.faded, residual, distance, least, total, any.white};
     if (job->streams == 1)
         demap_items(job, (Mix){1, 1, one}, memory, faded_size);
     else
@@ -236,16 +251,18 @@ static void demap_worker(void *argument) {
     for (int64_t user = 0; user < job->cells.users; user++)
         faded_size += job->cells.antennas << job->user_streams[user];
     const int64_t faded = DEMAP_SPAN / LANES * faded_size;
-    DemapMemory memory = {scratch(&job->queue, (size_t)(2 * faded + 7 * points) * WIDTH)};
+    const int64_t white = (job->cells.users + 1) * job->cells.antennas;
+    DemapMemory memory = {scratch(&job->queue, (size_t)(2 * (faded + white) + 7 * points) * WIDTH)};
     if (!memory.faded) return;
     memory.residual = memory.faded + faded;
     memory.distance = (Floats *)(memory.residual + points);
     memory.least = (Halves *)(memory.distance + points);
     memory.total = memory.least + points;
+    memory.white = (Phasors *)(memory.total + points);
     if (job->cells.users == 3 && job->streams == 4 && job->user_streams[2] == 2)
-        demap_two_and_one(job, memory.faded, faded_size);
+        demap_two_and_one(job, memory, faded_size);
     else if (job->cells.users == 1 && job->streams <= 2)
-        demap_alone(job, memory.faded, faded_size);
+        demap_alone(job, memory, faded_size);
     else
         demap_items(job, (Mix){(int)job->cells.users, (int)job->streams, job->user_streams}, memory,
                     faded_size);

@@ -93,11 +93,15 @@ static void search_span(const DemapJob *job, Search *s, int64_t slot, int64_t st
     const int64_t width = c->subcarriers, pitch = c->symbols * width;
     const int64_t stop = start + DEMAP_SPAN < width ? start + DEMAP_SPAN : width;
     const int apart = rails_apart(job, s, slot), priors = job->prior_rows > 0;
+    const int distorted = is_distorted(job, slot, start, stop);
     const Halves *top = s->level[s->streams].halves[0];
     EACH(t, c->symbols) for (int64_t k = start; k < stop; k += LANES) {
         const int count = stop - k < LANES ? (int)(stop - k) : LANES;
         float *out = job->llr + slot * job->equations * pitch + t * width + k;
-        read_cells(c, s->order, s->users, c->antennas, slot, t, k, count, s->columns);
+        if (distorted)
+            read_whitened(job, s->order, slot, t, k, count, s->columns);
+        else
+            read_cells(c, s->order, s->users, c->antennas, slot, t, k, count, s->columns);
         look_ahead(c, s->order, s->users, slot, t, k);
         triangulate(s->columns, s->users, c->antennas);
         fade_users(s, c->antennas, apart);

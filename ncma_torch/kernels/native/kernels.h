@@ -106,6 +106,8 @@ typedef struct {
     const int64_t *prior_masks;  /* [slots, prior_rows] */
     float *llr;                  /* [slots, equations, symbols, subcarriers] */
     int exact;
+    const float *gain, *level; /* [slots, users], if there is a distortion */
+    Strided rest;              /* as the noise */
 } DemapJob;
 
 /* `forward.llr` holds the LLRs' gradient. Each other gradient is shaped as its input in full, but

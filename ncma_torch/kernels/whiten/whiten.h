@@ -12,6 +12,21 @@ INLINE void shrink(Phasors *v, const Phasors *g, Floats weight, int64_t antennas
     UNROLL_4 EACH(a, antennas) v[a] = minus(v[a], times(g[a], along));
 }
 
+/* `v` is what `read_cells` gives for this `order`, and the levels and gains are one slot's. */
+INLINE void whiten_vectors(Phasors *v, const int64_t *order, int64_t users, int64_t antennas,
+                           const float *levels, const float *gains) {
+    UNROLL_4 EACH(u, users) {
+        const float level = levels[order ? order[u] : u];
+        if (!(level > 0)) continue;
+        Phasors *g = v + u * antennas;
+        const Floats weight = shrinking(g, splat(level), antennas);
+        UNROLL_4 EACH(i, users + 1) if (i != u) shrink(v + i * antennas, g, weight, antennas);
+        shrink(g, g, weight, antennas);
+    }
+    UNROLL_4 EACH(u, users) UNROLL_4 EACH(a, antennas)
+        v[u * antennas + a] = scaled(v[u * antennas + a], splat(gains[order ? order[u] : u]));
+}
+
 INLINE void whiten_items(WhitenJob *job, int64_t users, int64_t antennas, Phasors *v) {
     const int64_t width = job->cells.subcarriers, grid = job->cells.symbols * width;
     int64_t slot;
@@ -19,21 +34,15 @@ INLINE void whiten_items(WhitenJob *job, int64_t users, int64_t antennas, Phasor
         for (int64_t k = 0; k < width; k += LANES) {
             const int count = width - k < LANES ? (int)(width - k) : LANES;
             read_cells(&job->cells, NULL, users, antennas, slot, t, k, count, v);
-            UNROLL_4 EACH(u, users) {
-                const float level = job->level[slot * users + u];
-                if (!(level > 0)) continue;
-                Phasors *g = v + u * antennas;
-                const Floats weight = shrinking(g, splat(level), antennas);
-                UNROLL_4 EACH(i, users + 1) if (i != u) shrink(v + i * antennas, g, weight, antennas);
-                shrink(g, g, weight, antennas);
-            }
+            whiten_vectors(v, NULL, users, antennas, job->level + slot * users,
+                           job->gain + slot * users);
             UNROLL_4 EACH(a, antennas) {
                 float *y = job->y + 2 * ((slot * antennas + a) * grid + t * width + k);
                 store_complex(y, v[users * antennas + a], count);
                 UNROLL_4 EACH(u, users) {
                     const int64_t sender = slot * users + u;
                     float *h = job->h + 2 * ((sender * antennas + a) * grid + t * width + k);
-                    store_complex(h, scaled(v[u * antennas + a], splat(job->gain[sender])), count);
+                    store_complex(h, v[u * antennas + a], count);
                 }
             }
         }
