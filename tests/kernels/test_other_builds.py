@@ -26,6 +26,7 @@ from ncma_torch.kernels.channels import split_channels
 from ncma_torch.kernels.digest import sha256
 from ncma_torch.kernels.settle import settle
 from ncma_torch.modulation.feedback import mean_symbols
+from ncma_torch.ofdm.observation import Distortion
 from ncma_torch.ofdm.refinement import estimate_again
 from support.gpu_cases.settle import books
 from support.signals import noise, payloads
@@ -145,7 +146,7 @@ def workload(generator):
         scheme, y = nt.Scheme.named(name), noise(2, 1, 19, antennas, generator=generator)
         h = noise(*y.shape, len(scheme.users), generator=generator)
         level = torch.tensor([[0], [0.1]]).expand(2, len(scheme.users))
-        shape = nt.Distortion(1 - level, level, torch.ones(2, 1, 1, antennas))
+        shape = Distortion(1 - level, level, torch.ones(2, 1, 1, antennas))
         seen = nt.Observation(y, h, distortion=shape)
         rows = torch.tensor([[9], [scheme.natives[-1]]])
         known = nt.Prior(torch.full((2, 1, 1, 19), torch.inf), rows)

@@ -53,9 +53,7 @@ def step(
     @functools.wraps(twin)
     def run(*arguments: Any) -> Any:
         served = arguments[0].is_cuda or (cpu and arguments[0].is_cpu)
-        return (operator if served else twin)(
-            *arguments
-        )
+        return (operator if served else twin)(*arguments)
 
     return run
 
