@@ -47,6 +47,16 @@ def test_uneven_and_misscaled_llrs(share, factor, sigma, generator):
     assert_as_good_as_floats(code, bits, torch.where(some, factor * llr, llr))
 
 
+@pytest.mark.parametrize("size", [1, 10, torch.inf])
+def test_erasures(size, generator):
+    """Min-sum's messages shrink along each chain of erasures, although it makes progress."""
+    code = nt.LdpcCode()
+    bits = torch.randint(2, (200, 512), dtype=torch.uint8, generator=generator)
+    llr = size * (1 - 2.0 * code.encode(bits))
+    llr[torch.rand(llr.shape, generator=generator) < 0.43] = 0
+    assert_as_good_as_floats(code, bits, llr)
+
+
 @pytest.mark.parametrize(("k", "n"), [(40, 95), (512, 1056), (712, 1438), (1000, 1125)])
 @pytest.mark.parametrize(("iterations", "retries"), [(2, 0), (1, 2)])
 def test_messages_through_places(k, n, iterations, retries, native_backend, generator):

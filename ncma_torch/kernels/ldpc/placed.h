@@ -66,12 +66,14 @@ INLINE float frame_reliability(const float *frame, int size) {
     return sum;
 }
 
-INLINE void start_short_layers(const ShortLayers *s, const float *frame, float gain, int16_t *given) {
+INLINE void start_short_layers(const ShortLayers *s, const float *frame, float gain,
+                               int16_t *given) {
     const LdpcJob *job = s->job;
     for (int i = 0; i < job->columns * job->z; i += LANES) {
         const Floats v = load(frame + i);
         const Floats size = min_floats(magnitude(v) * gain + 0.5f, splat(SHORT_INPUT));
-        const Ints whole = __builtin_convertvector((Floats)((Ints)size | ((Ints)v & INT32_MIN)), Ints);
+        const Floats scaled = (Floats)((Ints)size | ((Ints)v & INT32_MIN));
+        const Ints whole = __builtin_convertvector(scaled, Ints);
         const HalfShorts narrow = __builtin_convertvector(whole, HalfShorts);
         memcpy(given + i, &narrow, WIDTH / 2);
     }
@@ -81,35 +83,41 @@ INLINE void start_short_layers(const ShortLayers *s, const float *frame, float g
     memset(s->messages, 0, (size_t)(job->starts[job->rows] * s->vectors) * WIDTH);
 }
 
-/* Iterates until the checks hold, and returns whether they do. From the sixth iteration on, it gives
- * up unless the confidence has grown by `growth` an iteration, which it need keep up for only 32.
- * More iterations than are `usual` stretch that schedule. */
-INLINE int solve_short(const ShortLayers *s, int exact, int most, int usual, float growth) {
+/* Goes on after `done` iterations. Returns -1 once the checks hold, and else the iterations done.
+ * From the sixth on it gives up, unless the confidence has risen by `growth` for each of the first
+ * 32. Allowing more iterations than by default stretches that schedule. */
+static int solve_short(const ShortLayers *s, int exact, int done, int most, float growth) {
+    const int usual = exact ? 60 : 20;
     const float pace = most > usual ? (float)usual / (float)most : 1;
-    float peak = 0;
-    for (int done = 1; done <= most; done++) {
-        short_iteration(s, done > 1, exact);
-        if (core_holds(s)) return 1;
+    for (float reached = 0; done < most;) {
+        if (exact) short_iteration(s, done++ > 0, 1);
+        else short_iteration(s, done++ > 0, 0);
+        if (core_holds(s)) return -1;
         const float spent = pace * (float)done, due = growth * (spent < 32 ? spent : 32);
-        if (spent < 6 || peak >= due) continue;
-        if ((peak = confidence(s)) < due) break;
+        if (spent >= 6 && reached < due && (reached = confidence(s)) < due) break;
     }
-    return 0;
+    return done;
 }
 
 /* Returns the gain of the integers that it leaves. */
-static float decode_frame(const ShortLayers *s, const float *frame, int needed, int16_t *given) {
+INLINE float decode_frame(const ShortLayers *s, const float *frame, int needed, int16_t *given) {
     const LdpcJob *job = s->job;
     const int size = job->columns * job->z;
     const float gain = min_sum_gain(frame, size, needed);
     const float growth = job->retries ? MIN_SUM_GROWTH * (float)job->rows / (float)job->columns : 0;
     start_short_layers(s, frame, gain, given);
-    if (solve_short(s, 0, job->iterations, 20, growth) || !job->retries) return gain;
-    /* LLRs that are nearly all too faint for the unit would lose even their signs. */
-    if (count_above(frame, size, 1.0f / SHORT_UNIT) < job->z + needed / 8) return gain;
-    const int most = frame_reliability(frame, size) >= job->promising ? job->retries : LDPC_HOPELESS;
+    const int done = solve_short(s, 0, 0, job->iterations, growth);
+    if (done < 0 || !job->retries) return gain;
+    const int promising = frame_reliability(frame, size) >= job->promising;
+    if (!promising) {
+        /* Its LLRs may only be scaled too low. Then min-sum is its one chance, so that goes on. */
+        if (solve_short(s, 0, done, job->iterations, 0) < 0) return gain;
+        /* Very faint ones would lose even their signs to the unit. */
+        if (count_above(frame, size, 1.0f / SHORT_UNIT) < job->z + needed / 8) return gain;
+    }
     start_short_layers(s, frame, SHORT_UNIT, given);
-    solve_short(s, 1, most, 60, SUM_PRODUCT_GROWTH * (float)job->z / (float)(job->z + 12));
+    solve_short(s, 1, 0, promising ? job->retries : LDPC_HOPELESS,
+                SUM_PRODUCT_GROWTH * (float)job->z / (float)(job->z + 12));
     return SHORT_UNIT;
 }
 
