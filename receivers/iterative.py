@@ -6,7 +6,7 @@ from functools import partial
 import torch
 from torch import Tensor, nn
 
-from ncma_torch._checks import check_count, check_tensor, readable
+from ncma_torch._checks import check_count, check_tensor
 from ncma_torch._constants import indices
 from ncma_torch._precision import own_precision
 from ncma_torch.coding.code import defines, lacking
@@ -168,10 +168,8 @@ class IterativeReceiver(Receiver):
         estimating: bool = True,
     ) -> Packets:
         scheme, streams = self.scheme, len(self.scheme.streams)
-        if not rounds or readable(decoded):  # Where a look is free, it often spares the planning.
-            packets = phy_bridge(payload, decoded, scheme)
-            if not rounds or packets.valid.all():
-                return packets
+        if not rounds:
+            return phy_bridge(payload, decoded, scheme)
         estimating = estimating and observation.pilots is not None
         estimate_in = min(_ESTIMATING_ROUND, rounds - 1) if estimating else -1
         # Another demapper may learn of the channel from feedback, even with one stream left.

@@ -24,10 +24,12 @@ from ncma_torch.coding.packets import decode_packets
 from ncma_torch.kernels import native
 from ncma_torch.kernels.channels import split_channels
 from ncma_torch.kernels.digest import sha256
+from ncma_torch.kernels.extrinsic import bcjr_extrinsic
 from ncma_torch.kernels.settle import settle
 from ncma_torch.modulation.feedback import mean_symbols
 from ncma_torch.ofdm.observation import Distortion
 from ncma_torch.ofdm.refinement import estimate_again
+from support.gpu_cases.packets import slots_of_packets
 from support.gpu_cases.settle import books
 from support.signals import noise, payloads
 
@@ -134,6 +136,7 @@ def workload(generator):
         code.posterior(noisy)
         places, wanted = _plain_places(code, len(noisy.T), noisy.device), torch.ones(1, 1) > 0
         placed_extrinsic(code, k, noisy, places, wanted)
+    bcjr_extrinsic(*slots_of_packets(3, 5, 2, 1))
     settle(*books(5, 3), 0b010, False, False)
     for name, antennas, symbols in ("bpsk", 1, 1), ("sr-ncma", 2, 53), ("16qam,qpsk", 3, 17):
         scheme = nt.Scheme.named(name)

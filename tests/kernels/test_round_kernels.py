@@ -6,10 +6,12 @@ from unittest import mock
 import pytest
 import torch
 
-from ncma_torch.kernels import bridge, means, native, refine, settle
+from ncma_torch import InputError
+from ncma_torch.kernels import bridge, extrinsic, means, native, refine, settle
 from support.gpu_cases.bridge import all_equations, attempts
 from support.gpu_cases.estimate import KINDS
 from support.gpu_cases.means import beliefs
+from support.gpu_cases.packets import slots_of_packets
 from support.gpu_cases.refine import TWINS, arguments
 from support.gpu_cases.settle import books
 
@@ -61,3 +63,20 @@ def test_still_scores(native_backend, kind):
     assert spy.called
     for ours, right in zip(found, TWINS["still_scores"](*given), strict=True):
         assert ours.shape == right.shape and (ours - right).norm() < 1e-4 * right.norm()
+
+
+@pytest.mark.parametrize("shape", [(0, 2, 3), (3, 1, 1), (9, 17, 4), (2, 300, 2), (4, 6, 2, 2)])
+def test_extrinsic(native_backend, shape):
+    llr, singles, *others = slots_of_packets(*shape)
+    punctured, pinned = singles.clone(), llr.clone()
+    punctured[:, 3::4], pinned[:, ::41] = llr.shape[1], torch.inf * llr[:, ::41]
+    for given in (llr, singles), (llr, punctured), (pinned, singles):
+        ours = extrinsic.bcjr_extrinsic(*given, *others)
+        right = extrinsic.reference.bcjr_extrinsic(*given, *others)
+        torch.testing.assert_close(ours, right, rtol=1e-4, atol=1e-4)
+
+
+def test_extrinsic_refuses_nan(native_backend):
+    llr, *others = slots_of_packets(3, 4, 2)
+    with pytest.raises(InputError, match="NaN"):
+        extrinsic.bcjr_extrinsic(llr * torch.nan, *others)

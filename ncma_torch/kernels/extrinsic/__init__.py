@@ -5,14 +5,14 @@ extrinsic LLR in the place of its own, and zero elsewhere and where not wanted. 
 the CPU. Elsewhere nothing is read, and a codeword with NaN gives zeros.
 """
 
-from ncma_torch.kernels.extrinsic import gpu, reference
+from ncma_torch.kernels.extrinsic import cpu, gpu, reference
 from ncma_torch.kernels.registration import register
 
 bcjr_extrinsic = register(
     "bcjr_extrinsic(Tensor llr, Tensor singles, Tensor doubles, int[] rows, Tensor wanted) "
     "-> Tensor",
     reference.bcjr_extrinsic,
-    None,
+    cpu.bcjr_extrinsic,
     gpu.bcjr_extrinsic,
     shapes=lambda llr, *_: llr.new_empty(llr.shape),
     differentiable=True,

@@ -23,6 +23,7 @@
 #include "../distortion/distortion.h"
 #include "../viterbi/viterbi.h"
 #include "../packets/packets.h"
+#include "../extrinsic/extrinsic.h"
 #include "../list_viterbi/list_viterbi.h"
 #include "../crc/crc.h"
 #include "../bridge/bridge.h"

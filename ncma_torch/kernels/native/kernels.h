@@ -61,6 +61,12 @@ typedef struct {
     int64_t share; /* codewords for each thread */
 } PacketsJob;
 
+/* Items are codewords. */
+typedef struct {
+    PacketsJob words;
+    float *extrinsic; /* as `words.llr` */
+} ExtrinsicJob;
+
 #define MAX_LIST_SIZE 256
 
 /* Items are codewords. */
@@ -153,6 +159,7 @@ typedef void (*Worker)(void *job);
 #define EACH_KERNEL(X)                                                                          \
     X(digest, digest) X(channels, channels)                                                     \
     X(viterbi, viterbi) X(packets, packets) X(list_viterbi, list) X(crc, crc) X(ldpc, ldpc)     \
+    X(extrinsic, extrinsic)                                                                     \
     X(bridge, bridge) X(settle, settle) X(means, means) X(still_scores, still)                  \
     X(ldpc_bits, placed_ldpc) X(ldpc_extrinsic, placed_ldpc)                                    \
     X(bcjr, bcjr) X(bcjr_backward, bcjr) X(demap, demap) X(demap_backward, demap_backward)      \

@@ -51,6 +51,13 @@ PyObject *bind_packets(Call *call) {
     return run(call, &job.queue);
 }
 
+PyObject *bind_extrinsic(Call *call) {
+    ExtrinsicJob job = {0};
+    const Py_ssize_t slots = borrow_codewords(call, &job.words);
+    job.extrinsic = BORROW(extrinsic, OUTPUT, "f", slots, job.words.values)->buf;
+    return run(call, &job.words.queue);
+}
+
 PyObject *bind_list_viterbi(Call *call) {
     ListJob job = {0};
     const Py_ssize_t slots = borrow_codewords(call, &job.words);
