@@ -42,17 +42,15 @@ def spread_fields(sums: np.ndarray, sample_rate: float | None) -> dict[str, Any]
 
 def unfollowed(pilots: Pilots, lost: Tensor) -> Tensor | None:
     """How many ``lost`` slots hold a channel that their estimate does not explain."""
-    if readable(lost):  # Then it costs nothing to pick them out.
-        pilots, lost = pilots[lost], lost[lost]
-    if not len(lost) or not can_follow(pilots.layout):
+    if (readable(lost) and not lost.any()) or not can_follow(pilots.layout):
         return None
     p, kind = pilots.detach(), (pilots.layout, pilots.tones.dtype, pilots.tones.device)
     variation = None if (motion := motion_in(p)) is None else motion.variation
     drift = p.drift if filters_for(p).tracks_drift else None
     estimate = p.channel, variation, p.phase, p.frequency_offset, drift, p.noise_var
     sent = own_tones(*kind)[: p.channel.shape[1]]
-    found: Tensor = unexplained(p.tones, p.training, *estimate, sent, cells_of(*kind))
-    return (found & lost).sum()
+    found: Tensor = unexplained(p.tones, p.training, *estimate, sent, cells_of(*kind), lost)
+    return found.sum()
 
 
 def spread_notes(point: Point, layout: FrameLayout, sample_rate: float) -> list[str]:

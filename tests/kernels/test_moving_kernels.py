@@ -8,7 +8,16 @@ import torch
 
 import ncma_torch as nt
 from ncma_torch.kernels import wiener
+from ncma_torch.kernels.estimate.gains import data_channel
+from ncma_torch.kernels.estimate.gains import reference as gains_twin
+from ncma_torch.kernels.estimate.steps import as_kernel
+from ncma_torch.kernels.refine import moving_scores
+from ncma_torch.kernels.spreads import spread_terms, unexplained
+from ncma_torch.ofdm.cells import cells_of
+from support.gpu_cases import refine as score_cases
+from support.gpu_cases import spreads as spread_cases
 from support.gpu_cases import wiener as filter_cases
+from support.gpu_cases.estimate import KINDS
 
 WIDE = {"fft_size": 128, "prefix": 32, "carriers": 69, "pilots": 9}
 FRAMES = {  # Layout, users, cycles of Doppler shift in a frame, slots, antennas and SNR.
@@ -45,3 +54,40 @@ def test_the_wiener_filter_gives_a_slot_the_same_bits_in_any_batch(native_backen
     for some in slice(5, 6), slice(7, None), slice(0):
         part = wiener.follow(*(each[some] for each in given[:8]), *given[8:])
         assert all(torch.equal(own, each[some]) for own, each in zip(part, whole, strict=True))
+
+
+@functools.cache
+def scored(kind):
+    return score_cases.arguments(kind, **KINDS[kind])["moving_scores"]
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_scores_and_gains_equal_their_twins(kind, native_backend):
+    given = scored(kind)
+    assert_alike(moving_scores(*given), score_cases.TWINS["moving_scores"](*given), 1e-4)
+    for variation in given[9], None:
+        gains = *given[5:8], variation, *given[10:]
+        assert_alike([data_channel(*gains)], [as_kernel(gains_twin.data_channel)(*gains)], 1e-5)
+
+
+@functools.cache
+def reported():
+    """Estimates, and pairs of slots that lie on either side of a verdict."""
+    estimates, edges = list(spread_cases.examples()), []
+    for p, moves in zip(estimates, (True, False), strict=True):
+        given = spread_cases.unexplained_arguments(p, moves, cells_of(p.layout, *spread_cases.CPU))
+        edges.append(spread_cases.on_the_edge(given, 2, lambda h, amount: h * (1 - amount)))
+        edges.append(spread_cases.on_the_edge(given, 7, torch.mul))
+    return estimates, edges
+
+
+def test_the_reported_spreads_equal_their_twins(native_backend):
+    estimates, edges = reported()
+    for p, doppler in zip(estimates, (torch.arange(6.0).view(2, 3), None), strict=True):
+        given = torch.cat([p.channel, 0 * p.channel]), p.noise_var.expand(2, -1, -1), doppler
+        given += cells_of(p.layout, *spread_cases.CPU).subcarriers, p.layout.fft_size
+        expected = spread_cases.TWINS["spread_terms"](*given)
+        torch.testing.assert_close(spread_terms(*given), expected, rtol=3e-3, atol=0)
+    for given in edges:
+        assert unexplained(*given).tolist() == [False, True]
+        assert not unexplained(*given, torch.tensor([True, False])).any()

@@ -21,6 +21,7 @@ import ncma_torch as nt
 from ncma_torch.coding.ldpc_code import _plain_places
 from ncma_torch.coding.ldpc_places import placed_extrinsic
 from ncma_torch.coding.packets import decode_packets
+from ncma_torch.experiments.counting.spreads import spread_sums, unfollowed
 from ncma_torch.kernels import native
 from ncma_torch.kernels.channels import split_channels
 from ncma_torch.kernels.digest import sha256
@@ -202,6 +203,7 @@ def moving_workload(generator):
         seen = nt.find_slots(air.samples, layout, 2).observation
         soft = noise(3, 2, *seen.y.shape[1:3], generator=generator) / 9
         estimate_again(seen, soft, 1 - soft.abs().square())
+        spread_sums(seen.pilots), unfollowed(seen.pilots, torch.tensor([True, False, True]))
 
 
 def radio_workload(generator):

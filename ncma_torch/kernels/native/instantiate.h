@@ -7,6 +7,7 @@
 #include "frames.h"
 #include "cells.h"
 #include "wander.h"
+#include "estimated.h"
 
 #include "../bcjr/bcjr.h"
 #include "../ldpc/ldpc.h"
@@ -38,6 +39,10 @@
 #include "../estimate/estimate.h"
 #include "../motion/motion.h"
 #include "../wiener/wiener.h"
+#include "../wiener/errors.h"
+#include "../estimate/gains/gains.h"
+#include "../refine/moving.h"
+#include "../spreads/spreads.h"
 #include "../radio/radio.h"
 #include "../transmit/transmit.h"
 #include "../encode/encode.h"

@@ -151,6 +151,7 @@ typedef struct {
 #include "noise_jobs.h"
 #include "radio_jobs.h"
 #include "wiener_job.h"
+#include "estimated_job.h"
 #include "round_jobs.h"
 
 typedef void (*Worker)(void *job);
@@ -169,7 +170,9 @@ typedef void (*Worker)(void *job);
     X(compress, compress) X(whiten, whiten) X(equalise, equalise) X(distortion, distortion)     \
     X(look, look)                                                                               \
     X(detect, detect) X(verify, verify) X(estimate, estimate) X(motion, motion)                 \
-    X(follow, follow)                                                                           \
+    X(follow, follow) X(repeat_errors, repeat_errors) X(training_errors, training_errors)       \
+    X(data_channel, data_channel) X(moving_scores, moving_scores)                               \
+    X(spread_terms, spread_terms) X(unexplained, unexplained)                                   \
     X(gaussian, gaussian) X(arrive, arrive) X(sample, sample) X(map_bits, map_bits)             \
     X(build_frames, build_frames) X(encode, encode)
 

@@ -32,6 +32,12 @@ INLINE void transpose_lanes(Floats v[LANES]) {
 #endif
 }
 
+INLINE float lane_sum(Floats v) {
+    float sum = 0;
+    for (int lane = 0; lane < LANES; lane++) sum += v[lane];
+    return sum;
+}
+
 /* Some rows of a matrix. One that is absent has a width of 0. */
 typedef struct {
     float *data;

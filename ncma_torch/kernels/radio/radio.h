@@ -22,12 +22,6 @@ INLINE Ints places_from(int64_t first) {
 
 INLINE Floats as_floats(Ints v) { return __builtin_convertvector(v, Floats); }
 
-INLINE float lane_sum(Floats v) {
-    float sum = 0;
-    EACH(lane, LANES) sum += v[lane];
-    return sum;
-}
-
 /* Spare lanes are zero. */
 INLINE Phasors load_complex(const float *source, int count) {
     if (count == LANES) return gather_complex((const char *)source, 8, LANES);

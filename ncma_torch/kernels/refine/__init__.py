@@ -5,7 +5,7 @@
 """
 
 from ncma_torch.kernels.estimate.steps import TABLES, step
-from ncma_torch.kernels.refine import gpu, reference, still_cpu
+from ncma_torch.kernels.refine import gpu, moving_cpu, reference, still_cpu
 
 _GIVEN = (
     "Tensor y, Tensor training, Tensor tones, Tensor mean, Tensor variance, Tensor channel, "
@@ -23,4 +23,5 @@ moving_scores = step(
     f"moving_scores({_GIVEN}, Tensor variation, {TABLES}) -> (Tensor matched, Tensor energy)",
     reference.moving_scores,
     gpu.moving_scores,
+    cpu=moving_cpu.moving_scores,
 )

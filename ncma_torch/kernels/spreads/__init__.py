@@ -4,19 +4,20 @@ The tensors are those of a ``Pilots`` and of its ``Cells``. There are no gradien
 """
 
 from ncma_torch.kernels.registration import register
-from ncma_torch.kernels.spreads import gpu, reference
+from ncma_torch.kernels.spreads import cpu, gpu, reference
 
 spread_terms = register(
     "spread_terms(Tensor channel, Tensor noise_var, Tensor? doppler, Tensor subcarriers,"
     " int fft_size) -> Tensor",
     reference.spread_terms,
-    None,
+    cpu.spread_terms,
     gpu.spread_terms,
 )
 unexplained = register(
     "unexplained(Tensor tones, Tensor training, Tensor channel, Tensor? variation, Tensor phase,"
-    " Tensor frequency, Tensor? drift, Tensor noise_var, Tensor sent, Tensor[] cells) -> Tensor",
+    " Tensor frequency, Tensor? drift, Tensor noise_var, Tensor sent, Tensor[] cells,"
+    " Tensor? wanted=None) -> Tensor",
     reference.unexplained,
-    None,
+    cpu.unexplained,
     gpu.unexplained,
 )

@@ -42,6 +42,7 @@ def unexplained(
     noise_var: Tensor,
     sent: Tensor,
     tables: Sequence[Tensor],
+    wanted: Tensor | None = None,
 ) -> Tensor:
     (slots, users, antennas, used), cells = channel.shape, Cells(*tables)
     gpu.needs(slots > 0 and users <= _USERS)
@@ -60,4 +61,4 @@ def unexplained(
         CELLS=_CELLS,
         **gpu.all_registers(),
     )
-    return out
+    return out if wanted is None else out & wanted

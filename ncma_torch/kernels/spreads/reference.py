@@ -47,10 +47,12 @@ def unexplained(
     noise_var: Tensor,
     sent: Tensor,
     tables: Sequence[Tensor],
+    wanted: Tensor | None = None,
 ) -> Tensor:
     """bool ``[slots]``: where the estimate leaves much more than noise of the known cells.
 
     ``sent`` is ``[users, data symbols, pilots]``: what each sends on pilots that it has to itself.
+    A slot that is not ``wanted`` gets false.
     """
     cells = Cells(*tables)
     later, gains = slice(cells.training_symbols, None), channel[..., None, cells.pilots]
@@ -70,4 +72,4 @@ def unexplained(
     fast = (left > noise[:, None] + UNEXPLAINED * whole).any(-1)
     # What leaks from paths past the prefix is alike in the repeats, but fits no channel.
     late = noise_var.mean((1, 2)) > noise + LEAKED * power(training).mean((1, 2, 3))
-    return fast | late
+    return fast | late if wanted is None else (fast | late) & wanted

@@ -6,6 +6,8 @@ import torch
 from torch import Tensor
 
 from ncma_torch.kernels import native
+from ncma_torch.kernels.estimate.gains.cpu import gain_arguments
+from ncma_torch.kernels.estimate.noise import estimate_noise
 from ncma_torch.kernels.wiener import reference
 from ncma_torch.kernels.wiener.reference import Followed, Guess
 from ncma_torch.kernels.wiener.tables import PATHS, Tables
@@ -23,13 +25,22 @@ def follow_pilots(
     training: Tensor, tones: Tensor, known: Tensor, columns: Tensor, length: int, *given: Any
 ) -> tuple[Tensor, ...]:
     guess, tables = _served(given)
-    count, pilots = tables.cells.training_symbols, tables.cells.pilots
-    native.needs(bool((pilots.diff() > 0).all()))
-    cells = native.packed(pilots, training, tones, known[:, :count], known[:, count:, pilots])
-    return reference.around_filter(
-        lambda first: _filtered(first, tables, False, *cells),
-        *(training, known, length, guess, tables),
-    )
+    cells, count = tables.cells, tables.cells.training_symbols
+    native.needs(len(cells.repeats) > 0 and bool((cells.pilots.diff() > 0).all()))
+    training, sent, tones = native.packed(training, known[:, :count], tones)
+    errors, level = guess.noise.new_empty(guess.noise.shape), guess.noise.new_empty(len(tones))
+    given = *gain_arguments(guess.channel, guess.phase, None, None, cells), training, sent
+    repeats = cells.repeats, guess.frequency.contiguous()
+    native.call("repeat_errors", training.numel(), *given, *repeats, errors, level)
+    least = estimate_noise(errors, len(cells.repeats), level)
+    guess = reference.allow_for_speed(guess, least, length, cells)
+    on_pilots = known[:, count:, cells.pilots].contiguous()
+    new = _filtered(guess, tables, False, cells.pilots, training, tones, sent, on_pilots)
+
+    drift = guess.drift if tables.filters.tracks_drift else None
+    given = *gain_arguments(new.channel, new.phase, drift, new.variation, cells), training, sent
+    native.call("training_errors", training.numel(), *given, errors)
+    return *new, guess.drift, estimate_noise(errors, count, level)
 
 
 def _served(given: tuple[Any, ...]) -> tuple[Guess, Tables]:

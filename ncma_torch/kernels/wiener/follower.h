@@ -100,28 +100,29 @@ static void lay_out_follower(Follower *f, const FollowJob *job, Arena *arena) {
 static __attribute__((noinline)) void read_named(const float *matrix, const int64_t rows[LANES],
                                                  int64_t width, int64_t first, int64_t count,
                                                  void *vectors) {
-    Floats *v = vectors;
-    const int64_t whole = count & ~3;
-    EACH(lane, LANES) {
-        const float *row = matrix + rows[lane] * width + first;
-        float *quad = (float *)(v + lane % 4) + lane / 4 * 4;
-        UNROLL_4 for (int64_t i = 0; i < whole; i += 4) memcpy(quad + i * LANES, row + i, 16);
-        EACH(i, count & 3) ((float *)(v + whole + i))[lane] = row[whole + i];
+    const float *row[LANES];
+    EACH(lane, LANES) row[lane] = matrix + rows[lane] * width + first;
+    if (count < LANES) EACH(lane, LANES) EACH(i, count) ((float *)vectors)[i * LANES + lane] = row[lane][i];
+    else EACH_TILE(k, whole, count) {
+        Floats tile[LANES];
+        UNROLL EACH(lane, LANES) tile[lane] = load(row[lane] + k);
+        transpose_lanes(tile);
+        UNROLL EACH(i, LANES) ((Floats *)vectors)[k + i] = tile[i];
     }
-    transpose_quads(v, whole);
 }
 
-/* Into each sender's row. It spoils the vectors. */
+/* Into each sender's row. */
 static __attribute__((noinline)) void write_senders(const Senders *s, float *matrix, int64_t width,
-                                                    int64_t first, int64_t count, void *vectors) {
-    Floats *v = vectors;
-    const int64_t whole = count & ~3;
-    transpose_quads(v, whole);
-    EACH(lane, s->count) {
-        float *row = matrix + s->sender[lane] * width + first;
-        const float *quad = (const float *)(v + lane % 4) + lane / 4 * 4;
-        UNROLL_4 for (int64_t i = 0; i < whole; i += 4) memcpy(row + i, quad + i * LANES, 16);
-        EACH(i, count & 3) row[whole + i] = v[whole + i][lane];
+                                                    int64_t first, int64_t count, const void *vectors) {
+    const Floats *v = vectors;
+    float *row[LANES];
+    EACH(lane, LANES) row[lane] = matrix + s->sender[lane] * width + first;
+    if (count < LANES) EACH(lane, s->count) EACH(i, count) row[lane][i] = v[i][lane];
+    else EACH_TILE(k, whole, count) {
+        Floats tile[LANES];
+        UNROLL EACH(i, LANES) tile[i] = v[k + i];
+        transpose_lanes(tile);
+        UNROLL EACH(lane, LANES) if (lane < s->count) store_floats(row[lane] + k, tile[lane], LANES);
     }
 }
 

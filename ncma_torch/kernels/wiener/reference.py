@@ -1,6 +1,5 @@
 """The Wiener filter for moving users in plain torch: from the slots to the senders, and back."""
 
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import torch
@@ -64,30 +63,14 @@ def follow_pilots(
     training: Tensor, tones: Tensor, known: Tensor, columns: Tensor, length: int, *given: Any
 ) -> tuple[Tensor, ...]:
     guess, tables = unpack(given)
-    received = torch.cat([training, pad(tones, (0, 1))[..., columns]], -2)
-    cells = received[:, None] * known.conj()[:, None], power(known)
-    return around_filter(
-        lambda first: follow(*cells, *first, *tables), training, known, length, guess, tables
-    )
-
-
-@conjugating
-def around_filter(
-    filtered: Callable[[Guess], Followed],
-    training: Tensor,
-    known: Tensor,
-    length: int,
-    guess: Guess,
-    tables: Tables,
-) -> tuple[Tensor, ...]:
-    """Mends the first guess before the filter, and finds the noise from what the filter leaves."""
     cells, level, least = tables.cells, power(training).mean((1, 2, 3)), guess.noise
     if len(cells.repeats):
         with own_precision(training.device):
             errors = between_repeats(training, guess.frequency, cells)
         least = estimate_noise(errors, len(cells.repeats), level)
     guess = allow_for_speed(guess, least, length, cells)
-    new = filtered(guess)
+    received = torch.cat([training, pad(tones, (0, 1))[..., columns]], -2)
+    new = follow(received[:, None] * known.conj()[:, None], power(known), *guess, *tables)
 
     count = cells.training_symbols
     gains = new.channel[..., None, :] + new.variation[..., :count, :]

@@ -1,6 +1,6 @@
 """The step ``data_channel``."""
 
-from ncma_torch.kernels.estimate.gains import gpu, reference
+from ncma_torch.kernels.estimate.gains import cpu, gpu, reference
 from ncma_torch.kernels.estimate.steps import TABLES, step
 
 data_channel = step(
@@ -8,4 +8,5 @@ data_channel = step(
     f"{TABLES}) -> Tensor",
     reference.data_channel,
     gpu.data_channel,
+    cpu=cpu.data_channel,
 )
