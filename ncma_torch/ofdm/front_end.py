@@ -8,7 +8,7 @@ from torch import Tensor, nn
 from ncma_torch._batch import Batch, convertible
 from ncma_torch._checks import check_count, check_tensor
 from ncma_torch._constants import indices
-from ncma_torch.kernels.frames.windows import columns
+from ncma_torch.kernels.snr import snr as snr_of
 from ncma_torch.ofdm.antennas import antenna_snr, groups, live_antennas, put
 from ncma_torch.ofdm.cells import cells_of
 from ncma_torch.ofdm.cleaning import Cleaned, Removed, cleaned, places_of
@@ -22,7 +22,6 @@ from ncma_torch.ofdm.estimation import (
     track_clocks,
 )
 from ncma_torch.ofdm.layout import FrameLayout, check_layout, early_samples
-from ncma_torch.ofdm.modulator import power
 from ncma_torch.ofdm.observation import Observation
 
 
@@ -79,8 +78,8 @@ class Slots(Batch):
         pilots = self.observation.pilots
         assert pilots is not None
         data = cells_of(pilots.layout, pilots.channel.dtype, pilots.channel.device).data
-        ratios = columns((power(pilots.channel) / pilots.noise_var[:, None]).mean(2), data)
-        return ratios.mean(-1), ratios.log1p().mean(-1).expm1()
+        mean, effective = snr_of(pilots.channel, pilots.noise_var, data)
+        return mean, effective
 
     def only_whole(self) -> "Slots":
         return self if self.whole.all() else self[self.whole]

@@ -172,6 +172,7 @@ def workload(generator):
         sent = nt.transmit(payload, scheme)
         samples = nt.waveform_link(sent, 25, generator=generator, antennas=antennas, gap=0).samples
         found = nt.find_slots(samples, nt.air_layout(size + 4), len(scheme.users))
+        found.snr()
         receiver = nt.IterativeReceiver(scheme, packet_bytes=size + 4)
         packets = receiver(found.observation)
         assert torch.equal(packets.payload, payload)

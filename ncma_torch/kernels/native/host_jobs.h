@@ -1,4 +1,4 @@
-/* The jobs of the kernels for files and text. */
+/* The jobs of the kernels for files, text and reports. */
 
 /* Items are rows. */
 typedef struct {
@@ -15,3 +15,12 @@ typedef struct {
     char *rows;         /* complex [channels, samples], `pitch` bytes apart */
     int64_t channels, pitch;
 } ChannelsJob;
+
+/* Items are the users of each slot. */
+typedef struct {
+    Queue queue;
+    const float *channel, *noise;
+    const int64_t *data; /* [count] */
+    float *mean, *effective;
+    int64_t users, antennas, used, count;
+} SnrJob;

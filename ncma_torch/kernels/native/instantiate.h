@@ -33,6 +33,7 @@
 #include "../refine/still.h"
 #include "../digest/digest.h"
 #include "../channels/channels.h"
+#include "../snr/snr.h"
 #include "../clean/look.h"
 #include "../detect/detect.h"
 #include "../verify/verify.h"

@@ -158,7 +158,7 @@ typedef void (*Worker)(void *job);
 
 /* Every function of the module, with the worker that runs its job. */
 #define EACH_KERNEL(X)                                                                          \
-    X(digest, digest) X(channels, channels)                                                     \
+    X(digest, digest) X(channels, channels) X(snr, snr)                                         \
     X(viterbi, viterbi) X(packets, packets) X(list_viterbi, list) X(crc, crc) X(ldpc, ldpc)     \
     X(extrinsic, extrinsic)                                                                     \
     X(bridge, bridge) X(settle, settle) X(means, means) X(still_scores, still)                  \
