@@ -9,7 +9,7 @@ from torch import Tensor
 from ncma_torch._constants import constant, indices
 from ncma_torch.kernels import native
 from ncma_torch.kernels.clean import looking
-from ncma_torch.kernels.clean.tones import PROBE, SEEN, Band, has_tone
+from ncma_torch.kernels.clean.tones import PROBE, SEEN, Band, has_tone, least_share
 from ncma_torch.kernels.frames.windows import centre
 from ncma_torch.kernels.phasors import rotation
 
@@ -29,7 +29,8 @@ def look(samples: Tensor, raw: bool, *band_fields: Any) -> tuple[Tensor, Tensor]
     windows = raw * ((count - width) // step + 1), width, step
     lines = samples.flatten(0, 1).contiguous()
     both, dc = lines.new_empty(2, len(lines), dtype=torch.bool), lines.new_empty(len(lines))
-    given = lines, _twiddles(size), few, *clicks, band.fft_size, *windows, SEEN
+    shares = least_share(band, size, SEEN, device).float()
+    given = lines, _twiddles(size), few, *clicks, band.fft_size, *windows, shares
     native.call("look", lines.numel(), *given, *both, dc)
     if len(peaked := both[0].nonzero()[:, 0]):
         probes = lines.unfold(-1, size, 1)[peaked[:, None], few]

@@ -3,10 +3,14 @@
 
 #define CLICK_RAIL 6.4f /* Both as in clicks.py. */
 #define CLICK_SIDE 4
+#define TONE_ALONE 0.3f /* Both as in tones.py. */
+#define TONE_AROUND 24
 
 typedef struct {
     Phasors *spectrum; /* [size] */
+    Floats *powers;    /* [size] */
     int64_t *places;   /* [size]: where the FFT leaves each bin */
+    float *inverses;   /* [size]: of the shares */
     float *sorted;     /* [2, windows] */
     float *means;      /* [blocks + 2 CLICK_SIDE] */
     float *peaks;      /* [blocks] */
@@ -18,7 +22,9 @@ static void lay_out_looker(Looker *l, const LookJob *job, Arena *arena) {
     TAKE(l->spectrum, job->size), TAKE(l->places, job->size), TAKE(l->sorted, 2 * job->windows);
     TAKE(l->means, blocks + 2 * CLICK_SIDE), TAKE(l->peaks, blocks);
     TAKE(l->top, LANES * job->tone_probes), TAKE(l->total, LANES * job->tone_probes);
-    if (arena->memory) EACH(k, job->size) l->places[k] = reversed(k, job->size);
+    TAKE(l->inverses, job->size), TAKE(l->powers, job->size);
+    if (arena->memory) EACH(k, job->size)
+        l->places[k] = reversed(k, job->size), l->inverses[k] = 1 / job->shares[k];
 }
 
 /* The lower median of the windows' means on each rail, without those that are NaN. */
@@ -27,7 +33,10 @@ static void find_dc(Looker *l, const LookJob *job, const float *x, float *dc) {
     EACH(w, job->windows) {
         const float *window = x + 2 * w * job->window_step;
         Floats sum = {0};
-        for (int64_t i = 0; i < 2 * job->window_size; i += LANES) sum += load(window + i);
+        for (int64_t i = 0; i < 2 * job->window_size; i += LANES) {
+            __builtin_prefetch(window + 2 * job->window_step + i);
+            sum += load(window + i);
+        }
         UNROLL for (int half = LANES / 2; half > 1; half /= 2) sum += swap_floats(sum, half);
         EACH(rail, 2) {
             const float mean = sum[rail] / (float)job->window_size;
@@ -73,8 +82,8 @@ static int has_click(Looker *l, const LookJob *job, const float *x, const float 
     return found;
 }
 
-/* The power of probes, and of their strongest two neighbouring bins, with one probe to a lane.
- * They are counted from the first of the `line`. */
+/* The power of probes, and the most that a lone pair of bins has over its share, with one probe to
+ * a lane. They are counted from the first of the `line`. */
 static void measure_probes(Looker *l, const LookJob *job, int64_t line, int64_t first,
                            int64_t count) {
     const float *sources[LANES];
@@ -94,10 +103,14 @@ static void measure_probes(Looker *l, const LookJob *job, int64_t line, int64_t 
             (Phasors){cleaned(tile[2 * i], offset.re), cleaned(tile[2 * i + 1], offset.im)};
     }
     fft(l->spectrum, job->size, job->twiddles);
-    Floats top = {0}, total = {0}, before = power(l->spectrum[l->places[job->size - 1]]);
+    const int64_t wrap = job->size - 1;
+    Floats *bins = l->powers, top = {0}, total = {0}, around = {0};
+    EACH(k, job->size) total += bins[k] = power(l->spectrum[l->places[k]]);
+    EACH(k, 2 * TONE_AROUND) around += bins[(k - TONE_AROUND) & wrap];
     EACH(k, job->size) {
-        const Floats own = power(l->spectrum[l->places[k]]);
-        top = max_floats(top, own + before), total += own, before = own;
+        const Floats pair = bins[k] + bins[(k + 1) & wrap];
+        top = max_floats(top, choose(pair > TONE_ALONE * around, pair * l->inverses[k], splat(0)));
+        around += bins[(k + TONE_AROUND) & wrap] - bins[(k - TONE_AROUND) & wrap];
     }
     EACH(lane, count) l->top[first + lane] = top[lane], l->total[first + lane] = total[lane];
 }
@@ -119,8 +132,7 @@ static void look_at_lines(Looker *l, const LookJob *job, int64_t first, int64_t 
         float mean = 0;
         EACH(p, probes) mean += total[p] / (float)probes;
         job->peaked[first + i] = 0;
-        EACH(p, probes)
-            job->peaked[first + i] |= top[p] > job->share * total[p] && top[p] > job->share * mean;
+        EACH(p, probes) job->peaked[first + i] |= top[p] > total[p] && top[p] > mean;
     }
 }
 

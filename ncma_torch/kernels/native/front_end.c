@@ -67,7 +67,7 @@ PyObject *bind_look(Call *call) {
                 job.window_step > 0 &&
                 (job.windows - 1) * job.window_step + job.window_size <= count,
             "the windows are unsuitable");
-    scalar(call, "f", &job.share);
+    job.shares = BORROW(shares, INPUT, "f", job.size)->buf;
     job.peaked = BORROW(peaked, OUTPUT, "?", lines)->buf;
     job.clicked = BORROW(clicked, OUTPUT, "?", lines)->buf;
     job.dc = BORROW(dc, OUTPUT, "Zf", lines)->buf;

@@ -16,7 +16,7 @@ typedef struct {
     int64_t count, size, tone_probes, click_probes, click_size;
     int64_t block;                             /* The floats that have one level. */
     int64_t windows, window_size, window_step; /* The stretches that tell the DC. */
-    float share;                               /* Of the power, above which a spectrum is peaked. */
+    const float *shares;                       /* [size]: of the power, above which it is peaked */
     uint8_t *peaked, *clicked;                 /* [lines] */
     float *dc;                                 /* complex [lines] */
 } LookJob;

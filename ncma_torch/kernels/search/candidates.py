@@ -42,15 +42,16 @@ def pick(
     if noise is None:  # Nothing repeats, so every place is a candidate.
         chosen = torch.zeros_like(similarity, dtype=torch.bool)
         chosen[:, ::2] = True
-        leading, noise = chosen, -1.0
+        highest, noise = torch.full_like(level, -math.inf), -1.0
     else:
-        highest = _running_max(level, training // hop)
-        chosen = (level == _running_max(level, PEAK)) & (level > THRESHOLD * noise)
-        leading = level >= highest - CLOSE * noise
-    row, block = chosen.nonzero().unbind(1)
-    common = similarity[row, block].angle() / (2 * math.pi * size)
-    strong = level[row, block] > STRONG * noise
-    return Candidates(row, (block - LEAD) * hop, common, leading[row, block], strong)
+        highest = _running_max(level, PEAK)
+        chosen = level >= highest.clamp(min=THRESHOLD * noise)
+        highest = _running_max(highest, max(training // hop - PEAK, 0))
+    places = chosen.flatten().nonzero()[:, 0]
+    row, block, level = places // chosen.shape[1], places % chosen.shape[1], level.take(places)
+    common = similarity.take(places).angle() / (2 * math.pi * size)
+    leading = level >= highest.take(places) - CLOSE * noise
+    return Candidates(row, (block - LEAD) * hop, common, leading, level > STRONG * noise)
 
 
 def _running_max(values: Tensor, reach: int) -> Tensor:

@@ -45,7 +45,9 @@ def confirm(
     verified: Verifier, candidates: Candidates, count: int, size: int, spans: Spans
 ) -> tuple[Candidates, Tensor]:
     """The frames in rows of ``count`` samples, and the users in them. ``size`` is the FFT's."""
-    found, evidence = verified(candidates[candidates.leading])
+    leaders = candidates.leading.nonzero()[:, 0]
+    # Candidates that hold nobody cost less where they are verified side by side.
+    found, evidence = verified(candidates[leaders[candidates.strong[leaders].argsort(stable=True)]])
     # A burst can outshine a frame beside it, so where a leader fails the others get their turn.
     period, reach = 2 * count + spans.length, spans.training + size
     places, order = found.start.add(found.row, alpha=period).sort()

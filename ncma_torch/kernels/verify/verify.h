@@ -4,11 +4,19 @@
 
 #define BY_CHANCE 2.0f
 #define WIDE_SHARE 0.7f
+#define ANTENNAS_AT_ONCE 4 /* The product of their odds stays a normal float. */
+
+/* The share of a profile inside a window, and the rest, each over what chance gives. Those of
+ * several antennas are multiplied, which spares logarithms. */
+typedef struct {
+    Floats inside, outside;
+} Odds;
 
 typedef struct {
     Group group;
     Phasors *phase, *sums, *response, *spectrum;
     Floats *profile, *surprise, *gathered, *paths, *taps, *evidence;
+    Odds *odds;
     int64_t *delays;
 } Verifier;
 
@@ -21,6 +29,7 @@ static void lay_out_verifier(Verifier *v, const Frames *f, Arena *arena) {
     TAKE(v->spectrum, f->size);
     TAKE(v->profile, f->size);
     TAKE(v->surprise, f->size);
+    TAKE(v->odds, f->size);
     TAKE(v->gathered, f->size);
     TAKE(v->paths, f->size);
     TAKE(v->evidence, f->users);
@@ -38,14 +47,17 @@ INLINE void to_delays(Verifier *v, const Frames *f, const Phasors *response, con
     fft(v->spectrum, f->size, f->twiddles);
 }
 
-/* Nats for each subcarrier, that a window holds this share of a profile. */
-INLINE Floats surprise_at(Floats share, float chance) {
+INLINE Odds odds_of(Floats share, float chance) {
     share = min_floats(max_floats(share, splat(chance)), splat(0.999f));
-    return -chance * log_floats(share * (1 / chance)) -
-           (1 - chance) * log_floats((1 - share) * (1 / (1 - chance)));
+    return (Odds){share * (1 / chance), (1 - share) * (1 / (1 - chance))};
 }
 
-/* The same of the wide window that holds most of all antennas' profiles. */
+/* In nats for each subcarrier. */
+INLINE Floats surprise_at(Odds odds, float chance) {
+    return -chance * log_floats(odds.inside) - (1 - chance) * log_floats(odds.outside);
+}
+
+/* That of the wide window that holds most of all antennas' profiles. */
 static Floats wide_surprise(const Verifier *v, const VerifyJob *job) {
     const int64_t size = job->frames.size, reach = job->wide, wrap = size - 1;
     Floats near = {0}, most = {0};
@@ -56,21 +68,26 @@ static Floats wide_surprise(const Verifier *v, const VerifyJob *job) {
         near -= v->gathered[(d - reach) & wrap];
     }
     const float chance = (float)(2 * reach + 1) / (float)size;
-    return surprise_at(most / (float)job->frames.signal.antennas, chance);
+    return surprise_at(odds_of(most / (float)job->frames.signal.antennas, chance), chance);
 }
 
 /* Adds one antenna's delay profile to `gathered`, and how unlike noise it is to `surprise`. */
-static void add_profile(Verifier *v, const VerifyJob *job, const Phasors *response) {
+static void add_profile(Verifier *v, const VerifyJob *job, int64_t antenna) {
     const Frames *f = &job->frames;
     const int64_t size = f->size, reach = job->reach, wrap = size - 1;
-    to_delays(v, f, response, NULL);
+    const int first = antenna % ANTENNAS_AT_ONCE == 0;
+    const int last = (antenna + 1) % ANTENNAS_AT_ONCE == 0 || antenna + 1 == f->signal.antennas;
+    to_delays(v, f, v->response + antenna * f->used, NULL);
     const float gain = 1 / (float)(size * f->used), chance = (float)(2 * reach + 1) / (float)size;
     EACH(d, size) v->gathered[d] += v->profile[d] = power(v->spectrum[v->delays[d]]) * gain;
     Floats near = {0};
     for (int64_t d = -reach; d < reach; d++) near += v->profile[d & wrap];
     EACH(d, size) {
         near += v->profile[(d + reach) & wrap];
-        v->surprise[d] += surprise_at(near, chance);
+        Odds odds = odds_of(near, chance);
+        if (!first) odds.inside *= v->odds[d].inside, odds.outside *= v->odds[d].outside;
+        if (last) v->surprise[d] += surprise_at(odds, chance);
+        else v->odds[d] = odds;
         near -= v->profile[(d - reach) & wrap];
     }
 }
@@ -119,7 +136,7 @@ static void weigh_user(Verifier *v, const VerifyJob *job, int64_t user) {
     channel_sums(&v->group, user, v->phase, v->sums);
     EACH(i, antennas * f->used) v->response[i] = unit(v->sums[i]);
     EACH(d, f->size) v->surprise[d] = v->gathered[d] = splat(0);
-    EACH(a, antennas) add_profile(v, job, v->response + a * f->used);
+    EACH(a, antennas) add_profile(v, job, a);
     Floats evidence = wide_surprise(v, job) * ((float)(f->used * antennas) * WIDE_SHARE);
     EACH(d, f->size) evidence = max_floats(evidence, v->surprise[d] * (float)f->used);
     const Floats alike = likeness(v->response, antennas, f->used);
