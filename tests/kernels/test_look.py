@@ -9,7 +9,8 @@ from support.signals import noise
 
 @pytest.mark.parametrize("raw", [True, False])
 @pytest.mark.parametrize(
-    ("fft_size", "count"), [(32, 512), (64, 2817), (32, 6144), (32, 6145), (128, 30_001)]
+    ("fft_size", "count"),
+    [(32, 512), (64, 301), (256, 3995), (64, 2817), (32, 6144), (32, 6145), (128, 30_001)],
 )
 def test_the_look_equals_the_twin(native_backend, raw, fft_size, count, generator):
     rows, times = 37, torch.arange(count)

@@ -3,8 +3,7 @@
 
 #define CLICK_RAIL 6.4f /* Both as in clicks.py. */
 #define CLICK_SIDE 4
-#define TONE_ALONE 0.3f /* Both as in tones.py. */
-#define TONE_AROUND 24
+#define TONE_AROUND 24 /* As in tones.py. */
 
 typedef struct {
     Phasors *spectrum; /* [size] */
@@ -95,7 +94,9 @@ static void measure_probes(Looker *l, const LookJob *job, int64_t line, int64_t 
         EACH(rail, 2) dc[rail][lane] = job->dc[2 * own + rail];
     }
     const Phasors offset = {load(dc[0]), load(dc[1])};
-    for (int64_t at = 0; at < job->size; at += LANES / 2) {
+    const int64_t length = (job->count < job->size ? job->count : job->size) / 8 * 8;
+    memset(l->spectrum + length, 0, (size_t)(job->size - length) * sizeof *l->spectrum);
+    for (int64_t at = 0; at < length; at += LANES / 2) {
         Floats tile[LANES];
         UNROLL EACH(lane, LANES) tile[lane] = load(sources[lane] + 2 * at);
         transpose_lanes(tile);
@@ -109,7 +110,7 @@ static void measure_probes(Looker *l, const LookJob *job, int64_t line, int64_t 
     EACH(k, 2 * TONE_AROUND) around += bins[(k - TONE_AROUND) & wrap];
     EACH(k, job->size) {
         const Floats pair = bins[k] + bins[(k + 1) & wrap];
-        top = max_floats(top, choose(pair > TONE_ALONE * around, pair * l->inverses[k], splat(0)));
+        top = max_floats(top, choose(pair > job->alone * around, pair * l->inverses[k], splat(0)));
         around += bins[(k + TONE_AROUND) & wrap] - bins[(k - TONE_AROUND) & wrap];
     }
     EACH(lane, count) l->top[first + lane] = top[lane], l->total[first + lane] = total[lane];

@@ -62,6 +62,9 @@ static void estimate_group(Estimator *e, const EstimateJob *job) {
     Group *g = &e->group;
     const Frames *f = g->frames;
     const int64_t antennas = f->signal.antennas, cells = antennas * f->used;
+    const Wander wander = {.times = f->times, .decays = job->decays, .prior = job->prior,
+                           .symbols = f->symbols, .training = f->training,
+                           .memories = job->memories};
     EACH(a, antennas) read_antenna(e, job, a);
     Floats signal = {0};
     EACH(i, cells * f->training) signal += power(g->training[i]);
@@ -80,7 +83,7 @@ static void estimate_group(Estimator *e, const EstimateJob *job) {
             undo_drift(e, job, user, e->drift[user]);
             g->frequency[user] = find_frequency(e, job, g->frequency[user]);
         }
-        smooth_phase(e, job, g->frequency[user], phase);
+        smooth_wander(&wander, e->measured, g->frequency[user], e->others, phase);
         find_channel(e, job, user, 1);
     }
     noise_from_residuals(e, signal);

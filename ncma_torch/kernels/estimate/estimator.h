@@ -24,8 +24,8 @@ typedef struct {
     Floats *drifts;             /* the trials up to the middle one, side by side */
     float *drift_turns;         /* complex [DRIFT_BLOCK, pilots, those trials] */
     Floats *numbers;            /* the data subcarriers, side by side */
-    Phasors *others;            /* [memories, symbols] */
-    Floats *scores;             /* [spreads, memories, trials or drifts] */
+    Phasors *others;            /* for `smooth_wander` */
+    Floats *scores;             /* [spreads, trials or drifts] */
 } Estimator;
 
 INLINE int64_t drift_vectors(const EstimateJob *job) { return job->drift_count / 2 / LANES + 1; }
@@ -53,8 +53,8 @@ static void lay_out_estimator(Estimator *e, const EstimateJob *job, Arena *arena
     TAKE(e->kept, job->spreads * job->width);
     TAKE(e->measured, f->symbols);
     TAKE(e->steady, f->symbols);
-    TAKE(e->others, job->memories * f->symbols);
-    TAKE(e->scores, job->spreads + job->memories + job->trials + job->drift_count);
+    TAKE(e->others, (job->memories + 1) * (f->symbols + 1));
+    TAKE(e->scores, job->spreads + job->trials + job->drift_count);
     TAKE(e->on_pilots, (f->symbols - f->training) * job->pilot_count);
     TAKE(e->terms, DRIFT_BLOCK * job->pilot_count);
     TAKE(e->drift_turns, DRIFT_BLOCK * job->pilot_count * 2 * drift_vectors(job) * LANES);

@@ -148,34 +148,3 @@ static void undo_drift(Estimator *e, const EstimateJob *job, int64_t user, Float
         }
     }
 }
-
-static void smooth_phase(Estimator *e, const EstimateJob *job, Floats frequency, Phasors *phase) {
-    const Frames *f = &job->frames;
-    const int64_t symbols = f->symbols;
-    EACH(t, symbols) {
-        phase[t] = rotation(frequency * f->times[t]);
-        e->steady[t] = times_conjugate(e->measured[t], phase[t]);
-    }
-    EACH(m, job->memories) {
-        const float *decay = job->decays + m * (symbols - 1);
-        Phasors *others = e->others + m * symbols, later = others[0] = (Phasors){0};
-        EACH(t, symbols - 1) others[t + 1] = scaled(plus(others[t], e->steady[t]), splat(decay[t]));
-        for (int64_t t = symbols - 1; t--;) {
-            later = scaled(plus(later, e->steady[t + 1]), splat(decay[t]));
-            others[t] = plus(others[t], later);
-        }
-        Floats fit = {0};
-        for (int64_t t = f->training; t < symbols; t++)
-            fit += times_conjugate(e->steady[t], unit(others[t])).re;
-        e->scores[m] = 2 * fit + job->prior[m];
-    }
-    softmax(e->scores, job->memories);
-    EACH(t, symbols) {
-        Phasors sum = {0};
-        EACH(m, job->memories) {
-            const Phasors filtered = unit(plus(e->others[m * symbols + t], e->steady[t]));
-            sum = plus(sum, scaled(filtered, e->scores[m]));
-        }
-        phase[t] = times(unit(sum), phase[t]);
-    }
-}

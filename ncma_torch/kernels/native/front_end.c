@@ -52,7 +52,7 @@ PyObject *bind_look(Call *call) {
     view = BORROW(twiddles, INPUT, "Zf", ANY);
     job.twiddles = view->buf, job.size = view->shape[0];
     require(job.size >= 32 && !(job.size & (job.size - 1)), "the FFT size is unsuitable");
-    view = PLACES(tone_starts, ANY, 0, count - job.size + 1);
+    view = PLACES(tone_starts, ANY, 0, count < job.size ? 1 : count - job.size + 1);
     job.tone_starts = view->buf, job.tone_probes = view->shape[0];
     job.click_size = integer(call);
     view = PLACES(click_starts, ANY, 0, count - job.click_size + 1);
@@ -67,6 +67,7 @@ PyObject *bind_look(Call *call) {
                 job.window_step > 0 &&
                 (job.windows - 1) * job.window_step + job.window_size <= count,
             "the windows are unsuitable");
+    scalar(call, "f", &job.alone);
     job.shares = BORROW(shares, INPUT, "f", job.size)->buf;
     job.peaked = BORROW(peaked, OUTPUT, "?", lines)->buf;
     job.clicked = BORROW(clicked, OUTPUT, "?", lines)->buf;

@@ -7,7 +7,7 @@ typedef struct {
     int64_t rows, antennas, count;
 } Signal;
 
-/* Items are lines. Without `windows` their DC is zero. */
+/* Items are lines. Without `windows` their DC is zero. One shorter than a probe is padded. */
 typedef struct {
     Queue queue;
     const float *samples;                      /* complex [lines, count] */
@@ -17,6 +17,7 @@ typedef struct {
     int64_t block;                             /* The floats that have one level. */
     int64_t windows, window_size, window_step; /* The stretches that tell the DC. */
     const float *shares;                       /* [size]: of the power, above which it is peaked */
+    float alone;                               /* The same, of the power around a peak. */
     uint8_t *peaked, *clicked;                 /* [lines] */
     float *dc;                                 /* complex [lines] */
 } LookJob;
