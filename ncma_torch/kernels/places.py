@@ -97,7 +97,7 @@ def some_rows(values: Tensor, rows: Sequence[int], axis: int = 1) -> Tensor:
 def in_order(kinds: Sequence[Tensor], rows: Sequence[int], axis: int = 1) -> Tensor:
     """Join each kind's ``[slots, packets, ...]``, with every packet in its row."""
     joined = kinds[0] if len(kinds) == 1 else torch.cat(list(kinds), axis)
-    return some_rows(joined, list(map(rows.index, range(len(rows)))), axis)
+    return some_rows(joined, sorted(range(len(rows)), key=rows.__getitem__), axis)
 
 
 def packets_by_kind(
