@@ -115,7 +115,7 @@ def workload(generator):
     """Ragged sizes and odd values through every kernel, all of it decodable."""
     for size in 1, 2, 4, 55, 64:
         sha256(np.ones((17, size), np.uint8))
-        split_channels(np.ones((37, size), np.complex64), np.zeros((size, 37), np.complex64))
+        split_channels(np.ones((37, size + 1), "F"), np.zeros((size + 1, 37), "F"))
     for frames, k in (1, 0), (1, 1), (3, 7), (9, 100), (17, 59), (2, 1300), (130, 801), (1, 16_500):
         bits = torch.randint(2, (frames, k), dtype=torch.uint8, generator=generator)
         llr = 2 - 4.0 * nt.conv_encode(bits) + torch.randn(frames, 2 * k + 12, generator=generator)

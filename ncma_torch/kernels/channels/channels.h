@@ -1,18 +1,23 @@
-/* Takes interleaved channels apart. With a constant count, the compiler shuffles whole vectors. */
+/* Takes interleaved channels apart, two at a time: the compiler then shuffles whole vectors. */
 
-INLINE void take_apart(const ChannelsJob *job, int64_t first, int64_t count, int64_t channels) {
-    for (int64_t channel = 0; channel < channels; channel++) {
-        const char *restrict from = job->frames + 8 * (first * channels + channel);
-        char *restrict to = job->rows + channel * job->pitch + 8 * first;
-        for (int64_t i = 0; i < count; i++) memcpy(to + 8 * i, from + 8 * channels * i, 8);
-    }
+typedef uint64_t Sample __attribute__((aligned(4), may_alias));
+
+INLINE void take_two(const Sample *restrict from, Sample *restrict one, Sample *restrict other,
+                     int64_t count, int64_t channels) {
+    EACH(i, count) one[i] = from[channels * i], other[i] = from[channels * i + 1];
 }
 
 static void channels_worker(void *argument) {
     ChannelsJob *job = argument;
+    const int64_t channels = job->channels;
     int64_t first, count;
-    while ((count = claim(&job->queue, 1024, &first)))
-        if (job->channels == 2) take_apart(job, first, count, 2);
-        else if (job->channels == 4) take_apart(job, first, count, 4);
-        else take_apart(job, first, count, job->channels);
+    while ((count = claim(&job->queue, 1 + (1 << 16) / channels, &first)))
+        for (int64_t channel = 0; channel < channels; channel += 2) {
+            const int64_t row = channel - (channel + 1 == channels); /* An odd one comes twice. */
+            const Sample *from = (const Sample *)job->frames + first * channels + row;
+            Sample *one = (Sample *)(job->rows + row * job->pitch) + first;
+            Sample *other = (Sample *)(job->rows + (row + 1) * job->pitch) + first;
+            if (channels == 2) take_two(from, one, other, count, 2);
+            else take_two(from, one, other, count, channels);
+        }
 }

@@ -14,6 +14,7 @@ PyObject *bind_channels(Call *call) {
     ChannelsJob job = {.queue.items = count, .frames = view->buf, .channels = view->shape[1]};
     view = BORROW(rows, STRIDED | PyBUF_WRITABLE, "Zf", job.channels, count);
     require(count < 2 || view->strides[1] == 8, "each row must be contiguous");
+    require(job.channels > 1, "there must be several channels");
     job.rows = view->buf, job.pitch = view->strides[0];
     return run(call, &job.queue);
 }
