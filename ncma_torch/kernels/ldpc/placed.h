@@ -3,7 +3,7 @@
 
 /* Nearly all frames that decode gain confidence faster than this. See `solve_short`. */
 #define MIN_SUM_GROWTH 8.0f /* Times the share of parity columns. */
-#define SUM_PRODUCT_GROWTH (0.1f * SHORT_UNIT) /* Less where z is small, and the confidence noisy. */
+#define SUM_PRODUCT_GROWTH (0.1f * SHORT_UNIT) /* Less for a small z, which is noisy. */
 
 /* Whole vectors of places, and of where to read for each: any LLR will do for a bit not sent. */
 INLINE void plan_reads(const PlacedLdpcJob *job, int size, int pitch, int32_t *places) {
@@ -28,7 +28,8 @@ INLINE int collect_frame(const PlacedLdpcJob *job, const float *llr, const int32
         const Ints place = *(const Ints *)(places + i), sent = (place ^ place >> 31) < values;
         Floats v = {0};
         if (!any_lane(*(const Ints *)reads - lanes != reads[0])) v = load(llr + reads[0]);
-        else if (any_lane(sent)) UNROLL for (int lane = 0; lane < LANES; lane++) v[lane] = llr[reads[lane]];
+        else if (any_lane(sent))
+            UNROLL for (int lane = 0; lane < LANES; lane++) v[lane] = llr[reads[lane]];
         v = (Floats)(((Ints)v ^ (place & INT32_MIN)) & sent);
         nan |= v != v;
         store_vector(frame + i, v);
@@ -145,12 +146,14 @@ static void placed_ldpc_worker(void *argument) {
     LdpcJob *code = &job->code;
     const int size = code->columns * code->z, edges = code->starts[code->rows];
     const int needed = (job->k + code->z - 1) / code->z * code->z;
-    const int64_t vectors = (code->z + SHORTS - 1) / SHORTS, column_vectors = code->columns * vectors;
-    /* The messages, three double buffers of totals, the frame as integers and as floats. */
+    const int64_t vectors = (code->z + SHORTS - 1) / SHORTS;
+    const int64_t column_vectors = code->columns * vectors;
     const int pitch = (size + LANES - 1) / LANES * LANES;
+    /* The messages, three double buffers of totals, the frame as integers and as floats. */
     const size_t bytes = (size_t)(edges * vectors + 9 * column_vectors) * WIDTH;
     ShortLayers s = {.job = code, .vectors = vectors};
-    s.messages = scratch(&code->queue, bytes + (size_t)job->words * 8 * pitch + (size_t)edges * sizeof(Route));
+    const size_t tables = (size_t)job->words * 8 * pitch + (size_t)edges * sizeof(Route);
+    s.messages = scratch(&code->queue, bytes + tables);
     if (!s.messages) return;
     memset(s.messages, 0, bytes);
     s.totals = (int16_t *)(s.messages + edges * vectors);

@@ -76,7 +76,7 @@ INLINE Shorts box_plus(Shorts a, Shorts b) {
     return low - ((near * near - far * far) >> 10);
 }
 
-/* These replace the size of each of a check's inputs by its message, but for the input's own sign. */
+/* These replace each input's size by its message, which still lacks the input's own sign. */
 INLINE void short_sum_product(Shorts *sizes, int degree, Shorts signs, Shorts most) {
     Shorts earlier[LDPC_COLUMNS], later = min_shorts(sizes[degree - 1], most);
     earlier[0] = min_shorts(sizes[0], most);
@@ -141,7 +141,8 @@ INLINE void short_iteration(const ShortLayers *s, int later, int exact) {
 
 /* In 5G, each other row only adds a parity bit of its own, which may still be wrong. */
 INLINE int core_holds(const ShortLayers *s) {
-    for (int row = s->job->rows > SHORT_CORE ? s->job->rows - SHORT_CORE : 0; row < s->job->rows; row++) {
+    const int rows = s->job->rows;
+    for (int row = rows > SHORT_CORE ? rows - SHORT_CORE : 0; row < rows; row++) {
         Shorts failed = {0}, live = s->tail;
         for (int64_t v = s->vectors; v--; live = splat_short(-1)) {
             Shorts odd = {0};

@@ -13,7 +13,8 @@ static void read_code(Call *call, LdpcJob *job, Py_ssize_t columns, Py_ssize_t z
             "the graph is empty, or larger than 5G's");
     job->rows = (int)rows, job->columns = (int)columns, job->z = (int)z;
     for (int row = 0, count = 0; row < rows && !PyErr_Occurred(); row++) {
-        const int64_t *table = (const int64_t *)view->buf + (backwards ? rows - 1 - row : row) * columns;
+        const int64_t *table = (const int64_t *)view->buf;
+        table += (backwards ? rows - 1 - row : row) * columns;
         for (int column = 0; column < columns; column++, table++)
             if (*table >= 0) job->edges[count++] = (LdpcEdge){column, (int32_t)*table};
         job->starts[row + 1] = count;

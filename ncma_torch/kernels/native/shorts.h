@@ -25,8 +25,12 @@ INLINE Shorts abs_shorts(Shorts v) { return (Shorts)MM(abs_epi16)((Native)v); }
 INLINE Shorts excess(Shorts a, Shorts b) { return (Shorts)MM(subs_epu16)((Native)a, (Native)b); }
 #elif defined(ISA_NEON)
 INLINE Shorts excess(Shorts a, Shorts b) { return vqsubq_u16(a, b); }
-INLINE Shorts min_shorts(Shorts a, Shorts b) { return (Shorts)vminq_s16((int16x8_t)a, (int16x8_t)b); }
-INLINE Shorts max_shorts(Shorts a, Shorts b) { return (Shorts)vmaxq_s16((int16x8_t)a, (int16x8_t)b); }
+INLINE Shorts min_shorts(Shorts a, Shorts b) {
+    return (Shorts)vminq_s16((int16x8_t)a, (int16x8_t)b);
+}
+INLINE Shorts max_shorts(Shorts a, Shorts b) {
+    return (Shorts)vmaxq_s16((int16x8_t)a, (int16x8_t)b);
+}
 INLINE Shorts abs_shorts(Shorts v) { return (Shorts)vabsq_s16((int16x8_t)v); }
 #else
 INLINE Shorts min_shorts(Shorts a, Shorts b) {
