@@ -1,8 +1,13 @@
-"""The operators that a GPU uses for the estimate's steps differentiate as the CPU's torch does."""
+"""The operators of the estimate's steps, and their derivatives, agree with plain torch."""
+
+from unittest import mock
 
 import pytest
 import torch
+from torch.utils._pytree import tree_leaves
 
+from ncma_torch.kernels import native
+from ncma_torch.kernels.estimate.filters import Filters
 from support.gpu_cases import estimate
 
 
@@ -30,3 +35,29 @@ def test_autocast_leaves_the_twin_of_the_estimate_alone():
     with torch.autocast("cpu"):
         found = twin(*given)
     torch.testing.assert_close(found, twin(*given), rtol=0, atol=0)
+
+
+def natively(name, *arguments):
+    with mock.patch.object(native, "call", wraps=native.call) as call:
+        found = getattr(torch.ops.ncma_torch, name)(*arguments)
+    assert call.call_count == 1
+    pairs = zip(*map(tree_leaves, (found, estimate.TWINS[name](*arguments))), strict=True)
+    for place, (ours, twin) in enumerate(pairs):
+        assert (ours - twin).norm() <= 1e-3 * twin.norm() + estimate._ROUNDING.get((name, place), 0)
+
+
+@pytest.mark.parametrize("layout", ["usual", "two bands, drifting"])
+def test_the_native_steps_and_their_gradients(native_backend, layout):
+    for name, given in estimate.steps(layout, **estimate.KINDS[layout]).items():
+        if name.startswith(("find_frequency", "smooth_phase", "renew_channel")):
+            natively(name, *given)
+            place = name.endswith("backward")
+            natively(name, *given[:place], 0 * given[place], *given[place + 1 :])
+
+
+def test_the_native_channel_with_a_weak_path_at_the_far_end(native_backend):
+    grad, _, score, information, *tables = estimate.steps("usual")["renew_channel_backward"]
+    far = Filters(*tables[1]).middle.square() * torch.tensor([0.3, 0]).view(1, 2, 1, 1)
+    given = (1 + far).expand_as(score), 30 * score, 1e3 * information, *tables
+    natively("renew_channel", *given)
+    natively("renew_channel_backward", grad, *given)

@@ -23,6 +23,7 @@ def step(
     launcher: Function,
     gradient: Function | None = None,
     cpu: Function | None = None,
+    cpu_gradient: Function | None = None,
 ) -> Function:
     """A function like ``twin``, which is an operator on a GPU, and on a CPU if it has ``cpu``.
 
@@ -33,7 +34,7 @@ def step(
             ``Cells`` and a ``Filters`` there.
         gradient: launch code that takes the result's gradient and the arguments, and returns the
             gradients of all tensors. Without it the twin runs when a derivative is needed.
-        cpu: a native back end, for calls that need no derivative.
+        cpu: a native back end. Without ``cpu_gradient``, it is for calls that need no derivative.
     """
     plain = as_kernel(twin)
     back_ends = as_kernel(cpu) if cpu else None, _guarded(launcher, plain)
@@ -44,15 +45,16 @@ def step(
         backward = register(
             f"{name}_backward(Tensor grad, {arguments} -> Tensor[]",
             pulled,
-            None,
+            as_kernel(cpu_gradient) if cpu_gradient else None,
             _guarded(gradient, pulled),
             shapes=lambda grad, *given: like(*given[:inputs]),
         )
-        differentiate_natively(operator, backward, plain, inputs, on_cpu=cpu is None)
+        differentiate_natively(operator, backward, plain, inputs, on_cpu=bool(cpu_gradient))
 
     @functools.wraps(twin)
     def run(*arguments: Any) -> Any:
-        served = arguments[0].is_cuda or (cpu and arguments[0].is_cpu)
+        first = arguments[0]
+        served = first.is_cuda or (cpu and first.is_cpu and not torch.compiler.is_compiling())
         return (operator if served else twin)(*arguments)
 
     return run

@@ -38,6 +38,8 @@
 #include "../detect/detect.h"
 #include "../verify/verify.h"
 #include "../estimate/estimate.h"
+#include "../estimate/renew.h"
+#include "../estimate/retrack.h"
 #include "../motion/motion.h"
 #include "../wiener/wiener.h"
 #include "../wiener/errors.h"

@@ -147,6 +147,7 @@ typedef struct {
 #include "front_end_jobs.h"
 #include "grid_jobs.h"
 #include "host_jobs.h"
+#include "steps_job.h"
 #include "ldpc_job.h"
 #include "noise_jobs.h"
 #include "radio_jobs.h"
@@ -166,6 +167,7 @@ typedef void (*Worker)(void *job);
     X(bcjr, bcjr) X(bcjr_backward, bcjr) X(demap, demap) X(demap_backward, demap_backward)      \
     X(demap_search, demap_search)                                                               \
     X(formula, formula) X(moments, moments) X(moments_backward, moments)                        \
+    X(renew_channel, renew) X(find_frequency, retrack) X(smooth_phase, retrack)                 \
     X(network, network) X(network_backward, network)                                            \
     X(compress, compress) X(whiten, whiten) X(equalise, equalise) X(distortion, distortion)     \
     X(look, look)                                                                               \

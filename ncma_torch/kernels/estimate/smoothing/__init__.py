@@ -1,6 +1,6 @@
 """The step ``renew_channel``."""
 
-from ncma_torch.kernels.estimate.smoothing import gpu, reference
+from ncma_torch.kernels.estimate.smoothing import cpu, gpu, reference
 from ncma_torch.kernels.estimate.steps import TABLES, step
 
 renew_channel = step(
@@ -8,4 +8,6 @@ renew_channel = step(
     reference.renew_channel,
     gpu.renew_channel,
     gpu.renew_channel_backward,
+    cpu.renew_channel,
+    cpu.renew_channel_backward,
 )
