@@ -83,13 +83,16 @@ static void retrack_worker(void *argument) {
     Estimator e = {.measured = scratch(&step->tables.queue, (size_t)values * sizeof(Phasors))};
     if (!e.measured) return;
     Phasors *result = e.measured + symbols, *to = result + symbols, *pulled = to + symbols;
-    e.steady = pulled + symbols, e.others = e.steady + symbols;
-    e.scores = (Floats *)(e.others + job->memories * symbols);
+    e.others = pulled + symbols, e.steady = e.others + job->memories * symbols;
+    e.scores = (Floats *)(e.steady + symbols); /* Where `smooth_wander` leaves these three. */
+    const Wander wander = {.times = job->frames.times, .decays = job->decays, .prior = job->prior,
+                           .symbols = symbols, .training = job->frames.training,
+                           .memories = job->memories};
     for (int64_t first, count; (count = claim(&step->tables.queue, LANES, &first));) {
         Floats frequency;
         MOVE_LANES(read_lanes, step->inputs[0], 2 * symbols, e.measured);
         MOVE_LANES(read_lanes, step->inputs[1], 1, &frequency);
-        if (step->smooth) smooth_phase(&e, job, frequency, result);
+        if (step->smooth) smooth_wander(&wander, e.measured, frequency, e.others, result);
         else result->re = find_frequency(&e, job, frequency);
         if (!step->pulled[0]) {
             MOVE_LANES(write_lanes, step->result, width, result);
