@@ -58,6 +58,15 @@ def test_tiles_that_do_not_divide_their_axes(native_backend, values, tile):
     agree(_call(_gridded, *arrays, noise(2, 7), torch.tensor(0.3)))
 
 
+@formula("nk")
+def _repeated_mean(values):
+    return values.mean(1, keepdim=True).expand_as(values)
+
+
+def test_a_mean_that_is_repeated_along_its_axis(native_backend):
+    agree(_call(_repeated_mean, noise(2, 200) + 1))
+
+
 def test_views(native_backend):
     values, (gain, level, shift), *_ = _mixed_call(3, 3, 19)
     views = values.mT.contiguous().mT.conj(), gain[:1], level[:, :1].expand(3, 19)
@@ -71,7 +80,10 @@ def test_a_slot_does_not_depend_on_its_batch(native_backend):
         assert one.equal(whole[3:4])
 
 
-def test_the_grid_demapper_and_its_gradients_equal_plain_torch(monkeypatch):
+@pytest.mark.parametrize(("values", "row"), [(plan.TILE, 64), (200, 20)])
+def test_the_grid_demapper_and_its_gradients_equal_plain_torch(values, row, tile, monkeypatch):
+    tile(values)
+    monkeypatch.setattr(plan, "_ROW", row)
     run = _training("sr-ncma", 12, slots=2, impairments="harsh")
     found = run()
     monkeypatch.setenv("NCMA_KERNELS", "torch")

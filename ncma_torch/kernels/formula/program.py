@@ -98,7 +98,8 @@ def forward(name: str, settings: tuple[float, ...], kinds: tuple[Kind, ...]) -> 
         values = reference.as_tuple(reference.FORMULAS[name].function(*arguments, *settings))
     rails = [rail for value in values for rail in value.rails]
     used = (x for each in in_order(rails) if each.name != "sum" for x in each.operands)
-    whole = Axes().union(*map(summed_axes, used))
+    repeated = (summed_axes(v.i) & axes_of(v.dims) for v in values)  # By ``expand_as``.
+    whole = Axes().union(*map(summed_axes, used), *repeated)
     results = (Result(v.dims, v.rails, tuple(sorted(summed_axes(v.i) - whole))) for v in values)
     return _program(results, whole)
 
