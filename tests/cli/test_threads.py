@@ -70,4 +70,4 @@ def test_the_load_is_that_of_other_programs_on_our_cores(monkeypatch):
     monkeypatch.setattr(
         cores, "time", SimpleNamespace(monotonic=lambda: 10, process_time=lambda: 3)
     )
-    assert cores._load() == (9, 2 * 9 - (4 - 3))
+    assert cores._load() == (10, 2 * 10 - (4 - 3))
