@@ -6,7 +6,7 @@ from functools import partial
 import torch
 from torch import Tensor, nn
 
-from ncma_torch._checks import check_count, check_tensor
+from ncma_torch._checks import check_count, check_tensor, readable
 from ncma_torch._constants import indices
 from ncma_torch._precision import own_precision
 from ncma_torch.coding.code import defines, lacking
@@ -175,6 +175,8 @@ class IterativeReceiver(Receiver):
         # Another demapper may learn of the channel from feedback, even with one stream left.
         learning = type(self.demapper) is not JointDemapper and takes_prior(self.demapper)
         learning = learning and rounds >= self.after
+        # Only exact LLRs tell that a slot has stalled: max-log ones may stand still and recover.
+        giving_up = scheme.code._exact_feedback and not learning and readable(llr)
 
         def plan_of(
             number: int, slot: Tensor, latest: tuple[Tensor, Tensor, Tensor] | None
@@ -212,6 +214,8 @@ class IterativeReceiver(Receiver):
                 list_xors=False,
             )
             plan = plan_of(number + 1, left.slot, (more, passed, plan.wanted))
+            if giving_up and max(estimate_in, 0) <= number < rounds - 1:
+                plan.going.logical_and_(passed.any(1) | left.grow_surer(own))
             if number == max(estimate_in, 0) and self._demaps_jointly():
                 seen = replace(seen, pilots=None)  # They would be gathered for nothing.
             slots = OpenSlots(left.slot, seen, own, plan)

@@ -101,3 +101,18 @@ def test_the_real_collision(real_data):
     for more in {"antennas": 1}, {"antennas": 2, "snr": 2, "pick": "0,1,2,3,4"}:
         once, again = evaluate(real_data / "collision", **settings, **more).totals
         assert again.packets["phy"] > once.packets["phy"] and again.wrong_packets == 0
+
+
+def test_giving_up_on_stalled_slots_spares_rounds_and_loses_nothing(generator, monkeypatch):
+    scheme = nt.Scheme.named("sr-ncma", code=nt.LdpcCode())
+    seen = nt.ideal_link(payloads(scheme, 40, generator), scheme, -2, generator=generator)
+
+    def run():
+        receiver, slots = nt.IterativeReceiver(scheme), []
+        receiver.demapper.register_forward_hook(lambda _, __, llr: slots.append(len(llr)))
+        return receiver(seen).valid, sum(slots[2:])
+
+    valid, late = run()
+    monkeypatch.setattr("ncma_torch.receivers.open_slots._PROGRESS", -1)
+    all_valid, all_late = run()
+    assert valid.equal(all_valid) and 0 < late < 0.8 * all_late
