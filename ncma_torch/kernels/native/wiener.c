@@ -19,7 +19,8 @@ static void borrow_delays(Call *call, FollowJob *job) {
     job->scanned = BORROW(scanned, INPUT, "f", job->scans)->buf;
     job->windows = BORROW(windows, INPUT, "f", job->scans, job->scans)->buf;
     scalar(call, "f", &job->middle);
-    require(job->size >= FOLLOWED_PATHS && job->delays && job->scans, "there are too few delays");
+    require(job->size >= FOLLOWED_PATHS && job->delays >= job->size && job->scans,
+            "there are too few delays");
 }
 
 static void borrow_dopplers(Call *call, FollowJob *job) {

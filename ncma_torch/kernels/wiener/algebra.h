@@ -93,29 +93,48 @@ INLINE Phasors hermitian_at(const Phasors *m, int64_t n, int64_t i, int64_t j) {
     return i >= j ? m[i * n + j] : mirrored(m[j * n + i]);
 }
 
-/* Jacobi's rotations make a positive definite matrix diagonal; the rows of `vectors` become its
- * eigenvectors. A lane that has converged turns by exactly nothing, whatever the others need. */
-static void diagonalise(Floats *m, Floats *vectors, int64_t n) {
-    EACH(i, n) EACH(j, n) vectors[i * n + j] = splat(i == j);
-    for (int sweep = 0, turned = 1; turned && sweep < MOST_SWEEPS; sweep++) {
+INLINE Floats real_inner(const Floats *a, const Floats *b, int64_t count) {
+    Floats sums[4] = {0};
+    int64_t k = 0;
+    for (; k + 4 <= count; k += 4) UNROLL EACH(i, 4) sums[i] += a[k + i] * b[k + i];
+    for (; k < count; k++) sums[0] += a[k] * b[k];
+    return sums[0] + sums[1] + (sums[2] + sums[3]);
+}
+
+/* Turns a positive definite matrix into its eigenvectors, as rows, and sets their `values`. Jacobi's
+ * rotations make the rows of its Cholesky factor orthogonal. A lane that has converged turns by
+ * exactly nothing, whatever the others need. */
+static void diagonalise(Floats *m, Floats *values, int64_t n) {
+    EACH(p, n) {
+        const Floats scale = 1 / sqrt_floats(m[p * n + p]);
+        EACH(k, n) m[p * n + k] = k < p ? splat(0) : m[p * n + k] * scale;
+        for (int64_t q = p + 1; q < n; q++)
+            for (int64_t k = q; k < n; k++) m[q * n + k] -= m[p * n + q] * m[p * n + k];
+    }
+    for (int sweep = 0, turned = 1;; sweep++) {
+        EACH(p, n) values[p] = real_inner(m + p * n, m + p * n, n);
+        if (!turned || sweep == MOST_SWEEPS) break;
         turned = 0;
-        EACH(p, n) for (int64_t q = p + 1; q < n; q++) {
-            const Floats one = m[p * n + p], two = m[q * n + q], off = m[p * n + q];
-            const Ints large = off * off > 1e-9f * one * two;
-            if (!any_lane(large)) continue;
-            turned = 1;
-            const Floats half = (two - one) / 2, root = sqrt_floats(half * half + off * off);
-            const Floats tangent = choose(large, off / (half + choose(half < 0, -root, root)), splat(0));
-            const Floats c = 1 / sqrt_floats(1 + tangent * tangent), s = tangent * c;
-            EACH(k, n) {
-                const Floats a = m[p * n + k], b = m[q * n + k];
-                const Floats x = vectors[p * n + k], y = vectors[q * n + k];
-                m[p * n + k] = c * a - s * b, m[q * n + k] = s * a + c * b;
-                vectors[p * n + k] = c * x - s * y, vectors[q * n + k] = s * x + c * y;
+        /* Pairs of an equal sum share no row, so a processor can overlap their rotations. */
+        for (int64_t sum = 1; sum < 2 * n - 2; sum++)
+            for (int64_t p = sum < n ? 0 : sum - n + 1, q = sum - p; p < q; p++, q--) {
+                Floats *one = m + p * n, *two = m + q * n;
+                const Floats off = real_inner(one, two, n), half = (values[q] - values[p]) / 2;
+                const Ints large = off * off > 1e-9f * values[p] * values[q];
+                if (!any_lane(large)) continue;
+                turned = 1;
+                const Floats root = sqrt_floats(half * half + off * off);
+                const Floats tangent = choose(large, off / (half + choose(half < 0, -root, root)), splat(0));
+                const Floats c = 1 / sqrt_floats(1 + tangent * tangent), s = tangent * c;
+                EACH(k, n) {
+                    const Floats a = one[k], b = two[k];
+                    one[k] = c * a - s * b, two[k] = s * a + c * b;
+                }
+                values[p] -= tangent * off, values[q] += tangent * off;
             }
-            m[p * n + p] = one - tangent * off, m[q * n + q] = two + tangent * off;
-            m[p * n + q] = m[q * n + p] = choose(large, splat(0), off);
-            EACH(k, n) m[k * n + p] = m[p * n + k], m[k * n + q] = m[q * n + k];
-        }
+    }
+    EACH(p, n) {
+        const Floats scale = 1 / sqrt_floats(values[p]);
+        EACH(k, n) m[p * n + k] *= scale;
     }
 }

@@ -25,7 +25,7 @@ typedef struct {
     const FollowJob *job;
     Senders *senders;
     Floats *row, *spectrum, *weighted; /* Short-lived. */
-    Floats *covariance, *vectors;      /* [size, size] */
+    Floats *covariance, *values;       /* [size, size] and [size] */
     Phasors *ramp, *cells, *picked;    /* [used]; [AT_ONCE, antennas, columns]; [PATHS, columns] */
     Floats *colour, *energy, *pairs;   /* [used]; [AT_ONCE, columns]; [columns, SQUARE] */
     int64_t *places, first;            /* Of the cells in hand: their subcarriers, and the first. */
@@ -70,7 +70,7 @@ static void lay_out_follower(Follower *f, const FollowJob *job, Arena *arena) {
     TAKE(f->spectrum, job->scans + 4 * job->delays);
     TAKE(f->weighted, (PATHS + job->size) * job->delays);
     TAKE(f->covariance, job->size * job->size);
-    TAKE(f->vectors, job->size * job->size);
+    TAKE(f->values, job->size);
     TAKE(f->ramp, job->used);
     TAKE(f->cells, AT_ONCE * antennas * columns);
     TAKE(f->picked, PATHS * columns);

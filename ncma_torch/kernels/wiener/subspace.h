@@ -72,21 +72,21 @@ static void path_covariance(Follower *f, const Floats *paths, const Floats *prof
 static void find_subspace(Follower *f, Senders *s) {
     const FollowJob *job = f->job;
     const int64_t size = job->size, delays = job->delays;
-    Floats *responses = f->row, *strongest = f->covariance, *ranks = f->row + size * delays;
+    Floats *responses = f->row, *strongest = f->weighted, *ranks = f->row + size * delays;
     EACH(i, size * delays) responses[i] = splat(job->paths[i]);
     path_covariance(f, responses, s->profile, size);
-    diagonalise(f->covariance, f->vectors, size);
+    diagonalise(f->covariance, f->values, size);
     EACH(i, size) {
-        const Floats own = f->covariance[i * size + i];
+        const Floats own = f->values[i];
         ranks[i] = splat((float)(PATHS - size));
         EACH(j, size) {
-            const Floats other = f->covariance[j * size + j];
+            const Floats other = f->values[j];
             ranks[i] += choose(j < i ? other <= own : other < own, splat(1), splat(0));
         }
     }
     EACH(r, PATHS) EACH(k, size) {
         Floats value = {0};
-        EACH(i, size) value = choose(ranks[i] == (float)r, f->vectors[i * size + k], value);
+        EACH(i, size) value = choose(ranks[i] == (float)r, f->covariance[i * size + k], value);
         strongest[r * size + k] = value;
     }
     real_product(s->paths, AS_IS(strongest, size), AS_IS(responses, delays), PATHS, size, delays);
