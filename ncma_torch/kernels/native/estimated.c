@@ -24,7 +24,8 @@ static void borrow_gains(Call *call, EstimatedJob *job) {
     job->pilot_places = PLACES(pilots, job->used - job->data, 0, job->used)->buf;
     FLOATS(phase, "Zf", SLOTS, job->users, job->symbols);
     if (integer(call)) FLOATS(drift, "f", SLOTS, job->users);
-    if (integer(call)) FLOATS(variation, "Zf", SLOTS, job->users, job->antennas, job->symbols, job->used);
+    if (integer(call))
+        FLOATS(variation, "Zf", SLOTS, job->users, job->antennas, job->symbols, job->used);
 }
 
 static void borrow_training(Call *call, EstimatedJob *job) {
@@ -77,7 +78,8 @@ PyObject *bind_moving_scores(Call *call) {
     FLOATS(y, "Zf", SLOTS, job->antennas, later, job->data);
     FLOATS(mean, "Zf", SLOTS, users, later, job->data);
     FLOATS(variance, "f", SLOTS, users, later, job->data);
-    job->out = BORROW(matched, OUTPUT, "Zf", SLOTS, users, job->antennas, job->symbols, job->used)->buf;
+    job->out =
+        BORROW(matched, OUTPUT, "Zf", SLOTS, users, job->antennas, job->symbols, job->used)->buf;
     job->more = BORROW(energy, OUTPUT, "f", SLOTS, users, job->symbols, job->used)->buf;
     return run(call, &job->queue);
 }

@@ -8,7 +8,8 @@ static void borrow_delays(Call *call, FollowJob *job) {
     job->edges = view->buf, job->bands = view->shape[0] - 1;
     int fits = job->bands > 0 && job->edges[0] == 0 && job->edges[job->bands] == job->used;
     for (int64_t b = 0; fits && b < job->bands; b++)
-        fits = job->edges[b] <= job->edges[b + 1] && job->edges[b + 1] - job->edges[b] <= job->width;
+        fits =
+            job->edges[b] <= job->edges[b + 1] && job->edges[b + 1] - job->edges[b] <= job->width;
     require(fits, "the bands do not cover the subcarriers");
     job->places = PLACES(places, job->used, 0, job->bands * job->width)->buf;
     view = BORROW(paths, INPUT, "f", job->size, ANY);

@@ -14,7 +14,8 @@ static void lay_out_moving_symbol(MovingSymbol *s, const EstimatedJob *job, Aren
     TAKE(s->residual, job->antennas);
 }
 
-static void merge_cells(const EstimatedJob *job, const float *data, const float *tones, float *row) {
+static void merge_cells(const EstimatedJob *job, const float *data, const float *tones,
+                        float *row) {
     const int64_t count = job->data, *places = job->data_places;
     UNROLL_4 EACH(d, count) memcpy(row + 2 * places[d], data + 2 * d, 8);
     EACH(p, job->used - count) memcpy(row + 2 * job->pilot_places[p], tones + 2 * p, 8);
@@ -31,13 +32,15 @@ static void read_moving_symbol(MovingSymbol *s, const EstimatedJob *job, int64_t
             memcpy(sent, job->sent_training + 2 * (u * job->trained + t) * used, (size_t)used * 8);
             continue;
         }
-        merge_cells(job, job->mean + 2 * row * data, job->sent_tones + 2 * (u * later + since) * pilots, sent);
+        merge_cells(job, job->mean + 2 * row * data,
+                    job->sent_tones + 2 * (u * later + since) * pilots, sent);
         EACH(d, data) s->variance[u * used + job->data_places[d]] = job->variance[row * data + d];
     }
     EACH(a, job->antennas) {
         const int64_t line = slot * job->antennas + a, row = line * later + since;
         float *heard = s->heard + 2 * a * used;
-        if (since < 0) memcpy(heard, job->training + 2 * (line * job->trained + t) * used, (size_t)used * 8);
+        if (since < 0)
+            memcpy(heard, job->training + 2 * (line * job->trained + t) * used, (size_t)used * 8);
         else merge_cells(job, job->y + 2 * row * data, job->tones + 2 * row * pilots, heard);
     }
 }
@@ -63,10 +66,12 @@ static void score_moving_symbol(MovingSymbol *s, const EstimatedJob *job, int64_
             const int64_t sender = slot * users + u;
             const Phasors sent = pairs_at(s->sent, u * used + k, count);
             const Floats lean = power(sent) - floats_at(s->variance, u * used + k, count);
-            store_floats(job->more + (sender * job->symbols + t) * used + k, power(sent) * weight, (int)count);
+            store_floats(job->more + (sender * job->symbols + t) * used + k, power(sent) * weight,
+                         (int)count);
             EACH(a, antennas) {
                 const Phasors matched =
-                    plus(times_conjugate(s->residual[a], sent), scaled(s->gains[u * antennas + a], lean));
+                    plus(times_conjugate(s->residual[a], sent),
+                         scaled(s->gains[u * antennas + a], lean));
                 const int64_t cell = ((sender * antennas + a) * job->symbols + t) * used + k;
                 store_complex(job->out + 2 * cell, scaled(matched, weight), (int)count);
             }

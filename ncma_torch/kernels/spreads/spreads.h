@@ -24,7 +24,8 @@ static void spread_terms_worker(void *argument) {
             Floats both = {0};
             EACH(a, job->antennas) EACH_TILE(k, count, used - 1) {
                 const Phasors one = pairs_at(job->channel, sender * cells + a * used + k, count);
-                const Phasors two = pairs_at(job->channel, sender * cells + a * used + k + 1, count);
+                const Phasors two =
+                    pairs_at(job->channel, sender * cells + a * used + k + 1, count);
                 alike = plus(alike, scaled(times_conjugate(two, one), pairs[tile_start / LANES]));
                 both += (power(one) + power(two)) * pairs[tile_start / LANES];
             }

@@ -71,7 +71,8 @@ static void inverse_root(Phasors *m, int64_t n, int64_t more) {
                 Phasors *cell = m + (i + row) * n + j, given[2] = {0};
                 if (i > j) given[0] = cell[0], given[1] = cell[1];
                 cell[0] = scaled(minus(given[0], sums[row][0]), first);
-                cell[1] = scaled(minus(given[1], add_conjugate(sums[row][1], cell[0], below)), second);
+                cell[1] =
+                    scaled(minus(given[1], add_conjugate(sums[row][1], cell[0], below)), second);
             }
         }
         pivot[j] = (Phasors){first}, pivot[j + 1] = scaled(mirrored(below), -first * second);
@@ -124,7 +125,8 @@ static void diagonalise(Floats *m, Floats *values, int64_t n) {
                 if (!any_lane(large)) continue;
                 turned = 1;
                 const Floats root = sqrt_floats(half * half + off * off);
-                const Floats tangent = choose(large, off / (half + choose(half < 0, -root, root)), splat(0));
+                const Floats tangent =
+                    choose(large, off / (half + choose(half < 0, -root, root)), splat(0));
                 const Floats c = 1 / sqrt_floats(1 + tangent * tangent), s = tangent * c;
                 EACH(k, n) {
                     const Floats a = one[k], b = two[k];

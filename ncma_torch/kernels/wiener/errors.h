@@ -5,7 +5,8 @@ static void repeat_errors_worker(void *argument) {
     Phasors *turns = scratch(&job->queue, (size_t)job->users * sizeof *turns);
     int64_t slot;
     while (claim(&job->queue, 1, &slot))
-        job->more[slot] = errors_of_repeats(job, slot, turns, job->out + slot * job->antennas * job->used);
+        job->more[slot] =
+            errors_of_repeats(job, slot, turns, job->out + slot * job->antennas * job->used);
     free(turns);
 }
 
@@ -20,7 +21,8 @@ static void training_errors_worker(void *argument) {
             Phasors left = pairs_at(job->training, (line * trained + t) * used + k, count);
             EACH(u, job->users) {
                 const int64_t sender = slot * job->users + u;
-                const Phasors sent = times(pairs_at(job->sent_training, (u * trained + t) * used + k, count),
+                const Phasors sent =
+                    times(pairs_at(job->sent_training, (u * trained + t) * used + k, count),
                                            cell_turn(job, sender, t, k, count));
                 left = minus(left, times(cell_gain(job, sender, a, t, k, count), sent));
             }

@@ -102,7 +102,8 @@ static __attribute__((noinline)) void read_named(const float *matrix, const int6
                                                  void *vectors) {
     const float *row[LANES];
     EACH(lane, LANES) row[lane] = matrix + rows[lane] * width + first;
-    if (count < LANES) EACH(lane, LANES) EACH(i, count) ((float *)vectors)[i * LANES + lane] = row[lane][i];
+    if (count < LANES) EACH(lane, LANES) EACH(i, count)
+        ((float *)vectors)[i * LANES + lane] = row[lane][i];
     else EACH_TILE(k, whole, count) {
         Floats tile[LANES];
         UNROLL EACH(lane, LANES) tile[lane] = load(row[lane] + k);
@@ -113,7 +114,8 @@ static __attribute__((noinline)) void read_named(const float *matrix, const int6
 
 /* Into each sender's row. */
 static __attribute__((noinline)) void write_senders(const Senders *s, float *matrix, int64_t width,
-                                                    int64_t first, int64_t count, const void *vectors) {
+                                                    int64_t first, int64_t count,
+                                                    const void *vectors) {
     const Floats *v = vectors;
     float *row[LANES];
     EACH(lane, LANES) row[lane] = matrix + s->sender[lane] * width + first;
@@ -122,7 +124,8 @@ static __attribute__((noinline)) void write_senders(const Senders *s, float *mat
         Floats tile[LANES];
         UNROLL EACH(i, LANES) tile[i] = v[k + i];
         transpose_lanes(tile);
-        UNROLL EACH(lane, LANES) if (lane < s->count) store_floats(row[lane] + k, tile[lane], LANES);
+        UNROLL EACH(lane, LANES) if (lane < s->count)
+            store_floats(row[lane] + k, tile[lane], LANES);
     }
 }
 

@@ -13,7 +13,8 @@ static void gather_evidence(Follower *f) {
     EACH(m, terms) {
         EACH(a, antennas) {
             Phasors rails[PATHS];
-            real_product(rails, AS_IS(f->white, PATHS), AS_IS(f->mean + (m * antennas + a) * PATHS, 2),
+            real_product(rails, AS_IS(f->white, PATHS),
+                         AS_IS(f->mean + (m * antennas + a) * PATHS, 2),
                          PATHS, PATHS, 2);
             EACH(r, PATHS) EACH(q, PATHS)
                 f->found[m * SQUARE + r * PATHS + q] += times_conjugate(rails[r], rails[q]).re;
@@ -29,7 +30,8 @@ static void expect_evidence(Follower *f) {
     EACH(m, job->terms) {
         Floats *left = f->left + m * SQUARE;
         real_product(f->blocks, AS_IS(f->white, PATHS), AS_IS(left, PATHS), PATHS, PATHS, PATHS);
-        real_product(left, AS_IS(f->blocks, PATHS), TRANSPOSED(f->white, PATHS), PATHS, PATHS, PATHS);
+        real_product(left, AS_IS(f->blocks, PATHS), TRANSPOSED(f->white, PATHS), PATHS, PATHS,
+                     PATHS);
         EACH(i, SQUARE)
             left[i] = (float)job->antennas * ((float)(i % (PATHS + 1) ? 0 : job->bands) - left[i]);
     }
@@ -41,7 +43,8 @@ static void grow_profile(Follower *f, Senders *s) {
     Floats *paths = f->row, *along = f->weighted;
     EACH(i, SQUARE) {
         Floats found = {0}, expected = {0};
-        EACH(m, f->job->terms) found += f->found[m * SQUARE + i], expected += f->left[m * SQUARE + i];
+        EACH(m, f->job->terms)
+            found += f->found[m * SQUARE + i], expected += f->left[m * SQUARE + i];
         f->blocks[i] = found, f->blocks[SQUARE + i] = expected;
     }
     real_product(paths, AS_IS(f->white, PATHS), AS_IS(s->paths, delays), PATHS, PATHS, delays);
@@ -50,11 +53,13 @@ static void grow_profile(Follower *f, Senders *s) {
         Floats found = {0}, expected = {0}, size = {0};
         EACH(r, PATHS) {
             const Floats path = paths[r * delays + d];
-            found += path * along[r * delays + d], expected += path * along[(PATHS + r) * delays + d];
+            found += path * along[r * delays + d],
+            expected += path * along[(PATHS + r) * delays + d];
             size += path * path;
         }
         const Floats least = 1e-5f * size + TINY;
-        s->profile[d] *= kept_within((found + least) / (max_floats(expected, splat(0)) + least), 0.02f, 20);
+        s->profile[d] *=
+            kept_within((found + least) / (max_floats(expected, splat(0)) + least), 0.02f, 20);
     }
 }
 
@@ -76,9 +81,11 @@ static void vote_on_spreads(Follower *f, Senders *s) {
     EACH(p, count) {
         const Floats apart = (float)p - s->place;
         Floats fit = near[0];
-        for (int j = 1; j < NEIGHBOURS; j++) fit = choose(apart >= (float)(j - DOPPLER_REACH), near[j], fit);
+        for (int j = 1; j < NEIGHBOURS; j++) fit =
+            choose(apart >= (float)(j - DOPPLER_REACH), near[j], fit);
         fit = choose(magnitude(fit) < INFINITY, fit, splat(0));
-        s->shared[p] = s->fits[p] = fit - BEYOND * max_floats(magnitude(apart) - DOPPLER_REACH, splat(0));
+        s->shared[p] = s->fits[p] =
+            fit - BEYOND * max_floats(magnitude(apart) - DOPPLER_REACH, splat(0));
     }
     softmax(s->shared, count);
     EACH(p, count) s->shared[p] = log_floats(1 / (float)count + s->shared[p]);
@@ -96,12 +103,15 @@ static void learn_alone(Follower *f, Senders *s) {
     EACH(band, job->bands) {
         solve_band(f, s, band, PATHS);
         gather_evidence(f);
-        real_product(f->course, AS_IS(f->shapes, job->most_terms), AS_IS(f->mean, 2 * line), symbols,
+        real_product(f->course, AS_IS(f->shapes, job->most_terms), AS_IS(f->mean, 2 * line),
+                     symbols,
                      job->terms, 2 * line);
         EACH(t, symbols) {
             const Phasors *now = f->course + t * line;
-            s->measured[t] = plus(s->measured[t], inner(now, s->score + (band * symbols + t) * line, line));
-            if (t) steps += inner(now - line, now, line).im, level += energy(now, line) * (at[t] - at[t - 1]);
+            s->measured[t] =
+                plus(s->measured[t], inner(now, s->score + (band * symbols + t) * line, line));
+            if (t) steps += inner(now - line, now, line).im,
+            level += energy(now, line) * (at[t] - at[t - 1]);
         }
     }
     expect_evidence(f);
@@ -126,10 +136,12 @@ static void learn_together(Follower *f, Senders *s) {
     EACH(p, count) mean += s->fits[p] * (float)p;
     EACH(lane, LANES) s->place[lane] = fminf(rintf(mean[lane] + CAUTION), (float)job->top);
     read_at_place(s, job->wanders, 1, &wanders);
-    if (any_lane(wanders > 0)) smooth_wander(&job->wander, s->measured, s->frequency, f->wander, s->phase);
+    if (any_lane(wanders > 0))
+        smooth_wander(&job->wander, s->measured, s->frequency, f->wander, s->phase);
     if (any_lane(wanders <= 0)) EACH(t, job->wander.symbols) {
         const Phasors own = s->phase[t], line = rotation(s->frequency * job->wander.times[t]);
-        s->phase[t] = (Phasors){choose(wanders > 0, own.re, line.re), choose(wanders > 0, own.im, line.im)};
+        s->phase[t] =
+            (Phasors){choose(wanders > 0, own.re, line.re), choose(wanders > 0, own.im, line.im)};
     }
 }
 
@@ -141,7 +153,8 @@ static void share_profile(const FollowJob *job, Senders *s) {
 /* Averages the profile with those of its slot that match it closely, after some shift. */
 static void pool_profile(Follower *f, Senders *s) {
     const int64_t delays = f->job->delays, reach = delays / 3, shifts = 2 * reach + 1;
-    Floats *padded = f->spectrum, *overlaps = padded + delays + 2 * reach, *mixed = overlaps + shifts;
+    Floats *padded = f->spectrum, *overlaps = padded + delays + 2 * reach,
+    *mixed = overlaps + shifts;
     EACH(i, 2 * delays + 2 * reach + shifts) padded[i] = splat(0);
     EACH(user, f->job->users) {
         Floats best = {0};

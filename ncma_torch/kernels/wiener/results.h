@@ -6,7 +6,8 @@ static void spread_band(Follower *f, const Senders *s, int64_t band) {
     const int64_t terms = job->terms, used = job->used, n = terms * PATHS;
     Phasors *paths = (Phasors *)f->blocks;
     EACH(m, terms) EACH(other, terms) EACH(r, PATHS)
-        f->by_terms[m * terms + other] += hermitian_at(f->matrix, n, m * PATHS + r, other * PATHS + r).re;
+        f->by_terms[m * terms + other] +=
+            hermitian_at(f->matrix, n, m * PATHS + r, other * PATHS + r).re;
     EACH(r, PATHS) EACH(q, r + 1) {
         Phasors sum = {0};
         EACH(m, terms) EACH(other, terms) {
@@ -19,7 +20,8 @@ static void spread_band(Follower *f, const Senders *s, int64_t band) {
         Phasors basis[PATHS];
         Floats variance = {0};
         UNROLL EACH(r, PATHS) basis[r] = s->basis[r * used + k];
-        EACH(r, PATHS) variance += times_conjugate(basis[r], inner(paths + r * PATHS, basis, r + 1)).re;
+        EACH(r, PATHS)
+            variance += times_conjugate(basis[r], inner(paths + r * PATHS, basis, r + 1)).re;
         f->by_carrier[k] = max_floats(variance, splat(0));
         EACH(a, job->antennas) {
             const Floats scale = s->present / s->gain[a];
@@ -43,7 +45,8 @@ static void write_gains(Follower *f, const Senders *s) {
     EACH(m, count) {
         Floats sum = {0};
         EACH(t, symbols)
-            f->shares[t * count + m] = m < job->terms ? f->shapes[t * job->most_terms + m] : s->kept[t];
+            f->shares[t * count + m] =
+                m < job->terms ? f->shapes[t * job->most_terms + m] : s->kept[t];
         EACH(t, job->wander.training) sum += f->shares[t * count + m];
         means[m] = sum / (float)job->wander.training;
         EACH(t, symbols) f->shares[t * count + m] -= means[m];
@@ -55,7 +58,8 @@ static void write_gains(Follower *f, const Senders *s) {
         for (int64_t t = 0; t < symbols; t += TILE_ROWS) {
             const int64_t rows = symbols - t < TILE_ROWS ? symbols - t : TILE_ROWS;
             real_product(f->row, AS_IS(f->shares + t * count, count), gains, rows, count, width);
-            write_senders(s, job->variation, job->antennas * symbols * width, (a * symbols + t) * width,
+            write_senders(s, job->variation, job->antennas * symbols * width,
+                          (a * symbols + t) * width,
                           rows * width, f->row);
         }
     }
@@ -72,17 +76,20 @@ static void write_errors(Follower *f, const Senders *s) {
     EACH(t, data) {
         const Floats *shape = f->shapes + (training + t) * job->most_terms;
         Floats sum = {0};
-        EACH(m, terms) EACH(other, terms) sum += shape[m] * shape[other] * f->by_terms[m * terms + other];
+        EACH(m, terms) EACH(other, terms)
+            sum += shape[m] * shape[other] * f->by_terms[m * terms + other];
         by_symbol[t] = max_floats(sum, splat(0));
     }
-    const Floats gain = s->present / (mean_of(by_symbol, data) + TINY), missed = s->present * s->missed;
+    const Floats gain = s->present / (mean_of(by_symbol, data) + TINY),
+    missed = s->present * s->missed;
     EACH(lane, s->count) {
         float *error = job->error + s->slot[lane] * job->antennas * data * used;
         if (!s->user[lane]) memset(error, 0, (size_t)(job->antennas * data * used) * sizeof *error);
         EACH(k, used) by_carrier[k] = f->by_carrier[k][lane];
         EACH(a, job->antennas) EACH(t, data) {
             const float floor = job->floor[s->slot[lane] * job->antennas + a];
-            const float kept = s->kept[training + t][lane], own = floor * gain[lane] * by_symbol[t][lane];
+            const float kept = s->kept[training + t][lane],
+            own = floor * gain[lane] * by_symbol[t][lane];
             const float stale = floor * missed[lane] * (1 - kept * kept);
             EACH(k, used) *error++ += own * by_carrier[k] + stale;
         }

@@ -26,7 +26,8 @@ static void periodogram(Follower *f, const Senders *s, const float *table, int64
 
 static void ramp_of_delay(Follower *f, Floats delay) {
     const FollowJob *job = f->job;
-    EACH(k, job->used) f->ramp[k] = rotation(delay * (-(float)job->places[k] / (float)job->fft_size));
+    EACH(k, job->used)
+        f->ramp[k] = rotation(delay * (-(float)job->places[k] / (float)job->fft_size));
 }
 
 /* Sets `ramp`, which centres the paths, and `profile`. The channel is in `rest`. */
@@ -42,7 +43,8 @@ static void first_profile(Follower *f, Senders *s) {
         EACH(i, job->scans) UNROLL EACH(j, 8)
             within[j] += f->spectrum[i] * job->windows[i * job->scans + d + (j < last ? j : last)];
         UNROLL EACH(j, 8) {
-            centre = choose(within[j] > best, splat(job->scanned[d + (j < last ? j : last)]), centre);
+            centre =
+                choose(within[j] > best, splat(job->scanned[d + (j < last ? j : last)]), centre);
             best = max_floats(best, within[j]);
         }
     }
@@ -50,7 +52,8 @@ static void first_profile(Follower *f, Senders *s) {
     periodogram(f, s, job->near, job->delays, s->profile);
     EACH(d, job->delays) top = max_floats(top, s->profile[d]);
     EACH(d, job->delays)
-        sum += s->profile[d] = exp_floats(SHARPENING * log_floats(s->profile[d] / (top + TINY) + 1e-6f));
+        sum += s->profile[d] =
+            exp_floats(SHARPENING * log_floats(s->profile[d] / (top + TINY) + 1e-6f));
     const Floats total = energy(s->rest, job->antennas * job->used);
     const Floats level = total / (float)(job->bands * job->antennas * job->width) + 1e-6f;
     EACH(d, job->delays) s->profile[d] *= level / sum;
@@ -58,11 +61,13 @@ static void first_profile(Follower *f, Senders *s) {
 }
 
 /* Sets `covariance` from a profile and the delays' responses [count, delays]. */
-static void path_covariance(Follower *f, const Floats *paths, const Floats *profile, int64_t count) {
+static void path_covariance(Follower *f, const Floats *paths, const Floats *profile,
+                            int64_t count) {
     const int64_t delays = f->job->delays;
     Floats trace = {0};
     EACH(i, count) EACH(d, delays) f->weighted[i * delays + d] = paths[i * delays + d] * profile[d];
-    real_product(f->covariance, AS_IS(f->weighted, delays), TRANSPOSED(paths, delays), count, delays,
+    real_product(f->covariance, AS_IS(f->weighted, delays), TRANSPOSED(paths, delays), count,
+                 delays,
                  count);
     EACH(i, count) trace += f->covariance[i * count + i];
     EACH(i, count) f->covariance[i * count + i] += LOADING * trace;
@@ -107,7 +112,8 @@ static void take_subspace(const FollowJob *job, Senders *s) {
         const Phasors *basis = s->basis + first;
         EACH(k, width) UNROLL EACH(r, PATHS)
             along[r] = add_conjugate(along[r], rest[k], basis[r * job->used + k]);
-        EACH(k, width) EACH(r, PATHS) rest[k] = minus(rest[k], times(along[r], basis[r * job->used + k]));
+        EACH(k, width) EACH(r, PATHS)
+            rest[k] = minus(rest[k], times(along[r], basis[r * job->used + k]));
     }
     s->missed = energy(s->rest, job->antennas * job->used) / (float)(job->antennas * job->used);
 }

@@ -11,7 +11,8 @@
 #define WIENER_ROUNDS 4 /* As in rounds.py. */
 
 /* Takes the senders from `first` on, of the `count` that these slots hold. */
-static void open_senders(Follower *f, Senders *s, const int64_t *slots, int64_t first, int64_t count) {
+static void open_senders(Follower *f, Senders *s, const int64_t *slots, int64_t first,
+                         int64_t count) {
     const FollowJob *job = f->job;
     const int64_t symbols = job->wander.symbols, cells = job->antennas * job->used;
     s->count = count - first < LANES ? count - first : LANES;
@@ -26,7 +27,8 @@ static void open_senders(Follower *f, Senders *s, const int64_t *slots, int64_t 
     read_named(job->phase, s->sender, 2 * symbols, 0, 2 * symbols, s->phase);
     EACH(a, job->antennas) {
         s->gain[a] = 1 / sqrt_floats(s->gain[a]);
-        EACH(k, job->used) s->rest[a * job->used + k] = scaled(s->rest[a * job->used + k], s->gain[a]);
+        EACH(k, job->used)
+            s->rest[a * job->used + k] = scaled(s->rest[a * job->used + k], s->gain[a]);
     }
     const Floats doppler = of_senders(s, job->doppler);
     s->frequency = of_senders(s, job->frequency), s->place = splat(0);

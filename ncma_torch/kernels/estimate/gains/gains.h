@@ -10,7 +10,8 @@ static void data_channel_worker(void *argument) {
         const int64_t sender = slot * job->users + u, symbol = job->trained + t;
         EACH_TILE(k, count, job->used) {
             const Phasors gain = cell_gain(job, sender, a, symbol, k, count);
-            store_complex(row + 2 * k, times(gain, cell_turn(job, sender, symbol, k, count)), (int)count);
+            store_complex(row + 2 * k, times(gain, cell_turn(job, sender, symbol, k, count)),
+                          (int)count);
         }
         float *out = job->out + 2 * ((sender * job->antennas + a) * later + t) * data;
         UNROLL_4 EACH(d, data) memcpy(out + 2 * d, row + 2 * places[d], 8);
