@@ -1,9 +1,9 @@
 /* A finished estimate's gains in each cell, with one subcarrier to a vector lane. */
 
 /* Goes through a row by `count` subcarriers from `k` on. The last tile overlaps the one before. */
-#define EACH_TILE(k, count, used)                                                  \
+#define EACH_TILE(k, count, used)                                                       \
     for (int64_t tile_start = 0, count = (used) < LANES ? (used) : LANES, k = 0;        \
-         tile_start < (used); tile_start += LANES,
+         tile_start < (used); tile_start += LANES,                                      \
          k = tile_start + count < (used) ? tile_start : (used) - count)
 
 INLINE Phasors pairs_at(const float *array, int64_t place, int64_t count) {
