@@ -79,7 +79,8 @@ def _tables(steps: list[Step], sizes: tuple[int, ...], tile: list[int], lane: in
             places.append(rows.ravel())
             start += rows.size
     pitch = 4 * _VECTOR * math.ceil(tile[lane] / _VECTOR)
-    return [tiles, np.reshape(listed, (len(shapes), len(steps), -1)), pitch * np.hstack(places)]
+    by_shape = np.array(listed).reshape(len(shapes), len(steps), -1)
+    return [tiles, by_shape, pitch * np.hstack(places)]
 
 
 def _count(axes: Axes, lengths: tuple[int, ...] | list[int]) -> int:
