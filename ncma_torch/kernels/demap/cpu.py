@@ -25,10 +25,7 @@ def demap_observed(*arguments: Any) -> Tensor:
 
 
 def _demap(arguments: tuple[Any, ...], *distortion: Tensor) -> Tensor:
-    y, h, noise_var, *_, user_streams, equations, exact = arguments
-    if not distortion:
-        nobody = noise_var.new_empty(0, h.shape[-1])
-        distortion = nobody, nobody, noise_var.new_empty(0, *y.shape[1:])
+    y, _, noise_var, *_, user_streams, equations, exact = arguments
     reference.check_noise(noise_var)
     llr = y.new_empty(len(y), len(equations), *y.shape[1:3], dtype=torch.float32)
     kernel = "demap_search" if sum(user_streams) >= _SEARCHED[exact] else "demap"

@@ -42,13 +42,10 @@ static PyObject *run_demap(Call *call, int gradient, int least_streams) {
                 "a gradient must have one symbol, or all");
         whole.to_points = BORROW(to_points, OUTPUT, "Zf", slots, user_points, width)->buf;
         whole.to_prior = BORROW(to_prior, OUTPUT, "f", slots, job->prior_rows, symbols, width)->buf;
-    } else { /* Without a distortion, its arrays have no slots. */
-        view = BORROW(gain, INPUT, "f", ANY, users);
-        const Py_ssize_t given = view->shape[0];
-        require(!given || given == slots, "a distortion must cover all slots");
-        job->gain = given ? view->buf : NULL;
-        job->level = BORROW(level, INPUT, "f", given, users)->buf;
-        job->rest = strided(BORROW(rest, STRIDED, "f", given, symbols, width, job->cells.antennas));
+    } else if (call->left) { /* A distortion may follow. */
+        job->gain = BORROW(gain, INPUT, "f", slots, users)->buf;
+        job->level = BORROW(level, INPUT, "f", slots, users)->buf;
+        job->rest = strided(BORROW(rest, STRIDED, "f", slots, symbols, width, job->cells.antennas));
     }
 
     job->queue.items = symbols ? slots * ((width + DEMAP_SPAN - 1) / DEMAP_SPAN) : 0;
