@@ -215,7 +215,7 @@ class IterativeReceiver(Receiver):
             )
             plan = plan_of(number + 1, left.slot, (more, passed, plan.wanted))
             if giving_up and max(estimate_in, 0) <= number < rounds - 1:
-                plan.going.logical_and_(passed.any(1) | left.grow_surer(own))
+                plan.going.logical_and_(passed.any(1) | left.still_move(own))
             if number == max(estimate_in, 0) and self._demaps_jointly():
                 seen = replace(seen, pilots=None)  # They would be gathered for nothing.
             slots = OpenSlots(left.slot, seen, own, plan)

@@ -11,7 +11,7 @@ from ncma_torch.kernels.slots import take_slots
 from ncma_torch.modulation.scheme import Scheme, first_streams
 from ncma_torch.ofdm.observation import Observation
 
-_PROGRESS = 0.003  # In a stream's mean squared soft bit.
+_PROGRESS = 0.001  # In a stream's mean squared soft bit. It may fall before it rises.
 
 
 @dataclass(frozen=True)
@@ -52,10 +52,10 @@ class OpenSlots(Batch):
     llr: Tensor  # Of each stream, without the feedback from its own code.
     plan: Plan
 
-    def grow_surer(self, llr: Tensor) -> Tensor:
-        """bool ``[slots]``: whether a round, which gave ``llr``, told more of any open stream."""
+    def still_move(self, llr: Tensor) -> Tensor:
+        """bool ``[slots]``: whether a round, which gave ``llr``, changed any open stream."""
         new, old = ((each / 2).tanh_().square_().mean((2, 3)) for each in (llr, self.llr))
-        return ((new - old > _PROGRESS) & self.plan.wanted[:, : llr.shape[1]]).any(1)
+        return (((new - old).abs() > _PROGRESS) & self.plan.wanted[:, : llr.shape[1]]).any(1)
 
     def going(self) -> Self | None:
         """Those that are worth another round, if any are. This makes the host wait, once."""

@@ -3,6 +3,7 @@ import torch
 
 import ncma_torch as nt
 from ncma_torch.experiments import decode, evaluate, simulate, synthesize
+from ncma_torch.kernels import native
 from ncma_torch.modulation.feedback import mean_symbols
 from ncma_torch.ofdm.refinement import estimate_again
 from support.signals import collision, payloads
@@ -116,3 +117,16 @@ def test_giving_up_on_stalled_slots_spares_rounds_and_loses_nothing(generator, m
     monkeypatch.setattr("ncma_torch.receivers.open_slots._PROGRESS", -1)
     all_valid, all_late = run()
     assert valid.equal(all_valid) and 0 < late < 0.8 * all_late
+
+
+@pytest.mark.slow
+def test_the_ldpc_shortcuts_lose_little_where_rounds_gain_slowly(monkeypatch):
+    def throughput():
+        link = {"antennas": 1, "channel": "multipath", "snr": "all=15", "slots": 1000}
+        result = simulate(scheme="qpsk,16qam", code="ldpc,rate=3/4", receiver="iterative", **link)
+        return result.points[0].throughput["phy"]
+
+    quick = throughput()
+    monkeypatch.setattr("ncma_torch.receivers.open_slots._PROGRESS", -1)
+    monkeypatch.setattr("ncma_torch.kernels.ldpc.cpu._placed", lambda *_: native.needs(False))
+    assert quick >= throughput() - 0.01 > 2  # On floats, and without giving up.

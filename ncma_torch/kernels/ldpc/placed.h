@@ -3,7 +3,7 @@
 
 /* Nearly all frames that decode gain confidence faster than this. See `solve_short`. */
 #define MIN_SUM_GROWTH 8.0f /* Times the share of parity columns. */
-#define SUM_PRODUCT_GROWTH (0.1f * SHORT_UNIT) /* Less for a small z, which is noisy. */
+#define SUM_PRODUCT_GROWTH (0.05f * SHORT_UNIT) /* Less for a small z, which is noisy. */
 
 /* Whole vectors of places, and of where to read for each: any LLR will do for a bit not sent. */
 INLINE void plan_reads(const PlacedLdpcJob *job, int size, int pitch, int32_t *places) {
