@@ -52,7 +52,7 @@ def write_recording(path: Path, samples: Tensor, copies: int) -> Path:
 
 def decode_recording(path: Path, receiver: str = "ncma", fft_size: int = 64) -> None:
     changes = "".join(f",{key}={value}" for key, value in grid(fft_size).items())
-    with contextlib.redirect_stdout(output := io.StringIO()):
+    with contextlib.redirect_stdout(output := io.StringIO()), contextlib.redirect_stderr(output):
         decode(
             [path],
             receiver=receiver,

@@ -125,6 +125,7 @@ from ncma_torch.modulation.scheme import Scheme
 @pytest.mark.parametrize(
     ("imports", "prefix"), [("import ncma_torch as nt", "nt."), (DIRECT, "")], ids=["nt", "direct"]
 )
+@pytest.mark.slow
 def test_compiling_before_the_first_call(imports, prefix):
     script = FIRST_CALL.format(imports=imports, nt=prefix)
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)

@@ -183,6 +183,7 @@ def test_bench_times_nothing_that_differs_from_the_cpu(monkeypatch):
         bench.run_bench(device="cuda")
 
 
+@pytest.mark.slow
 def test_ranks_share_recordings(ncma, tmp_path):
     for number in range(3):
         synthesize([], tmp_path / f"r{number}", slots=5 + number, snr="all=3", seed=number)

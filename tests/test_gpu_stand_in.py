@@ -62,6 +62,7 @@ def test_it_notes_what_the_deterministic_mode_refuses():
 
 
 @pytest.mark.skipif(not importlib.util.find_spec("triton"), reason="needs Triton")
+@pytest.mark.slow
 def test_from_transmit_to_packets_in_the_interpreter():
     with triton_runs.worker(interpret=True) as process:
         sent, received, kernels = process.submit(through_the_kernels).result()

@@ -165,6 +165,7 @@ def bad_files(folder, take):
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="needs Linux's limits")
+@pytest.mark.slow
 def test_bad_input_under_a_cap_on_memory_and_time(take, tmp_path):
     kinds, refused = bad_files(tmp_path, take), []
     for line in REFUSED.strip().splitlines():
@@ -219,6 +220,7 @@ def test_a_killed_sweep_resumes(tmp_path):
     assert counts(resumed.model_dump()["points"]) == counts(whole.model_dump()["points"])
 
 
+@pytest.mark.slow
 def test_a_killed_training_resumes(ncma, tmp_path):
     settings = (
         "{model: symbol, simulation: {link: ideal}, batch: 1, steps: 150, validate_every: 10, "

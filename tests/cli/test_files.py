@@ -35,6 +35,7 @@ def test_round_trip(flags, ncma, files, tmp_path):
         done.status == 0 and "b ü.bin" in done.out and (tmp_path / "f.png").stat().st_size > 10_000
     )
     assert received(tmp_path / "out") == [path.read_bytes() for path in files]
+    assert "out of step" not in done.err  # Senders repeat packets, so other slots look alike.
 
 
 def test_lone_xors_count_also_after_missed_slots(files, tmp_path, monkeypatch):

@@ -183,6 +183,7 @@ def test_wrong_buffers_are_refused(native_backend, generator, monkeypatch):
 
 
 @pytest.mark.parametrize("kernels", ["", "torch"])
+@pytest.mark.slow
 def test_opcheck(kernels, generator, monkeypatch):
     monkeypatch.setenv("NCMA_KERNELS", kernels)
     calls = {}

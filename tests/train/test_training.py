@@ -95,6 +95,7 @@ def test_other_losses_precisions_and_models(settings, tmp_path):
     assert not same(done.demapper, load_demapper(scheme, tmp_path, trained=False))
 
 
+@pytest.mark.slow
 def test_two_ranks(tmp_path):
     (tmp_path / "c.yaml").write_text(json.dumps(settings := TINY | {"validation_batches": 3}))
     printed = json.loads(on_two_ranks("train", tmp_path / "c.yaml", "-o", tmp_path / "a", "--json"))

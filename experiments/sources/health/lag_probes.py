@@ -17,7 +17,7 @@ from ncma_torch.kernels.phasors import TINY, power
 RUN = 3  # Frames in a row that must be unlike: in one, the users' channels may cancel.
 SMALL = 40  # Up to here a lag may be the channel's own.
 _RUNS = 24  # That are tried in a block, unless its slots show where to look.
-_HEARD = 2.0  # An SNR that other data in place of the training do not give.
+HEARD = 2.0  # An SNR that other data in place of the training do not give.
 
 
 class Probes:
@@ -83,7 +83,7 @@ class Probes:
         one, other = pilots.channel[at : at + RUN, :, pair].unbind(2)
         common = power((one.conj() * other).sum(1)).sum(-1)
         shares = common / ((power(one).sum(1) * power(other).sum(1)).sum(-1) + TINY)
-        heard = block.measured.snr[at : at + RUN, pair].min() > _HEARD
+        heard = block.measured.snr[at : at + RUN, pair].min() > HEARD
         return bool(heard and shares.max() < 3 * ALIKE)
 
     def unlike(self, signal: Spliced, starts: Sequence[int]) -> Tensor:

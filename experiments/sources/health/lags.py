@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from torch import Tensor
 
 from ncma_torch.experiments.sources.health.findings import Finding
-from ncma_torch.experiments.sources.health.lag_probes import RUN, SMALL, Probes
+from ncma_torch.experiments.sources.health.lag_probes import HEARD, RUN, SMALL, Probes
 from ncma_torch.experiments.sources.health.lag_seams import (
     NEVER,
     Seam,
@@ -21,6 +21,7 @@ from ncma_torch.experiments.sources.health.lag_search import (
     likeness,
     stretch,
 )
+from ncma_torch.experiments.sources.health.slot_phy import SlotPhy
 from ncma_torch.experiments.sources.health.watch import Block, Check, Phy
 from ncma_torch.experiments.sources.spliced import Mend
 
@@ -107,6 +108,8 @@ class Lags(Check):
         else:
             found = self._align(block, *sides, abs(lag))
         assert found.mend is not None
+        if abs(lag) > SMALL and self._needless(block, found.mend, later, [reference, antenna]):
+            return None
         if abs(lag) <= SMALL and not self._pays(block, found.mend, later, abs(lag)):
             for each in left:
                 self._probes.usual[each] = lag + self._probes.usual[reference]
@@ -196,10 +199,24 @@ class Lags(Check):
         return starts[0], min(starts[-1] + self.phy.length, starts[0] + 2 * _NEAR)
 
     def _pays(self, block: Block, mend: Mend, starts: Sequence[int], lag: int) -> bool:
-        span = starts[0] - CHUNK, (min(len(starts), 3 * _TRIAL) + 1) * self.phy.length
-        signals = block.signal, block.signal.mended(mend)
-        old, new = (len(self.phy.passed(stretch(each, *span))) for each in signals)
+        old, new = (len(self.phy.passed(each)) for each in self._both(block, mend, starts))
         return new >= (max(old, 1) if lag > self.phy.layout.prefix else old + 2)
+
+    def _needless(self, block: Block, mend: Mend, starts: Sequence[int], pair: list[int]) -> bool:
+        """Users who repeat their packets make a later slot match. Then both antennas hear each
+        slot's training as it is, and the mend wins no packet."""
+        if not isinstance(self.phy, SlotPhy):
+            return False
+        old, new = self._both(block, mend, starts)
+        snr = self.phy.find(old).antenna_snr
+        if snr is None or not len(snr) or snr[:, pair].amin(1).median() < HEARD:
+            return False
+        return len(self.phy.passed(old)) >= max(len(self.phy.passed(new)), 1)
+
+    def _both(self, block: Block, mend: Mend, starts: Sequence[int]) -> list[Tensor]:
+        """The samples of some of these frames, without the mend and with it."""
+        span = starts[0] - CHUNK, (min(len(starts), 3 * _TRIAL) + 1) * self.phy.length
+        return [stretch(each, *span) for each in (block.signal, block.signal.mended(mend))]
 
     def _kept_alone(self, pair: Pair, before: list[int], place: int) -> int | None:
         """If each of two antennas decodes frames of its own, the one to go on with."""
