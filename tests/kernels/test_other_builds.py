@@ -134,7 +134,8 @@ def workload(generator):
         llr = 4 - 8.0 * code.encode(bits) + 2 * torch.randn(3, code.length(k), generator=generator)
         assert torch.equal(code.decode(llr), bits)
         noisy = llr.flip(1)[:1]  # It cannot decode, so it is retried.
-        code.posterior(noisy)
+        # Few passes, since many would blow the builds' different rounding up.
+        nt.LdpcCode(iterations=1, retries=1, rate=rate).posterior(noisy)
         places, wanted = _plain_places(code, len(noisy.T), noisy.device), torch.ones(1, 1) > 0
         placed_extrinsic(code, k, noisy, places, wanted)
     bcjr_extrinsic(*slots_of_packets(3, 5, 2, 1))
