@@ -3,6 +3,10 @@
 ``llr`` is ``[frames, outputs * steps]``, and ``prior`` is ``[frames, k]``, or ``[frames, 0]`` for
 none. The results are the posterior LLRs, ``[frames, k]``, and the extrinsic LLRs, shaped like
 ``llr``, or ``[frames, 0]`` unless they are asked for. The backward pass keeps only the inputs.
+
+On a CPU each vector lane takes a frame, and a thread holds the metrics of at most 1,024 steps:
+those of a longer frame are worked out twice. On a GPU a program takes two frames, and stores their
+forward metrics.
 """
 
 from ncma_torch.kernels.bcjr import cpu, gpu, reference, twin

@@ -3,6 +3,8 @@
 ``payload`` is uint8 ``[slots, equations, bytes]``, and ``decoded`` bool ``[slots, equations]``.
 ``equations`` are masks of the ``streams``, with the single streams first. The results are the
 tensors of a ``Packets`` in order, without ``decoded``.
+
+The Triton kernel serves up to 256 equations.
 """
 
 from ncma_torch.kernels.bridge import cpu, gpu, reference

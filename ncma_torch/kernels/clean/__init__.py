@@ -4,6 +4,10 @@
 show a tone, and which a click; and their DC, which is taken to be zero unless they are ``raw``.
 ``find_tones`` and ``find_clicks`` take clean ``[lines, samples]``; see their twins. The last
 arguments of ``look`` and ``find_tones`` are the fields of a ``Band``.
+
+The DC is a median of short means. A long signal is only sampled by ``look``, so the two searches
+cost nothing unless it finds something. The Triton kernels for tones leave layouts whose training
+fills a comb of subcarriers, such as Wi-Fi's, to plain PyTorch.
 """
 
 import torch

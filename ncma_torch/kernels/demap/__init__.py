@@ -8,6 +8,12 @@ The result is ``[slots, equations, symbols, subcarriers]``.
 
 ``ncma_torch::demap_observed`` first multiplies ``y`` and ``h`` by any ``scale``, ``[slots]``. Given
 the three tensors of a ``Distortion``, it then whitens them. The kernels do that as they read.
+
+From five streams on (seven for ``exact``) the C kernel makes the channel triangular and walks the
+tree of the users' points; see ``search.h``. Its LLRs are those of the full table. The Triton kernel
+keeps the distances to all joint points in registers. It whitens as it reads while ``(users + 1)
+antennas`` is at most 32; beyond that, ``whiten`` runs first. Broadcast inputs are read in place,
+and torch adds up their gradients, so there are no atomic sums.
 """
 
 from typing import Any

@@ -4,6 +4,9 @@
 symbols, pilots]``, with each user's phase. ``channel`` is ``[frames, users, antennas, pilots]`` and
 ``noise_var`` ``[frames, antennas, pilots]``. The results are the tensors of a ``Distortion``:
 ``gain`` and ``level``, ``[frames, users]``, and ``rest``, ``[frames, antennas, symbols]``.
+
+The C kernel fits on the triangle of a QR factorisation. The Triton kernel serves up to 1,024
+combinations of user, antenna and pilot, with each of the three counts rounded up to a power of two.
 """
 
 from ncma_torch.kernels.distortion import cpu, gpu, reference

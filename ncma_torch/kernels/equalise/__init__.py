@@ -5,6 +5,8 @@
 or with ``forcing`` the row of the pseudo-inverse. The results are the filter's output and its gain,
 both complex ``[chosen, symbols, subcarriers]``, scaled so that noise and interference add up to 1.
 On a GPU the twin is the fast path: one formula on the chosen slots.
+
+That formula serves up to four users.
 """
 
 from ncma_torch.kernels.equalise import cpu, reference

@@ -7,6 +7,11 @@ once. The results are ``y``, ``[frames, antennas, data symbols, data subcarriers
 axis of users before the antennas; and the tensors of a ``Pilots``, in order.
 
 Derivatives of any order and mode come from the twin, which runs whenever one is needed.
+
+The channel filter costs at most 64 products for each subcarrier. The searches for frequency and
+drift grow with the square of a frame's length, and on a GPU so do the phase filters, which are
+recursions on a CPU. Plain PyTorch also serves shared pilots, training that does not repeat, and on
+a CPU an FFT size that is no power of two.
 """
 
 from typing import Any

@@ -3,6 +3,9 @@
 The arguments are those of ``viterbi_packets``. The result is shaped like ``llr``: each coded bit's
 extrinsic LLR in the place of its own, and zero elsewhere and where not wanted. NaN is an error on
 the CPU. Elsewhere nothing is read, and a codeword with NaN gives zeros.
+
+The C kernel serves codewords of up to 2^17 bits. The Triton kernel stores its metrics once in 16
+steps.
 """
 
 from ncma_torch.kernels.extrinsic import cpu, gpu, reference

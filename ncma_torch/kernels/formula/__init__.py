@@ -4,6 +4,8 @@ The function is plain torch, and is its own twin. It may broadcast, work element
 and average, on real and complex values; ``traced.py`` has all that it may call. It is traced
 once and differentiated. On a GPU one Triton kernel is unrolled over the steps found, and on a CPU
 a C kernel interprets them on tiles that its cache holds.
+
+The Triton kernel serves up to 2,048 values along the axes whose sums are used further.
 """
 
 import functools

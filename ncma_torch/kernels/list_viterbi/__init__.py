@@ -5,6 +5,8 @@ row r passes if the XOR of int64 ``syndromes``, ``[8 bytes]``, over its set bits
 The results are that path, uint8 ``[slots, rows, bytes]``, and its int64 rank from 0,
 ``[slots, rows]``. They are 0 and -1 if it is not wanted, or none of the ``size`` best passes.
 Paths of equal metric come in any order. NaN is an error on the CPU; elsewhere no path passes.
+
+The Triton kernel serves codewords of up to 65,536 bits.
 """
 
 from typing import Any

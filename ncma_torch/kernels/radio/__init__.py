@@ -1,4 +1,10 @@
-"""The operators of the waveform link, whose twins describe them."""
+"""The operators of the waveform link, whose twins describe them.
+
+On a CPU, ``arrive`` takes a slot from the users' waveforms to the antennas' spectra within the
+cache, with an FFT of its own and a band of the spectrum in each vector lane. A response with many
+taps is interpolated from a few points in each band. On a GPU each stage is a kernel, with torch's
+FFTs between them, and the response of the taps is never stored.
+"""
 
 from typing import Any
 

@@ -13,6 +13,8 @@ interfere. The results are for the open slots, and the last three count only whe
 - ``wanted``, bool ``[open, equations]``: of those that are the same given the basis, the first;
 - ``soft``, bool ``[open, streams]``: the wanted streams, if they interfere or ``all_soft`` holds;
 - ``[open, 2 streams]``: the equations of a prior made of the basis and the soft streams.
+
+The Triton kernel serves up to 256 equations.
 """
 
 from ncma_torch.kernels.registration import register

@@ -6,6 +6,8 @@ results are the evidence in nats, ``[candidates, users]``, which is zero unless 
 ``needed``, and a delay ``[candidates]``. That is the centre of the paths within ``span`` of the
 strongest, moved if a prefix from ``before`` it to ``after`` it would leave paths out. There is no
 gradient.
+
+The kernels need training that repeats, and an FFT size that is a power of two: at most 256 on ROCm.
 """
 
 from typing import Any

@@ -14,6 +14,11 @@ has to itself. ``columns`` is ``[used]``: each subcarrier's place among the pilo
 ``length`` is that of a frame, in samples.
 
 Derivatives come from the twins, which run whenever one is needed.
+
+The Triton kernels serve up to eight users. They find eigenvectors by Jacobi rotations, since
+cuSOLVER would make the host wait. The kernel of ``gpu_rounds.py`` needs nearly every register, so
+compile it after any change. A grid that tells fewer than ten paths apart is left to plain PyTorch
+on every device, and so is ``follow_pilots`` if the training does not repeat.
 """
 
 from typing import Any
