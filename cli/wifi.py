@@ -10,10 +10,10 @@ from typing import Any
 from ncma_torch.cli.following import following
 from ncma_torch.cli.output import note, progress_bar, say
 from ncma_torch.errors import InputError, printable
+from ncma_torch.experiments.counting.wifi_frames import WifiFrame
 from ncma_torch.experiments.settings.reading import CaptureSettings
+from ncma_torch.experiments.sources.wifi_capture import WifiCapture, open_wifi
 from ncma_torch.experiments.wifi import frames_of, notes_of
-from ncma_torch.experiments.wifi_capture import WifiCapture, open_wifi
-from ncma_torch.experiments.wifi_frames import WifiFrame
 from ncma_torch.hw.piped_recording import Follower
 from ncma_torch.hw.pipes import is_pipe
 

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
+from ncma_torch.experiments.counting.wifi_frames import WifiFrame, WifiFrames
 from ncma_torch.experiments.files import told_apart
 from ncma_torch.experiments.progress import reporter
 from ncma_torch.experiments.recordings.annotations import Marks
@@ -11,8 +12,7 @@ from ncma_torch.experiments.settings.reading import CaptureSettings
 from ncma_torch.experiments.sources.listing import Source
 from ncma_torch.experiments.sources.repeated import joined_notes
 from ncma_torch.experiments.sources.scanning import Progress
-from ncma_torch.experiments.wifi_capture import WifiCapture, open_wifi
-from ncma_torch.experiments.wifi_frames import WifiFrame, WifiFrames
+from ncma_torch.experiments.sources.wifi_capture import WifiCapture, open_wifi
 from ncma_torch.hw.piped_recording import Follower
 from ncma_torch.receivers.wifi.standard import frame_samples
 

@@ -15,7 +15,7 @@ from ncma_torch.experiments.recordings.annotated_files import AnnotatedFiles, Me
 from ncma_torch.experiments.recordings.destination import write_collection
 from ncma_torch.experiments.settings.config import PathName
 from ncma_torch.experiments.sources.captures import Capture
-from ncma_torch.experiments.wifi_capture import WifiCapture
+from ncma_torch.experiments.sources.wifi_capture import WifiCapture
 from ncma_torch.hw.metadata import number
 from ncma_torch.hw.sigmf_writing import EXTENSION
 from ncma_torch.mac.phy_bridging import Packets

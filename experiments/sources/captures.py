@@ -11,7 +11,7 @@ from ncma_torch.coding.cell_map import data_symbols
 from ncma_torch.errors import InputError
 from ncma_torch.experiments.settings.reading import CaptureSettings
 from ncma_torch.experiments.sources.health.checks import watch_over
-from ncma_torch.experiments.sources.health.lag_ends import without_cut_antennas
+from ncma_torch.experiments.sources.health.lags.ends import without_cut_antennas
 from ncma_torch.experiments.sources.health.slot_phy import SlotPhy
 from ncma_torch.experiments.sources.health.watch import Watch
 from ncma_torch.experiments.sources.scanning import Progress, scan_blocks

@@ -19,10 +19,10 @@ from ncma_torch.experiments.sources import cover
 from ncma_torch.experiments.sources.batch import SlotBatch
 from ncma_torch.experiments.sources.captures import Capture
 from ncma_torch.experiments.sources.decided import DecidedBits
-from ncma_torch.experiments.sources.health.repeats_truth import at_true_rate, past_repeats
 from ncma_torch.experiments.sources.scanning import matched
 from ncma_torch.experiments.sources.stored import beside
 from ncma_torch.experiments.sources.truth import SUFFIX, Truth
+from ncma_torch.experiments.sources.truth_places import at_true_rate, past_repeats
 from ncma_torch.modulation.scheme import first_streams
 from ncma_torch.ofdm.modulator import power
 

@@ -14,7 +14,7 @@ from ncma_torch.experiments.settings.reading import CaptureSettings
 from ncma_torch.experiments.sources import intake
 from ncma_torch.experiments.sources.spliced import Mend, Spliced
 from ncma_torch.experiments.sources.tuning import Tuned
-from ncma_torch.experiments.wifi_capture import open_wifi
+from ncma_torch.experiments.sources.wifi_capture import open_wifi
 from ncma_torch.hw import open_recording, pipes
 from ncma_torch.hw.formats import COMPONENTS
 from ncma_torch.hw.opening import open_pipes

@@ -8,7 +8,7 @@ import torch
 from scipy.signal import resample
 
 from ncma_torch.errors import InputError
-from ncma_torch.experiments import wifi_capture
+from ncma_torch.experiments.sources import wifi_capture
 from ncma_torch.experiments.wifi import decode_wifi
 from ncma_torch.hw import open_recording
 from ncma_torch.ofdm.cleaning import cleaned

@@ -1,13 +1,13 @@
 """The checks that every recording gets."""
 
-from ncma_torch.experiments.sources.health.bits import Bits
+from ncma_torch.experiments.sources.health.bits.check import Bits
+from ncma_torch.experiments.sources.health.clipping import Clipping
 from ncma_torch.experiments.sources.health.condition import Condition
-from ncma_torch.experiments.sources.health.lags import Lags
-from ncma_torch.experiments.sources.health.levels_clipping import Clipping
-from ncma_torch.experiments.sources.health.levels_steps import GainSteps
-from ncma_torch.experiments.sources.health.rails import Rails
-from ncma_torch.experiments.sources.health.rate import Rate
-from ncma_torch.experiments.sources.health.repeats import Repeats
+from ncma_torch.experiments.sources.health.gain_steps import GainSteps
+from ncma_torch.experiments.sources.health.iq.check import Rails
+from ncma_torch.experiments.sources.health.lags.check import Lags
+from ncma_torch.experiments.sources.health.rate.check import Rate
+from ncma_torch.experiments.sources.health.repeats.check import Repeats
 from ncma_torch.experiments.sources.health.vanishing import Vanishing
 from ncma_torch.experiments.sources.health.watch import Phy, Watch
 from ncma_torch.experiments.sources.spliced import Spliced

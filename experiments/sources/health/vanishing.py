@@ -7,7 +7,7 @@ import numpy as np
 from ncma_torch.experiments.sources.health.findings import Finding
 from ncma_torch.experiments.sources.health.slot_phy import SlotPhy
 from ncma_torch.experiments.sources.health.watch import Block, Check, Phy
-from ncma_torch.experiments.wifi_phy import WifiPhy
+from ncma_torch.experiments.sources.health.wifi_phy import WifiPhy
 from ncma_torch.kernels.phasors import power
 from ncma_torch.ofdm.cleaning import cleaned
 

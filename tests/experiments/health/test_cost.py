@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 import torch
 
-from ncma_torch.experiments.sources.health.lags import Lags
-from ncma_torch.experiments.sources.health.rails import Rails
+from ncma_torch.experiments.sources.health.iq.check import Rails
+from ncma_torch.experiments.sources.health.lags.check import Lags
 from ncma_torch.experiments.sources.health.view import HostSamples
 from support.damage import clean, heard, values
 

@@ -6,7 +6,8 @@ import pytest
 import torch
 
 from ncma_torch.experiments import evaluate, synthesize
-from ncma_torch.experiments.sources.health import lag_search, lags
+from ncma_torch.experiments.sources.health.lags import check as lags
+from ncma_torch.experiments.sources.health.lags import search as lag_search
 from ncma_torch.experiments.sources.tuning import Tuned
 from ncma_torch.hw import open_recording
 from support import damage, wifi_damage

@@ -9,7 +9,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ncma_torch.experiments.sources.health.lag_search import ALIKE, CHUNK, likeness, stretch
+from ncma_torch.experiments.sources.health.lags.search import ALIKE, CHUNK, likeness, stretch
 from ncma_torch.experiments.sources.health.watch import Block, Phy
 from ncma_torch.experiments.sources.spliced import Spliced
 from ncma_torch.kernels.phasors import TINY, power

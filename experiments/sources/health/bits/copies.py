@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ncma_torch.experiments.sources.health.bits_values import WINDOW, Values
+from ncma_torch.experiments.sources.health.bits.values import WINDOW, Values
 from ncma_torch.experiments.sources.health.findings import Finding
 
 _LIVELY = 10  # Changes of value in a window. With fewer, coarse integers may agree by chance.

@@ -8,7 +8,7 @@ import numpy as np
 
 from ncma_torch.experiments.sources.health.findings import Finding
 from ncma_torch.experiments.sources.health.patience import Patience
-from ncma_torch.experiments.sources.health.rate_meter import FINE, glance, measure
+from ncma_torch.experiments.sources.health.rate.meter import FINE, glance, measure
 from ncma_torch.experiments.sources.health.slot_phy import SlotPhy
 from ncma_torch.experiments.sources.health.view import GLANCED
 from ncma_torch.experiments.sources.health.watch import Block, Check, Phy

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ncma_torch.experiments.sources.health.bits_values import Values
+from ncma_torch.experiments.sources.health.bits.values import Values
 from ncma_torch.experiments.sources.health.findings import Finding
 from ncma_torch.experiments.sources.health.patience import Patience
 from ncma_torch.experiments.sources.health.watch import Phy

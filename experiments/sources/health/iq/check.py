@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ncma_torch.experiments.sources.health.findings import Finding
-from ncma_torch.experiments.sources.health.rails_suspects import Suspects, deaf, wifi_snr
+from ncma_torch.experiments.sources.health.iq.suspects import Suspects, deaf, wifi_snr
 from ncma_torch.experiments.sources.health.slot_phy import SlotPhy
 from ncma_torch.experiments.sources.health.watch import Block, Check, Phy
 from ncma_torch.experiments.sources.spliced import Mend, Spliced

@@ -5,15 +5,15 @@ from collections.abc import Iterator, Sequence
 from torch import Tensor
 
 from ncma_torch.experiments.sources.health.findings import Finding
-from ncma_torch.experiments.sources.health.lag_probes import HEARD, RUN, SMALL, Probes
-from ncma_torch.experiments.sources.health.lag_seams import (
+from ncma_torch.experiments.sources.health.lags.probes import HEARD, RUN, SMALL, Probes
+from ncma_torch.experiments.sources.health.lags.seams import (
     NEVER,
     Seam,
     keeps_time,
     passed_alone,
     shifted,
 )
-from ncma_torch.experiments.sources.health.lag_search import (
+from ncma_torch.experiments.sources.health.lags.search import (
     ALIKE,
     CHUNK,
     PATHS,

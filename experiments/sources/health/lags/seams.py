@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import torch
 from torch import Tensor
 
-from ncma_torch.experiments.sources.health.lag_search import PATHS, Pair, likeness, stretch, sums
+from ncma_torch.experiments.sources.health.lags.search import PATHS, Pair, likeness, stretch, sums
 from ncma_torch.experiments.sources.health.watch import Phy
 from ncma_torch.experiments.sources.spliced import Mend, Spliced
 

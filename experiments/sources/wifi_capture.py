@@ -11,17 +11,17 @@ import torch
 from torch.nn.functional import avg_pool1d
 
 from ncma_torch.errors import InputError
+from ncma_torch.experiments.counting.wifi_frames import WifiFrame
 from ncma_torch.experiments.settings.reading import CaptureSettings
 from ncma_torch.experiments.sources.diagnosis import tuning_hint
 from ncma_torch.experiments.sources.health.checks import watch_over
 from ncma_torch.experiments.sources.health.losses import FEW
 from ncma_torch.experiments.sources.health.watch import Block
+from ncma_torch.experiments.sources.health.wifi_phy import WifiPhy
 from ncma_torch.experiments.sources.listing import Source, open_recordings
 from ncma_torch.experiments.sources.scanning import scan_notes
 from ncma_torch.experiments.sources.tuning import tuned
 from ncma_torch.experiments.sources.walking import Pace, walk
-from ncma_torch.experiments.wifi_frames import WifiFrame
-from ncma_torch.experiments.wifi_phy import WifiPhy
 from ncma_torch.hw import Recording, suggest_format
 from ncma_torch.hw.piped_recording import Follower
 from ncma_torch.receivers.wifi import LONGEST_FRAME

@@ -7,8 +7,8 @@ import torch
 
 from ncma_torch.experiments.sources.health.findings import Finding
 from ncma_torch.experiments.sources.health.patience import Patience
-from ncma_torch.experiments.sources.health.repeats_search import Repeat, Search, is_noiseless
-from ncma_torch.experiments.sources.health.repeats_signs import REACH, Signs
+from ncma_torch.experiments.sources.health.repeats.search import Repeat, Search, is_noiseless
+from ncma_torch.experiments.sources.health.repeats.signs import REACH, Signs
 from ncma_torch.experiments.sources.health.slot_phy import SlotPhy
 from ncma_torch.experiments.sources.health.watch import Block, Check, Phy
 from ncma_torch.experiments.sources.spliced import Mend, Spliced

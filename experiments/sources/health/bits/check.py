@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ncma_torch.experiments.sources.health.bits_values import WINDOW, Values
-from ncma_torch.experiments.sources.health.bits_wraps import Wraps
+from ncma_torch.experiments.sources.health.bits.copies import Copies
+from ncma_torch.experiments.sources.health.bits.values import WINDOW, Values
+from ncma_torch.experiments.sources.health.bits.wraps import Wraps
 from ncma_torch.experiments.sources.health.findings import Finding
-from ncma_torch.experiments.sources.health.rails_copies import Copies
 from ncma_torch.experiments.sources.health.watch import Block, Check, Phy
 from ncma_torch.experiments.sources.spliced import Mend
 from ncma_torch.experiments.sources.unpacking import signed, slipped, stored_type

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ncma_torch.experiments.sources.health.repeats_search import (
+from ncma_torch.experiments.sources.health.repeats.search import (
     LEAST,
     STEP,
     WIDTH,
