@@ -1,87 +1,46 @@
-"""The ``ncma`` command. Each subcommand imports torch only once it runs."""
+"""The ``ncma`` command. It takes the signals before it imports any library."""
 
 import os
 import re
 import sys
-import warnings
-from typing import Annotated
+from typing import Any, NoReturn
 
-import typer
-
-from ncma_torch import __version__
-from ncma_torch.cli.access import access
-from ncma_torch.cli.bench import bench
-from ncma_torch.cli.capture import capture
-from ncma_torch.cli.decode import decode
-from ncma_torch.cli.demo import demo
-from ncma_torch.cli.evaluate import evaluate
-from ncma_torch.cli.output import note
-from ncma_torch.cli.process import keep_freed_memory, let_threads_sleep
-from ncma_torch.cli.repeats import WarningCommand
-from ncma_torch.cli.simulate import simulate
 from ncma_torch.cli.stopping import stoppable
-from ncma_torch.cli.synthesize import synthesize
-from ncma_torch.cli.train import train
-from ncma_torch.cli.transmit import transmit
-from ncma_torch.errors import InputError
-
-app = typer.Typer(
-    add_completion=False,
-    no_args_is_help=True,
-    pretty_exceptions_enable=False,
-    context_settings={"help_option_names": ["-h", "--help"]},
-)
-for command in (
-    demo,
-    simulate,
-    synthesize,
-    decode,
-    evaluate,
-    train,
-    access,
-    capture,
-    transmit,
-    bench,
-):
-    app.command(cls=WarningCommand)(command)
-
-
-def _version(wanted: bool) -> None:
-    if wanted:
-        print(f"ncma-torch {__version__}")
-        raise typer.Exit
-
-
-@app.callback()
-def _options(
-    version: Annotated[
-        bool, typer.Option("--version", callback=_version, is_eager=True, help="Show the version.")
-    ] = False,
-) -> None:
-    """Network-Coded Multiple Access: decode users who send at once. Start with: ncma demo"""
+from ncma_torch.errors import InputError, printable
 
 
 def main(arguments: list[str] | None = None) -> None:
-    keep_freed_memory()
-    let_threads_sleep()
     try:
-        with stoppable(arguments), warnings.catch_warnings():
-            warnings.showwarning = lambda message, *_, **__: note(f"warning: {message}")
-            app(arguments, prog_name="ncma")
+        with stoppable(arguments):
+            from ncma_torch.cli.commands import run
+
+            run(arguments)
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         sys.exit(1)
     except (InputError, OSError) as error:
-        note(f"error: {error}")
-        sys.exit(2)
+        _fail(error, 2)
     except (MemoryError, RuntimeError) as error:  # Torch's allocators raise the second.
         if isinstance(error, RuntimeError) and not re.search("allocate|out of memory", str(error)):
             raise
-        note(
-            "error: out of memory; lower the batch, the antennas or the packet size "
-            "(a half-done run then starts again, with --overwrite)"
+        _fail(
+            "out of memory; lower the batch, the antennas or the packet size "
+            "(a half-done run then starts again, with --overwrite)",
+            2,
         )
-        sys.exit(2)
+
+
+def _fail(cause: object, status: int) -> NoReturn:
+    print(f"error: {printable(cause)}", file=sys.stderr)
+    sys.exit(status)
+
+
+def __getattr__(name: str) -> Any:
+    if name != "app":
+        raise AttributeError(name)
+    from ncma_torch.cli.commands import app
+
+    return app
 
 
 if __name__ == "__main__":

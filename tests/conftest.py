@@ -1,5 +1,6 @@
 import json
 import os
+import signal
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -14,6 +15,22 @@ from ncma_torch.kernels.native import PLAIN, available_kernels
 settings.register_profile("quick", max_examples=30, deadline=None, derandomize=True, database=None)
 settings.load_profile("quick")
 torch.set_num_threads(1)  # The tests run in two processes.
+
+
+@pytest.fixture(autouse=True)
+def usual_signals():
+    """Tests and their child processes get the signals that nohup or a background job ignores."""
+    names = "SIGINT", "SIGTERM", "SIGHUP"
+    ignored = [
+        n for n in signal.Signals if n.name in names and signal.getsignal(n) == signal.SIG_IGN
+    ]
+    for number in ignored:
+        signal.signal(
+            number, signal.default_int_handler if number == signal.SIGINT else signal.SIG_DFL
+        )
+    yield
+    for number in ignored:
+        signal.signal(number, signal.SIG_IGN)
 
 
 @pytest.fixture(scope="session")

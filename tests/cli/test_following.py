@@ -88,9 +88,7 @@ def test_a_signal_ends_the_wait_for_a_first_writer(ncma, tmp_path, monkeypatch, 
     os.mkfifo(tmp_path / "fifo")
     stop = Following.stop
     monkeypatch.setattr(Following, "stop", lambda self: signal.raise_signal(number) or stop(self))
-    before = signal.signal(signal.SIGINT, signal.default_int_handler)
     done = ncma("decode", tmp_path / "fifo", *RAW)
-    signal.signal(signal.SIGINT, before)
     assert done.status == 128 + number
     assert "In all: 0 packet(s)" in done.out and "Stopped by" in done.err
 

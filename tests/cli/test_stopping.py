@@ -56,7 +56,7 @@ def send(monkeypatch, command, number, after):
             sent.append(number)
             signal.raise_signal(number)
 
-    sent, module = [], sys.modules[f"ncma_torch.cli.{command}"]
+    sent, module = [], importlib.import_module(f"ncma_torch.cli.{command}")
     monkeypatch.setattr(module, "progress_bar", lambda *_, **__: contextlib.nullcontext(progress))
 
 
