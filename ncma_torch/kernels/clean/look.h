@@ -140,11 +140,8 @@ static void look_at_lines(Looker *l, const LookJob *job, int64_t first, int64_t 
 static void look_worker(void *argument) {
     LookJob *job = argument;
     Looker l;
-    Arena arena = {0};
-    lay_out_looker(&l, job, &arena);
-    arena = (Arena){scratch(&job->queue, arena.used), 0};
+    const Arena arena = LAY_OUT(&job->queue, lay_out_looker, &l, job);
     if (!arena.memory) return;
-    lay_out_looker(&l, job, &arena);
     for (int64_t first, count; (count = claim(&job->queue, LANES, &first));)
         look_at_lines(&l, job, first, count);
     free(arena.memory);

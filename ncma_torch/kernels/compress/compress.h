@@ -29,10 +29,12 @@ static void compress_worker(void *argument) {
             mean += kept[i] * energy, total += energy;
         }
         mean /= total;
-        EACH(i, size) bent[order[i]] = scaled(conjugated(wave[i]), (kept[i] - mean) * (1.0f / (float)size));
+        EACH(i, size)
+            bent[order[i]] = scaled(conjugated(wave[i]), (kept[i] - mean) * (1.0f / (float)size));
         fft(bent, size, job->twiddles);
         EACH(k, used) cells[k] = bent[order[job->bins[k]]];
-        write_lanes((Rows){job->bent + 2 * used * first, 2 * used, count}, 0, 2 * used, (Floats *)cells);
+        write_lanes((Rows){job->bent + 2 * used * first, 2 * used, count}, 0, 2 * used,
+                    (Floats *)cells);
     }
     free(cells);
 }

@@ -73,9 +73,11 @@ INLINE void measure_distances(const DemapJob *job, Mix mix, const char *y, const
                               int count, DemapMemory memory) {
     const Phasors *faded = memory.faded;
     for (int64_t antenna = 0; antenna < job->cells.antennas; antenna++) {
-        Phasors value = gather_complex(y + antenna * job->cells.y.stride[3], job->cells.y.stride[2], count);
+        Phasors value =
+            gather_complex(y + antenna * job->cells.y.stride[3], job->cells.y.stride[2], count);
         Floats precision =
-            1 / gather_floats(noise + antenna * job->cells.noise.stride[3], job->cells.noise.stride[2], count);
+            1 / gather_floats(noise + antenna * job->cells.noise.stride[3],
+                              job->cells.noise.stride[2], count);
         if (antenna == 0)
             faded = add_distances(mix, value, precision, faded, 1, memory.residual,
                                   memory.distance);
@@ -92,7 +94,8 @@ INLINE void measure_white(const DemapJob *job, Mix mix, DemapMemory memory) {
     EACH(a, antennas) {
         Phasors *faded = memory.faded;
         const float *x = job->points;
-        UNROLL_4 EACH(u, mix.users) UNROLL_4 for (int m = 0; m < 1 << mix.user_streams[u]; m++, x += 2)
+        UNROLL_4 EACH(u, mix.users)
+            UNROLL_4 for (int m = 0; m < 1 << mix.user_streams[u]; m++, x += 2)
             *faded++ = times(memory.white[u * antennas + a], splat_pair(x));
         add_distances(mix, memory.white[mix.users * antennas + a], splat(1), memory.faded, 0,
                       memory.residual, memory.distance);

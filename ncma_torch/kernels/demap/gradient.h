@@ -99,7 +99,8 @@ INLINE Phasors pull_antenna(const DemapJob *job, Mix mix, GradientMemory memory,
     UNROLL_4 for (int user = 0; user < mix.users; user++) {
         const int points = 1 << mix.user_streams[user];
         UNROLL_4 for (int m = points - 1; m >= 0; m--)
-            UNROLL_4 for (int i = 0; i < joint; i++) error[m * joint + i] = minus(error[i], faded[m]);
+            UNROLL_4 for (int i = 0; i < joint; i++)
+                error[m * joint + i] = minus(error[i], faded[m]);
         faded += points, joint *= points;
     }
     Floats squares = splat(0);
@@ -121,8 +122,10 @@ INLINE Phasors pull_antenna(const DemapJob *job, Mix mix, GradientMemory memory,
             UNROLL_4 for (int i = 0; m && i < joint; i++)
                 error[i] = plus(error[i], error[m * joint + i]);
             sum = scaled(sum, precision);
-            to_gain = minus(to_gain, times_conjugate(sum, splat_pair(job->points + 2 * (size + m))));
-            memory.to_points[size + m] = minus(memory.to_points[size + m], times_conjugate(sum, gain));
+            to_gain =
+                minus(to_gain, times_conjugate(sum, splat_pair(job->points + 2 * (size + m))));
+            memory.to_points[size + m] =
+                minus(memory.to_points[size + m], times_conjugate(sum, gain));
         }
         memory.to_h[antenna * mix.users + user] = to_gain;
     }
@@ -182,7 +185,8 @@ INLINE void pull_column(const DemapGradientJob *job, Mix mix, GradientMemory mem
         }
     }
     EACH(i, size)
-        store_complex(job->to_points + 2 * ((slot * size + i) * width + k), memory.to_points[i], count);
+        store_complex(job->to_points + 2 * ((slot * size + i) * width + k), memory.to_points[i],
+                      count);
 }
 
 /* Items are as in demap.h. */

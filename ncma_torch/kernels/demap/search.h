@@ -124,10 +124,7 @@ static void demap_search_worker(void *argument) {
     s->wanted = (int16_t *)(s + 1);
     sort_users(job, s);
     plan_levels(job, s);
-    Arena arena = {0};
-    lay_out_search(s, job, &arena);
-    arena = (Arena){scratch(&job->queue, arena.used), 0};
-    lay_out_search(s, job, &arena);
+    const Arena arena = LAY_OUT(&job->queue, lay_out_search, s, job);
     const int64_t spans = (job->cells.subcarriers + DEMAP_SPAN - 1) / DEMAP_SPAN;
     int64_t item;
     while (claim(&job->queue, 1, &item))

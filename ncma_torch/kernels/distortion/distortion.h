@@ -43,10 +43,6 @@ static void lay_out_fit(Fit *f, const DistortionJob *job, Arena *arena) {
     TAKE(f->score, users), TAKE(f->information, users), TAKE(f->form, users), TAKE(f->most, users);
 }
 
-INLINE Floats clamped(Floats v, Floats low, Floats high) {
-    return min_floats(max_floats(v, low), high);
-}
-
 INLINE Floats trust_of(Floats evidence, float needed) {
     return clamped(evidence / needed - 1, splat(0), splat(1));
 }
@@ -167,7 +163,8 @@ INLINE Floats measure_fit(Fit *f, const DistortionJob *job, int last, int64_t us
     EACH(p, pilots) {
         const Phasors *h = f->h + p * users * antennas;
         EACH(u, users) {
-            const Floats form = max_floats(solve(f, h + u * antennas, u, antennas, solved), splat(0));
+            const Floats form =
+                max_floats(solve(f, h + u * antennas, u, antennas, solved), splat(0));
             const Floats growth = 1 + f->level[u] * form;
             const Floats size = sqrt_floats(f->level[u] / growth + 1e-36f);
             spread += log_floats(growth);
@@ -252,11 +249,8 @@ static void distortion_worker(void *argument) {
     DistortionJob *job = argument;
     const int64_t users = job->users, antennas = job->antennas, cells = job->symbols * job->pilots;
     Fit f;
-    Arena arena = {0};
-    lay_out_fit(&f, job, &arena);
-    arena = (Arena){scratch(&job->queue, arena.used), 0};
+    const Arena arena = LAY_OUT(&job->queue, lay_out_fit, &f, job);
     if (!arena.memory) return;
-    lay_out_fit(&f, job, &arena);
     int64_t first, count;
     while ((count = claim(&job->queue, LANES, &first))) {
         MOVE_LANES(read_lanes, job->tones, 2 * antennas * cells, f.tones);

@@ -42,7 +42,8 @@ INLINE void equalise_slot(const EqualiseJob *job, int64_t item, const int64_t *o
 static void equalise_worker(void *argument) {
     EqualiseJob *job = argument;
     const int64_t all = job->cells.users, antennas = job->cells.antennas;
-    Phasors few[14], *many = scratch(&job->queue, (size_t)((2 * all + 1) * antennas) * sizeof *many);
+    Phasors few[14];
+    Phasors *many = scratch(&job->queue, (size_t)((2 * all + 1) * antennas) * sizeof *many);
     int64_t item, order[MAX_USERS] = {job->user};
     while (claim(&job->queue, 1, &item)) {
         int64_t users = 1;

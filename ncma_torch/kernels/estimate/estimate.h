@@ -62,9 +62,7 @@ static void estimate_group(Estimator *e, const EstimateJob *job) {
     Group *g = &e->group;
     const Frames *f = g->frames;
     const int64_t antennas = f->signal.antennas, cells = antennas * f->used;
-    const Wander wander = {.times = f->times, .decays = job->decays, .prior = job->prior,
-                           .symbols = f->symbols, .training = f->training,
-                           .memories = job->memories};
+    const Wander wander = wander_of(job);
     EACH(a, antennas) read_antenna(e, job, a);
     Floats signal = {0};
     EACH(i, cells * f->training) signal += power(g->training[i]);
@@ -102,11 +100,8 @@ static void estimate_group(Estimator *e, const EstimateJob *job) {
 static void estimate_worker(void *argument) {
     EstimateJob *job = argument;
     Estimator e;
-    Arena arena = {0};
-    lay_out_estimator(&e, job, &arena);
-    arena = (Arena){scratch(&job->queue, arena.used), 0};
+    const Arena arena = LAY_OUT(&job->queue, lay_out_estimator, &e, job);
     if (!arena.memory) return;
-    lay_out_estimator(&e, job, &arena);
     while (next_group(&e.group, &job->queue)) estimate_group(&e, job);
     free(arena.memory);
 }

@@ -47,20 +47,23 @@ static void pull_wiener(Renewal *r, const EstimateJob *job) {
             to_strength += (to_misfit + curved * kept[k]) * kept[k] * job->shapes[s * width + k];
         }
     }
-    EACH(k, width) r->to_ratio[k] += choose(strength >= 0.01f, to_strength / (float)width, splat(0));
+    EACH(k, width)
+        r->to_ratio[k] += choose(strength >= 0.01f, to_strength / (float)width, splat(0));
     EACH(a, antennas) {
         const Phasors *coefficients = r->coefficients + a * bands * width;
         Phasors *to = r->to_coefficients + a * bands * width;
         Floats error = splat(TINY), level = {0};
         EACH(b, bands) EACH(k, width) {
             const Floats energy = power(coefficients[b * width + k]) / (float)bands;
-            error += energy * (job->beyond[k] + 1e-9f / (float)width), level += energy * r->to_ratio[k];
+            error += energy * (job->beyond[k] + 1e-9f / (float)width);
+            level += energy * r->to_ratio[k];
         }
         const Floats gain = 2 / (error * (float)(antennas * bands));
         level /= error;
         EACH(b, bands) EACH(k, width) {
             const Floats own = r->to_ratio[k] - level * (job->beyond[k] + 1e-9f / (float)width);
-            to[b * width + k] = plus(to[b * width + k], scaled(coefficients[b * width + k], gain * own));
+            to[b * width + k] =
+                plus(to[b * width + k], scaled(coefficients[b * width + k], gain * own));
         }
     }
 }
@@ -95,7 +98,8 @@ static void pull_round(Renewal *r, const EstimateJob *job, int round) {
         }
         EACH(k, used) {
             const int64_t i = a * used + k;
-            const Phasors to = times(r->to_values[i], e->ramp[k]), change = minus(e->raw[i], before[i]);
+            const Phasors to = times(r->to_values[i], e->ramp[k]);
+            const Phasors change = minus(e->raw[i], before[i]);
             r->to_ramp[k] -= across(to, plus(before[i], scaled(change, e->weight[i])));
             r->to_raw[i] = plus(r->to_raw[i], scaled(to, e->weight[i]));
             r->to_weight[i] += along(to, change);
@@ -128,13 +132,15 @@ static void pull_renewal(Renewal *r, const EstimateJob *job, Phasors slope) {
         }
         Floats to_trust = along(to_slope, r->steps[a]);
         for (int64_t i = a * used; i < (a + 1) * used; i++) {
-            r->to_weight[i] = choose(e->weight[i] < MOST_WEIGHT, r->to_weight[i] / e->trust[a], splat(0));
+            r->to_weight[i] =
+                choose(e->weight[i] < MOST_WEIGHT, r->to_weight[i] / e->trust[a], splat(0));
             to_trust -= r->to_weight[i] * e->weight[i];
         }
         for (int64_t i = a * used; i < (a + 1) * used; i++) {
             r->to_values[i] = plus(r->to_values[i], r->to_raw[i]);
             r->to_raw[i] = scaled(r->to_raw[i], 1 / r->information[i]);
-            r->to_weight[i] += to_trust / (float)used - along(r->to_raw[i], minus(e->raw[i], r->before[i]));
+            r->to_weight[i] +=
+                to_trust / (float)used - along(r->to_raw[i], minus(e->raw[i], r->before[i]));
         }
     }
 }
@@ -172,8 +178,10 @@ static void renew_rows(Renewal *r, const StepJob *step, int64_t first, int64_t c
     if (step->pulled[0]) MOVE_LANES(read_lanes, step->result, 2 * cells, result);
     EACH(a, antennas) {
         Ints present = {0};
-        EACH(k, used) present |= (r->before[a * used + k].re != 0) | (r->before[a * used + k].im != 0);
-        EACH(k, used) result[a * used + k] = scaled(result[a * used + k], choose(present, splat(1), splat(0)));
+        EACH(k, used)
+            present |= (r->before[a * used + k].re != 0) | (r->before[a * used + k].im != 0);
+        const Floats kept = choose(present, splat(1), splat(0));
+        EACH(k, used) result[a * used + k] = scaled(result[a * used + k], kept);
     }
     if (!step->pulled[0]) {
         MOVE_LANES(write_lanes, step->result, 2 * cells, result);
@@ -188,10 +196,8 @@ static void renew_rows(Renewal *r, const StepJob *step, int64_t first, int64_t c
 static void renew_worker(void *argument) {
     StepJob *step = argument;
     Renewal r;
-    Arena arena = {0};
-    lay_out_renewal(&r, &step->tables, &arena);
-    if (!(arena = (Arena){scratch(&step->tables.queue, arena.used), 0}).memory) return;
-    lay_out_renewal(&r, &step->tables, &arena);
+    const Arena arena = LAY_OUT(&step->tables.queue, lay_out_renewal, &r, &step->tables);
+    if (!arena.memory) return;
     for (int64_t first, count; (count = claim(&step->tables.queue, LANES, &first));)
         renew_rows(&r, step, first, count);
     free(arena.memory);

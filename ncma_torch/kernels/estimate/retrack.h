@@ -5,8 +5,10 @@ static Floats pull_frequency(const Estimator *e, const EstimateJob *job, Floats 
                              Phasors *pulled) {
     const Frames *f = &job->frames;
     Floats top = e->scores[1], peak = splat(1), sizes[3];
-    for (int64_t j = 2; j + 1 < job->trials; j++)
-        peak = choose(e->scores[j] > top, splat((float)j), peak), top = max_floats(top, e->scores[j]);
+    for (int64_t j = 2; j + 1 < job->trials; j++) {
+        peak = choose(e->scores[j] > top, splat((float)j), peak);
+        top = max_floats(top, e->scores[j]);
+    }
     Phasors sums[3] = {0};
 #define UNDONE(i, t) rotation(-job->step * (peak + (float)(i - 1 - job->trials / 2)) * f->times[t])
     EACH(i, 3) {
@@ -17,7 +19,8 @@ static Floats pull_frequency(const Estimator *e, const EstimateJob *job, Floats 
     const Floats between = (sizes[2] - sizes[0]) / depth;
     const Floats gain = choose(magnitude(between) <= 1, to * job->step / depth, splat(0));
     const Floats slopes[3] = {2 * between - 1, -4 * between, 2 * between + 1};
-    EACH(i, 3) sums[i] = scaled(sums[i], choose(gain != 0, gain * (slopes[i] / sizes[i]), splat(0)));
+    EACH(i, 3)
+        sums[i] = scaled(sums[i], choose(gain != 0, gain * (slopes[i] / sizes[i]), splat(0)));
     EACH(t, f->symbols) {
         Phasors sum = {0};
         EACH(i, 3) sum = plus(sum, times_conjugate(sums[i], UNDONE(i, t)));
@@ -44,7 +47,8 @@ static Floats pull_phase(const Estimator *e, const EstimateJob *job, Floats freq
     EACH(t, symbols) {
         Phasors sum = {0};
         EACH(m, job->memories)
-            sum = plus(sum, scaled(unit(plus(e->others[m * symbols + t], e->steady[t])), e->scores[m]));
+            sum = plus(sum,
+                       scaled(unit(plus(e->others[m * symbols + t], e->steady[t])), e->scores[m]));
         to_frequency += f->times[t] * across(to[t], phase[t]);
         to[t] = pull_unit(sum, times_conjugate(to[t], rotation(frequency * f->times[t])));
         centre += along(to[t], sum), pulled[t] = (Phasors){0};
@@ -56,7 +60,8 @@ static Floats pull_phase(const Estimator *e, const EstimateJob *job, Floats freq
         EACH(t, symbols) to_fit += along(to[t], unit(plus(others[t], e->steady[t])));
         to_fit *= 2 * e->scores[m];
         EACH(t, symbols) {
-            const Phasors both = pull_unit(plus(others[t], e->steady[t]), scaled(to[t], e->scores[m]));
+            const Phasors both =
+                pull_unit(plus(others[t], e->steady[t]), scaled(to[t], e->scores[m]));
             const Floats gain = t < f->training ? splat(0) : to_fit;
             pulled[t] = plus(pulled[t], plus(both, scaled(unit(others[t]), gain)));
             others[t] = plus(both, pull_unit(others[t], scaled(e->steady[t], gain)));
@@ -85,9 +90,7 @@ static void retrack_worker(void *argument) {
     Phasors *result = e.measured + symbols, *to = result + symbols, *pulled = to + symbols;
     e.others = pulled + symbols, e.steady = e.others + job->memories * symbols;
     e.scores = (Floats *)(e.steady + symbols); /* Where `smooth_wander` leaves these three. */
-    const Wander wander = {.times = job->frames.times, .decays = job->decays, .prior = job->prior,
-                           .symbols = symbols, .training = job->frames.training,
-                           .memories = job->memories};
+    const Wander wander = wander_of(job);
     for (int64_t first, count; (count = claim(&step->tables.queue, LANES, &first));) {
         Floats frequency;
         MOVE_LANES(read_lanes, step->inputs[0], 2 * symbols, e.measured);

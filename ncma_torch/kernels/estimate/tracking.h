@@ -2,6 +2,11 @@
 
 #define TRIALS_AT_ONCE 3 /* Their sums fit into 16 registers. */
 
+INLINE Wander wander_of(const EstimateJob *job) {
+    const Frames *f = &job->frames;
+    return (Wander){f->times, job->decays, job->prior, f->symbols, f->training, job->memories};
+}
+
 INLINE int sends(const EstimateJob *job, int64_t user, int64_t symbol, int64_t pilot) {
     const int64_t data = job->frames.symbols - job->frames.training;
     const float *sent = job->sent_tones + 2 * ((user * data + symbol) * job->pilot_count + pilot);

@@ -100,7 +100,8 @@ INLINE Floats log1p_floats(Floats x) {
 INLINE Floats tanh_floats(Floats x) {
     const Floats s = x * x, fading = exp_floats(-2 * magnitude(x));
     const Floats series = ((s * (62 / 2835.0f) - 17 / 315.0f) * s + 2 / 15.0f) * s - 1 / 3.0f;
-    return choose(s < 0.09f, x + x * s * series, choose(x < 0, fading - 1, 1 - fading) / (1 + fading));
+    return choose(s < 0.09f, x + x * s * series,
+                  choose(x < 0, fading - 1, 1 - fading) / (1 + fading));
 }
 
 static void apply_function(const FormulaJob *job, const Tile *tile, const FormulaStep *step,
@@ -189,7 +190,8 @@ INLINE void move_rows(const FormulaJob *job, const Tile *tile, const FormulaStep
     for (int axis = FORMULA_AXES; --axis;) {
         data += tile->origin[axis] * array->stride[axis];
         if (array->axes >> axis & 1) {
-            if (axis != job->lane) strides[axes] = array->stride[axis], lengths[axes++] = tile->length[axis];
+            if (axis != job->lane)
+                strides[axes] = array->stride[axis], lengths[axes++] = tile->length[axis];
         } else if (store && tile->origin[axis]) {
             if (!(array->shared >> axis & 1)) return; /* The first tile wrote the same. */
             add = 1;
@@ -213,8 +215,7 @@ INLINE void move_rows(const FormulaJob *job, const Tile *tile, const FormulaStep
 static void formula_worker(void *argument) {
     FormulaJob *job = argument;
     Tile tile = {.memory = scratch(&job->queue, (size_t)job->bytes)};
-    Ints lane;
-    UNROLL for (int i = 0; i < LANES; i++) lane[i] = i;
+    const Ints lane = places_from(0);
     for (int64_t more = tile.memory && claim(&job->queue, 1, &tile.ahead.slot); more;) {
         tile.slot = tile.ahead.slot;
         tile.ahead = (Ahead){job->arrays, job->arrays};
@@ -229,9 +230,11 @@ static void formula_worker(void *argument) {
                 const int32_t *places = job->places + step->start;
                 if (step->name == STEP_PRODUCTS) sum_products(&tile, step, places);
                 else if (step->name == STEP_SUM) sum_rows(&tile, step, places);
-                else if (step->name == STEP_LOAD && step->operands) move_rows(job, &tile, step, places, 0, 1);
+                else if (step->name == STEP_LOAD && step->operands)
+                    move_rows(job, &tile, step, places, 0, 1);
                 else if (step->name == STEP_LOAD) move_rows(job, &tile, step, places, 0, 0);
-                else if (step->name == STEP_STORE && step->operands) move_rows(job, &tile, step, places, 1, 1);
+                else if (step->name == STEP_STORE && step->operands)
+                    move_rows(job, &tile, step, places, 1, 1);
                 else if (step->name == STEP_STORE) move_rows(job, &tile, step, places, 1, 0);
                 else apply_function(job, &tile, step, places);
             }

@@ -120,8 +120,7 @@ INLINE float reliability(const Layers *s) {
 
 INLINE int checks_hold(const Layers *s) {
     const LdpcJob *job = s->job;
-    Ints lane;
-    for (int i = 0; i < LANES; i++) lane[i] = i;
+    const Ints lane = places_from(0);
     for (int row = 0; row < job->rows; row++)
         for (int32_t i = 0; i < job->z; i += LANES) {
             Ints odd = {0};
@@ -143,7 +142,8 @@ INLINE int start_layers(Layers *s, const float *llr) {
         for (int64_t i = 0; i < z; i += LANES) {
             const Floats v = load(column + i);
             nan |= v != v;
-            store_vector(column + i, max_floats(min_floats(v, splat(LDPC_LIMIT)), splat(-LDPC_LIMIT)));
+            store_vector(column + i,
+                         max_floats(min_floats(v, splat(LDPC_LIMIT)), splat(-LDPC_LIMIT)));
         }
         memcpy(column + z, column, (size_t)z * 4);
         s->turns[c] = 0;

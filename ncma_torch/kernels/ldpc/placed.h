@@ -21,8 +21,8 @@ INLINE void plan_reads(const PlacedLdpcJob *job, int size, int pitch, int32_t *p
 INLINE int collect_frame(const PlacedLdpcJob *job, const float *llr, const int32_t *places,
                          int pitch, float *frame) {
     const int z = job->code.z, values = job->values;
-    Ints nan = {0}, lanes;
-    for (int lane = 0; lane < LANES; lane++) lanes[lane] = lane;
+    const Ints lanes = places_from(0);
+    Ints nan = {0};
     for (int i = 0; i < pitch; i += LANES) {
         const int32_t *reads = places + pitch + i;
         const Ints place = *(const Ints *)(places + i), sent = (place ^ place >> 31) < values;
@@ -62,9 +62,7 @@ INLINE float frame_reliability(const float *frame, int size) {
         const Floats bit = soft_bit(load(frame + i));
         sums += bit * bit;
     }
-    float sum = 0;
-    for (int lane = 0; lane < LANES; lane++) sum += sums[lane];
-    return sum;
+    return lane_sum(sums);
 }
 
 INLINE void start_short_layers(const ShortLayers *s, const float *frame, float gain,

@@ -124,7 +124,7 @@ static int search_list(PathList *list, uint64_t target) {
 }
 
 static void write_path(const PathList *list, int rank, uint8_t *packet) {
-    int32_t turns[MAX_LIST_SIZE + 1] = {-1}; /* The steps of its losing branches, the last on top. */
+    int32_t turns[MAX_LIST_SIZE + 1] = {-1}; /* Where it takes losing branches; the last on top. */
     int top = 0, lane = 0, phase = (int)((list->steps - 1) % MEMORY);
     for (; rank; rank = list->paths[rank].parent) turns[++top] = list->paths[rank].step;
     for (int64_t t = list->steps - 1; t >= 0; t--, phase = earlier_phase(phase)) {

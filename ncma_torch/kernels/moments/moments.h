@@ -20,7 +20,8 @@ static void apply_table(const float *matrix, int64_t rows, int64_t columns, cons
     for (int64_t first = 0; first < rows; first += 4, matrix += 4 * columns) {
         Floats sums[8] = {0};
         for (int64_t k = 0; k < columns; k += 2)
-            UNROLL for (int i = 0; i < 8; i++) sums[i] += in[k + i / 4] * matrix[i % 4 * columns + k + i / 4];
+            UNROLL for (int i = 0; i < 8; i++)
+                sums[i] += in[k + i / 4] * matrix[i % 4 * columns + k + i / 4];
         UNROLL for (int i = 0; i < 4; i++) out[first + i] = sums[i] + sums[i + 4];
     }
 }
@@ -39,8 +40,6 @@ static void fill_tables(const MomentsJob *job, MomentsMemory m) {
     }
 }
 
-INLINE Phasors conjugated(Phasors a) { return (Phasors){a.re, -a.im}; }
-
 /* These are at `place` in the rows of a slot: ONE for each user, TWO for each pair of them. */
 #define ONE(array, u) (job->array + 2 * ((slot * users + u) * job->cells + place))
 #define TWO(array, u, v) (job->array + 2 * (((slot * users + u) * users + v) * job->cells + place))
@@ -58,7 +57,8 @@ INLINE void weigh_symbols(const MomentsJob *job, MomentsMemory m, int64_t slot, 
     EACH(u, users) ((Floats *)feature)[u] = -READ(TWO(gram, u, u)).re;
     apply_table(m.table, job->count, m.size, m.features, m.weights);
     for (int64_t row = slot * job->rows; row < (slot + 1) * job->rows; row++) {
-        const Floats llr = gather_floats((const char *)(job->prior + row * job->cells + place), 4, count);
+        const Floats llr =
+            gather_floats((const char *)(job->prior + row * job->cells + place), 4, count);
         EACH(p, job->count)
             if (__builtin_parity((unsigned)(job->prior_masks[row] & p))) m.weights[p] -= llr;
     }
@@ -95,7 +95,8 @@ INLINE void pull_moments(const MomentsJob *job, MomentsMemory m, int64_t slot, i
     Phasors *to_mean = (Phasors *)m.features, *next = to_mean + users;
     EACH(u, users) to_mean[u] = READ(ONE(mean, u));
     EACH_PAIR(u, v, users) {
-        const Phasors g = plus(READ(TWO(covariance, u, v)), conjugated(READ(TWO(covariance, v, u))));
+        const Phasors g =
+            plus(READ(TWO(covariance, u, v)), conjugated(READ(TWO(covariance, v, u))));
         to_mean[u] = minus(to_mean[u], times_conjugate(mean[v], g));
         to_mean[v] = minus(to_mean[v], times(mean[u], g));
         *next++ = g;

@@ -23,14 +23,15 @@ static void lay_out_mover(Mover *m, const MotionJob *job, Arena *arena) {
     TAKE(m->sums, antennas * job->terms);
 }
 
-/* Adds one pilot subcarrier's energy along each cosine to `smooth`, and returns its whole energy. */
+/* Adds a pilot subcarrier's energy along each cosine to `smooth`, and returns all its energy. */
 static Floats visit_pilot(Mover *m, const MotionJob *job, int64_t user, int64_t p) {
     const int64_t antennas = job->antennas, terms = job->terms, line = user * job->pilots + p;
     const Phasors *phase = m->phase + (user + 1) * job->all_symbols - job->symbols;
     Floats strength = splat(TINY), total = {0};
     EACH(a, antennas) {
         m->scale[a] = 1 / sqrt_floats(m->noise[a * job->used + job->places[p]]);
-        m->gain[a] = scaled(m->channel[(user * antennas + a) * job->used + job->places[p]], m->scale[a]);
+        m->gain[a] =
+            scaled(m->channel[(user * antennas + a) * job->used + job->places[p]], m->scale[a]);
         strength += power(m->gain[a]);
     }
     EACH(i, antennas * terms) m->sums[i] = (Phasors){0};
@@ -68,14 +69,16 @@ static void weigh_spreads(Mover *m, const MotionJob *job, int64_t user) {
     EACH(p, job->pilots) rough += visit_pilot(m, job, user, p);
     EACH(i, terms) rough -= m->smooth[i];
     const Floats noise = max_floats(rough / (share * counts[terms] + 2), splat(1));
-    EACH(a, antennas) signal += energy(m->channel + (user * antennas + a) * job->used, job->used) / m->floors[a];
+    EACH(a, antennas)
+        signal += energy(m->channel + (user * antennas + a) * job->used, job->used) / m->floors[a];
     signal *= job->gathered[user] / (float)(antennas * job->used);
     EACH(s, job->spreads) fits[s] = splat(0);
     EACH(i, terms) {
         const Floats inverse = 1 / (noise + job->errors[user * terms + i] + signal * job->still[i]);
         EACH(s, job->spreads) {
             const Floats ratio = 1 + signal * inverse * job->powers[s * terms + i];
-            fits[s] += m->smooth[i] * inverse * (1 - 1 / ratio) - share * counts[i] * log_floats(ratio);
+            fits[s] +=
+                m->smooth[i] * inverse * (1 - 1 / ratio) - share * counts[i] * log_floats(ratio);
         }
     }
 }
@@ -84,11 +87,8 @@ static void motion_worker(void *argument) {
     MotionJob *job = argument;
     const int64_t users = job->users, antennas = job->antennas;
     Mover m;
-    Arena arena = {0};
-    lay_out_mover(&m, job, &arena);
-    arena = (Arena){scratch(&job->queue, arena.used), 0};
+    const Arena arena = LAY_OUT(&job->queue, lay_out_mover, &m, job);
     if (!arena.memory) return;
-    lay_out_mover(&m, job, &arena);
     int64_t first, count;
     while ((count = claim(&job->queue, LANES, &first))) {
         MOVE_LANES(read_lanes, job->tones, 2 * antennas * job->symbols * job->pilots, m.tones);

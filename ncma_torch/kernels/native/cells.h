@@ -32,7 +32,8 @@ INLINE Phasors gather_complex(const char *source, int64_t stride, int count) {
                          gather_floats(source + 4, stride, count)};
     if (stride == 8) {
         const Floats low = load((const float *)source), high = load((const float *)source + LANES);
-        return (Phasors){in_order(unzip_floats(low, high, 0)), in_order(unzip_floats(low, high, 1))};
+        return (Phasors){in_order(unzip_floats(low, high, 0)),
+                         in_order(unzip_floats(low, high, 1))};
     }
     typedef double Pairs __attribute__((vector_size(WIDTH)));
     typedef double Pair __attribute__((aligned(4), may_alias));
@@ -85,7 +86,8 @@ INLINE void read_cells(const Cells *c, const int64_t *order, int64_t users, int6
                                                            c->noise.stride[2], count));
         UNROLL_4 EACH(u, users) {
             const char *source = h + a * c->h.stride[3] + (order ? order[u] : u) * c->h.stride[4];
-            vectors[u * antennas + a] = scaled(gather_complex(source, c->h.stride[2], count), scale);
+            vectors[u * antennas + a] =
+                scaled(gather_complex(source, c->h.stride[2], count), scale);
         }
         vectors[users * antennas + a] =
             scaled(gather_complex(y + a * c->y.stride[3], c->y.stride[2], count), scale);
@@ -99,7 +101,8 @@ INLINE void prefetch_cells(const Cells *c, const int64_t *order, int64_t users, 
     UNROLL_4 EACH(a, antennas) {
         __builtin_prefetch(cell(&c->y, slot, t, k) + a * c->y.stride[3]);
         UNROLL_4 EACH(u, users)
-            __builtin_prefetch(cell(&c->h, slot, t, k) + a * c->h.stride[3] + order[u] * c->h.stride[4]);
+            __builtin_prefetch(cell(&c->h, slot, t, k) + a * c->h.stride[3] +
+                               order[u] * c->h.stride[4]);
     }
 }
 

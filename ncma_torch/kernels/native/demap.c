@@ -24,12 +24,14 @@ static PyObject *run_demap(Call *call, int gradient, int least_streams) {
     job->masks = view->buf;
     job->equations = view->shape[0];
     for (int64_t e = 0; e < job->equations; e++)
-        require(job->masks[e] > 0 && job->masks[e] < 1 << job->streams, "an equation is out of range");
+        require(job->masks[e] > 0 && job->masks[e] < 1 << job->streams,
+                "an equation is out of range");
     view = BORROW(prior, INPUT, "f", slots, ANY, symbols, width);
     job->prior = view->buf, job->prior_rows = view->shape[1];
     job->prior_masks = BORROW(prior_masks, INPUT, "q", slots, job->prior_rows)->buf;
     scalar(call, "p", &job->exact);
-    job->llr = BORROW(llr, gradient ? INPUT : OUTPUT, "f", slots, job->equations, symbols, width)->buf;
+    job->llr =
+        BORROW(llr, gradient ? INPUT : OUTPUT, "f", slots, job->equations, symbols, width)->buf;
     if (gradient) {
         const Py_ssize_t antennas = job->cells.antennas;
         whole.to_y = BORROW(to_y, OUTPUT, "Zf", slots, symbols, width, antennas)->buf;

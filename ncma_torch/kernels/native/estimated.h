@@ -17,8 +17,8 @@ INLINE Floats floats_at(const float *array, int64_t place, int64_t count) {
 static float mean_of_floats(const float *values, int64_t count, int squared) {
     Floats sums = {0};
     int64_t i = 0;
-    for (; i + LANES <= count; i += LANES) sums +=
-        load(values + i) * (squared ? load(values + i) : splat(1));
+    for (; i + LANES <= count; i += LANES)
+        sums += load(values + i) * (squared ? load(values + i) : splat(1));
     float sum = lane_sum(sums);
     for (; i < count; i++) sum += values[i] * (squared ? values[i] : 1);
     return sum / (float)count;

@@ -2,26 +2,12 @@
  * first measurements on their training. The twins are frames/windows.py and frames/training.py. */
 
 #define LARGEST_SAMPLE 1e12f /* As in frames/windows.py. */
-#define EACH(i, count) for (int64_t i = 0; i < (count); i++)
 
 INLINE Floats cleaned(Floats raw, Floats offset) {
     const Floats v = raw - offset;
     const Floats bounded = max_floats(min_floats(v, splat(LARGEST_SAMPLE)), splat(-LARGEST_SAMPLE));
     return (Floats)((Ints)bounded & (magnitude(v) < INFINITY));
 }
-
-/* Hands out parts of one allocation. Without memory it only adds up their sizes. */
-typedef struct {
-    char *memory;
-    size_t used;
-} Arena;
-
-INLINE void *take(Arena *arena, size_t bytes) {
-    void *part = arena->memory ? arena->memory + arena->used : NULL;
-    arena->used += (bytes + 63) / 64 * 64;
-    return part;
-}
-#define TAKE(pointer, count) (pointer = take(arena, (size_t)(count) * sizeof *pointer))
 
 /* One antenna's samples, and a frame's start in them. */
 typedef struct {

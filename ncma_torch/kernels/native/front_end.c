@@ -1,5 +1,5 @@
 /* The module's functions for the front end. */
-#include "binding.h"
+#include "filter_binding.h"
 
 #define LARGEST_PLACE ((int64_t)1 << 60)
 
@@ -128,27 +128,13 @@ PyObject *bind_estimate(Call *call) {
     job.numbers = BORROW(numbers, INPUT, "f", used)->buf;
     job.energy = BORROW(energy, INPUT, "f", users, used)->buf;
     job.sent_tones = BORROW(sent_tones, INPUT, "Zf", users, symbols, job.pilot_count)->buf;
-    view = BORROW(bases, INPUT, "f", 2, ANY, ANY, ANY);
-    job.bases = view->buf, job.bands = view->shape[1], job.width = view->shape[2];
-    require(job.width == view->shape[3] && job.width, "the bases are unsuitable");
-    job.band_firsts = PLACES(band_firsts, job.bands, 0, used - job.width + 1)->buf;
-    view = BORROW(shapes, INPUT, "f", ANY, job.width);
-    job.shapes = view->buf, job.spreads = view->shape[0];
-    job.beyond = BORROW(beyond, INPUT, "f", job.width)->buf;
-    job.outer = BORROW(outer, INPUT, "f", job.width)->buf;
-    job.middle = BORROW(middle, INPUT, "Zf", used)->buf;
-    view = BORROW(trial_tones, INPUT, "Zf", ANY, f->symbols);
-    job.trial_tones = view->buf, job.trials = view->shape[0];
-    scalar(call, "f", &job.step);
-    view = BORROW(decays, INPUT, "f", ANY, f->symbols - 1);
-    job.decays = view->buf, job.memories = view->shape[0];
-    job.prior = BORROW(prior, INPUT, "f", job.memories)->buf;
+    borrow_channel_filter(call, &job);
+    borrow_phase_filter(call, &job);
     view = BORROW(drifts, INPUT, "f", ANY);
     job.drifts = view->buf, job.drift_count = view->shape[0];
     require(job.data_count <= used, "there are too many data subcarriers");
-    require(job.bands && job.spreads && job.memories && job.trials >= 3 && job.drift_count != 1,
-            "a table is too short");
-    require(job.trials % 2 && (job.drift_count % 2 || !job.drift_count), "no trial is the middle");
+    require(!job.drift_count || (job.drift_count > 1 && job.drift_count % 2),
+            "no drift is the middle");
 
     job.y = BORROW(y, OUTPUT, "Zf", slots, antennas, symbols, job.data_count)->buf;
     job.h = BORROW(h, OUTPUT, "Zf", slots, users, antennas, symbols, job.data_count)->buf;

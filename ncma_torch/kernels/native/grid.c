@@ -1,9 +1,12 @@
 /* The module's functions for the grid demapper. */
 #include "binding.h"
 
-#define LAYOUT 10 /* Whether complex, whether written, its shared axes, and then 1 + up to 6 axes. */
+/* The integers that describe an array: whether it is complex, whether it is written, its shared
+ * axes, the number of its axes, and up to six axes. */
+#define LAYOUT 10
 
-static void borrow_array(Call *call, const FormulaJob *job, const int32_t *layout, FormulaArray *array) {
+static void borrow_array(Call *call, const FormulaJob *job, const int32_t *layout,
+                         FormulaArray *array) {
     const int32_t count = layout[3], *axes = layout + 4;
     Py_ssize_t shape[LAYOUT - 4];
     *array = (FormulaArray){.pairs = !!layout[0], .written = layout[1], .shared = layout[2]};
@@ -18,7 +21,8 @@ static void borrow_array(Call *call, const FormulaJob *job, const int32_t *layou
     for (int i = 0; !PyErr_Occurred() && i < count; i++)
         if (axes[i] >= 0) array->axes |= 1 << axes[i], array->stride[axes[i]] = view->strides[i];
     const int64_t pitch = array->stride[0]; /* Not of slots that are large, or far apart. */
-    if (pitch > 0 && pitch <= 1 << 18 && pitch * job->sizes[0] <= 2 * view->len) array->span = pitch;
+    if (pitch > 0 && pitch <= 1 << 18 && pitch * job->sizes[0] <= 2 * view->len)
+        array->span = pitch;
 }
 
 static int step_fits(const FormulaJob *job, FormulaStep step, int64_t places, int64_t arrays) {
@@ -30,9 +34,10 @@ static int step_fits(const FormulaJob *job, FormulaStep step, int64_t places, in
         return step.detail >= 0 && step.detail < arrays &&
                step.operands == job->arrays[step.detail].pairs &&
                (step.name == STEP_LOAD || job->arrays[step.detail].written);
-    if ((step.name == STEP_SIZE || step.name == STEP_BLOCK) && (uint32_t)step.detail >= FORMULA_AXES)
-        return 0;
-    return step.operands == (step.name >= STEP_EXP) + (step.name >= STEP_DIVIDE) + (step.name > STEP_DIVIDE);
+    const int names_axis = step.name == STEP_SIZE || step.name == STEP_BLOCK;
+    if (names_axis && (uint32_t)step.detail >= FORMULA_AXES) return 0;
+    return step.operands ==
+           (step.name >= STEP_EXP) + (step.name >= STEP_DIVIDE) + (step.name > STEP_DIVIDE);
 }
 
 PyObject *bind_formula(Call *call) {
@@ -47,7 +52,8 @@ PyObject *bind_formula(Call *call) {
     const int64_t arrays = job.array_count = layouts->shape[0];
     job.tiles = tiles->buf, job.steps = steps->buf, job.places = places->buf;
     job.tile_count = tiles->shape[0], job.step_count = steps->shape[1];
-    int fits = job.sizes[0] > 0 && job.lane > 0 && job.lane < FORMULA_AXES && arrays <= FORMULA_ARRAYS;
+    int fits =
+        job.sizes[0] > 0 && job.lane > 0 && job.lane < FORMULA_AXES && arrays <= FORMULA_ARRAYS;
     for (int i = 0; i < sizes->shape[0]; i++) job.sizes[i + 1] = ((const int64_t *)sizes->buf)[i];
     for (int i = 0; fits && i < arrays; i++)
         borrow_array(call, &job, (const int32_t *)layouts->buf + i * LAYOUT, &job.arrays[i]);
@@ -116,15 +122,18 @@ static PyObject *run_network(Call *call, int gradient) {
     scalar(call, "f", &job.limit);
     require(job.layers > 0 && job.kernel % 2 == 1 && job.kernel < 64, "no layer, or no odd kernel");
     if (PyErr_Occurred()) return run(call, &job.queue);
-    for (int64_t i = 0; i < job.layers; i++) job.count += job.sizes[i + 1] * (job.sizes[i] * job.kernel + 1);
+    for (int64_t i = 0; i < job.layers; i++)
+        job.count += job.sizes[i + 1] * (job.sizes[i] * job.kernel + 1);
     view = BORROW(features, INPUT, "f", ANY, job.sizes[0], ANY);
     const Py_ssize_t batch = job.queue.items = view->shape[0];
     job.features = view->buf, job.length = view->shape[2];
     job.packed = BORROW(packed, INPUT, "f", job.count)->buf;
-    job.outputs = BORROW(outputs, gradient ? INPUT : OUTPUT, "f", batch, job.sizes[job.layers], job.length)->buf;
+    const int access = gradient ? INPUT : OUTPUT;
+    job.outputs = BORROW(outputs, access, "f", batch, job.sizes[job.layers], job.length)->buf;
     if (gradient) {
         job.pulled = BORROW(pulled, OUTPUT, "f", batch, job.sizes[0], job.length)->buf;
-        job.shares = BORROW(shares, OUTPUT, "f", (batch + NETWORK_GROUP - 1) / NETWORK_GROUP, job.count)->buf;
+        const Py_ssize_t groups = (batch + NETWORK_GROUP - 1) / NETWORK_GROUP;
+        job.shares = BORROW(shares, OUTPUT, "f", groups, job.count)->buf;
     }
     return run(call, &job.queue);
 }

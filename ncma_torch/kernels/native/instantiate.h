@@ -1,6 +1,7 @@
 /* Compiles every kernel for the instruction set that the including file has selected. */
 #include "simd.h"
 #include "simd_math.h"
+#include "arena.h"
 #include "lanes.h"
 #include "shorts.h"
 #include "phasors.h"

@@ -147,7 +147,6 @@ typedef struct {
 #include "front_end_jobs.h"
 #include "grid_jobs.h"
 #include "host_jobs.h"
-#include "steps_job.h"
 #include "ldpc_job.h"
 #include "noise_jobs.h"
 #include "radio_jobs.h"

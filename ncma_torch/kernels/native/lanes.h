@@ -32,6 +32,15 @@ INLINE void transpose_lanes(Floats v[LANES]) {
 #endif
 }
 
+/* The lanes' numbers, counted from `first`. */
+INLINE Ints places_from(int64_t first) {
+    Ints lanes;
+    UNROLL for (int i = 0; i < LANES; i++) lanes[i] = i;
+    return lanes + (int32_t)first;
+}
+
+INLINE Floats as_floats(Ints v) { return __builtin_convertvector(v, Floats); }
+
 INLINE float lane_sum(Floats v) {
     float sum = 0;
     for (int lane = 0; lane < LANES; lane++) sum += v[lane];

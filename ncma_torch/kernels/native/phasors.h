@@ -8,6 +8,7 @@ typedef struct {
 } Phasors;
 
 INLINE Phasors splat_pair(const float *pair) { return (Phasors){splat(pair[0]), splat(pair[1])}; }
+INLINE Phasors conjugated(Phasors a) { return (Phasors){a.re, -a.im}; }
 INLINE Phasors plus(Phasors a, Phasors b) { return (Phasors){a.re + b.re, a.im + b.im}; }
 INLINE Phasors minus(Phasors a, Phasors b) { return (Phasors){a.re - b.re, a.im - b.im}; }
 INLINE Phasors scaled(Phasors a, Floats gain) { return (Phasors){a.re * gain, a.im * gain}; }

@@ -40,7 +40,8 @@ PyObject *bind_arrive(Call *call) {
     job.channel = view->buf, job.nodes = view->shape[2], job.width = view->shape[4];
     view = BORROW(across, INPUT, "f", ANY, ANY);
     job.band = view->shape[0], job.points = view->shape[1], job.across = if_any(view, job.band);
-    require(!job.band || (job.points && job.count % (BANDS * job.band) == 0), "across does not fit");
+    require(!job.band || (job.points && job.count % (BANDS * job.band) == 0),
+            "across does not fit");
     const Py_ssize_t knots = job.band ? job.count / job.band * job.points : job.count;
     view = BORROW(paths, INPUT, "Zf", ANY, ANY);
     job.paths = if_any(view, job.width);

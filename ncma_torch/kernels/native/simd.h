@@ -22,6 +22,7 @@
 #define INLINE static inline __attribute__((always_inline))
 #define UNROLL _Pragma("GCC unroll 16")
 #define UNROLL_4 _Pragma("GCC unroll 4")
+#define EACH(i, count) for (int64_t i = 0; i < (count); i++)
 
 typedef uint8_t Bytes __attribute__((vector_size(WIDTH)));
 typedef int8_t Signed __attribute__((vector_size(WIDTH)));
@@ -210,4 +211,7 @@ INLINE Floats swap_floats(Floats v, int distance) {
     return (Floats)swap_bytes((Bytes)v, 4 * distance);
 }
 #endif
+INLINE Floats clamped(Floats v, Floats low, Floats high) {
+    return min_floats(max_floats(v, low), high);
+}
 INLINE int any_lane(Ints mask) { return equal_floats((Floats)mask, splat(0)) != (1u << LANES) - 1; }

@@ -20,7 +20,8 @@ static void convolve(const NetworkJob *job, Taps taps, const float *bias, const 
             EACH(tap, job->kernel) EACH(c, inputs) {
                 const Floats *x = in + c * pitch + place + tap;
                 const float *weight = taps.first + c * taps.input + tap * taps.tap;
-                UNROLL for (int i = 0; i < 12; i++) sums[i] += x[i % 3] * weight[own[i / 3] * taps.output];
+                UNROLL for (int i = 0; i < 12; i++)
+                    sums[i] += x[i % 3] * weight[own[i / 3] * taps.output];
             }
             UNROLL for (int i = 0; i < 12; i++)
                 if (place + i % 3 < job->length) out[own[i / 3] * pitch + place + i % 3] = sums[i];
@@ -34,11 +35,13 @@ static void pull_weights(const NetworkJob *job, const Floats *in, int64_t inputs
     const int64_t each = inputs * job->kernel;
     for (int64_t first = 0; first < outputs; first += 8) {
         const Floats *own[8];
-        UNROLL for (int i = 0; i < 8; i++) own[i] = pulled + (first + i < outputs ? first + i : first) * pitch;
+        UNROLL for (int i = 0; i < 8; i++)
+            own[i] = pulled + (first + i < outputs ? first + i : first) * pitch;
         EACH(j, each) {
             const Floats *x = in + j / job->kernel * pitch + j % job->kernel;
             Floats sums[8] = {0};
-            EACH(place, job->length) UNROLL for (int i = 0; i < 8; i++) sums[i] += own[i][place] * x[place];
+            EACH(place, job->length)
+                UNROLL for (int i = 0; i < 8; i++) sums[i] += own[i][place] * x[place];
             UNROLL for (int i = 0; i < 8; i++)
                 if (first + i < outputs) share[(first + i) * each + j] += add_lanes(sums[i])[0];
         }
@@ -51,8 +54,8 @@ static void pull_weights(const NetworkJob *job, const Floats *in, int64_t inputs
 }
 
 /* Between `[batch, channels, length]` and a layer's values. */
-static void move_channels(const NetworkJob *job, const float *array, int64_t channels, int64_t first,
-                          Floats *values, int64_t pitch, int write) {
+static void move_channels(const NetworkJob *job, const float *array, int64_t channels,
+                          int64_t first, Floats *values, int64_t pitch, int write) {
     const int64_t width = channels * job->length, left = job->queue.items - first;
     const Rows rows = {(float *)array + first * width, width, left < LANES ? left : LANES};
     EACH(c, channels) {
@@ -78,8 +81,8 @@ static void run_network(const NetworkJob *job, int64_t first, Floats *values, Fl
             values[i] = layer ? x * y : job->limit * y;
             if (slopes) slopes[i] = layer ? y + x * y * (1 - y) : 1 - y * y;
         }
-        convolve(job, (Taps){weights, each, kernel, 1}, weights + outputs * each, values + start, inputs,
-                 values + start + inputs * pitch + edge, outputs, pitch);
+        convolve(job, (Taps){weights, each, kernel, 1}, weights + outputs * each, values + start,
+                 inputs, values + start + inputs * pitch + edge, outputs, pitch);
         start += inputs * pitch, weights += outputs * (each + 1);
     }
     Floats *last = (slopes ? slopes : values) + start + edge;

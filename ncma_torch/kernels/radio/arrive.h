@@ -40,7 +40,8 @@ static float amplified(const ArriveJob *job, int64_t row, Phasors *out, float li
         left += power(w), along = plus(along, times_conjugate(w, v));
     }
     const float energy = lane_sum(sent) + TINY, scale = sqrtf(energy / (lane_sum(left) + TINY));
-    linear[0] = lane_sum(along.re) * scale / energy, linear[1] = lane_sum(along.im) * scale / energy;
+    linear[0] = lane_sum(along.re) * scale / energy;
+    linear[1] = lane_sum(along.im) * scale / energy;
     return scale;
 }
 
@@ -67,7 +68,8 @@ static void radiate(const ArriveJob *job, const Arrival *a, int64_t row) {
     EACH_VECTOR(length, {
         Floats walk = {0};
         if (steps) walk = running_sum(gather_floats((const char *)(steps + i), 4, n));
-        cycles[i / LANES] = start + offset * as_floats(places_from(i)) + deviation * (walked + walk);
+        cycles[i / LANES] =
+            start + offset * as_floats(places_from(i)) + deviation * (walked + walk);
         walked += walk[LANES - 1];
     });
     /* The second stretch of zeros runs on into `im`. */
@@ -101,7 +103,8 @@ static void send_spectrum(const ArriveJob *job, const Arrival *a, int64_t row, P
         const float stretch = 2 * PI * error / (1 + error) / (float)(order + 1);
         if (order < terms - 1) EACH(k, size) {
             const Floats weight = (bands + (float)k) * stretch;
-            sent[k] = (Phasors){other[k].re - weight * sent[k].im, other[k].im + weight * sent[k].re};
+            sent[k] =
+                (Phasors){other[k].re - weight * sent[k].im, other[k].im + weight * sent[k].re};
         }
     }
     const float late = -job->delay[row] * step;

@@ -14,14 +14,6 @@ typedef uint32_t Unsigned __attribute__((vector_size(WIDTH)));
         if (n) __VA_ARGS__                                          \
     } while (0)
 
-INLINE Ints places_from(int64_t first) {
-    Ints lanes;
-    UNROLL for (int i = 0; i < LANES; i++) lanes[i] = i;
-    return lanes + (int32_t)first;
-}
-
-INLINE Floats as_floats(Ints v) { return __builtin_convertvector(v, Floats); }
-
 /* Spare lanes are zero. */
 INLINE Phasors load_complex(const float *source, int count) {
     if (count == LANES) return gather_complex((const char *)source, 8, LANES);

@@ -2,8 +2,9 @@
 
 /* One symbol, on ascending subcarriers. */
 typedef struct {
-    float *sent, *variance, *heard; /* complex [users, used]; the same, real; complex [antennas, used] */
-    Phasors *gains, *residual;      /* One tile: [users, antennas] and [antennas]. */
+    float *sent, *heard;       /* complex [users, used] and [antennas, used] */
+    float *variance;           /* [users, used] */
+    Phasors *gains, *residual; /* One tile: [users, antennas] and [antennas]. */
 } MovingSymbol;
 
 static void lay_out_moving_symbol(MovingSymbol *s, const EstimatedJob *job, Arena *arena) {
@@ -82,11 +83,8 @@ static void score_moving_symbol(MovingSymbol *s, const EstimatedJob *job, int64_
 static void moving_scores_worker(void *argument) {
     EstimatedJob *job = argument;
     MovingSymbol s;
-    Arena arena = {0};
-    lay_out_moving_symbol(&s, job, &arena);
-    arena = (Arena){scratch(&job->queue, arena.used), 0};
+    const Arena arena = LAY_OUT(&job->queue, lay_out_moving_symbol, &s, job);
     if (!arena.memory) return;
-    lay_out_moving_symbol(&s, job, &arena);
     int64_t slot;
     while (claim(&job->queue, 1, &slot)) EACH(t, job->symbols) {
         read_moving_symbol(&s, job, slot, t);

@@ -132,11 +132,8 @@ static void write_scores(const Scorer *s, const StillJob *job, int64_t slot) {
 static void still_worker(void *argument) {
     StillJob *job = argument;
     Scorer s;
-    Arena arena = {0};
-    lay_out_scorer(&s, job, &arena);
-    arena = (Arena){scratch(&job->queue, arena.used), 0};
+    const Arena arena = LAY_OUT(&job->queue, lay_out_scorer, &s, job);
     if (!arena.memory) return;
-    lay_out_scorer(&s, job, &arena);
     const int64_t training = job->antennas * (job->symbols - job->data_symbols) * job->used;
     int64_t slot;
     while (claim(&job->queue, 1, &slot)) {

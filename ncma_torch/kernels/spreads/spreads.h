@@ -13,7 +13,8 @@ static void spread_terms_worker(void *argument) {
     if (!pairs) return;
     EACH_TILE(k, count, used - 1) EACH(lane, LANES) /* Neighbours, each in one tile only. */
         pairs[tile_start / LANES][lane] =
-            lane < count && k + lane >= tile_start && job->numbers[k + lane + 1] - job->numbers[k + lane] == 1;
+            lane < count && k + lane >= tile_start &&
+            job->numbers[k + lane + 1] - job->numbers[k + lane] == 1;
     int64_t slot;
     while (claim(&job->queue, 1, &slot)) {
         const int64_t cells = job->antennas * used;
@@ -50,7 +51,8 @@ static float left_of_pilots(const EstimatedJob *job, int64_t slot, int64_t user)
         const int64_t k = job->pilot_places[p], symbol = job->trained + t;
         const Phasors turn = times(cell_turn(job, sender, symbol, k, 1), splat_pair(sent));
         EACH(a, job->antennas) {
-            const Phasors tone = splat_pair(job->tones + 2 * (((slot * job->antennas + a) * later + t) * pilots + p));
+            const Phasors tone = splat_pair(
+                job->tones + 2 * (((slot * job->antennas + a) * later + t) * pilots + p));
             const Phasors left = minus(tone, times(cell_gain(job, sender, a, symbol, k, 1), turn));
             excess += (power(left) - UNEXPLAINED * power(tone))[0], visits++;
         }

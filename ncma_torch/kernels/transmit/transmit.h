@@ -3,8 +3,9 @@
 /* An OFDM symbol to a vector lane. */
 static void build_frames_worker(void *argument) {
     BuildFramesJob *job = argument;
-    const int64_t size = job->fft_size, data = job->data, pilots = job->pilots, prefix = job->prefix;
-    const int64_t symbols = job->symbols, head = job->head, length = head + symbols * (prefix + size);
+    const int64_t size = job->fft_size, data = job->data, pilots = job->pilots;
+    const int64_t prefix = job->prefix, symbols = job->symbols, head = job->head;
+    const int64_t length = head + symbols * (prefix + size);
     const Floats scale = splat(1 / sqrtf((float)size));
     const Fourier plan = plan_fourier(&job->queue, size);
     Phasors *grid = scratch(&job->queue, (size_t)size * 2 * sizeof *grid);
@@ -14,7 +15,8 @@ static void build_frames_worker(void *argument) {
         MOVE_LANES(read_lanes, job->values, 2 * data, values);
         memset(values + data, 0, (size_t)pilots * sizeof *values);
         EACH(lane, count) {
-            const float *tones = job->tones + 2 * ((first + lane) % (job->users * symbols)) * pilots;
+            const float *tones =
+                job->tones + 2 * ((first + lane) % (job->users * symbols)) * pilots;
             Phasors *own = values + data;
             EACH(k, pilots) own[k].re[lane] = tones[2 * k], own[k].im[lane] = tones[2 * k + 1];
         }

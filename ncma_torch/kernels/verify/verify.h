@@ -41,7 +41,7 @@ static void lay_out_verifier(Verifier *v, const Frames *f, Arena *arena) {
 INLINE void to_delays(Verifier *v, const Frames *f, const Phasors *response, const float *gains) {
     memset(v->spectrum, 0, (size_t)f->size * sizeof *v->spectrum);
     EACH(k, f->used) {
-        const Phasors value = {response[k].re, -response[k].im};
+        const Phasors value = conjugated(response[k]);
         v->spectrum[f->bins[k]] = gains ? scaled(value, splat(gains[k])) : value;
     }
     fft(v->spectrum, f->size, f->twiddles);
@@ -155,11 +155,8 @@ static void verify_worker(void *argument) {
     VerifyJob *job = argument;
     const Frames *f = &job->frames;
     Verifier v;
-    Arena arena = {0};
-    lay_out_verifier(&v, f, &arena);
-    arena = (Arena){scratch(&job->queue, arena.used), 0};
+    const Arena arena = LAY_OUT(&job->queue, lay_out_verifier, &v, f);
     if (!arena.memory) return;
-    lay_out_verifier(&v, f, &arena);
     while (next_group(&v.group, &job->queue)) {
         EACH(a, f->signal.antennas) read_training(&v.group, a);
         repeat_frequency(&v.group);

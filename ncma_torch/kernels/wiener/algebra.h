@@ -42,8 +42,6 @@ INLINE Phasors add_conjugate(Phasors sum, Phasors a, Phasors b) {
     return (Phasors){sum.re + a.re * b.re + a.im * b.im, sum.im + a.im * b.re - a.re * b.im};
 }
 
-INLINE Phasors mirrored(Phasors a) { return (Phasors){a.re, -a.im}; }
-
 /* Two rows times the conjugates of two others, over the columns `from` to below `to`. */
 INLINE void row_pairs(const Phasors *a, const Phasors *b, int64_t pitch, int64_t from, int64_t to,
                       Phasors sums[2][2]) {
@@ -75,7 +73,7 @@ static void inverse_root(Phasors *m, int64_t n, int64_t more) {
                     scaled(minus(given[1], add_conjugate(sums[row][1], cell[0], below)), second);
             }
         }
-        pivot[j] = (Phasors){first}, pivot[j + 1] = scaled(mirrored(below), -first * second);
+        pivot[j] = (Phasors){first}, pivot[j + 1] = scaled(conjugated(below), -first * second);
         pivot[n + j] = (Phasors){0}, pivot[n + j + 1] = (Phasors){second};
     }
 }
@@ -91,7 +89,7 @@ static void inverse_blocks(Phasors *m, int64_t n, int64_t block) {
 }
 
 INLINE Phasors hermitian_at(const Phasors *m, int64_t n, int64_t i, int64_t j) {
-    return i >= j ? m[i * n + j] : mirrored(m[j * n + i]);
+    return i >= j ? m[i * n + j] : conjugated(m[j * n + i]);
 }
 
 INLINE Floats real_inner(const Floats *a, const Floats *b, int64_t count) {
@@ -102,9 +100,9 @@ INLINE Floats real_inner(const Floats *a, const Floats *b, int64_t count) {
     return sums[0] + sums[1] + (sums[2] + sums[3]);
 }
 
-/* Turns a positive definite matrix into its eigenvectors, as rows, and sets their `values`. Jacobi's
- * rotations make the rows of its Cholesky factor orthogonal. A lane that has converged turns by
- * exactly nothing, whatever the others need. */
+/* Turns a positive definite matrix into its eigenvectors, as rows, and sets their `values`.
+ * Jacobi rotations make the rows of its Cholesky factor orthogonal. A lane that has converged turns
+ * by exactly nothing, whatever the others need. */
 static void diagonalise(Floats *m, Floats *values, int64_t n) {
     EACH(p, n) {
         const Floats scale = 1 / sqrt_floats(m[p * n + p]);

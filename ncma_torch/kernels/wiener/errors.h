@@ -21,8 +21,8 @@ static void training_errors_worker(void *argument) {
             Phasors left = pairs_at(job->training, (line * trained + t) * used + k, count);
             EACH(u, job->users) {
                 const int64_t sender = slot * job->users + u;
-                const Phasors sent =
-                    times(pairs_at(job->sent_training, (u * trained + t) * used + k, count),
+                const int64_t cell = (u * trained + t) * used + k;
+                const Phasors sent = times(pairs_at(job->sent_training, cell, count),
                                            cell_turn(job, sender, t, k, count));
                 left = minus(left, times(cell_gain(job, sender, a, t, k, count), sent));
             }

@@ -3,10 +3,6 @@
 #define CAUTION 0.499f /* Both as in priors.py. */
 #define BEYOND 3.0f
 
-INLINE Floats kept_within(Floats v, float low, float high) {
-    return min_floats(max_floats(v, splat(low)), splat(high));
-}
-
 /* Adds a band's whitened coefficients to `found`, and their covariance to `left`. */
 static void gather_evidence(Follower *f) {
     const int64_t antennas = f->job->antennas, terms = f->job->terms;
@@ -14,8 +10,7 @@ static void gather_evidence(Follower *f) {
         EACH(a, antennas) {
             Phasors rails[PATHS];
             real_product(rails, AS_IS(f->white, PATHS),
-                         AS_IS(f->mean + (m * antennas + a) * PATHS, 2),
-                         PATHS, PATHS, 2);
+                         AS_IS(f->mean + (m * antennas + a) * PATHS, 2), PATHS, PATHS, 2);
             EACH(r, PATHS) EACH(q, PATHS)
                 f->found[m * SQUARE + r * PATHS + q] += times_conjugate(rails[r], rails[q]).re;
         }
@@ -53,13 +48,13 @@ static void grow_profile(Follower *f, Senders *s) {
         Floats found = {0}, expected = {0}, size = {0};
         EACH(r, PATHS) {
             const Floats path = paths[r * delays + d];
-            found += path * along[r * delays + d],
+            found += path * along[r * delays + d];
             expected += path * along[(PATHS + r) * delays + d];
             size += path * path;
         }
         const Floats least = 1e-5f * size + TINY;
-        s->profile[d] *=
-            kept_within((found + least) / (max_floats(expected, splat(0)) + least), 0.02f, 20);
+        const Floats growth = (found + least) / (max_floats(expected, splat(0)) + least);
+        s->profile[d] *= clamped(growth, splat(0.02f), splat(20));
     }
 }
 
@@ -72,7 +67,7 @@ static void vote_on_spreads(Follower *f, Senders *s) {
     read_at_place(s, job->ratios, NEIGHBOURS * job->most_terms, f->row);
     EACH(m, job->terms) EACH(r, PATHS) {
         const int64_t i = m * SQUARE + r * (PATHS + 1);
-        const Floats known = kept_within(f->left[i] / draws, 0, 1);
+        const Floats known = clamped(f->left[i] / draws, splat(0), splat(1));
         EACH(j, NEIGHBOURS) {
             const Floats more = f->row[j * job->most_terms + m] - 1, grown = 1 + more * known;
             near[j] += more * f->found[i] / grown - draws * log_floats(grown);
@@ -81,8 +76,8 @@ static void vote_on_spreads(Follower *f, Senders *s) {
     EACH(p, count) {
         const Floats apart = (float)p - s->place;
         Floats fit = near[0];
-        for (int j = 1; j < NEIGHBOURS; j++) fit =
-            choose(apart >= (float)(j - DOPPLER_REACH), near[j], fit);
+        for (int j = 1; j < NEIGHBOURS; j++)
+            fit = choose(apart >= (float)(j - DOPPLER_REACH), near[j], fit);
         fit = choose(magnitude(fit) < INFINITY, fit, splat(0));
         s->shared[p] = s->fits[p] =
             fit - BEYOND * max_floats(magnitude(apart) - DOPPLER_REACH, splat(0));
@@ -104,13 +99,13 @@ static void learn_alone(Follower *f, Senders *s) {
         solve_band(f, s, band, PATHS);
         gather_evidence(f);
         real_product(f->course, AS_IS(f->shapes, job->most_terms), AS_IS(f->mean, 2 * line),
-                     symbols,
-                     job->terms, 2 * line);
+                     symbols, job->terms, 2 * line);
         EACH(t, symbols) {
             const Phasors *now = f->course + t * line;
             s->measured[t] =
                 plus(s->measured[t], inner(now, s->score + (band * symbols + t) * line, line));
-            if (t) steps += inner(now - line, now, line).im,
+            if (!t) continue;
+            steps += inner(now - line, now, line).im;
             level += energy(now, line) * (at[t] - at[t - 1]);
         }
     }
@@ -153,8 +148,8 @@ static void share_profile(const FollowJob *job, Senders *s) {
 /* Averages the profile with those of its slot that match it closely, after some shift. */
 static void pool_profile(Follower *f, Senders *s) {
     const int64_t delays = f->job->delays, reach = delays / 3, shifts = 2 * reach + 1;
-    Floats *padded = f->spectrum, *overlaps = padded + delays + 2 * reach,
-    *mixed = overlaps + shifts;
+    Floats *padded = f->spectrum, *overlaps = padded + delays + 2 * reach;
+    Floats *mixed = overlaps + shifts;
     EACH(i, 2 * delays + 2 * reach + shifts) padded[i] = splat(0);
     EACH(user, f->job->users) {
         Floats best = {0};

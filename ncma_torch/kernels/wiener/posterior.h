@@ -21,7 +21,7 @@ static void place_block(Follower *f, const Floats *block, int64_t m, int64_t oth
         EACH(q, r) {
             Phasors value = {block[r * PATHS + q], block[q * PATHS + r]};
             if (m == other) value.re += f->precision[r * PATHS + q];
-            else corner[q * n + r] = mirrored(value);
+            else corner[q * n + r] = conjugated(value);
             corner[r * n + q] = value;
         }
         const Floats own = block[r * PATHS + r];
@@ -31,8 +31,8 @@ static void place_block(Follower *f, const Floats *block, int64_t m, int64_t oth
 }
 
 static void assemble_matrix(Follower *f, const Floats *gram) {
-    const int64_t symbols = f->job->wander.symbols, terms = f->job->terms,
-    most = f->job->most_terms;
+    const int64_t symbols = f->job->wander.symbols, terms = f->job->terms;
+    const int64_t most = f->job->most_terms;
     int64_t count = 0, pairs[AT_ONCE][2];
     EACH(m, terms) EACH(other, m + 1) {
         EACH(t, symbols)

@@ -59,8 +59,7 @@ static void write_gains(Follower *f, const Senders *s) {
             const int64_t rows = symbols - t < TILE_ROWS ? symbols - t : TILE_ROWS;
             real_product(f->row, AS_IS(f->shares + t * count, count), gains, rows, count, width);
             write_senders(s, job->variation, job->antennas * symbols * width,
-                          (a * symbols + t) * width,
-                          rows * width, f->row);
+                          (a * symbols + t) * width, rows * width, f->row);
         }
     }
 }
@@ -80,16 +79,16 @@ static void write_errors(Follower *f, const Senders *s) {
             sum += shape[m] * shape[other] * f->by_terms[m * terms + other];
         by_symbol[t] = max_floats(sum, splat(0));
     }
-    const Floats gain = s->present / (mean_of(by_symbol, data) + TINY),
-    missed = s->present * s->missed;
+    const Floats gain = s->present / (mean_of(by_symbol, data) + TINY);
+    const Floats missed = s->present * s->missed;
     EACH(lane, s->count) {
         float *error = job->error + s->slot[lane] * job->antennas * data * used;
         if (!s->user[lane]) memset(error, 0, (size_t)(job->antennas * data * used) * sizeof *error);
         EACH(k, used) by_carrier[k] = f->by_carrier[k][lane];
         EACH(a, job->antennas) EACH(t, data) {
             const float floor = job->floor[s->slot[lane] * job->antennas + a];
-            const float kept = s->kept[training + t][lane],
-            own = floor * gain[lane] * by_symbol[t][lane];
+            const float kept = s->kept[training + t][lane];
+            const float own = floor * gain[lane] * by_symbol[t][lane];
             const float stale = floor * missed[lane] * (1 - kept * kept);
             EACH(k, used) *error++ += own * by_carrier[k] + stale;
         }

@@ -67,8 +67,7 @@ static void path_covariance(Follower *f, const Floats *paths, const Floats *prof
     Floats trace = {0};
     EACH(i, count) EACH(d, delays) f->weighted[i * delays + d] = paths[i * delays + d] * profile[d];
     real_product(f->covariance, AS_IS(f->weighted, delays), TRANSPOSED(paths, delays), count,
-                 delays,
-                 count);
+                 delays, count);
     EACH(i, count) trace += f->covariance[i * count + i];
     EACH(i, count) f->covariance[i * count + i] += LOADING * trace;
 }

@@ -44,11 +44,8 @@ static void open_senders(Follower *f, Senders *s, const int64_t *slots, int64_t 
 static void follow_worker(void *argument) {
     FollowJob *job = argument;
     Follower f;
-    Arena arena = {0};
-    lay_out_follower(&f, job, &arena);
-    arena = (Arena){scratch(&job->queue, arena.used), 0};
+    const Arena arena = LAY_OUT(&job->queue, lay_out_follower, &f, job);
     if (!arena.memory) return;
-    lay_out_follower(&f, job, &arena);
     int64_t first, slots;
     while ((slots = claim(&job->queue, LANES, &first))) {
         const int64_t count = slots * job->users, vectors = (count + LANES - 1) / LANES;
