@@ -4,7 +4,9 @@ import pytest
 import torch
 
 import ncma_torch as nt
+from ncma_torch.coding.ldpc_code import _plain_places
 from ncma_torch.coding.ldpc_graph import lifted_graph
+from ncma_torch.coding.ldpc_places import placed_extrinsic
 from ncma_torch.kernels.ldpc import ldpc_bits, ldpc_extrinsic, placed
 
 
@@ -45,6 +47,18 @@ def test_uneven_and_misscaled_llrs(share, factor, sigma, generator):
     bits, llr = received(code, 200, 512, sigma, generator)
     some = torch.rand(llr.shape, generator=generator) < share
     assert_as_good_as_floats(code, bits, torch.where(some, factor * llr, llr))
+
+
+@pytest.mark.parametrize("scale", [2.0**-120, 2.0**-130, 2.0**-140, 2.0**-149])
+def test_subnormal_llrs_decode_as_faint_ones_do(scale, native_backend, generator):
+    code, k = nt.LdpcCode(), 512
+    bits, llr = received(code, 20, k, 0.7, generator)
+    llr = llr.round()  # Whole numbers stay exact at the least of these scales.
+    assert torch.equal(code.decode(llr * scale), bits)
+    places, wanted = _plain_places(code, llr.shape[1], llr.device), torch.ones(20, 1) > 0
+    found, faint = (placed_extrinsic(code, k, llr * s, places, wanted) for s in (scale, 2.0**-60))
+    expected = faint.double() * (scale * 2.0**60)
+    assert (found - expected).norm() <= 0.2 * expected.norm()
 
 
 @pytest.mark.parametrize("size", [1, 10, torch.inf])

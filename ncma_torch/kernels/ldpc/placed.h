@@ -45,14 +45,15 @@ INLINE int count_above(const float *frame, int size, float level) {
 }
 
 /* The power of two that suits min-sum. Half of the LLRs that the frame can spare may end below 16,
- * so neither a fade nor huge LLRs take the resolution from those that decide. */
-INLINE float min_sum_gain(const float *frame, int size, int needed) {
+ * so neither a fade nor huge LLRs take the resolution from those that decide. For subnormal LLRs
+ * it is too large for a float. */
+INLINE double min_sum_gain(const float *frame, int size, int needed) {
     const int given = count_above(frame, size, 0);
     const int kept = given > needed ? (given + needed) / 2 : given;
-    float level = 1;
-    while (level > 1e-36f && count_above(frame, size, level) < kept) level /= 2;
+    double level = 1;
+    while (level > 0x1p-149 && count_above(frame, size, level) < kept) level /= 2;
     if (level == 1)
-        while (level < 1e36f && count_above(frame, size, 2 * level) >= kept) level *= 2;
+        while (level < 1e36 && count_above(frame, size, 2 * level) >= kept) level *= 2;
     return 16 / level;
 }
 
@@ -65,12 +66,13 @@ INLINE float frame_reliability(const float *frame, int size) {
     return lane_sum(sums);
 }
 
-INLINE void start_short_layers(const ShortLayers *s, const float *frame, float gain,
+INLINE void start_short_layers(const ShortLayers *s, const float *frame, double gain,
                                int16_t *given) {
     const LdpcJob *job = s->job;
+    const float boost = gain > 0x1p64 ? 0x1p64f : 1, rest = (float)(gain / boost);
     for (int i = 0; i < job->columns * job->z; i += LANES) {
         const Floats v = load(frame + i);
-        const Floats size = min_floats(magnitude(v) * gain + 0.5f, splat(SHORT_INPUT));
+        const Floats size = min_floats(magnitude(v) * boost * rest + 0.5f, splat(SHORT_INPUT));
         const Floats scaled = (Floats)((Ints)size | ((Ints)v & INT32_MIN));
         const Ints whole = __builtin_convertvector(scaled, Ints);
         const HalfShorts narrow = __builtin_convertvector(whole, HalfShorts);
@@ -99,10 +101,10 @@ static int solve_short(const ShortLayers *s, int exact, int done, int most, floa
 }
 
 /* Returns the gain of the integers that it leaves. */
-INLINE float decode_frame(const ShortLayers *s, const float *frame, int needed, int16_t *given) {
+INLINE double decode_frame(const ShortLayers *s, const float *frame, int needed, int16_t *given) {
     const LdpcJob *job = s->job;
     const int size = job->columns * job->z;
-    const float gain = min_sum_gain(frame, size, needed);
+    const double gain = min_sum_gain(frame, size, needed);
     const float growth = job->retries ? MIN_SUM_GROWTH * (float)job->rows / (float)job->columns : 0;
     start_short_layers(s, frame, gain, given);
     const int done = solve_short(s, 0, 0, job->iterations, growth);
@@ -129,13 +131,13 @@ INLINE void write_signs(const ShortLayers *s, int k, uint8_t *restrict bits) {
     }
 }
 
-INLINE void place_extrinsic(const ShortLayers *s, const int16_t *given, float step,
+INLINE void place_extrinsic(const ShortLayers *s, const int16_t *given, double step,
                             const int32_t *places, int32_t values, float *answer) {
     for (int c = 0, z = s->job->z; c < s->job->columns; c++, given += z, places += z)
         for (int i = 0; i < z; i++) {
             const int32_t flip = places[i] >> 31, index = places[i] ^ flip;
             const int sum = s->totals[s->results[c] + i] - given[i];
-            if (index < values) answer[index] = (float)((sum ^ flip) - flip) * step;
+            if (index < values) answer[index] = (float)(((sum ^ flip) - flip) * step);
         }
 }
 
@@ -172,7 +174,7 @@ static void placed_ldpc_worker(void *argument) {
         if (item + job->words < code->queue.items) /* Each word fetches a part of the next slot. */
             for (int64_t i = item % job->words * 16; i < job->values; i += 16 * job->words)
                 __builtin_prefetch(code->llr + slot + job->values + i, 0, 2);
-        const float step = fminf(1 / decode_frame(&s, frame, needed, given), LDPC_LIMIT / 32768);
+        const double step = fmin(1 / decode_frame(&s, frame, needed, given), LDPC_LIMIT / 32768);
         if (job->bits) write_signs(&s, job->k, job->bits + item * job->k);
         else place_extrinsic(&s, given, step, places, job->values, code->extrinsic + slot);
     }
