@@ -61,6 +61,19 @@ def test_only_extreme_slots_change_and_their_pilots_follow(generator):
         torch.testing.assert_close(after / gain**order, before)
 
 
+def test_the_motion_of_an_extreme_slot_follows_too(generator):
+    sent = nt.transmit(payloads(SR, 1, generator, 12), SR)
+    air = nt.waveform_link(sent, 20, generator=generator, channel="multipath,doppler_hz=2000")
+    seen = nt.find_slots(air.samples, nt.air_layout(16), 3).observation
+    faint = replace(seen, y=seen.y * 2.0**-40, h=seen.h * 2.0**-40)
+    raised = in_range(faint)
+    gain, before, after = (raised.h / faint.h).real.mean(), seen.pilots.motion, raised.pilots.motion
+    assert gain > 1e9 and before.error.any()
+    torch.testing.assert_close(after.variation / gain, before.variation)
+    torch.testing.assert_close(after.error / gain**2, before.error)
+    assert torch.equal(after.doppler, before.doppler)
+
+
 @pytest.mark.parametrize("noise", [1e60, torch.tensor([0.0, 1]), torch.tensor([-1.0, 1e-30])])
 def test_noise_that_is_invalid_stays_refused(noise, generator):
     seen = nt.ideal_link(payloads(SR, 1, generator, 12), SR, 30, generator=generator)
