@@ -16,7 +16,8 @@ from torch import nn
 from ncma_torch._checks import plain
 from ncma_torch._spelling import name_and_changes, spelt
 from ncma_torch.channel.drawing import needs_rate
-from ncma_torch.channel.fading import CHANNELS, Fading, is_named
+from ncma_torch.channel.fading import Fading
+from ncma_torch.channel.fading_settings import CHANNELS, is_named
 from ncma_torch.channel.impairments import Impairments
 from ncma_torch.channel.measured import MeasuredFading
 from ncma_torch.channel.tdl import TDL

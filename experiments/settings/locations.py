@@ -6,7 +6,7 @@ from importlib import resources
 from pathlib import Path
 from typing import Any
 
-from ncma_torch.channel.fading import CHANNELS
+from ncma_torch.channel.fading_settings import CHANNELS
 from ncma_torch.errors import InputError
 
 # Keys whose values may be paths, each with the names that it takes first.

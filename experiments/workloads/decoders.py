@@ -6,11 +6,11 @@ from functools import partial
 import torch
 from torch import Tensor
 
-from ncma_torch.coding.bcjr import bcjr_decode, bcjr_extrinsic
+from ncma_torch.coding.bcjr import METHODS, bcjr_decode, bcjr_extrinsic
 from ncma_torch.coding.convolutional import conv_encode
 from ncma_torch.coding.ldpc_code import LdpcCode
 from ncma_torch.coding.viterbi import viterbi_decode
-from ncma_torch.demapping.joint import METHODS, joint_llr
+from ncma_torch.demapping.joint import joint_llr
 from ncma_torch.experiments.workloads.workload import Workload
 from ncma_torch.kernels.packets import viterbi_packets
 from ncma_torch.kernels.viterbi.gpu import MANY_FRAMES

@@ -2,26 +2,23 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
 
 import torch
 from torch import Tensor, nn
 
-from ncma_torch._checks import described, plain
+from ncma_torch._checks import described
 from ncma_torch._constants import traced_constant
-from ncma_torch._spelling import check_keys, name_and_changes, spelt
 from ncma_torch._transfer import upload
 from ncma_torch.channel import tdl
 from ncma_torch.channel.doppler import jakes
+from ncma_torch.channel.fading_settings import as_text, read_settings
 from ncma_torch.channel.noise import complex_normal
-from ncma_torch.errors import InputError, unknown_choice
+from ncma_torch.errors import InputError
 from ncma_torch.kernels.radio.stages import response
 from ncma_torch.ofdm.modulator import power, rotation
 
-CHANNELS = ("balanced", "rayleigh", "multipath", "awgn", *tdl.TDL)
 SAMPLE_RATE = 5e6
 _TAPS = 4
-_RANGES = {"delay_spread_ns": (0, 1e6), "doppler_hz": (0, 1e6), "sample_rate": (1e-3, 1e12)}
 
 
 class Fading(nn.Module):
@@ -66,33 +63,12 @@ class Fading(nn.Module):
         sample_rate: float | None = None,
     ) -> None:
         super().__init__()
-        self.name, changes = name_and_changes(str(name), "balanced")
-        if self.name not in CHANNELS:
-            raise unknown_choice("channel", self.name, CHANNELS)
-        if any(key[:1].isdigit() for key in changes):
-            raise InputError(
-                f"channel {name:.80}: write one value for each user as in doppler_hz=0/300/300"
-            )
-        check_keys("channel key", changes, _RANGES)
-        for key, given in zip(_RANGES, (delay_spread_ns, doppler_hz, sample_rate), strict=True):
-            value: Any = changes.get(key) if given is None else plain(given)
-            if value is not None and (value := _checked(key, value)) != getattr(self, key):
-                setattr(self, key, value)
-        if self.name in tdl.TDL and self.delay_spread_ns is None:
-            self.delay_spread_ns = tdl.NOMINAL_SPREAD_NS
-        if self.name not in tdl.TDL and self.delay_spread_ns is not None:
-            raise InputError(
-                f"the channel {self.name} has fixed delays; delay_spread_ns is for tdl-a to tdl-e"
-            )
-        if self.name == "awgn" and self._fastest:
-            raise InputError("the channel awgn does not fade; give doppler_hz to rayleigh instead")
+        self.name, values = read_settings(name, delay_spread_ns, doppler_hz, sample_rate)
+        vars(self).update(values)
 
     def extra_repr(self) -> str:
-        """The channel as a command spells it."""
-        values = {key: vars(self)[key] for key in _RANGES if key in vars(self)}
-        lists = {key: v if isinstance(v, tuple) else (v,) for key, v in values.items()}
-        texts = {key: "/".join(str(v).removesuffix(".0") for v in lists[key]) for key in lists}
-        return spelt(self.name, texts)
+        """The channel as the option `--channel` takes it."""
+        return as_text(self.name, vars(self))
 
     def forward(
         self,
@@ -188,28 +164,6 @@ def _profile(
     if name in tdl.TDL:
         levels = lates.new_tensor([[db * math.log(10) / 10] for _, db in tdl.TDL[name]])
     return -2 * math.pi * lates, levels.softmax(0).sqrt()
-
-
-def is_named(channel: object) -> bool:
-    """Whether it is a text for `Fading`, and so not a file's name."""
-    return isinstance(channel, str) and name_and_changes(channel, "balanced")[0] in CHANNELS
-
-
-def _checked(key: str, value: Any) -> float | tuple[float, ...]:
-    (low, high), several = _RANGES[key], key == "doppler_hz"
-    parts = value.split("/") if isinstance(value, str) else value
-    try:
-        parts = parts if isinstance(parts, (list, tuple)) else [parts]
-        numbers = tuple(math.nan if isinstance(part, bool) else float(part) for part in parts)
-    except (TypeError, ValueError, OverflowError):
-        numbers = ()
-    counted = len(numbers) == 1 or (several and numbers)
-    if not counted or not all(low <= number <= high for number in numbers):
-        each = ", or one for each user as in 0/300/300" if several else ""
-        raise InputError(
-            f"{key} must be a number from {low:g} to {high:g}{each}, got {value!r:.80}"
-        )
-    return numbers if len(numbers) > 1 else numbers[0]
 
 
 def _times(times: object) -> Tensor | None:

@@ -16,7 +16,7 @@ from ncma_torch.coding.puncturing import puncture
 from ncma_torch.errors import unknown_choice
 from ncma_torch.kernels.bcjr import bcjr
 
-METHODS = ("exact", "max-log")
+METHODS = ("max-log", "exact")
 
 
 def bcjr_decode(
@@ -109,7 +109,7 @@ class BcjrDecoder(CodeModule):
         method: str = "exact",
     ) -> None:
         super().__init__(generators, rate)
-        _is_exact(method)
+        is_exact(method)
         self.method = method
 
     def forward(self, llr: Tensor, prior: Tensor | None = None) -> Tensor:
@@ -135,11 +135,11 @@ def _decode(
         check_broadcast("prior", prior, shape)
         check_device("prior", prior, "llr", llr)
         prior = prior.to(llr.dtype).expand(shape).reshape(frames.shape[0], shape[-1])
-    posterior, coded = bcjr(frames, prior, list(generators), _is_exact(method), extrinsic)
+    posterior, coded = bcjr(frames, prior, list(generators), is_exact(method), extrinsic)
     return posterior.view(shape), coded
 
 
-def _is_exact(method: str) -> bool:
+def is_exact(method: str) -> bool:
     if method not in METHODS:
         raise unknown_choice("method", method, METHODS)
     return method == "exact"

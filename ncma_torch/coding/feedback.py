@@ -12,7 +12,6 @@ from ncma_torch.coding.code import KNOWN, call_code
 from ncma_torch.coding.codewords import CodedScheme
 from ncma_torch.coding.convolutional_code import is_fused
 from ncma_torch.coding.ldpc_code import LdpcCode
-from ncma_torch.coding.ldpc_places import placed_extrinsic
 from ncma_torch.coding.packet_check import CHECK_BYTES
 from ncma_torch.coding.places import codeword_places, uncover
 from ncma_torch.coding.streams import encode_codewords, xor_streams
@@ -49,7 +48,7 @@ def stream_extrinsic(
 
         def answer(count: int, places: Tensor, chosen: Tensor) -> Tensor:
             if own:
-                return placed_extrinsic(own, 8 * count * packet_bytes, values, places, chosen)
+                return own._placed_extrinsic(8 * count * packet_bytes, values, places, chosen)
             decode = partial(call_code, code, "extrinsic", size=places.shape[1])
             return answer_wanted(decode, values, places, chosen)
 

@@ -15,7 +15,7 @@ from ncma_torch.coding.ldpc_blocks import Blocks
 from ncma_torch.coding.ldpc_graph import Graph, encode_block, lifted_graph
 from ncma_torch.coding.packet_check import MAX_PACKET_BYTES
 from ncma_torch.errors import InputError
-from ncma_torch.kernels.ldpc import ldpc, ldpc_bits
+from ncma_torch.kernels.ldpc import ldpc, ldpc_bits, ldpc_extrinsic
 
 _SIZES = range(40, 16 * MAX_PACKET_BYTES + 1)
 # From bits to coded bits without a rate: the convolutional code's OFDM symbols. Three sizes share a
@@ -127,6 +127,11 @@ class LdpcCode(Code):
         """
         bits = ldpc_bits(values, *self._placed(k, places, wanted))
         return self._blocks(k)[0].join_bits(bits.unflatten(1, places.shape[:2]))
+
+    def _placed_extrinsic(self, k: int, values: Tensor, places: Tensor, wanted: Tensor) -> Tensor:
+        """Shaped like ``values``: the extrinsic LLRs of the same codewords."""
+        extrinsic: Tensor = ldpc_extrinsic(values, *self._placed(k, places, wanted))
+        return extrinsic
 
     def _placed(self, k: int, places: Tensor, wanted: Tensor) -> tuple[Any, ...]:
         """What the operators that read through places take after the LLRs."""

@@ -9,7 +9,6 @@ from ncma_torch.coding.code import call_code
 from ncma_torch.coding.codewords import Codewords
 from ncma_torch.coding.convolutional_code import is_fused
 from ncma_torch.coding.ldpc_code import LdpcCode
-from ncma_torch.coding.ldpc_places import placed_bits
 from ncma_torch.coding.list_decoding import search_lists
 from ncma_torch.coding.packet_check import CHECK_BYTES, check_rows
 from ncma_torch.coding.places import codeword_places, uncover
@@ -72,7 +71,7 @@ def decode_bytes(
     def decode(places: Tensor, chosen: Tensor, size: int) -> Tensor:
         """Zeros, which fail the check, where not ``chosen``."""
         if own:
-            return pack_bits(placed_bits(own, 8 * size, values, places, chosen))
+            return pack_bits(own._placed_bits(8 * size, values, places, chosen))
         return decode_wanted(
             lambda frames: pack_bits(call_code(code, "decode", frames, 8 * size)),
             codewords(values, places),

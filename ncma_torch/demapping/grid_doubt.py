@@ -7,9 +7,9 @@ from torch import Tensor
 from torch.nn.functional import pad
 
 from ncma_torch._constants import identity
+from ncma_torch.demapping.grid_frame import Frame
 from ncma_torch.kernels.contract import inner, times
 from ncma_torch.kernels.formula import formula
-from ncma_torch.ofdm.whole_frame import WholeFrame
 
 
 class Doubt:
@@ -24,9 +24,7 @@ class Doubt:
         squares: ``[slots, antennas, antennas, used]``: what adds to the residual's squares.
     """
 
-    def __init__(
-        self, frame: WholeFrame, turn: Tensor, covariance: Tensor, channel: Tensor
-    ) -> None:
+    def __init__(self, frame: Frame, turn: Tensor, covariance: Tensor, channel: Tensor) -> None:
         self._frame = frame
         eye = identity(channel.shape[1], channel.dtype.to_real(), channel.device)[None]
         if channel.shape[3] == 1:

@@ -9,18 +9,17 @@ from torch import Tensor
 
 from ncma_torch.demapping.distortion import Shapes
 from ncma_torch.demapping.grid_doubt import Doubt, pairs
-from ncma_torch.demapping.grid_frame import cell_turn
+from ncma_torch.demapping.grid_frame import Frame, cell_turn
 from ncma_torch.demapping.joint import Prior
 from ncma_torch.demapping.noise import Noise, solve, whiten
 from ncma_torch.demapping.soft_symbols import soft_symbols
 from ncma_torch.kernels.contract import inner, squares, times
 from ncma_torch.kernels.formula import formula
 from ncma_torch.modulation.scheme import Scheme
-from ncma_torch.ofdm.whole_frame import WholeFrame
 
 
 def posterior(
-    frame: WholeFrame,
+    frame: Frame,
     channel: Tensor,
     turn: Tensor,
     received: Tensor,

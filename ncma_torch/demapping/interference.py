@@ -4,13 +4,13 @@ import torch
 from torch import Tensor, nn
 
 from ncma_torch._constants import identity
+from ncma_torch.demapping.grid_frame import Frame
 from ncma_torch.demapping.layers import Filter
 from ncma_torch.demapping.noise import Noise
 from ncma_torch.kernels.contract import inner, squares, times
 from ncma_torch.kernels.formula import formula
 from ncma_torch.kernels.network.reference import squash
 from ncma_torch.ofdm.modulator import TINY, power
-from ncma_torch.ofdm.whole_frame import WholeFrame
 
 
 class InterferenceSpotter(nn.Module):
@@ -22,7 +22,7 @@ class InterferenceSpotter(nn.Module):
         self.gate = nn.Parameter(torch.zeros(()))
 
     def forward(
-        self, frame: WholeFrame, residual: Tensor, doubt: Tensor, given: Tensor, signal: Tensor
+        self, frame: Frame, residual: Tensor, doubt: Tensor, given: Tensor, signal: Tensor
     ) -> Noise:
         """Untrained, the noise that was given.
 

@@ -10,16 +10,15 @@ from torch import Tensor, nn
 from ncma_torch._batch import Batch, convertible
 from ncma_torch._checks import check_below, check_tensor, readable
 from ncma_torch._torch_internals import is_func_tensor
+from ncma_torch.coding.bcjr import is_exact
 from ncma_torch.demapping.dynamic_range import scale_and_noise
-from ncma_torch.errors import InputError, unknown_choice
+from ncma_torch.errors import InputError
 from ncma_torch.kernels.demap import demap, demap_observed
 from ncma_torch.kernels.demap.reference import check_noise
 from ncma_torch.modulation.mapper import checked_points
 from ncma_torch.modulation.points import Points
 from ncma_torch.modulation.scheme import Scheme, check_joint, check_scheme
 from ncma_torch.ofdm.observation import Observation, align, check_observation, distorted_slots
-
-METHODS = ("max-log", "exact")
 
 
 @convertible
@@ -110,7 +109,7 @@ class JointDemapper(nn.Module):
 
     def __init__(self, method: str = "max-log", *, points: Points | None = None) -> None:
         super().__init__()
-        _is_exact(method)
+        is_exact(method)
         self.method, self.points = method, points
 
     def forward(
@@ -168,10 +167,4 @@ def _question(
         check_below("prior.equations", prior.equations, 1 << len(scheme.streams))
         llr, rows = prior.llr.to(real), prior.equations
     points = checked_points(points, scheme, y.device, y.dtype).to(y.dtype)
-    return points, llr, rows, list(scheme.user_streams), list(scheme.equations), _is_exact(method)
-
-
-def _is_exact(method: str) -> bool:
-    if method not in METHODS:
-        raise unknown_choice("method", method, METHODS)
-    return method == "exact"
+    return points, llr, rows, list(scheme.user_streams), list(scheme.equations), is_exact(method)

@@ -1,6 +1,5 @@
 """Noise that is white but for one interferer: its whitening filter, and its inverse."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 from torch import Tensor
@@ -14,7 +13,7 @@ from ncma_torch.ofdm.modulator import TINY, power
 class Noise:
     """On each subcarrier, ``diag(variance) + interferer interfererᴴ``.
 
-    Both are ``[slots, antennas, subcarriers]``. The methods' values are
+    Both are ``[slots, antennas, subcarriers]``. The values to whiten are
     ``[slots, antennas, symbols, subcarriers]``, and may have an axis of users after the slots.
     """
 
@@ -22,16 +21,9 @@ class Noise:
     interferer: Tensor
 
     def whiten(self, values: Tensor) -> Tensor:
-        return self._filter(whiten, values)
-
-    def solve(self, values: Tensor) -> Tensor:
-        """The inverse of the covariance, times ``values``."""
-        return self._filter(solve, values)
-
-    def _filter(self, step: Callable[..., Tensor], values: Tensor) -> Tensor:
         if values.ndim == 4:
-            return step(values[:, None], self.variance, self.interferer).squeeze(1)
-        return step(values, self.variance, self.interferer)
+            return self.whiten(values[:, None]).squeeze(1)
+        return whiten(values, self.variance, self.interferer)
 
 
 @formula("nurtk nrk nrk")
@@ -45,6 +37,7 @@ def whiten(values: Tensor, variance: Tensor, interferer: Tensor) -> Tensor:
 
 @formula("nurtk nrk nrk")
 def solve(values: Tensor, variance: Tensor, interferer: Tensor) -> Tensor:
+    """The inverse of the covariance, times ``values``."""
     weighted, total = (part[:, None, :, None] for part in _parts(variance, interferer))
     along = inner(weighted, values, 2)[:, :, None]
     return times(1 / variance[:, None, :, None], values) - times(weighted * (1 / total), along)

@@ -1,6 +1,5 @@
 """Which user sends what, and which XORs of their streams can be decoded."""
 
-import itertools
 import string
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -8,13 +7,18 @@ from types import EllipsisType
 
 from torch import Tensor
 
-from ncma_torch._checks import plain
 from ncma_torch._constants import fingerprint
 from ncma_torch.coding.code import Code
 from ncma_torch.coding.codewords import Codewords, scheme_error
 from ncma_torch.coding.convolutional_code import checked_code, is_default
-from ncma_torch.coding.packet_check import MAX_STREAMS, right_remainder
+from ncma_torch.coding.packet_check import MAX_STREAMS
 from ncma_torch.errors import InputError, unknown_choice
+from ncma_torch.modulation.decodable import (
+    MAX_JOINT_STREAMS,
+    checked_equations,
+    decodable,
+    default_equations,
+)
 from ncma_torch.modulation.points import Points, current_points
 
 # The endings of each modulation's stream names, from the lowest bit of a point's label.
@@ -26,7 +30,6 @@ _STREAMS = {
     "64qam": ("_I1", "_I2", "_I3", "_Q1", "_Q2", "_Q3"),
 }
 MAX_USERS = len(string.ascii_uppercase)
-MAX_JOINT_STREAMS = 12  # Each one more doubles the joint constellation, and the XORs.
 NAMED = {
     "ncma-two-user": ("bpsk", "bpsk"),
     "ncma-bpsk": ("bpsk", "bpsk", "bpsk"),
@@ -104,7 +107,10 @@ class Scheme:
         vars(self).update(
             modulations=tuple(modulations), users=users, streams=tuple(streams), owners=owners
         )
-        chosen = self._default_equations() if equations is None else self._checked(equations)
+        if equations is not None:
+            chosen = checked_equations(equations, self.streams, self._in_phase())
+        else:
+            chosen = default_equations(owners, self._in_phase())
         vars(self).update(equations=tuple(sorted(chosen, key=lambda e: (e.bit_count(), e))))
         vars(self).update(code=checked_code(code), points=points)
         if points is not None:
@@ -177,7 +183,8 @@ class Scheme:
     def with_all_equations(self) -> "Scheme":
         """The same users with every decodable XOR, also within one user; up to 12 streams."""
         check_joint(self)
-        return self.replace(equations=self._decodable(range(1 << len(self.streams))))
+        count = len(self.streams)
+        return self.replace(equations=decodable(range(1 << count), count, self._in_phase()))
 
     def codewords(self, equations: Sequence[int] | None = None) -> Codewords:
         """The codewords of some equations; by default of its own."""
@@ -188,49 +195,6 @@ class Scheme:
         """The mask of the standard QPSK users' I streams."""
         users = [user for user, kind in enumerate(self.modulations) if kind == "qpsk"]
         return sum(1 << self.owners.index(user) for user in users)
-
-    def _decodable(self, equations: Iterable[int]) -> set[int]:
-        in_phase, every = self._in_phase(), (1 << len(self.streams)) - 1
-        kinds = (in_phase, in_phase << 1, every ^ in_phase * 3)
-        return {e for e in equations if e and any(e & kind == e for kind in kinds)}
-
-    def _default_equations(self) -> set[int]:
-        if not fits_joint(self):
-            return set(self.natives)
-        choices = [
-            [0, *(1 << i for i, owner in enumerate(self.owners) if owner == user)]
-            for user in range(len(self.users))
-        ]
-        return self._decodable(map(sum, itertools.product(*choices)))
-
-    def _checked(self, equations: Iterable[int]) -> set[int]:
-        listed = plain(list(equations)) if isinstance(plain(equations), Iterable) else []
-        if not listed:
-            raise InputError(f"equations must list at least one, got {equations!r}")
-        decodable = self._decodable(e for e in listed if isinstance(e, int))
-        for equation in listed:
-            if not isinstance(equation, int) or equation not in decodable:
-                raise InputError(
-                    f"equations holds {equation!r}, which is no decodable XOR of {self.streams}; "
-                    "standard QPSK combines only with standard QPSK, I with I and Q with Q"
-                )
-            in_phase = self._in_phase()
-            other = equation << 1 if equation & in_phase else equation >> 1
-            if equation & in_phase * 3 and other not in listed:
-                raise InputError(f"equations holds {equation}, half a codeword; add {other}")
-        if not fits_joint(self):
-            self._check_apart(decodable)
-        return decodable
-
-    def _check_apart(self, equations: set[int]) -> None:
-        """With many streams, the packet check gives some long XORs the same remainder."""
-        owners: dict[int, int] = {}
-        for equation in 0, *self.natives, *sorted(equations):
-            if (other := owners.setdefault(right_remainder(equation), equation)) != equation:
-                raise InputError(
-                    f"equations holds {equation}, which the packet check cannot tell from "
-                    f"{other or 'an empty packet'}; leave it out"
-                )
 
     def _shown_points(self) -> str:
         values = (

@@ -1,13 +1,17 @@
 """Antennas that hear nothing, and observations in which they play no part."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import torch
 from torch import Tensor
 
 from ncma_torch.kernels.phasors import power
 from ncma_torch.ofdm.cells import cells_of
-from ncma_torch.ofdm.layout import FrameLayout
+from ncma_torch.ofdm.cleaning import Cleaned
+from ncma_torch.ofdm.detection import Frames, find_frames
+from ncma_torch.ofdm.estimation import estimate_frames
+from ncma_torch.ofdm.layout import FrameLayout, early_samples
 from ncma_torch.ofdm.observation import Observation
 
 _CHANCE = 1.2  # Times the SNR that raw channel estimates show on noise alone.
@@ -34,13 +38,45 @@ def live_antennas(
     return (snr >= _CHANCE * chance) | (_BEHIND * snr >= snr.amax(-1, keepdim=True)), snr
 
 
-def groups(live: Tensor) -> Iterator[tuple[Tensor, Tensor]]:
+def search_again(signal: Cleaned, found: Frames, live: Tensor, layout: FrameLayout) -> Frames:
+    """The frames that were ``found``, but rows with a dead antenna are searched without it."""
+    parts = [found[live.all(-1)[found.row]]]
+    for pattern, rows in _groups(live):
+        some = signal.samples[rows][:, pattern], signal.offset[rows][:, pattern]
+        more = find_frames(*some, layout, found.present.shape[1])
+        parts.append(replace(more, row=rows[more.row]))
+    found = Frames.cat(parts)
+    return found[found.row.argsort(stable=True)]
+
+
+def observe_live(
+    samples: Tensor,
+    offset: Tensor,
+    row: Tensor,
+    start: Tensor,
+    common: Tensor,
+    present: Tensor,
+    layout: FrameLayout,
+    live: Tensor | None,
+) -> Observation:
+    """Each slot is estimated from its ``live`` antennas alone."""
+    first = start - early_samples(layout)
+    observation = estimate_frames(samples, offset, row, first, common, present, layout)
+    for pattern, at in _groups(live) if live is not None else ():
+        rows, places = row[at].unique(return_inverse=True)
+        some = samples[rows][:, pattern], offset[rows][:, pattern]
+        part = estimate_frames(*some, places, first[at], common[at], present[at], layout)
+        observation = _put(observation, at, part, pattern)
+    return observation
+
+
+def _groups(live: Tensor) -> Iterator[tuple[Tensor, Tensor]]:
     """Each row of ``live`` that lacks an antenna, and all the places where it stands."""
     for pattern in live[~live.all(-1)].unique(dim=0):
         yield pattern, (live == pattern).all(-1).nonzero()[:, 0]
 
 
-def put(whole: Observation, places: Tensor, part: Observation, live: Tensor) -> Observation:
+def _put(whole: Observation, places: Tensor, part: Observation, live: Tensor) -> Observation:
     """Replace some slots by those seen at the ``live`` antennas. The others keep their noise."""
     nearest = (live.cumsum(0) - 1).clamp(min=0)
 

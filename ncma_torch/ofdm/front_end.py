@@ -1,6 +1,6 @@
 """The front end: from raw samples to an observation of each slot in them."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import torch
 from torch import Tensor, nn
@@ -9,13 +9,12 @@ from ncma_torch._batch import Batch, convertible
 from ncma_torch._checks import check_count, check_tensor
 from ncma_torch._constants import indices
 from ncma_torch.kernels.snr import snr as snr_of
-from ncma_torch.ofdm.antennas import antenna_snr, groups, live_antennas, put
+from ncma_torch.ofdm.antennas import antenna_snr, live_antennas, observe_live, search_again
 from ncma_torch.ofdm.cells import cells_of
-from ncma_torch.ofdm.cleaning import Cleaned, Removed, cleaned, places_of
-from ncma_torch.ofdm.detection import Frames, find_frames
+from ncma_torch.ofdm.cleaning import Removed, cleaned, places_of
+from ncma_torch.ofdm.detection import find_frames
 from ncma_torch.ofdm.estimation import (
     allow_for_blanks,
-    estimate_frames,
     estimate_still,
     follow_moving,
     has_loud_user,
@@ -121,7 +120,7 @@ def find_slots(samples: Tensor, layout: FrameLayout, users: int | None = None) -
     found = find_frames(samples, offset, layout, users)
     if not len(found.row):
         return _no_slots(samples, layout, users)
-    row, start, common, present = _fields(found)
+    row, start, common, present = found.row, found.start, found.common, found.present
     frames = samples, offset, row, start - early, common, present
     observation, moving, doppler = estimate_still(*frames, layout)
     snr = antenna_snr(observation)
@@ -132,11 +131,11 @@ def find_slots(samples: Tensor, layout: FrameLayout, users: int | None = None) -
         observation = track_clocks(observation, places_of(loud, row.device), *frames)
         observation = follow_moving(observation, places_of(moving, row.device), doppler)
     else:  # Noise alone would only dilute the search and the estimates.
-        found = _search_again(signal, found, live, layout)
+        found = search_again(signal, found, live, layout)
         if not len(found.row):
             return _no_slots(samples, layout, users)
-        row, start, common, present = _fields(found)
-        observation = _observe(samples, offset, row, start, common, present, layout, live[row])
+        row, start, common, present = found.row, found.start, found.common, found.present
+        observation = observe_live(samples, offset, row, start, common, present, layout, live[row])
         snr = antenna_snr(observation).where(live[row], means[row])
         mended = signal.was_mended(row).cpu()
     whole = start <= count - layout.length + early
@@ -158,42 +157,7 @@ def observe_slots(
 ) -> Observation:
     """The observation of slots that were found before, in clean samples."""
     offset = samples.new_zeros(samples.shape[:2])
-    return _observe(samples, offset, row, start, common, present, layout, live)
-
-
-def _search_again(signal: Cleaned, found: Frames, live: Tensor, layout: FrameLayout) -> Frames:
-    """The same, but rows with a dead antenna are searched without it."""
-    parts = [found[live.all(-1)[found.row]]]
-    for pattern, rows in groups(live):
-        some = signal.samples[rows][:, pattern], signal.offset[rows][:, pattern]
-        more = find_frames(*some, layout, found.present.shape[1])
-        parts.append(replace(more, row=rows[more.row]))
-    found = Frames.cat(parts)
-    return found[found.row.argsort(stable=True)]
-
-
-def _fields(found: Frames) -> tuple[Tensor, Tensor, Tensor, Tensor]:
-    return found.row, found.start, found.common, found.present
-
-
-def _observe(
-    samples: Tensor,
-    offset: Tensor,
-    row: Tensor,
-    start: Tensor,
-    common: Tensor,
-    present: Tensor,
-    layout: FrameLayout,
-    live: Tensor | None = None,
-) -> Observation:
-    first = start - early_samples(layout)
-    observation = estimate_frames(samples, offset, row, first, common, present, layout)
-    for pattern, at in groups(live) if live is not None else ():
-        rows, places = row[at].unique(return_inverse=True)
-        some = samples[rows][:, pattern], offset[rows][:, pattern]
-        part = estimate_frames(*some, places, first[at], common[at], present[at], layout)
-        observation = put(observation, at, part, pattern)
-    return observation
+    return observe_live(samples, offset, row, start, common, present, layout, live)
 
 
 def _no_slots(samples: Tensor, layout: FrameLayout, users: int) -> Slots:

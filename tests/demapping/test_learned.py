@@ -5,7 +5,7 @@ import pytest
 import torch
 
 import ncma_torch as nt
-from ncma_torch.demapping.noise import Noise
+from ncma_torch.demapping.noise import Noise, solve
 from ncma_torch.demapping.soft_symbols import soft_symbols
 from ncma_torch.experiments import load_demapper, simulate
 from ncma_torch.experiments.settings.weights import weights_path
@@ -56,7 +56,7 @@ def test_noise_with_an_interferer_against_its_matrix(generator):
     inverse = (variance.flatten().diag() + interferer[0] @ interferer[0].mH).inverse()
     model, eye = Noise(variance, interferer), torch.eye(3, dtype=inverse.dtype)[None, ..., None]
     white = model.whiten(eye)[0, ..., 0]
-    torch.testing.assert_close(model.solve(eye)[0, ..., 0], inverse)
+    torch.testing.assert_close(solve(eye[:, None], variance, interferer)[0, 0, ..., 0], inverse)
     torch.testing.assert_close(white.mH @ white, inverse)
 
 

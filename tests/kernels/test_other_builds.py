@@ -19,7 +19,6 @@ import torch
 
 import ncma_torch as nt
 from ncma_torch.coding.ldpc_code import _plain_places
-from ncma_torch.coding.ldpc_places import placed_extrinsic
 from ncma_torch.coding.packets import decode_packets
 from ncma_torch.experiments.counting.spreads import spread_sums, unfollowed
 from ncma_torch.kernels import native
@@ -137,7 +136,7 @@ def workload(generator):
         # Few passes, since many would blow the builds' different rounding up.
         nt.LdpcCode(iterations=1, retries=1, rate=rate).posterior(noisy)
         places, wanted = _plain_places(code, len(noisy.T), noisy.device), torch.ones(1, 1) > 0
-        placed_extrinsic(code, k, noisy, places, wanted)
+        code._placed_extrinsic(k, noisy, places, wanted)
     bcjr_extrinsic(*slots_of_packets(3, 5, 2, 1))
     settle(*books(5, 3), 0b010, False, False)
     for name, antennas, symbols in ("bpsk", 1, 1), ("sr-ncma", 2, 53), ("16qam,qpsk", 3, 17):
