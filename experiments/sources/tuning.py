@@ -13,14 +13,15 @@ from ncma_torch.errors import InputError
 from ncma_torch.experiments.sources.levelling import Levels
 from ncma_torch.experiments.sources.unpacking import PIECE, realigned, signed, unwrapped
 from ncma_torch.hw import Recording
+from ncma_torch.kernels.frames.windows import centre
 from ncma_torch.kernels.phasors import rotation
-from ncma_torch.ofdm.detection import clean
 
 MOST_RATIO = 64
 _DENOMINATOR = 4096
 _TAPS = 16  # Of the resampling filter on each side, at the lower rate.
 _EDGE = 0.415  # Cycles per sample. OFDM leaves the band beyond it empty.
 _AT_ONCE = 1 << 20  # Values of the file.
+_DC_STRETCH = 1 << 15  # Samples of the signal, roughly.
 
 
 @dataclass(frozen=True)
@@ -63,13 +64,6 @@ class Tuned:
         """If every antenna lost samples, the signal is longer than the file."""
         above, below = self.ratio.as_integer_ratio()
         return -(-self.recording.samples * below // above) - min(max(self.lags or (0,)), 0)
-
-    @property
-    def segments(self) -> tuple[tuple[int, int], ...]:
-        return tuple(
-            (math.ceil(start / self.ratio), math.ceil(stop / self.ratio))
-            for start, stop in self.recording.segments
-        )
 
     @property
     def piece(self) -> int:
@@ -118,17 +112,31 @@ class Tuned:
             row.real, row.imag = row.imag.copy(), row.real.copy()
         return torch.from_numpy(samples[:, lead : lead + count])
 
+    def _levelled(self, first: int, count: int, rows: list[int]) -> Tensor:
+        samples = self.stored(first, count)
+        return (self.levels.applied(samples, first) if self.levels else samples)[rows]
+
+    def _without_dc(self, first: int, count: int, rows: list[int]) -> Tensor:
+        """A frequency shift would turn the recorder's DC into a tone.
+
+        The DC is measured in fixed stretches of the file, so that a sample does not depend on
+        where a read begins and ends.
+        """
+        size = _DC_STRETCH * max(round(self.ratio), 1)
+        lead = first % size
+        whole = self._levelled(first - lead, -(-(lead + count) // size) * size, rows)
+        parts = [centre(part, _dc(part)) for part in whole.split(size, 1)]
+        return torch.cat(parts, 1)[:, lead : lead + count]
+
     def _converted(self, start: int, count: int, rows: list[int]) -> Tensor:
         down, up = self.ratio.as_integer_ratio()
         margin = 0 if up == down else math.ceil(_TAPS * max(1, up / down)) + 1
         turns = max(start - margin, 0) // up  # Both grids of samples meet after each.
         first, skipped = turns * down, start - turns * up
-        samples = self.stored(first, math.ceil((skipped + count + margin) * self.ratio))
-        samples = (self.levels.applied(samples, first) if self.levels else samples)[rows]
+        read = self._without_dc if self.centre or up != down else self._levelled
+        samples = read(first, math.ceil((skipped + count + margin) * self.ratio), rows)
         if self.swapped:
             samples = torch.complex(samples.imag, samples.real)
-        if self.centre or up != down:  # A shift would turn the recorder's DC into a tone.
-            samples = clean(samples[None])[0]
         if self.centre:
             times = first + torch.arange(samples.shape[1], dtype=torch.float64, device="cpu")
             samples = samples * rotation(-2 * math.pi * (self.centre * times).frac().float())
@@ -175,6 +183,13 @@ def as_fraction(ratio: float) -> Fraction:
     """The simplest one that is right to a part in a million, if its terms are not huge."""
     near = Fraction(ratio).limit_denominator(_DENOMINATOR)
     return near if abs(near / ratio - 1) < 1e-6 else Fraction(ratio).limit_denominator(1 << 16)
+
+
+def _dc(samples: Tensor) -> Tensor:
+    """``[antennas, 1]``: the median of short means, which a burst does not move."""
+    size = min(256, samples.shape[1])
+    means = torch.view_as_real(samples.unfold(1, size, max(size, 1)).mean(-1))
+    return torch.view_as_complex(means.nanmedian(1, keepdim=True).values.nan_to_num(0, 0, 0))
 
 
 def _scaled(places: Tensor, ratio: Fraction) -> Tensor:

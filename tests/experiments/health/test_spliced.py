@@ -41,3 +41,15 @@ def test_another_rate_from_midway_keeps_later_cuts_at_their_samples_of_the_file(
     signal = ramp.mended(Mend(2000, 100)).mended(Mend(1000, changes={"ratio": Fraction(2)}))
     assert signal.samples == 1000 + 500 + 450
     assert signal.in_file(torch.tensor([999, 1001, 1499, 1500])).tolist() == [999, 1002, 1998, 2100]
+
+
+@pytest.mark.parametrize("ratio", [Fraction(1), Fraction(5, 2)])
+def test_a_tuned_sample_does_not_depend_on_where_a_read_begins(ratio, tmp_path):
+    """So a pipe, whose blocks end anywhere, gives the packets of a file."""
+    noise = torch.randn(120_000, dtype=torch.complex64, generator=torch.Generator().manual_seed(0))
+    (noise + 3).numpy().tofile(tmp_path / "a.cf32")
+    signal = Tuned(open_recording(tmp_path / "a.cf32"), ratio, centre=0.1)
+    whole = signal.read(0, signal.samples)
+    parts = [signal.read(start, 7001) for start in range(0, signal.samples, 7001)]
+    torch.testing.assert_close(torch.cat(parts, 1), whole, rtol=0, atol=1e-5)
+    assert whole.abs().square().mean() < 1.05  # The DC has not become a tone.
