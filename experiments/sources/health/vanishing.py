@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ncma_torch.experiments.sources.health.findings import Finding
+from ncma_torch.experiments.sources.health.patience import Patience
 from ncma_torch.experiments.sources.health.slot_phy import SlotPhy
 from ncma_torch.experiments.sources.health.watch import Block, Check, Phy
 from ncma_torch.experiments.sources.health.wifi_phy import WifiPhy
@@ -21,7 +22,7 @@ class Vanishing(Check):
     def __init__(self, phy: Phy) -> None:
         super().__init__(phy)
         self._last = np.zeros(0, np.int64)  # The starts of the latest slots.
-        self._judged, self._idle, self._skipped = -1, 0, 0
+        self._judged, self._patience = -1, Patience()
 
     def add(self, block: Block) -> Iterator[Finding]:
         found = np.setdiff1d(block.starts, [*block.failed]) if block.failed else block.start_array
@@ -34,13 +35,12 @@ class Vanishing(Check):
         for place in np.flatnonzero(pauses > _SPACINGS * usual):
             if (start := int(starts[place])) <= self._judged or _SPACINGS * usual > _LONGEST:
                 continue
-            self._judged, self._skipped = start, self._skipped + 1
-            if self._skipped <= self._idle:  # Where users pause often, fewer pauses are read.
+            self._judged = start
+            if not self._patience.due():  # Where users pause often, fewer pauses are read.
                 continue
-            self._skipped = 0
             look = self._goes_on if isinstance(self.phy, SlotPhy) else self._moved
-            if not (why := look(block, start, usual)):
-                self._idle = 2 * self._idle + 1
+            self._patience.looked(bool(why := look(block, start, usual)))
+            if not why:
                 continue
             sample = block.signal.source(start + self.phy.length)
             noun = self.phy.noun

@@ -1,47 +1,40 @@
 """Antennas that fall out of step: one lost or gained samples, or its file began at another time."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 from torch import Tensor
 
 from ncma_torch.experiments.sources.health.findings import Finding
-from ncma_torch.experiments.sources.health.lags.probes import HEARD, RUN, SMALL, Probes
+from ncma_torch.experiments.sources.health.lags.probes import RUN, SMALL, Probes
 from ncma_torch.experiments.sources.health.lags.seams import (
     NEVER,
     Seam,
-    keeps_time,
-    passed_alone,
     shifted,
 )
 from ncma_torch.experiments.sources.health.lags.search import (
-    ALIKE,
-    CHUNK,
     PATHS,
     Pair,
-    likeness,
-    stretch,
 )
-from ncma_torch.experiments.sources.health.slot_phy import SlotPhy
+from ncma_torch.experiments.sources.health.lags.trials import TRIAL, Trials
 from ncma_torch.experiments.sources.health.watch import Block, Check, Phy
-from ncma_torch.experiments.sources.spliced import Mend
 
 _CAUSE = "lag between antennas"
 _BRIEF, _NEAR, _FAR = 1 << 14, 1 << 17, 1 << 20  # Lags that are searched, as the doubt grows.
-_AGREED = 0.62  # Share of a few frames that must match at a lag. Their training alone gives less.
 _LONGEST_PAUSE = 1 << 12  # Frames. After a search in vain, the pause grows fourfold.
-_TRIAL = 8  # Frames that are decoded to judge a remedy.
 
 
 class Lags(Check):
     def __init__(self, phy: Phy) -> None:
         super().__init__(phy)
         self._probes, self._frames = Probes(phy), 0
+        self._trials = Trials(self._probes)
+        # Pauses count frames, not triggers as `Patience` does: one fault fires at every frame.
         # Brief runs of unlike frames come by chance too. Their pauses must hide no long one.
         self._resume: dict[int | None, int] = {}  # For each antenna, and for brief runs.
         self._pauses: dict[int | None, int] = {}
 
     def add(self, block: Block) -> tuple[()]:
-        self._probes.before = [*self._probes.before, *block.starts[-_TRIAL:]][-_TRIAL:]
+        self._probes.before = [*self._probes.before, *block.starts[-TRIAL:]][-TRIAL:]
         self._frames += len(block.starts)
         return ()
 
@@ -61,7 +54,7 @@ class Lags(Check):
             if not self._due(antenna, place := starts[frame]):
                 continue
             later = starts[frame : frame + int(unlike[frame:, antenna].cumprod(0).sum())]
-            key = antenna if len(later) >= _TRIAL else None
+            key = antenna if len(later) >= TRIAL else None
             if not self._due(key, place):
                 continue
             if found := self._look(block, starts, later, antenna, unlike):
@@ -78,16 +71,16 @@ class Lags(Check):
     ) -> Finding | None:
         """``antenna`` is unlike the reference in the ``later`` ones of these frames."""
         signal, reference, place = block.signal, self._probes.reference, later[0]
-        frame, brief = starts.index(place), len(later) < _TRIAL and later[-1] < starts[-1]
+        frame, brief = starts.index(place), len(later) < TRIAL and later[-1] < starts[-1]
         if (since := signal.at(place).since) and since[antenna] == NEVER:
             return self._take_back(block, antenna, later)
         pair = Pair(signal, reference, antenna)
         like = (~unlike[:frame, antenna]).nonzero()[:, 0].tolist()
         before = starts[: like[-1] + 1] if like else []
-        if (lag := self._lag(pair, later, _BRIEF if brief else _NEAR)) is None:
-            if brief or (kept := self._kept_alone(pair, before, place)) is None:
+        if (lag := self._trials.lag(pair, later, _BRIEF if brief else _NEAR)) is None:
+            if brief or (kept := self._trials.kept_alone(pair, before, place)) is None:
                 return None
-            if (lag := self._lag(pair, later, _FAR)) is None:
+            if (lag := self._trials.lag(pair, later, _FAR)) is None:
                 return self._leave_out(block, reference + antenna - kept, kept, place)
         usual = self._probes.usual[antenna] - self._probes.usual[reference]
         if abs(lag - usual) <= PATHS // 2:
@@ -97,7 +90,7 @@ class Lags(Check):
         left = [
             each
             for each in range(signal.channels)
-            if each not in stayed and self._holds(Pair(signal, reference, each), later, lag)
+            if each not in stayed and self._trials.holds(Pair(signal, reference, each), later, lag)
         ] or [antenna]
         sides = (stayed, left) if lag > 0 else (left, stayed)
         pair, usual = (pair, usual) if lag > 0 else (pair.flipped, -usual)
@@ -108,9 +101,11 @@ class Lags(Check):
         else:
             found = self._align(block, *sides, abs(lag))
         assert found.mend is not None
-        if abs(lag) > SMALL and self._needless(block, found.mend, later, [reference, antenna]):
+        if abs(lag) > SMALL and self._trials.needless(
+            block, found.mend, later, [reference, antenna]
+        ):
             return None
-        if abs(lag) <= SMALL and not self._pays(block, found.mend, later, abs(lag)):
+        if abs(lag) <= SMALL and not self._trials.pays(block, found.mend, later, abs(lag)):
             for each in left:
                 self._probes.usual[each] = lag + self._probes.usual[reference]
             return None
@@ -130,7 +125,7 @@ class Lags(Check):
     ) -> Finding:
         signal = block.signal
         filled, lone = seam.at_filler(self.phy.length), len(late) == 1 < len(early)
-        seam, gain = filled or seam, bool(filled) or seam.is_gain(self.phy, before[-_TRIAL:], lone)
+        seam, gain = filled or seam, bool(filled) or seam.is_gain(self.phy, before[-TRIAL:], lone)
         moved = late if gain else early
         mend = seam.mend(self.phy, moved, gain, starts)
         # The frames at the seam, and those that only one side holds, stay unlike.
@@ -157,7 +152,7 @@ class Lags(Check):
     def _leave_out(self, block: Block, antenna: int, kept: int, place: int) -> Finding:
         """It would give transmissions again that the other has given."""
         signal, self._probes.reference = block.signal, kept
-        self._resume[antenna], place = place + _TRIAL * self.phy.length, max(place - PATHS, 0)
+        self._resume[antenna], place = place + TRIAL * self.phy.length, max(place - PATHS, 0)
         text = (
             f"Antenna {antenna} of {block.name} is out of step with antenna {kept} from sample "
             f"{signal.source(place):,} on, and no lag of up to {round(_FAR * signal.ratio):,} "
@@ -169,7 +164,9 @@ class Lags(Check):
     def _take_back(self, block: Block, antenna: int, starts: list[int]) -> Finding | None:
         signal, place = block.signal, max(starts[0] - PATHS, 0)
         heard = signal.mended(shifted(signal, place, [antenna], 0))
-        if (lag := self._lag(Pair(heard, self._probes.reference, antenna), starts, _FAR)) is None:
+        if (
+            lag := self._trials.lag(Pair(heard, self._probes.reference, antenna), starts, _FAR)
+        ) is None:
             return None
         self._resume[antenna] = place + self.phy.length
         text = (
@@ -177,64 +174,6 @@ class Lags(Check):
             f"on, with a lag of {round(lag * signal.ratio):,} samples undone."
         )
         return Finding(_CAUSE, signal.source(place), text, shifted(signal, place, [antenna], lag))
-
-    def _lag(self, pair: Pair, starts: Sequence[int], reach: int) -> int | None:
-        """By how much ``pair.other`` is late in these frames, if that is beyond doubt."""
-        places = [start + self.phy.layout.training_length for start in starts[:RUN]]
-        span = self._span(starts[:RUN])
-        lags = pair.search([*places, pair.loudest(*span), pair.flipped.loudest(*span)], reach)
-        lag = next((each for each in lags if self._holds(pair, starts, each)), None)
-        if lag is None:
-            return None
-        places = self._probes.data(starts[:64])
-        return pair.refined(places, lag) if lag > 0 else -pair.flipped.refined(places, -lag)
-
-    def _holds(self, pair: Pair, starts: Sequence[int], lag: int) -> bool:
-        """All that the early antenna holds, the late one must hold too."""
-        early = pair if lag > 0 else pair.flipped
-        spans = {self._span(starts[1:count]) for count in (RUN + 1, 4 * RUN)}  # Past the seam.
-        return any(early.agreement(*span, abs(lag)) > _AGREED for span in spans)
-
-    def _span(self, starts: Sequence[int]) -> tuple[int, int]:
-        return starts[0], min(starts[-1] + self.phy.length, starts[0] + 2 * _NEAR)
-
-    def _pays(self, block: Block, mend: Mend, starts: Sequence[int], lag: int) -> bool:
-        old, new = (len(self.phy.passed(each)) for each in self._both(block, mend, starts))
-        return new >= (max(old, 1) if lag > self.phy.layout.prefix else old + 2)
-
-    def _needless(self, block: Block, mend: Mend, starts: Sequence[int], pair: list[int]) -> bool:
-        """Users who repeat their packets make a later slot match. Then both antennas hear each
-        slot's training as it is, and the mend wins no packet."""
-        if not isinstance(self.phy, SlotPhy):
-            return False
-        old, new = self._both(block, mend, starts)
-        snr = self.phy.find(old).antenna_snr
-        if snr is None or not len(snr) or snr[:, pair].amin(1).median() < HEARD:
-            return False
-        return len(self.phy.passed(old)) >= max(len(self.phy.passed(new)), 1)
-
-    def _both(self, block: Block, mend: Mend, starts: Sequence[int]) -> list[Tensor]:
-        """The samples of some of these frames, without the mend and with it."""
-        span = starts[0] - CHUNK, (min(len(starts), 3 * _TRIAL) + 1) * self.phy.length
-        return [stretch(each, *span) for each in (block.signal, block.signal.mended(mend))]
-
-    def _kept_alone(self, pair: Pair, before: list[int], place: int) -> int | None:
-        """If each of two antennas decodes frames of its own, the one to go on with."""
-        one, other = pair.chunks(range(place, place + RUN * self.phy.length, CHUNK), 0)
-        if (
-            likeness(one, other.conj_physical()).mean() > ALIKE
-        ):  # Swapped rails, which are mended later.
-            return None
-        span, antennas = (place - CHUNK, _TRIAL * self.phy.length), [pair.one, pair.other]
-        one, other = (passed_alone(self.phy, pair.signal, each, *span) for each in antennas)
-        if not len(one) or not len(other):
-            return None
-        shared = ((one[:, None] - other).abs() <= SMALL).any(1).float().mean() > 0.5
-        both = self.phy.passed(stretch(pair.signal, *span)[antennas])
-        if shared and len(both) >= max(len(one), len(other)):
-            return None
-        better = keeps_time(before, other) and not keeps_time(before, one)
-        return pair.other if better else pair.one
 
 
 def _named(antennas: list[int]) -> str:
