@@ -1,6 +1,8 @@
 """Slots on which a demapper is recorded, and others on which its file is checked."""
 
+import os
 from dataclasses import replace
+from typing import Any
 
 import torch
 
@@ -9,19 +11,49 @@ from ncma_torch.channel.waveform import waveform_link
 from ncma_torch.demapping.joint import Prior
 from ncma_torch.errors import InputError
 from ncma_torch.experiments.exporting.inputs import Given, completed
+from ncma_torch.experiments.settings.layouts import load_layout
 from ncma_torch.modulation.mapper import modulate
 from ncma_torch.modulation.scheme import Scheme
+from ncma_torch.ofdm.air_format import USERS, air_layout, check_users, fitted
 from ncma_torch.ofdm.front_end import find_slots
-from ncma_torch.ofdm.layout import FrameLayout
-from ncma_torch.ofdm.observation import Observation
+from ncma_torch.ofdm.layout import FrameLayout, check_layout
+from ncma_torch.ofdm.observation import Observation, check_observation
 from ncma_torch.ofdm.spreads import doppler_limit
 from ncma_torch.ofdm.transmitter import modulate_frame
 
 SLOTS = 10
 _RATE = 5e6
+_MOST_SCORES = 1 << 25  # In one slot. A file holds a whole batch's at once.
 
 
-def simulated(scheme: Scheme, layout: FrameLayout, antennas: int) -> Observation:
+def observation_for(
+    scheme: Scheme, antennas: int | None, layout: Any, size: int | None, given: Observation | None
+) -> Observation:
+    if given is not None:
+        check_observation(given)
+        if (antennas, layout, size) != (None, None, None):
+            raise InputError("observation sets antennas, layout and packet_bytes; leave those out")
+        _check_size(scheme, given.y.shape[-3:-1].numel())
+        return given
+    if layout is None:
+        check_users(scheme)
+        layout = air_layout(code=scheme.code, users=max(len(scheme.users), USERS))
+    check_layout(layout := load_layout(layout) if isinstance(layout, str | os.PathLike) else layout)
+    check_users(scheme, layout)
+    layout = layout if size is None else fitted(layout, size, scheme.code)
+    _check_size(scheme, layout.data_symbols * len(layout.data_subcarriers))
+    return _simulated(scheme, layout, 2 if antennas is None else antennas)
+
+
+def _check_size(scheme: Scheme, cells: int) -> None:
+    if (scores := cells * len(scheme.equations) << len(scheme.streams)) > _MOST_SCORES:
+        raise InputError(
+            f"a file would hold {scores:,} scores for each slot (cells × equations × joint "
+            f"points), and the limit is {_MOST_SCORES:,}; use shorter packets, or fewer equations"
+        )
+
+
+def _simulated(scheme: Scheme, layout: FrameLayout, antennas: int) -> Observation:
     """From the front end: in turn still users with poor radios, and moving ones."""
     generator = torch.Generator().manual_seed(0)
     grid, half = (layout.data_symbols, len(layout.data_subcarriers)), SLOTS // 2

@@ -14,20 +14,26 @@ from ncma_torch.experiments.exporting.complex_rules import Rails, is_complex
 from ncma_torch.experiments.exporting.program import Program, Step, Unexportable, aten, leaves
 from ncma_torch.experiments.exporting.recording import record
 
+PASSES = 5  # Batches that `lowered` records.
+
 # ONNX has these, and torch's decompositions of them are longer.
 _KEPT = aten.stack, aten.transpose, aten.tril, aten.triu, aten.silu, aten.squeeze, aten.all
 
 
-def lowered(function: Callable[..., Tensor], batches: Sequence[Sequence[Tensor]]) -> Program:
-    """``function`` takes real tensors and gives one. ``batches`` are as for ``record``."""
+def lowered(
+    function: Callable[..., Tensor],
+    batches: Sequence[Sequence[Tensor]],
+    advance: Callable[[], None] = lambda: None,
+) -> Program:
+    """``function`` takes real tensors and gives one. The other arguments are as for ``record``."""
     # oneDNN's recurrent layers are operations that no other runtime has.
     with as_if_exporting(), torch.backends.mkldnn.flags(enabled=False, allow_tf32=None):
         # A first call fills the caches of tables, so that the next two are alike.
-        record(function, [batches[0]], _as_written)
-        program = record(function, batches, _as_written)
+        record(function, [batches[0]], _as_written, advance)
+        program = record(function, batches, _as_written, advance)
     for step in program.steps():
         _shorten(step)
-    return record(lambda *inputs: program.run(inputs, _on_rails), batches, _simply)
+    return record(lambda *inputs: program.run(inputs, _on_rails), batches, _simply, advance)
 
 
 @functools.cache

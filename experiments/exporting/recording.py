@@ -44,9 +44,15 @@ _BY_VALUE = "; a file cannot branch on values or size a tensor by them, so use t
 
 
 def record(
-    function: Callable[..., Tensor], batches: Sequence[Sequence[Tensor]], rewrite: Rewrite
+    function: Callable[..., Tensor],
+    batches: Sequence[Sequence[Tensor]],
+    rewrite: Rewrite,
+    advance: Callable[[], None],
 ) -> Program:
-    """The second of two ``batches`` of arguments has one more slot, and other values."""
+    """The second of two ``batches`` of arguments has one more slot, and other values.
+
+    ``advance`` is called after each.
+    """
     programs = []
     for batch in batches:
         inputs = [tensor.clone() for tensor in batch]
@@ -54,6 +60,7 @@ def record(
         with _Twins(recorder), recorder:
             output = function(*inputs)
         programs.append(Program(recorder.inputs, recorder.step_of(output)))
+        advance()
     return for_any_batch(programs[0], programs[-1], len(batches[0][0]))
 
 

@@ -257,6 +257,13 @@ def test_a_file_that_appears_during_the_export_stays(seen, tmp_path):
     assert os.listdir(tmp_path) == ["model.pt2"] and path.read_text() == "new"
 
 
+def test_progress_is_reported_to_the_end(seen, tmp_path):
+    model, calls = Faulty(lambda llr, y: llr), []
+    settings = {"observation": seen[0], "progress": lambda *call: calls.append(call)}
+    export_demapper(model, SCHEME, tmp_path / "model.pt2", **settings)
+    assert len(calls) > 2 and calls == [(n + 1, len(calls)) for n in range(len(calls))]
+
+
 def test_bad_arguments_are_refused(seen, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     Path("old.pt2").touch()
