@@ -117,9 +117,11 @@ class Result(Shown, Stored):
         return "\n".join([*lines, *map(repr, [*map(tables.gain_line, self.gains), *self.notes])])
 
     def to_frame(self, totals: bool = False) -> "DataFrame":
-        """A row for each point, or for each of an evaluation's ``totals``.
+        """A row for each point, or with `totals` for each total of an evaluation.
 
-        Columns are named as in the CSV file: ``system``, ``per.rate``, ``users.A.throughput.phy``.
+        The columns are the attributes of `Point`, as in the CSV file. Dots spell nested keys:
+        `throughput.phy`, `interval.mac.low`, `per.rate`, `snr_db.0`, `users.A.throughput.phy`. An
+        attribute that no point has gets no column.
         """
         return tables.point_table((totals and self.totals) or self.points)
 
@@ -128,11 +130,16 @@ class Result(Shown, Stored):
         return self.pooled_points or [pool.point for pool in pools_of(self.points, self.totals)]
 
     def pooled(self) -> "DataFrame":
-        """A row for each system, `group` and added noise, over its recordings.
+        """A row for each system, `group` and level of added noise, pooled over its recordings.
 
-        The columns are those of `to_frame`. Every slot weighs the same, and recordings are the
-        independent units of the intervals, as `rests_on` says. Recordings of another scheme, code
-        or packet size get rows of their own.
+        The columns are those of `to_frame`, and `recordings` counts the recordings in a row. Every
+        slot weighs the same. Recordings of another scheme, code or packet size get rows of their
+        own.
+
+        Slots of one recording may be alike, so the intervals take whole recordings as independent,
+        and `rests_on` says how many there are. Copies of a recording count as one. With two or
+        three the interval is very wide, and `too_few` is true. With one it rests on that
+        recording's frames, and holds for that recording only.
 
         Examples:
             >>> from ncma_torch.experiments import evaluate, synthesize
@@ -148,18 +155,25 @@ class Result(Shown, Stored):
     def compare(
         self, first: str, second: str, stage: str = "phy", *, over: str | None = None
     ) -> "DataFrame":
-        """The first system's throughput less the second's, paired by slot, with a 95% interval.
+        """The first system's throughput minus the second's, paired by slot, with a 95% interval.
+
+        Both systems met the same slots, so this is sharper than their separate intervals suggest.
+        The interval is Student's, on the differences slot by slot. It is widened for differences
+        too rare to have been seen, so it never has zero width. Over several recordings it is taken
+        between whole recordings.
 
         Args:
             first: a system's name.
-            second: another's.
+            second: another system's name.
             stage: `"mud"`, `"phy"` or `"mac"`; or `"per"` for the packet error rate.
-            over: `"draws"` takes only an evaluation's added noise for random. The interval then
+            over: `"draws"` treats only an evaluation's added noise as random. The interval then
                 holds for these very frames, and says nothing of others.
 
         Returns:
-            `difference`, `low`, `high`, `rests_on` and `too_few`, for each case and level. For
-            recordings the rows are pooled, as in `pooled`.
+            A row for each case and SNR; for recordings, pooled as in `pooled`. After its labels
+                come `system`, `baseline`, `stage`, the `difference`, and the ends `low` and `high`
+                of its interval. `rests_on` names the units that were taken as independent, and
+                `too_few` says that there are fewer than four.
 
         Examples:
             >>> from ncma_torch.experiments import simulate
@@ -184,19 +198,23 @@ class Result(Shown, Stored):
     ) -> "DataFrame":
         """How many dB less the first system needs than the second, with a 95% interval.
 
-        The level is the swept SNR or Eb/N0, or an evaluation's added noise. Curves are straight
-        between their points, those of `per` on a log axis, and are never extended.
+        The dB are those of the swept SNR or Eb/N0, or of an evaluation's added noise. Each curve is
+        interpolated linearly between its points, the packet error rate on a log axis, and is never
+        extrapolated. The interval comes from redrawing both curves many times, with the covariance
+        of all their points. It is a little too narrow where the differences are strongly skewed.
 
         Args:
             first: a system's name.
-            second: another's.
+            second: another system's name.
             throughput: the packets per slot to reach, at `stage`.
-            per: or the packet error rate.
+            per: or the packet error rate to reach.
             stage: `"mud"`, `"phy"` or `"mac"`.
 
         Returns:
-            `gain_db`, `low`, `high`, `level_db`, `baseline_level_db` and `rests_on`, for each case
-            or group. Where a curve does not pass the value they are NaN, and `note` says why.
+            A row for each case or group. It has `gain_db` with `low` and `high`, the dB at which
+                each system reaches the target (`level_db`, `baseline_level_db`), and `rests_on` and
+                `too_few` as in `compare`. If a curve does not pass the target, the gain is NaN and
+                `note` says why.
 
         Examples:
             >>> from ncma_torch.experiments import simulate
@@ -211,14 +229,21 @@ class Result(Shown, Stored):
         return tables.with_group(table, 2) if self._recordings else table
 
     def outcomes(self) -> "DataFrame":
-        """What each system delivered in each slot. A slot that was missed is a row of zeros.
+        """What each system delivered in each slot, as needed for delay or age of information.
 
-        After a point's labels come `slot`, and the packets at `mud` and `phy`, in the messages that
-        the slot completed (`mac`), and `sent`; and each user's, as `users.A.phy`. A recording adds
-        the frame's `start`, and in an evaluation its number `frame` and the `draw` of noise.
+        After the labels of its point, a row has these columns:
 
-        A point keeps at most its first million slots, and a result 24 million over the number of
-        users, shared equally among its points. Past that this warns.
+        - `slot`: its number. A slot that the front end missed is a row with nothing delivered.
+        - `mud`, `phy`: the packets decoded directly, and those known after PHY bridging.
+        - `mac`: the packets in the messages that this slot completed.
+        - `sent`: the packets that were sent.
+        - `users.A.phy` and so on: the same four for each user.
+        - `start`: in a recording, the first sample of its frame.
+        - `frame`, `draw`: in an evaluation, the number of its frame and of the draw of added noise.
+
+        A point keeps at most its first million slots. A whole result keeps 24 million divided by
+        the number of users, shared equally among its points. Past that this method warns; all other
+        figures still count every slot.
 
         Examples:
             >>> from ncma_torch.experiments import simulate
