@@ -19,10 +19,8 @@ theme:
   features: [navigation.sections, navigation.footer, search.highlight, content.code.copy]
 
 markdown_extensions:
-  - admonition
   - pymdownx.highlight
   - pymdownx.superfences
-  - pymdownx.snippets: {base_path: !relative $config_dir, check_paths: true}
   - toc:
       permalink: true
       slugify: !!python/object/apply:pymdownx.slugs.slugify {kwds: {case: lower}}  # As GitHub's.

@@ -1,4 +1,4 @@
-"""Take a capture from file to result. The simulated radio stands in for a USRP."""
+"""Take a capture from file to result. A simulated radio takes the place of a USRP."""
 
 from ncma_torch.experiments import capture, decode, evaluate
 from ncma_torch.hw import open_recording

@@ -4,7 +4,7 @@ from ncma_torch.experiments import evaluate, synthesize
 
 DAYS = 6
 SLOTS = 24
-NOISE = "-2:6:2"  # dB below the mean user
+NOISE = "-2:6:2"  # SNR of the added noise, in dB
 
 # A folder for each condition, and a recording for each day. With your own, start below the loop.
 conditions = {"standing": "tdl-c,doppler_hz=0", "driving": "tdl-c,doppler_hz=300"}
@@ -17,7 +17,7 @@ for number, (name, channel) in enumerate(conditions.items()):
 rivals = {"receiver": "mmse-sic,ncma,iterative", "baseline": "ncma", "at_throughput": 3}
 result = evaluate("week", group_by="folder", snr=NOISE, output="paper", overwrite=True, **rivals)
 
-# The intervals rest on a folder's recordings, since the slots of one recording may be alike.
+# Each recording is one sample for the intervals, since its slots may be alike.
 rows = ["group", "snr_db.0"]
 table = result.pooled().pivot(index=rows, columns="system", values="throughput.phy")
 paired = result.compare("iterative", "ncma").set_index(rows)

@@ -19,6 +19,7 @@ from support.public_files import save_renew_mat
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*.md"))]
+SCRIPTS = {path.read_text() for path in ROOT.glob("examples/*.py")}
 MODULES = nt, experiments, hw, train
 SHORTER = {
     "simulate": "--slots 4",
@@ -45,7 +46,7 @@ def test_examples(page, ncma, tmp_path, monkeypatch, request):
         Path(name).write_text(f"This is {name}.\n" * 20)
     for before, language, block in re.findall(r"([^\n]*)\n\n *```(\w+)\n(.*?)```", text, re.S):
         block = textwrap.dedent(block)
-        if block.startswith("--8<--"):  # An included script, which test_tutorials.py runs.
+        if block in SCRIPTS:  # test_tutorials.py runs these.
             continue
         if RENEW in block:
             save_renew_mat(request.getfixturevalue("real_data"), RENEW)
@@ -71,7 +72,7 @@ def test_examples(page, ncma, tmp_path, monkeypatch, request):
                 assert done.status == 0, f"{shlex.join(words)}\n{done.err}"
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", [*PAGES, ROOT / "ncma.sigmf-ext.md"], ids=lambda page: page.name)
 def test_links(page):
     for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
         path = page.parent / target if target else page
@@ -86,6 +87,11 @@ def test_the_manual_lists_every_page_and_every_public_name():
     assert all(f"docs/{page.name}" in readme for page in PAGES[2:])
     names = [name for module in MODULES for name in module.__all__]
     assert [name for name in names if f"`{name}`" not in api] == []
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_a_page_needs_no_plugin_to_be_read(page):
+    assert not re.search(r"^(--8<--|!!! |:::)", page.read_text(), re.M)
 
 
 def test_every_public_name_has_an_example():

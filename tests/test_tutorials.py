@@ -126,5 +126,5 @@ def test_a_script_uses_only_public_names_and_is_in_the_manual(script):
             assert node.attr == "__init__" or not node.attr.startswith("_")
             assert ast.unparse(node.value) != "nt" or node.attr in nt.__all__
     page = (ROOT / "docs/tutorials.md").read_text()
-    assert f'--8<-- "examples/{script.name}"' in page and f"(figures/{script.stem}.png)" in page
+    assert f"```python\n{script.read_text()}```" in page and f"(figures/{script.stem}.png)" in page
     assert f"test_{script.stem}" in globals()
