@@ -63,6 +63,11 @@ class Pipe:
         self._descriptor = _descriptor(name)
         self.name = "standard input" if self._descriptor == 0 else os.fspath(name)
         self.path = Path("/dev/stdin" if self._descriptor == 0 else name).absolute()
+        if not hasattr(select, "poll"):
+            raise InputError(
+                f"{self.name} is a pipe, which cannot be read on Windows itself; "
+                "save its samples in a file first, or use WSL 2"
+            )
         if self._descriptor is not None and os.isatty(self._descriptor):
             raise InputError(
                 f"{self.name} is a terminal; pipe raw samples into it, or name a recording's file"

@@ -1,4 +1,4 @@
-"""Importing ``uhd``, which is optional and which pip cannot install on Linux."""
+"""Importing ``uhd``, which is optional and which pip can install only on Windows."""
 
 import contextlib
 import importlib
@@ -10,11 +10,7 @@ import numpy as np
 
 from ncma_torch.hw.radio import RadioError
 
-_REMEDY = (
-    "On Linux use conda-forge's uhd, or Debian's python3-uhd with numpy 1.26 "
-    "(see docs/radios.md); on Windows install the uhd extra: pip install '.[uhd]'. "
-    "To rehearse without a radio, give --radio simulated"
-)
+_WINDOWS_WHEELS = (3, 12), (3, 13)  # The versions of Python for which PyPI has uhd.
 
 
 def import_uhd() -> Any:
@@ -26,19 +22,28 @@ def import_uhd() -> Any:
             uhd = importlib.import_module("uhd")
     except Exception as error:  # A broken binding raises many kinds.
         cause = str(error).strip().partition("\n")[0]
-        raise RadioError(f"the uhd module cannot be imported ({cause}). {_REMEDY}") from None
+        raise _unusable(f"cannot be imported ({cause})") from None
     if any(
         sign in printed.getvalue() for sign in ("_ARRAY_API", "compiled using NumPy", "API version")
     ):
-        _forget("uhd")
-        raise RadioError(
-            f"the uhd module is built for another numpy than {np.__version__}. {_REMEDY}"
-        )
+        sys.modules["uhd"] = None  # type: ignore[assignment]  # A second import would be silent.
+        raise _unusable(f"is built for another numpy than {np.__version__}")
     if not hasattr(uhd, "usrp"):
-        raise RadioError(f"the uhd module that was found is not UHD's. {_REMEDY}")
+        raise _unusable("that was found is not UHD's")
     return uhd
 
 
-def _forget(name: str) -> None:
-    """A second import would be silent, so make it fail."""
-    sys.modules[name] = None  # type: ignore[assignment]
+def _unusable(fault: str) -> RadioError:
+    system = str(sys.platform)
+    if system == "linux":
+        remedy = "Use conda-forge's uhd, or Debian's or Ubuntu's python3-uhd"
+    elif system != "win32":
+        remedy = "Use conda-forge's uhd"
+    elif sys.version_info[:2] in _WINDOWS_WHEELS:
+        remedy = "Install UHD, and its binding of the same version with pip install '.[uhd]'"
+    else:
+        remedy = "Use conda-forge's uhd, or Python 3.12 or 3.13, for which pip has uhd on Windows"
+    return RadioError(
+        f"the uhd module {fault}. {remedy}; docs/radios.md has the steps. "
+        "To rehearse without a radio, give --radio simulated"
+    )

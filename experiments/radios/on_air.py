@@ -1,6 +1,7 @@
 """Capturing and transmitting, as Python calls."""
 
 import math
+import warnings
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Literal
@@ -21,8 +22,11 @@ from ncma_torch.experiments.sources.truth import SUFFIX
 from ncma_torch.experiments.transfer.sending import SentFile
 from ncma_torch.hw.formats import sample_bytes
 from ncma_torch.hw.radio import Radio, RadioError, Rig, gain_change
+from ncma_torch.kernels.native import PLAIN, active_kernels
 
 Seconds = Annotated[float, Field(gt=0, le=1e7)]
+
+_PLAIN_LEAD = 0.2  # Seconds. Plain PyTorch takes a third of that for a beacon on a fast core.
 
 
 class CaptureConfig(StationKeys, CellSettings):
@@ -144,6 +148,14 @@ def run_user(
     if not beacons and rig.driver == "uhd" and not rig.shares_time:
         raise InputError(
             f"--timing shared needs a rig with a PPS, and {config.radio} has no such time_source"
+        )
+    slow = beacons and rig.driver == "uhd" and active_kernels() == PLAIN
+    if slow and config.lead_seconds < _PLAIN_LEAD:
+        warnings.warn(
+            "Without the C kernels, finding a beacon can take longer than the lead of "
+            f"{config.lead_seconds:g} s, and then every burst is late; give all radios "
+            f"--lead-seconds {_PLAIN_LEAD:g} or more.",
+            stacklevel=3,
         )
     user, outbox = scheme.users.index(config.user), None
     if file is not None:

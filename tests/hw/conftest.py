@@ -1,7 +1,12 @@
 import json
+import sys
 
 import numpy as np
 import pytest
+
+from ncma_torch.hw import usrp_setup
+from support import strict_uhd
+from support.uhd_bench import Bench
 
 
 @pytest.fixture
@@ -32,3 +37,12 @@ def write_sigmf(tmp_path):
         return path
 
     return write
+
+
+@pytest.fixture
+def bench(monkeypatch):
+    """A mock stands in the place of ``uhd``, so no test opens or searches for a device."""
+    bench = Bench()
+    monkeypatch.setitem(sys.modules, "uhd", strict_uhd.module(bench))
+    monkeypatch.setattr(usrp_setup, "time", bench)
+    return bench

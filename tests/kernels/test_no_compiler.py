@@ -42,4 +42,4 @@ def test_without_a_compiler_it_builds_uses_torch_and_warns_once(tmp_path):
         wheel.extractall(site)
     done = python("-W", "always", "-c", SCRIPT, cwd=site)
     assert done.stdout.split() == ["torch"]
-    assert done.stderr.count("has no native kernels") == 1
+    assert done.stderr.count("has no C kernels") == 1

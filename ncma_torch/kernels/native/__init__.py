@@ -3,6 +3,7 @@
 import functools
 import importlib
 import os
+import sys
 import warnings
 from collections.abc import Callable
 from types import ModuleType
@@ -17,6 +18,14 @@ from ncma_torch.kernels.bits import nan_error
 PLAIN = "torch"
 GENERATORS = [0o133, 0o171]  # The one convolutional code that the fast kernels decode.
 _WORK_PER_THREAD = 1 << 15
+_REMEDIES = {
+    "win32": "They cannot be built on Windows itself; to have them, install it under WSL 2.",
+    "darwin": "To build them, run 'xcode-select --install', and install ncma-torch again.",
+}
+_REMEDY = (
+    "To build them, install gcc or clang and Python's headers (on Debian and Ubuntu, "
+    "build-essential and python3-dev), and install ncma-torch again."
+)
 
 
 @functools.cache
@@ -25,8 +34,8 @@ def _module() -> ModuleType | None:
         return importlib.import_module("ncma_torch.kernels.native._kernels")
     except ImportError as error:
         warnings.warn(
-            f"ncma-torch has no native kernels ({error}) and uses plain torch, which is far "
-            "slower. To build them, install it again with gcc or clang at hand.",
+            f"ncma-torch has no C kernels ({error}) and uses its plain PyTorch implementation, "
+            f"which is far slower. {_REMEDIES.get(sys.platform, _REMEDY)}",
             RuntimeWarning,
             stacklevel=1,
         )
@@ -43,7 +52,8 @@ def active_kernels() -> str:
     """The CPU back end in use: the best one, unless ``NCMA_KERNELS`` names another.
 
     Returns:
-        The instruction set of the C kernels, such as ``"avx2"``, or ``"torch"`` for plain torch.
+        The instruction set of the C kernels, such as ``"avx2"``, or ``"torch"`` for the plain
+        PyTorch implementation.
 
     Examples:
         >>> import ncma_torch as nt
