@@ -3,15 +3,22 @@ BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 MAPPED := receivers hw experiments train cli configs
 LINKS := build/links/ncma_torch
-NATIVE := $(wildcard ncma_torch/kernels/*/*.[ch])
+NATIVE := $(shell find ncma_torch/kernels -name '*.[ch]')
 NEW_ENOUGH = $(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11+ is needed")'
 
-.PHONY: slow-tests gpu-check gpu-proofs soak install-check uhd-check demo test lint links bench figures tutorials reference clean
+# Otherwise each process that a test starts would compile the whole package again.
+unexport PYTHONDONTWRITEBYTECODE
+
+.PHONY: quick-tests slow-tests gpu-check gpu-proofs soak install-check uhd-check demo test lint links bench figures tutorials reference clean
 
 demo: .venv/installed links
 	$(BIN)/ncma demo --output results/demo --overwrite
 
-test: lint
+# Side by side, since mypy keeps only one core busy.
+test: .venv/installed-dev
+	@$(MAKE) --no-print-directory --jobs 2 lint quick-tests
+
+quick-tests: .venv/installed-dev links
 	$(BIN)/pytest --numprocesses 2 --dist loadgroup --quiet -m 'not slow'
 
 slow-tests: .venv/installed-dev links
@@ -52,7 +59,7 @@ tutorials: .venv/installed
 	cd build/tutorials && for name in $(basename $(notdir $(wildcard examples/*.py))); do \
 		../../$(BIN)/python ../../examples/$$name.py && cp $$name.png ../../docs/figures/ || exit 1; done
 
-# What is too slow for make test: every Triton binary for every target, and every comparison with a twin.
+# What is too slow for make test: every Triton binary for every target, and every comparison with plain PyTorch.
 gpu-proofs: .venv/installed-dev
 	NCMA_TEST_ALL_BINARIES=1 $(BIN)/pytest --numprocesses 2 --quiet tests/kernels/test_triton_*.py
 
@@ -73,10 +80,7 @@ install-check: .venv/installed-dev
 
 # Needs Debian's python3-uhd. It only imports the module, and never looks for a radio.
 uhd-check:
-	/usr/bin/python3 -m venv --without-pip build/uhd
-	$(PYTHON) -m pip --python build/uhd/bin/python install --quiet 'numpy==1.26.*'
-	ln -sfn $(addprefix /usr/lib/python3/dist-packages/,uhd ruamel) build/uhd/lib/python3*/site-packages/
-	build/uhd/bin/python tests/support/check_uhd.py
+	/usr/bin/python3 tests/support/check_uhd.py
 
 # torch goes first and alone, so that nothing else picks its version.
 .venv/torch: constraints.txt

@@ -1,3 +1,4 @@
+import gc
 import json
 import os
 import signal
@@ -15,6 +16,10 @@ from ncma_torch.kernels.native import PLAIN, available_kernels
 settings.register_profile("quick", max_examples=30, deadline=None, derandomize=True, database=None)
 settings.load_profile("quick")
 torch.set_num_threads(1)  # The tests run in two processes.
+
+
+def pytest_collection_finish():
+    gc.freeze()  # Garbage collections need not walk through all that was imported.
 
 
 @pytest.fixture(autouse=True)

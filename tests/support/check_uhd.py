@@ -1,6 +1,6 @@
-"""Holds the stand-in for ``uhd`` against the real module. No device is opened or searched for.
+"""Holds the mock for ``uhd`` against the real module. No device is opened or searched for.
 
-The tests show that our code needs nothing but the stand-in. So if all its names exist here, with
+The tests show that our code needs nothing but the mock. So if all its names exist here, with
 signatures that take the same arguments, then all that we use does.
 """
 
@@ -9,11 +9,10 @@ import inspect
 import re
 import sys
 
-import numpy
 import strict_uhd
 import uhd
 
-# The C++ types that a parameter of the stand-in may have, by its name.
+# The C++ types that a parameter of the mock may have, by its name.
 KINDS = {
     "mboard": "int",
     "chan": "int",
@@ -82,7 +81,6 @@ def construct():
 
 
 if __name__ == "__main__":
-    assert numpy.__version__.startswith("1.26")
     construct()
     results = dict(faults())
     wrong = [name for name, fits in results.items() if not fits]
