@@ -24,7 +24,7 @@ setup(
         Extension(
             "ncma_torch.kernels.native._kernels",
             sources=sorted(path.as_posix() for path in KERNELS.glob("native/*.c")),
-            depends=sorted(path.as_posix() for path in KERNELS.glob("*/*.h")),
+            depends=sorted(path.as_posix() for path in KERNELS.rglob("*.h")),
             define_macros=[("Py_LIMITED_API", "0x030B0000")],
             extra_compile_args=["-O3", "-g0", "-std=gnu11", "-fvisibility=hidden", "-pthread"],
             extra_link_args=["-pthread"],
