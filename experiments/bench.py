@@ -31,7 +31,8 @@ _CPU = torch.device("cpu")
 class Speed:
     """The best of ``runs`` calls, by the wall clock, so that more threads show as more speed.
 
-    Beside Triton's kernels stand their torch twins on the same GPU, and one core of the CPU.
+    With Triton's kernels, ``twin_rate`` is that of the plain PyTorch implementation on the same
+    GPU, and ``core_rate`` that of one CPU core.
     """
 
     kernel: str

@@ -1,4 +1,4 @@
-"""The one way from slots to counts: each batch of a source goes to every system's counter."""
+"""From slots to counts: each batch goes through every system's receiver, and into its counter."""
 
 import time
 from collections.abc import Callable, Iterable, Sequence

@@ -27,12 +27,13 @@ def decode_wifi(
     signal_offset: float | None = None,
     swap_iq: bool | None = None,
 ) -> WifiFrames:
-    """Every 802.11a/g frame whose FCS holds, once and in order. It reads block by block.
+    """Every 802.11a/g frame whose check sequence (FCS) holds, once and in order.
 
     Args:
-        recording: at 5, 10 or 20 MS/s with one sample per chip, or a faster one of a 20 MHz
-            channel. Without a stated rate it is taken for 20 MS/s. Its channels are antennas.
-            Or files, folders of SigMF recordings, or several open recordings.
+        recording: a file or an open recording, whose channels are antennas; or several, or folders
+            of SigMF recordings. At 5, 10 or 20 MS/s the Wi-Fi channel is taken to be that wide. A
+            faster recording is resampled for a 20 MHz channel. Without a stated rate, 20 MS/s is
+            assumed.
         progress: called after each block with the number of samples done so far; or True for a bar.
         signal_rate: the channel's width in Hz, such as 10e6, if the file has another sample rate.
         signal_offset: how far the channel lies above the recording's centre, in Hz. The frames'
@@ -40,8 +41,9 @@ def decode_wifi(
         swap_iq: whether the file has Q before I.
 
     Returns:
-        A list with `notes`, `to_frame` and `plot`. Each frame has `start`, `rate_mbps`, `length`,
-            `data`, `sha256`, `snr_db`, `frequency_offset_hz` and, among several, its `recording`.
+        A list of frames, which also has `notes`, `to_frame` and `plot`. Each frame has `start`,
+            `rate_mbps`, `length`, `data`, `sha256`, `snr_db`, `frequency_offset_hz` and, among
+            several recordings, its `recording`.
 
     Examples:
         Noise holds no frame. `docs/wifi.md` decodes a real capture.

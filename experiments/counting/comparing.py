@@ -1,4 +1,4 @@
-"""Which rows of a result are set against which, for differences and gains."""
+"""Matching the rows of two systems by case and SNR, for their differences and gains."""
 
 import functools
 import math
@@ -80,7 +80,8 @@ class Comparison:
             raise unknown_choice("stage", measure, MEASURES)
         if not any(figure(pool.point, measure) for pool in self.pools):
             raise InputError(
-                f"the result has no {measure}: decode or an earlier version made it; compare phy"
+                f"the result has no {measure}, since decode or an earlier version made it; compare "
+                "the stage phy"
             )
 
     @functools.cached_property
@@ -123,7 +124,7 @@ class Comparison:
 def goal(throughput: Any, per: Any, stage: str) -> tuple[str, float]:
     """The measure of a gain, and the value that it is to have."""
     if (throughput is None) == (per is None):
-        raise InputError("a gain is taken at a throughput or at a per; give one of the two")
+        raise InputError("a gain is taken at a throughput= or at a per=; give one of the two")
     name, value, most = ("throughput", throughput, math.inf) if per is None else ("per", per, 1)
     if (
         isinstance(value, bool)

@@ -1,4 +1,14 @@
-"""The difference between two systems, paired by the slots that they met."""
+"""The difference between two systems, paired by the slots that they met, and its 95% interval.
+
+The interval is the difference plus or minus `t sqrt(v + u)`. Here `v` is the jackknife variance of
+the difference over the independent units, `t` is Student's quantile, and `u` allows for
+disagreements too rare to have been seen (`Units.unseen`). The units are slots or frames, and runs
+of them for `mac`. Over several recordings, the wider of that interval and the one between whole
+recordings is taken.
+
+A result that kept no outcomes of single slots cannot be paired. Then the two systems' own intervals
+are combined, which gives a wider one.
+"""
 
 import math
 from collections.abc import Sequence

@@ -1,4 +1,10 @@
-"""The gain in dB of one curve over another, at a stated throughput or packet error rate."""
+"""The gain in dB of one curve over another, at a stated throughput or packet error rate.
+
+Each curve is interpolated linearly, an error rate on a log axis, to where it first passes the
+target. The gain is the distance between those two crossings. For its interval, both curves are
+redrawn 8,000 times from a multivariate t distribution with the jackknife covariance of all their
+points. The ends are the 2.5% and 97.5% quantiles of the gains so drawn.
+"""
 
 import math
 from collections.abc import Sequence

@@ -1,4 +1,17 @@
-"""95% confidence intervals."""
+"""95% confidence intervals of one system's rates.
+
+In a simulation, slots are the independent units. The packets of one slot are not independent, so
+throughput and packet error rate get Wilson's interval with as many tries as match the measured
+variance. Messages tie slots together, so for `mac` that variance is taken between blocks of 125
+slots; below 1,000 slots it is that of `phy`.
+
+Bit errors come in bursts, and get a score interval that allows for those. Without errors, its top
+takes each packet that might have been lost as half wrong.
+
+In an evaluation the unit is a frame, with all its choices of antennas and draws of noise.
+`pooling.py` has the intervals over several recordings, and `differences.py` those of paired
+differences.
+"""
 
 import math
 from typing import Any

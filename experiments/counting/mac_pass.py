@@ -1,4 +1,4 @@
-"""The paper's measure of throughput, from the PHY's outcomes in order."""
+"""Throughput after MAC bridging, the paper's measure, from the PHY's outcomes slot by slot."""
 
 from collections.abc import Sequence
 

@@ -23,8 +23,8 @@ def outcome_table(points: Sequence[Point]) -> "DataFrame":
 
     if not (known := [point for point in points if point.outcomes]):
         raise InputError(
-            "the result holds no outcomes of single slots: it has no points, or a version before "
-            "they were kept made it; run it again with --overwrite"
+            "the result holds no outcomes of single slots: it has no points, or an earlier "
+            "version made it; run it again with --overwrite"
         )
     for note in outcome_notes(points):
         warnings.warn(note, stacklevel=3)

@@ -1,4 +1,8 @@
-"""Points pooled over recordings, which are the independent units."""
+"""Adding up the points of several recordings, with intervals that take each as one unit.
+
+Every slot weighs the same in a rate. Recordings are added only if they share scheme, code and
+packet size. Those that give the very same figures are taken for copies, and make one unit.
+"""
 
 import math
 from collections.abc import Iterable, Sequence

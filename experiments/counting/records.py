@@ -122,48 +122,54 @@ class Gain(Record):
 
 
 class Point(Throughput):
-    """One receiver under one condition.
+    """One receiver under one condition: a row of a result's tables.
 
     Rates are given for three stages: `mud` counts packets decoded directly, `phy` those known after
-    PHY bridging, and `mac` those that messages gain after MAC bridging.
+    PHY bridging, and `mac` those that messages gain after MAC bridging. An attribute that does not
+    apply, or that an earlier version did not store, is None.
 
     Attributes:
-        throughput: for each stage, BPSK packets per slot.
-        packets: for each stage, the packets counted.
+        throughput: for each stage, BPSK packets per slot. A QPSK user's slot holds two.
+        packets: for each stage, the packets counted. For `mac` these are the packets in recovered
+            messages, while its throughput also counts those of unfinished ones.
         interval: for each stage, a 95% interval of the throughput.
-        system: the name of its curve.
-        case: the name of its panel.
+        system: the name of its curve in a figure.
+        case: the name of its panel in a figure.
         receiver: the receiver's name.
         scheme: the scheme's name.
-        code: as `--code` spells it, or `own`; None in results from before there was a choice.
-        snr_db: each user's; for a recording, that of the added noise, if any.
+        code: as `--code` spells it, or `own` for a custom code.
+        snr_db: each user's SNR. For a recording, how far any added noise lies below the users.
         recording: its name, if the slots come from one.
-        channels: those of the recording that served as antennas.
+        channels: the recording's channels that served as antennas.
         slots: how many were counted.
-        users: each user's throughput and error rates, by its letter; from samples, also the
-            `doppler_hz` and `delay_spread_ns` that were found.
-        equations: each equation's packet error rate, by its name.
-        missed_slots: sent but not found.
-        false_slots: reported where none began.
-        unfollowed_slots: lost a packet, and hold a channel that the layout cannot follow.
-        wrong_packets: delivered, but not what was sent; None where that is unknown.
-        seconds: spent in the receiver.
-        antenna_snr_db: of a recording: all users' power over the noise, at each antenna.
+        users: by each user's letter, its `throughput`, `packets`, `interval`, `per` and `ber`. From
+            samples, also the `doppler_hz` and `delay_spread_ns` that the front end found. From a
+            recording, also its measured `signal`: SNR and frequency offset.
+        equations: by each equation's name, its packet error rate in the form of `per`. Where it was
+            measured, `uncoded` is its bit error rate before decoding.
+        missed_slots: slots that were sent but not found.
+        false_slots: slots that were reported where none began, or twice.
+        unfollowed_slots: slots that lost a packet, and in which some user's channel changes faster
+            than the layout's pilots can follow.
+        wrong_packets: packets that passed their check but are not what was sent.
+        seconds: the time spent in the front end and the receiver.
+        antenna_snr_db: for each antenna of a recording, all users' power over the noise.
         per: the packet error rate after PHY bridging: `errors`, `total`, `rate` and `interval`.
-        ber: the same for the payloads' bits. It needs the truth.
+        ber: the same for the payloads' bits, where it is known what was sent. A packet that fails
+            counts the errors of the decoder's best guess, and a missed slot half its bits.
         ebn0_db: each user's Eb/N0, in a simulation.
         spectral_efficiency: for each stage, the payload bits delivered over the samples of a frame,
-            in bit/s/Hz. None in results from before it was given.
-        group: of its recording, under `group_by`.
-        packet_bytes: the size of a packet. None in results from before it was given.
-        recordings: of a pooled point: how many it holds.
-        rests_on: the independent units behind its intervals, such as `6 recordings`.
-        too_few: they are too few to say much, so its intervals are very wide.
+            in bit/s/Hz.
+        group: the group of its recording, under `group_by`.
+        packet_bytes: the size of a packet.
+        recordings: how many recordings a pooled row holds.
+        rests_on: the units that its intervals take as independent, such as `6 recordings`.
+        too_few: true if those are fewer than four, so that its intervals are very wide.
         baseline: the system that it was compared with.
-        difference: for each stage and for `per`, its own figure less the baseline's.
-        difference_interval: a 95% interval of each, paired by slot.
-        difference_rests_on: the units behind those.
-        outcomes: packed; `Result.outcomes` reads them.
+        difference: for each stage and for `per`, its own figure minus the baseline's.
+        difference_interval: a 95% interval of each difference, paired by slot.
+        difference_rests_on: the units that those intervals take as independent.
+        outcomes: what it delivered in each slot, compressed. `Result.outcomes` reads it.
 
     Examples:
         >>> from ncma_torch.experiments import simulate

@@ -67,8 +67,8 @@ def spread_notes(point: Point, layout: FrameLayout, sample_rate: float) -> list[
     if spread > max(prefix, 4e9 / sample_rate) / 5 and lost and lost.rate > _LOSSY:
         notes.append(
             f"User {user}{place} has a delay spread of about {spread:,.0f} ns, so its paths "
-            f"fill or reach past the cyclic prefix of {prefix:,.0f} ns. Take a longer prefix, "
-            "and more pilots if it moves."
+            f"fill or reach past the cyclic prefix of {prefix:,.0f} ns. Use a longer prefix, "
+            "and more pilots if the user moves."
         )
     if not notes and point.unfollowed_slots > point.slots / 10:
         notes.append(

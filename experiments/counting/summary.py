@@ -73,8 +73,8 @@ def _pool_notes(points: Sequence[Point], pooled: Sequence[Point]) -> list[str]:
             )
     if copies := [f"{name} as {other}" for name, other in first.items() if name != other]:
         notes.append(
-            "Some recordings give the very same figures as others, as copies do, and narrow no "
-            f"interval: {_listed(copies)}."
+            "Some recordings give the very same figures as others, so they seem to be copies, and "
+            f"narrow no interval: {_listed(copies)}."
         )
     few = {
         rows[0].group or ("all" if len(panels) == 1 else _kind_name(rows[0])): rows[0].rests_on

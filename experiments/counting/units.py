@@ -1,4 +1,4 @@
-"""Counts of several points side by side, summed over the units that are independent."""
+"""Several systems' counts for each independent unit: a slot, frame, recording or draw of noise."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

@@ -1,4 +1,4 @@
-"""What the counts need of a batch: worked out on its device, and brought to the host at once."""
+"""Which packets of a batch were right: found on its device, and brought to the CPU in one copy."""
 
 from typing import TYPE_CHECKING, Any, NamedTuple
 

@@ -1,4 +1,4 @@
-"""Complex operations as real ones, on an in-phase and a quadrature rail.
+"""Complex operations as real ones, on the real and the imaginary part.
 
 torch's ``ComplexTensor`` does the like, but has no FFT, scatter or linear algebra, and the ONNX
 exporter knows only a few complex operations.

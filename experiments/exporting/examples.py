@@ -48,8 +48,9 @@ def observation_for(
 def _check_size(scheme: Scheme, cells: int) -> None:
     if (scores := cells * len(scheme.equations) << len(scheme.streams)) > _MOST_SCORES:
         raise InputError(
-            f"a file would hold {scores:,} scores for each slot (cells × equations × joint "
-            f"points), and the limit is {_MOST_SCORES:,}; use shorter packets, or fewer equations"
+            f"a file would hold {scores:,} scores for each slot (resource elements × equations × "
+            f"joint constellation points), and the limit is {_MOST_SCORES:,}; use shorter packets, "
+            "or fewer equations"
         )
 
 

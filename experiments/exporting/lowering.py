@@ -98,7 +98,7 @@ def _on_rails(step: Step, *args: Any, **kwargs: Any) -> Any:
             raise Unexportable(f"uses more than the first result of {step.args[0]}")
         return result
     if step.op.namespace != "aten":
-        raise Unexportable(f"calls the operator {step}, which plain torch does not have")
+        raise Unexportable(f"calls the operator {step}, which plain PyTorch does not have")
     imaginary = any(map(is_complex, leaves(args))) or (step.dtype and step.dtype.is_complex)
     try:
         if name in matrices.RULES:

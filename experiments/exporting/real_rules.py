@@ -1,4 +1,4 @@
-"""Real operations that ONNX lacks, or does badly, by simpler ones."""
+"""Real operations that ONNX lacks or does badly, rewritten as simpler ones."""
 
 import math
 from collections.abc import Callable

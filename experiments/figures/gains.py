@@ -1,4 +1,4 @@
-"""What a comparison with a baseline adds to a panel."""
+"""Drawing a comparison with a baseline: the zero line, and gains as arrows and as text."""
 
 from __future__ import annotations
 

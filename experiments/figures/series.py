@@ -1,4 +1,4 @@
-"""Columns of a table against another, as of a training's history or of Wi-Fi frames."""
+"""Simple plots of one column against another: a training's history, and Wi-Fi frames."""
 
 from typing import TYPE_CHECKING, Any
 

@@ -24,24 +24,33 @@ from ncma_torch.ofdm.observation import Observation
 
 
 class SlotDataset(Dataset[dict[str, Any]]):
-    """Scans the recordings once, and then reads each slot when it is asked for.
+    """The slots of recordings as a PyTorch dataset, with the labels to train a demapper on.
 
-    Labels come from the truth or the sent bits beside a recording, or else from the packets that
-    pass their check. It holds no open file and draws no random numbers, so workers can share it.
-    `train` and `evaluate` take it, or any part of it, in place of recordings.
+    It scans the recordings once, and then reads each slot when it is asked for. It holds no open
+    file and draws no random numbers, so the workers of a `DataLoader` can share it. `train` and
+    `evaluate` take it, or any part of it, in place of recordings. The result of a part runs again
+    only as `evaluate(part, config=...)`.
 
-    An item holds `y`, `h`, `noise_var`, `bits`, `known`, `recording` and `start`, and the whole
-    `observation` with its pilots, which is what a demapper takes. Shapes are those of
-    `LabelledSlots`, without the axis of slots.
+    An item is a dict. Its shapes are those of `LabelledSlots`, without the axis of slots.
+
+    - `observation`: what a demapper takes. It gives the same LLRs as `batch(indices).observation`.
+    - `y`, `h`, `noise_var`: three tensors of that observation. They lack its pilots, without which
+      `GridDemapper` warns and falls back to the exact demapper.
+    - `bits`, `known`: each equation's bits on the air, and which equations are labelled.
+    - `recording`, `start`: the recording's number, and the slot's first sample in it.
+
+    Labels come from `NAME.truth.npy` beside a recording, or from its sent `bits`. Otherwise they
+    are the packets that a receiver decodes, which favours the easier slots. A stronger receiver
+    labels more of them.
 
     Args:
         recordings: files, folders of SigMF recordings, or open recordings. They must share one
             scheme, code, packet size, antenna count and layout. Frames may differ in length: a
             batch is cut to its shortest.
-        **settings: as for `decode`, where the recordings' metadata leaves something unsaid; `bits`
-            and `pick`, as for `evaluate`; and `labels`, the receiver that labels slots without
-            truth: a name with its `list_size`, `rounds`, `weights` or `model`, or an object. See
-            `docs/evaluation.md`.
+        **settings: those of `decode`, for what the recordings' metadata does not say. `pick=[0, 3]`
+            keeps only those antennas, and `bits` is a file of the sent bits or `"decided"`, as for
+            `evaluate`. `labels` is the receiver that labels, by default `"ncma"`: an object, or a
+            name with its `list_size`, `rounds`, `weights` or `model`.
 
     Examples:
         >>> from ncma_torch.experiments import SlotDataset, synthesize
@@ -113,13 +122,14 @@ class SlotDataset(Dataset[dict[str, Any]]):
         snr_db: float | Tensor | None = None,
         generator: torch.Generator | None = None,
     ) -> LabelledSlots:
-        """These slots as one observation, with its pilots, ready for a demapper.
+        """These slots as one observation, with its pilots and labels, ready for a demapper.
 
         Args:
-            items: their places in the dataset.
-            antennas: for each slot, draw so many of the channels.
-            snr_db: add white noise so far below the mean user: a number, or one for each slot.
-            generator: for those two draws. The labels are made without them.
+            items: their indices in the dataset.
+            antennas: for each slot, choose so many of the antennas at random.
+            snr_db: add white noise so many dB below the users' mean power: a number, or one for
+                each slot.
+            generator: needed for either of those two. Neither changes the labels.
         """
         self._check_filled()
         places = self._index[[operator.index(item) for item in items]]
@@ -138,14 +148,16 @@ class SlotDataset(Dataset[dict[str, Any]]):
     def split(
         self, share: float, seed: int = 0, *, by: Literal["slot", "recording"] = "slot"
     ) -> tuple[Self, Self]:
-        """All but a ``share`` of the slots, and that share. Either part can be split again.
+        """Two datasets: the rest, and a held-out ``share``. Either can be split again.
 
         Args:
             share: from 0 to 1.
-            seed: another gives another split.
-            by: `"slot"` draws a side for each slot, where it stays when recordings are added.
-                `"recording"` holds out that share of whole recordings, and keeps copies and
-                those simulated from one seed together.
+            seed: another seed gives another split.
+            by: `"slot"` draws a side for each slot, so the share is met only on average. A slot
+                keeps its side when recordings are added. `"recording"` holds out the nearest whole
+                number of recordings, with at least one on each side. Copies of a recording, and
+                recordings that were simulated from one seed, stay together. Slots of one recording
+                may be alike, so only `"recording"` shows how a model does on new captures.
         """
         share, seed = plain(share), plain(seed)
         if not isinstance(share, Real) or not 0 <= float(share) <= 1:

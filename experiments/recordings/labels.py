@@ -1,4 +1,4 @@
-"""The labels of recorded slots: from the truth, or else from the packets that a receiver gets."""
+"""The labels of recorded slots: what was sent if that is known, or else what a receiver decodes."""
 
 import hashlib
 from typing import Annotated, Any

@@ -70,7 +70,7 @@ def score(
     if points and 0 < len(source.starts) < _FEW_FRAMES:
         notes.append(
             f"These figures rest on {len(source.starts)} frame(s) of {capture.recording.name}, "
-            "which is too few for narrow intervals, and for mac to differ much from phy."
+            "which is too few for narrow intervals, and too few for MAC bridging to add much."
         )
     notes = [note.replace(capture.recording.name, take.name) for note in notes]
     return Result(config={}, points=points, totals=totals, notes=notes)

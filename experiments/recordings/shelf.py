@@ -1,4 +1,4 @@
-"""Scanned recordings, from which a dataset and all its parts read their slots."""
+"""Reading single slots from scanned recordings, for a `SlotDataset` and all its parts."""
 
 import functools
 from collections.abc import Sequence

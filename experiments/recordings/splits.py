@@ -1,4 +1,8 @@
-"""Which slots a split holds out."""
+"""Which slots a split of a `SlotDataset` holds out.
+
+The draws are hashes of the seed and of a slot's start or a recording's contents. So they depend
+neither on names nor on order, and copies of a slot fall on the same side.
+"""
 
 from collections.abc import Callable, Sequence
 

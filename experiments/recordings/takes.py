@@ -1,4 +1,4 @@
-"""From what ``evaluate`` is given, files, folders and datasets, to the recordings that count."""
+"""Opening the files, folders and datasets that ``evaluate`` is given, each recording once."""
 
 import contextlib
 import hashlib
@@ -98,7 +98,7 @@ def _each_slot_once(takes: list[Take], notes: list[str]) -> list[Take]:
         if (first := kept.setdefault(key, take)) is not take:
             kept[key] = replace(first, source=_union(first, take.source))
     if len(kept) < len(takes):
-        notes.append("A recording that was given several times is one, with each slot once.")
+        notes.append("A recording was given several times; each of its slots counts once.")
     return [*kept.values()]
 
 

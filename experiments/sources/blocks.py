@@ -1,4 +1,4 @@
-"""Stretches of a recording on a device. For a GPU, reading, copying and decoding overlap."""
+"""Reading blocks of samples onto a device. For a GPU, reading, copying and decoding overlap."""
 
 from collections.abc import Generator, Iterable
 from concurrent.futures import Future, ThreadPoolExecutor

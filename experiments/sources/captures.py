@@ -1,4 +1,4 @@
-"""A recording together with what is known of its contents."""
+"""A recording opened for NCMA: its scheme and frame layout, and a pass over its slots."""
 
 from collections.abc import Callable, Generator
 from contextlib import closing
@@ -84,6 +84,6 @@ class Capture:
             raise InputError(
                 f"packets of {self.packet_bytes} bytes fill {symbols} symbols of {carriers} "
                 f"subcarriers, and this layout has {found}; change --packet-bytes, --code or the "
-                "layout's data_symbols, or evaluate an uncoded capture with its --bits FILE or "
-                "with --bits decided"
+                "layout's data_symbols. If the capture is uncoded, evaluate it with its sent bits "
+                "(--bits FILE), or with --bits decided"
             )

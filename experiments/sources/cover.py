@@ -1,7 +1,8 @@
 """Testing a coded receiver on an uncoded capture.
 
-Any bits that were sent equal a codeword XOR some cover sequence. So choose packets, derive the
-cover, and have the receiver flip its LLRs by it: noise and channel are real, and the code is not.
+Any bits that were sent equal a codeword XOR some scrambling sequence, which is called the cover. So
+we choose packets, derive the cover, and have the receiver flip its LLRs by it. The noise and the
+channel are real, and the code is not.
 """
 
 import os
@@ -24,8 +25,9 @@ from ncma_torch.ofdm.layout import FrameLayout
 from ncma_torch.ofdm.observation import Motion, Observation, Pilots, motion_in
 
 NOTE = (
-    "The capture is uncoded. Its bits were taken as codewords XOR a cover sequence, which the "
-    "receiver removes: the signal is real, and the packets are chosen."
+    "The capture is uncoded. To test coded receivers on it, random packets were encoded, and the "
+    "sent bits were taken as those codewords XOR a known scrambling (a cover sequence), which the "
+    "receiver removes. The channel and the noise are real; the packets are not."
 )
 
 
@@ -81,8 +83,8 @@ def frame_cells(sent: FrameFormat) -> CellMap:
     cells = CellMap(sizes, layout.data_symbols, len(layout.data_subcarriers))
     if not cells.packets:
         raise InputError(
-            f"a packet of {sent.packet_bytes} bytes needs {cells.bits} data cells, and a frame of "
-            f"this layout has {cells.symbols * cells.carriers}; lower --packet-bytes"
+            f"a packet of {sent.packet_bytes} bytes needs {cells.bits} resource elements for data, "
+            f"and a frame of this layout has {cells.symbols * cells.carriers}; lower --packet-bytes"
         )
     return cells
 

@@ -47,6 +47,6 @@ class DecidedBits:
         )
         return (
             f"The sent bits of {name} are unknown, so they were decided from all its {channels} "
-            f"channel(s).{weak} Errors count against those decisions, which flatters any result "
-            "on all channels without added noise."
+            f"channel(s).{weak} Errors count against those decisions, so a result on all "
+            "channels without added noise looks better than it is."
         )

@@ -1,4 +1,9 @@
-"""Why little decodes. A setting is named only if another value of it was tried, and did better."""
+"""Why little or nothing decodes: a search for the settings with which more does.
+
+A few strong frames are tried with I and Q swapped, at the centre of the occupied band, at the usual
+sample rates that suit its width, and with all three together. If no slot was found, the shipped
+layouts are tried too. A setting is suggested only if it did clearly better.
+"""
 
 from collections.abc import Iterator
 from dataclasses import replace

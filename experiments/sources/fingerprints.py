@@ -1,4 +1,4 @@
-"""A recording's slots in a few hundred bytes: enough to know them again, and no more."""
+"""A recording's fingerprint: a few hundred bytes by which its slots can be recognised later."""
 
 import base64
 import hashlib

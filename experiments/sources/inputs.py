@@ -1,4 +1,4 @@
-"""The files that a capture is read from."""
+"""The files that a recording is read from, as a result lists them."""
 
 from pathlib import Path
 

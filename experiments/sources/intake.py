@@ -1,4 +1,4 @@
-"""When a pipe's next block is cut: once it is full, or once its samples have waited a moment."""
+"""When a pipe's next block is decoded: once it is full, or its samples have waited a moment."""
 
 import importlib
 import math

@@ -1,4 +1,10 @@
-"""Finding training data that come back as validation or test data."""
+"""Warning of training data that come back as validation or test data.
+
+A file of weights keeps a fingerprint of the recorded slots that it was trained and validated on.
+They are recognised in a copy under another name, scale or sample format, and in a recording that
+was simulated from the same seed. A short piece from the middle of a recording is missed, and so is
+a copy of its other antennas.
+"""
 
 import contextlib
 from collections.abc import Mapping, Sequence
@@ -102,7 +108,7 @@ def _named_notes(name: str, config: object, source: LabelledCapture) -> list[str
                 if named in (own.parent, own, own.with_suffix(""), own.with_suffix(".sigmf-data")):
                     note = (
                         f"{path} may not be new data: {name} was {use} on {text}, if that name "
-                        "still means the same. This result may flatter the model; use other "
+                        "still means the same file. This result may flatter the model; use other "
                         "recordings."
                     )
                     return [printable(note)]

@@ -1,4 +1,4 @@
-"""Which fingerprints a recording matches."""
+"""Which fingerprints a recording matches, and which recordings hold the same slots."""
 
 from collections.abc import Container, Iterator, Sequence
 from typing import NamedTuple

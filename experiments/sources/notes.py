@@ -1,4 +1,4 @@
-"""What a user should hear after a pass over a capture."""
+"""The notes that a user gets after a recording was decoded: its faults, and why packets failed."""
 
 import math
 from collections.abc import Sequence
@@ -49,7 +49,7 @@ def _loss(capture: Capture, best: Point, coded: bool) -> Finding | None:
         place = int(signal.in_signal(torch.tensor(first)))
         text = (
             f"Few packets passed their check in {count:,} slots of {name}, from sample {first:,} "
-            f"to {last:,}, and most in the others. "
+            f"to {last:,}, although most passed in the other slots. "
         )
         cause = packet_hint(signal, place, sent, 0) if coded else ""
         return Finding("few packets", first, text + (cause or _UNKNOWN), explains=False)
@@ -62,7 +62,7 @@ def _loss(capture: Capture, best: Point, coded: bool) -> Finding | None:
         hint = packet_hint(signal, first, sent, best.throughput["phy"]) or _UNKNOWN * bool(few)
     verdict = "Few packets passed their" if passed else "No packet passed its"
     kind = f"{sent.scheme.name} with {sent.packet_bytes} bytes"
-    text = f"{verdict} check in {name} as {kind}. {hint or ''}".strip()
+    text = f"{verdict} check in {name}, read as {kind}. {hint or ''}".strip()
     finding = Finding("few packets", signal.source(first), text, explains=False)
     return finding if few or hint else None
 

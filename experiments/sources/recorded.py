@@ -86,7 +86,8 @@ class LabelledCapture:
         self._energy /= max(count, 1) * capture.users
         if isinstance(self.bits, cover.SentBits) and self.bits.frames not in (None, count):
             raise InputError(
-                f"{self.bits.path} has {self.bits.frames} frames, but {count} were found"
+                f"{self.bits.path} has {self.bits.frames} frames, but {count} were found; give the "
+                "bits of each frame in the recording, or of one frame if all are alike"
             )
         if self.truth is not None:
             last = capture.recording.samples - int(capture.layout.length * capture.signal.ratio)

@@ -1,4 +1,8 @@
-"""A recording as one signal, spliced from stretches that are each tuned in their own way."""
+"""A recording with its repairs: a chain of stretches, each read from the file in its own way.
+
+A repair (`Mend`) cuts samples out, or changes how all later ones are read. Places are therefore
+counted either in samples of the file, or in samples of the repaired signal.
+"""
 
 from bisect import bisect_right
 from collections.abc import Mapping

@@ -1,4 +1,4 @@
-"""What a recording holds, from its metadata and the settings, which must agree."""
+"""A recording's scheme, code, packet size and layout, from its metadata and the settings."""
 
 import os
 from dataclasses import replace
@@ -55,7 +55,7 @@ def described(recording: Recording, settings: CaptureSettings) -> CaptureSetting
         raise InputError(
             f"{recording.name} is in air format {version!r:.40}, and only {AIR_VERSION} is known, "
             f"or {LDPC_AIR_VERSION} with an ncma:code, or {LAYOUT_AIR_VERSION} with an "
-            "ncma:layout; upgrade ncma-torch"
+            "ncma:layout in its metadata; upgrade ncma-torch"
         )
     try:
         stored = CaptureSettings.load(

@@ -1,4 +1,4 @@
-"""Where the slots of a truth lie in a file that holds repeats, or has another sample rate."""
+"""Where the sent slots lie in a file that holds repeated buffers, or whose sample rate is off."""
 
 from itertools import pairwise
 

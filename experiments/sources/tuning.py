@@ -1,4 +1,8 @@
-"""A recording as the signal in it: rails in order, centred, at its own rate, antennas in step."""
+"""Reading a recording as the signal that the front end expects.
+
+In this order, it repairs the stored values, undoes gain steps, swaps I and Q, shifts the signal to
+the centre, resamples it to its own rate and brings the antennas into step.
+"""
 
 import functools
 import math

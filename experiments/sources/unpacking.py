@@ -1,4 +1,4 @@
-"""Mends of a file's stored values: their alignment, their sign, and wrap-around."""
+"""Repairs of a file's stored values: their alignment, their sign, and wrap-around."""
 
 import math
 

@@ -1,4 +1,4 @@
-"""The one walk over a recording, block by block in flat memory, under a watch."""
+"""The loop that reads a file or a pipe block by block, and shows each block to the checks."""
 
 from collections.abc import Callable, Generator, Iterator
 from contextlib import ExitStack, closing

@@ -1,4 +1,4 @@
-"""The 802.11a/g frames of a recording, found block by block under the watch that NCMA gets."""
+"""The 802.11a/g frames of a recording, found block by block and with the same checks as NCMA."""
 
 from bisect import bisect
 from collections.abc import Generator, Sequence
@@ -173,5 +173,5 @@ def _chip_rate(name: str, sample_rate: float) -> float | None:
     raise InputError(
         f"{name} has a sample rate of {sample_rate / 1e6:g} MS/s, at which 802.11a/g cannot be "
         f"decoded: record at 20 to {_MAX_SAMPLE_RATE / 1e6:g} MS/s, or add --signal-rate 10e6 or "
-        "5e6 for a half- or quarter-clocked channel"
+        "5e6 for a 10 MHz or 5 MHz channel"
     )

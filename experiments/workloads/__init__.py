@@ -1,1 +1,1 @@
-"""Work that can be timed on a device, and whose results can be held against the CPU's."""
+"""What ``ncma bench`` times on a device, and checks against the CPU's results."""

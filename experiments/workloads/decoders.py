@@ -1,4 +1,4 @@
-"""The decoders and the demapper, each by itself."""
+"""Workloads of the decoders and the demapper, each by itself."""
 
 from collections.abc import Callable, Iterator
 from functools import partial

@@ -1,4 +1,4 @@
-"""Whole jobs, from the front end to a step of training."""
+"""Workloads of whole jobs, from the front end to a step of training."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field

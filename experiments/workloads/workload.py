@@ -1,4 +1,4 @@
-"""One call of a kernel or of a whole job."""
+"""One call of a kernel or of a whole job, with its inputs and a way to compare its results."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass

@@ -1,4 +1,9 @@
-"""Values that stand at a converter's or an amplifier's limit."""
+"""Clipping: values that stand at a converter's or an amplifier's limit.
+
+An antenna gets a note if, in some stretch of about 2,000 samples, over 2% of its I and Q values or
+of its magnitudes equal the largest one. The limit may be at any level, and is looked for before any
+resampling. Nothing is repaired.
+"""
 
 from collections.abc import Iterator
 from dataclasses import replace

@@ -1,4 +1,9 @@
-"""Tones, clicks and dead antennas, which the front end mends slot by slot."""
+"""Notes on tones, clicks and dead antennas, which the front end deals with slot by slot.
+
+It subtracts a tone, blanks a click and leaves out an antenna that holds only noise. This check adds
+up what it did. A weak or slow tone gets a note only if it is in over a third of the slots, and a
+dead antenna if it is dead in over a tenth.
+"""
 
 import math
 from collections.abc import Iterator
@@ -77,7 +82,7 @@ class Condition(Check):
                     first,
                     f"{self._name} holds a tone at {frequency * self.phy.sample_rate / 1e3:+,.1f} "
                     f"kHz from the signal's centre. Tones of {10 * math.log10(level):+z.0f} dB "
-                    f"beside the signal were removed from {where}.",
+                    f"relative to the signal were removed from {where}.",
                     explains=False,
                 )
             # Among very many samples, noise itself makes a click now and then.

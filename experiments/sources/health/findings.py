@@ -1,4 +1,7 @@
-"""What the checks found, and the notes that tell it."""
+"""The faults that the checks found, and the notes that tell them.
+
+A fault that comes more than three times gets one note, with its count and its last sample.
+"""
 
 from collections import Counter
 from collections.abc import Iterable

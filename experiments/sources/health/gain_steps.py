@@ -1,4 +1,10 @@
-"""Gain steps inside frames, as an automatic gain control makes them."""
+"""Gain steps inside frames, as an automatic gain control makes them.
+
+The power of some frames of each block is compared at a few places. In an uneven frame, the
+likeliest place of a step is found on each antenna. Abrupt steps of 4 to 40 dB are undone, if the
+pilots then agree better with the training or more packets pass. Since only some frames are probed,
+a step in one frame of many can be missed.
+"""
 
 from collections.abc import Iterator
 from typing import NamedTuple

@@ -1,4 +1,8 @@
-"""A stretch of slots that lost most of their packets, in a recording that is otherwise good."""
+"""A stretch of slots that lost most of their packets, in a recording that is otherwise good.
+
+Under 30% of its packets must pass, and over 60% of the others. It must also be too long to be a run
+of bad luck.
+"""
 
 import math
 

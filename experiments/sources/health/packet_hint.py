@@ -1,4 +1,9 @@
-"""Why slots that were found give few packets. A setting is named only if it did better."""
+"""Why slots that were found give few packets.
+
+The named schemes, the codes and 20 usual packet sizes are tried on a few frames. A setting is
+suggested only if it did clearly better. Otherwise the hint says whether the signal is weak, or its
+data are damaged or of another kind.
+"""
 
 import math
 
@@ -67,8 +72,9 @@ def packet_hint(signal: Spliced, first: int, sent: FrameFormat, throughput: floa
     if own:
         return ""
     return (
-        f"The training is clear, at {snr:.0f} dB, so the data are damaged or of another kind: "
-        "an unusual packet size or mix of users, or an own code or points."
+        f"The training is clear, at an SNR of {snr:.0f} dB, so the data are damaged or of another "
+        "kind. They may have an unusual packet size or mix of users, or a custom code or "
+        "constellation."
     )
 
 

@@ -1,4 +1,4 @@
-"""NCMA's slots, as the checks see them."""
+"""What the checks need of NCMA's frames: finding them, and counting the packets that pass."""
 
 from typing import TYPE_CHECKING
 

@@ -1,4 +1,9 @@
-"""Slots that are no longer found, although the signal goes on."""
+"""Frames that are no longer found although the signal goes on, as after a radio is retuned.
+
+A pause of over six usual distances between frames is looked into. For NCMA it gets a note if it is
+about as strong as the slot before it. For Wi-Fi it does only if frames decode there at another
+frequency offset. Nothing is repaired.
+"""
 
 from collections.abc import Iterator
 
@@ -75,6 +80,6 @@ class Vanishing(Check):
         if each[1:].median() <= _LOUD * each[0]:
             return None
         return (
-            "although the signal stays as loud. Check whether the radio was retuned there, bytes "
+            "although the signal stays as strong. Check whether the radio was retuned there, bytes "
             "were lost, or another transmitter took over."
         )

@@ -1,4 +1,4 @@
-"""What the checks' triggers read of a block, on the host. A GPU is waited for once, for all."""
+"""The few values of a block that the checks' triggers read, fetched from a GPU in one copy."""
 
 from collections.abc import Sequence
 from functools import cached_property

@@ -1,4 +1,4 @@
-"""The watch over one pass: it shows each block to every check, and applies the mends."""
+"""The interface of a check, and the `Watch` that runs all checks and applies their repairs."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace

@@ -1,4 +1,4 @@
-"""Wi-Fi's frames, as the checks and the search for a tuning see them."""
+"""What the checks need of Wi-Fi's frames: their usual length, and which of them pass."""
 
 import math
 

@@ -74,8 +74,8 @@ def test_a_value_lost_in_one_antennas_file(sent, tmp_path):
     [
         (lambda x: x[0].real + 1j * x[1].imag, "has the I of antenna 0 as its I"),
         (lambda x: x[0], "is a copy of antenna 0"),
-        (lambda x: x[1].real * (1 + 1j), "Q rail that is a copy of its I"),
-        (lambda x: 1j * x[1].imag, "I rail stuck"),
+        (lambda x: x[1].real * (1 + 1j), "Q component that is a copy of its I"),
+        (lambda x: 1j * x[1].imag, "I component stuck"),
     ],
 )
 def test_copied_and_stuck_rails(sent, change, words):

@@ -1,4 +1,4 @@
-"""Faults of the stored values: lost bytes, a missing sign, wrap-around, and copied rails."""
+"""The check for faults of the stored values, with the tests for lost bytes and missing signs."""
 
 from collections.abc import Iterator
 
@@ -144,8 +144,8 @@ def _lost_bytes(values: Values, phy: Phy) -> Finding | None:
             kept = len(phy.passed(values.block.signal.read(mend.place, 8 * phy.length)))
             if best[0] > kept or not (kept or _pile_up(rails[rows][now[rows]])):
                 text = (
-                    f"{values.block.name} lost or gained bytes at sample {sample:,}, so that its "
-                    "values, rails and antennas fell out of step. They were realigned."
+                    f"{values.block.name} lost or gained bytes at sample {sample:,}, so that the "
+                    "values after it were read out of step. They were realigned."
                 )
                 return Finding("bytes out of step", sample, text, mend)
     return None

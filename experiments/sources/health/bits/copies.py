@@ -1,4 +1,4 @@
-"""Rails that copy another, or stand still. What they should have held is gone."""
+"""An I or Q component that copies another, or is stuck. Its true values are gone."""
 
 import numpy as np
 
@@ -47,9 +47,9 @@ class Copies:
         notes = []
         for (rail, other), sample in found.items():
             if rail == other:
-                what = f"has its {'IQ'[rail % 2]} rail stuck at one value"
+                what = f"has its {'IQ'[rail % 2]} component stuck at one value"
             elif rail == other ^ 1:
-                what = "has a Q rail that is a copy of its I"
+                what = "has a Q component that is a copy of its I"
             elif (rail ^ 1, other ^ 1) not in found:
                 what = f"has the {'IQ'[other % 2]} of antenna {other // 2} as its {'IQ'[rail % 2]}"
             elif rail % 2:
@@ -60,7 +60,7 @@ class Copies:
                 f"Antenna {rail // 2} of {values.block.name} {what} from sample {sample:,}; check "
                 "the radio's channel map and what wrote the file."
             )
-            notes.append(Finding("copied or stuck rail", sample, text))
+            notes.append(Finding("copied or stuck I or Q", sample, text))
         return notes
 
 

@@ -1,4 +1,4 @@
-"""I and Q that change places, or fall out of step because values were lost or added."""
+"""The check that tries other orders of I and Q, and finds where the right one begins."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -122,10 +122,10 @@ class Rails(Check):
         sample = block.signal.source(max(min(between, place), 0))
         mended = replace(tuned, **guess.changes)
         name = block.name
-        if guess.cause == "rails out of step":
+        if guess.cause == "I and Q out of step":
             text = (
                 f"{name} has I and Q out of step from sample {sample:,}: an odd number of values "
-                "was lost or added there. The rails were realigned"
+                "was lost or added there. They were realigned"
                 + ", though the antennas may have changed places" * (len(guess.antennas) > 1)
                 + "."
             )
@@ -133,7 +133,7 @@ class Rails(Check):
             if tuned.sure:
                 return None
             text = (
-                f"{name} has I and Q swapped from sample 0. That was undone. To state it yourself: "
+                f"{name} has I and Q swapped from sample 0. That was undone. To say so in advance: "
                 "try --swap-iq."
             )
         else:
@@ -144,7 +144,7 @@ class Rails(Check):
                 f"{name} has I and Q swapped or Q negated from sample {sample:,}; that was undone."
             )
             if mended.swapped ^ (antenna in mended.mirrored) == stated:
-                text = f"{name} has I and Q swapped back from sample {sample:,}, and was read so."
+                text = f"{name} has I and Q swapped back to normal from sample {sample:,} on."
         return Finding(guess.cause, sample, text, Mend(place, changes=guess.changes))
 
 
@@ -156,14 +156,14 @@ def _copied(signal: Spliced, place: int) -> bool:
 
 
 def _guesses(tuned: Tuned, now: _Frames) -> Iterator[_Guess]:
-    yield _Guess("swapped rails", {"swapped": not tuned.swapped}, range(tuned.channels))
+    yield _Guess("swapped I and Q", {"swapped": not tuned.swapped}, range(tuned.channels))
     weak, first = deaf(now.snr.T).sum(1) > 0, 0
     for number, source in enumerate(tuned.recording.sources):
         antennas, first = range(first, first + source.channels), first + source.channels
         if source.channels > 1 or not len(now.snr) or tuned.channels == 1 or weak[antennas].any():
             lost = stored_type(tuned.recording).itemsize
             slips = slipped(tuned.recording, tuned.slips, number, lost)
-            yield _Guess("rails out of step", {"slips": slips}, antennas)
+            yield _Guess("I and Q out of step", {"slips": slips}, antennas)
     for antenna in np.flatnonzero(weak).tolist() if tuned.channels > 1 else ():
         mirrored = tuple(sorted({*tuned.mirrored} ^ {antenna}))
-        yield _Guess("swapped rails", {"mirrored": mirrored}, range(antenna, antenna + 1))
+        yield _Guess("swapped I and Q", {"mirrored": mirrored}, range(antenna, antenna + 1))

@@ -1,4 +1,4 @@
-"""Where rails may be out of order: antennas that miss the training, and power without frames."""
+"""Signs that I and Q are out of order: poorly heard training, and power without frames."""
 
 from collections import Counter
 from collections.abc import Iterator

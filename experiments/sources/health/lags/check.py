@@ -1,4 +1,4 @@
-"""Antennas that fall out of step: one lost or gained samples, or its file began at another time."""
+"""The check for antennas that are out of step: when to look, and which repair to make."""
 
 from collections.abc import Iterator
 
@@ -156,7 +156,8 @@ class Lags(Check):
         text = (
             f"Antenna {antenna} of {block.name} is out of step with antenna {kept} from sample "
             f"{signal.source(place):,} on, and no lag of up to {round(_FAR * signal.ratio):,} "
-            "samples fits. It was left out from there; decode it alone for its own packets."
+            "samples fits. It was left out from there on. To get the packets that only it holds, "
+            "decode it by itself."
         )
         mend = shifted(signal, place, [antenna], 0, NEVER)
         return Finding(_CAUSE, signal.source(place), text, mend)

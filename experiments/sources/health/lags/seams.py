@@ -1,4 +1,4 @@
-"""Where two antennas fell out of step, which of them is at fault, and the mend."""
+"""Where two antennas fell out of step (the seam), which of them is at fault, and the repair."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace

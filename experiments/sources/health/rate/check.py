@@ -1,4 +1,4 @@
-"""A sample rate that is a little off, from the start or from midway."""
+"""The check that measures the sample rate where it looks wrong, and tries resampling."""
 
 from collections.abc import Iterator
 from fractions import Fraction
@@ -107,13 +107,13 @@ class Rate(Check):
         flags = f"--signal-rate {round(self.phy.sample_rate / error / 10) * 10}"
         if block.signal.at(place).recording.sample_rate is None:
             flags = f"--sample-rate {float(self.phy.sample_rate * self._stated):.10g} {flags}"
-        done = "It was resampled, as by" if mend else "Check the radio's clock, or try"
+        done = "It was resampled, as with" if mend else "Check the radio's clock, or try"
         return Finding(
             _CAUSE,
             sample,
             f"The sample rate of {block.name} is {abs(round(1e6 * (error - 1))):,} ppm "
-            f"{'higher' if error > 1 else 'lower'} than stated from sample {sample:,}, by the "
-            f"transmitters' clocks. {done} {flags}.",
+            f"{'higher' if error > 1 else 'lower'} than stated from sample {sample:,}, "
+            f"measured against the transmitters' clocks. {done} {flags}.",
             mend,
         )
 

@@ -1,4 +1,4 @@
-"""Buffers that a driver delivered again. Noise never repeats, so equal samples are no new frame."""
+"""The check that cuts out repeated buffers, and tells them from loops and noiseless frames."""
 
 from collections.abc import Iterator
 from functools import partial
