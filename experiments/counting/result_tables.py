@@ -68,7 +68,7 @@ def short_rows(points: Sequence[Point], swept: str, stage: str) -> list[Row]:
         for key, rate in ("per", point.per), ("ber", point.ber):
             row[key] = rate and (rate.rate if rate.errors else f"<{rate.interval[1]:.2g}")
         row["rests on"] = point.rests_on if point.recordings or point.too_few else None
-        row[f"{stage} less {point.baseline}"] = _difference(point, stage)
+        row[f"{stage} minus {point.baseline}"] = _difference(point, stage)
         rows.append({key: value for key, value in row.items() if value is not None})
     return rows
 
@@ -81,7 +81,7 @@ def point_line(point: Point, stage: str) -> str:
     if point.recordings:
         line += f", pooled ({point.rests_on})"
     if difference := _difference(point, stage):
-        line += f"; {stage} less {point.baseline!r}: {difference}"
+        line += f"; {stage} minus {point.baseline!r}: {difference}"
     return line
 
 

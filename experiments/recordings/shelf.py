@@ -1,6 +1,8 @@
 """Reading single slots from scanned recordings, for a `SlotDataset` and all its parts."""
 
+import contextlib
 import functools
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -98,14 +100,14 @@ class Shelf:
             return LabelledSlots(observe_slots(samples, *frames, layout, index.live), bits, known)
         check_generator(generator)
         assert generator is not None
-        antennas = check_count("antennas", antennas or have, 1, have)
+        antennas = check_count("antennas", have if antennas is None else antennas, 1, have)
         draws = torch.rand(count, have, generator=generator, device=generator.device)
         picked = frames[0][:, None], (draws.cpu() + index.live).topk(antennas).indices
         drawn = samples[picked]
         if snr_db is not None:
             y = observe_slots(samples, *frames, layout, index.live).y
             level = power(y).mean((1, 2))[picked].mean(1) / self.captures[0].users
-            level = level / 10 ** (torch.as_tensor(snr_db).cpu() / 10)
+            level = level / 10 ** (_decibels(snr_db, count) / 10)
             noise = complex_normal(drawn.shape, generator, drawn.device)
             drawn = drawn + level.sqrt()[:, None, None] * noise
         return LabelledSlots(observe_slots(drawn, *frames, layout), bits, known)
@@ -134,6 +136,16 @@ class Shelf:
             frames = torch.arange(len(rows)), index.start, index.common, index.present
             seen = observe_slots(_cleaned(samples, sent.layout), *frames, sent.layout, index.live)
             self._labels[number].decode(rows, seen, system or self.settings.labeller(sent))
+
+
+def _decibels(snr_db: float | Tensor, slots: int) -> Tensor:
+    with contextlib.suppress(TypeError, ValueError, RuntimeError):
+        snr = torch.as_tensor(snr_db, dtype=torch.float32, device="cpu")
+        if snr.shape in ((), (1,), (slots,)) and (snr > -math.inf).all():
+            return snr
+    raise InputError(
+        f"snr_db must be a number, or one for each of the {slots} slots, got {snr_db!r:.80}"
+    )
 
 
 def _cleaned(samples: Tensor, layout: FrameLayout) -> Tensor:

@@ -200,3 +200,25 @@ def test_batches_and_items_load_without_unpickling_code(long):
         loaded = torch.load(io.BytesIO(file.getvalue()))
         assert type(loaded) is type(saved)
         torch.testing.assert_close(leaves(loaded), leaves(saved))
+
+
+@pytest.mark.parametrize(
+    ("settings", "words"),
+    [
+        ({"antennas": 0}, "antennas must be"),
+        ({"snr_db": [3, 4, 5]}, "one for each of the 2 slots"),
+        ({"snr_db": float("nan")}, "snr_db must be"),
+        ({"snr_db": "3"}, "snr_db must be"),
+    ],
+)
+def test_bad_draws_for_a_batch_are_refused(settings, words, long):
+    with pytest.raises(nt.InputError, match=words):
+        long.batch([0, 1], generator=torch.Generator(), **settings)
+
+
+def test_an_snr_of_any_type_gives_the_same_batch(long):
+    def y(snr_db):
+        return long.batch([0, 1], snr_db=snr_db, generator=torch.Generator()).observation.y
+
+    for snr_db in np.array([5.0, 5.0]), torch.tensor([5.0, 5.0], dtype=torch.float64), [5, 5]:
+        torch.testing.assert_close(y(snr_db), y(5))
