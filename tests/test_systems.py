@@ -52,7 +52,7 @@ def test_no_import_needs_posix():
                 assert not lacking & used, path
 
 
-def test_plain_use_needs_no_posix(ncma, without_posix, tmp_path):
+def test_plain_use_needs_no_posix(ncma, tmp_path, without_posix):
     take = tmp_path / "take"
     for command, written in [
         (("simulate", "--slots", 2, "--output", tmp_path / "sweep"), "sweep.csv"),
