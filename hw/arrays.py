@@ -1,6 +1,7 @@
 """Complex arrays in NumPy's .npy files, and which axis of an array holds the channels."""
 
 import math
+import re
 import warnings
 from pathlib import Path
 
@@ -9,6 +10,8 @@ from numpy.lib import format as npy
 from ncma_torch.errors import InputError
 from ncma_torch.hw.recording import Recording
 from ncma_torch.hw.sources import MAX_CHANNELS, Extent, Interleaved, count_samples, opened
+
+MAGIC = re.compile(rb"\x93NUMPY")
 
 
 def channel_axis(name: str, shape: tuple[int, ...], channels: int | None) -> tuple[int, int, int]:

@@ -1,5 +1,11 @@
-"""A complex matrix in a MATLAB file: version 7.3 through h5py, and version 4 through SciPy."""
+"""A complex matrix in a MATLAB file: version 7.3 through h5py, and version 4 through SciPy.
 
+Variables that are no complex arrays are ignored, and cells are not searched. Before version 7.3 a
+file may have 10,000 variables, and each process loads the chosen array whole. Structs are
+searched to a depth of 16.
+"""
+
+import re
 import threading
 import warnings
 from collections.abc import Callable, Iterator
@@ -18,6 +24,8 @@ from ncma_torch.hw.matlab_elements import MAX_DEPTH, complex_arrays
 from ncma_torch.hw.recording import Recording
 from ncma_torch.hw.sources import Extent, Source
 
+MAGIC = re.compile(rb"MATLAB \d\.\d")
+
 Variables = dict[str, tuple[tuple[int, ...], np.dtype]]  # Shape, and the type of I and Q.
 Loader = Callable[[], list[np.ndarray]]  # Reads I and Q.
 
@@ -25,12 +33,16 @@ Loader = Callable[[], list[np.ndarray]]  # Reads I and Q.
 def open_mat(path: Path, variable: str | None, channels: int | None) -> Recording:
     """The named variable or field of a struct, or the file's only complex array."""
     file = Extent.of(path)
-    hdf5 = file.read(0, 10) == b"MATLAB 7.3"
-    found, loaders = (_list_hdf5(path), {}) if hdf5 else _list_classic(file, variable)
+    hdf5 = (version := _version(file)) == "7.3"
+    if hdf5:
+        found, loaders = _list_hdf5(path), dict[str, Loader]()
+    else:
+        found, loaders = _list_version_4(path) if version == "4" else _list_classic(file, variable)
     if not found:
         raise InputError(
-            f"{path} has no complex array: its variables are real, not IQ, or inside a cell, "
-            "table or object; save complex(I, Q) as a variable of its own"
+            f"{path} has no complex array: its variables are real, not IQ, or single numbers, or "
+            "sparse, or inside a cell, table, object or array of structs; "
+            "save full(complex(I, Q)) as a variable of its own"
         )
     likely = [name for name in found if "." not in name] or list(found)
     if variable is None and len(likely) == 1:
@@ -55,6 +67,16 @@ def open_mat(path: Path, variable: str | None, channels: int | None) -> Recordin
         with _parsing(path):  # Damage should show now, and not in mid-job.
             loaders[variable]()
     return Recording(name, file.path, formats[component], sizes[1 - axis], (source,))
+
+
+def _version(file: Extent) -> str:
+    """The header's text is only a comment: the first HDF5 files call themselves 7.0."""
+    head = file.read(0, 128)
+    if 0 in head[:4]:  # Version 4 has no header, and begins with a small number.
+        return "4"
+    if head[126:] in (b"IM", b"MI"):
+        return "7.3" if head[124:] in (b"\0\2IM", b"\2\0MI") else "5"
+    return "7.3" if head.startswith(b"MATLAB 7.3") else "5"
 
 
 @dataclass
@@ -108,15 +130,14 @@ def _parsing(path: Path) -> Iterator[None]:
     except InputError:
         raise
     except Exception as error:  # The readers report damage with errors of many types.
+        cause = str(error).partition(";")[0]  # SciPy goes on with advice to programmers.
         raise InputError(
-            f"{path} is empty, cut short or not a MATLAB file ({error}); save it again with -v7"
+            f"{path} is empty, cut short or not a MATLAB file ({cause}); save it again with -v7"
         ) from error
 
 
 def _list_classic(file: Extent, wanted: str | None) -> tuple[Variables, dict[str, Loader]]:
     with _parsing(Path(file.name)):
-        if 0 in file.read(0, 4):  # Version 4 has no header, and begins with a small number.
-            return _list_version_4(file.path)
         arrays = complex_arrays(file, structs=False)
         if not arrays or (wanted and wanted not in arrays):
             arrays = complex_arrays(file, structs=True)
@@ -127,12 +148,14 @@ def _list_classic(file: Extent, wanted: str | None) -> tuple[Variables, dict[str
 def _list_version_4(path: Path) -> tuple[Variables, dict[str, Loader]]:
     from scipy.io import loadmat
 
+    with _parsing(path):
+        variables = loadmat(path, appendmat=False)
     found = {
         name: (value.shape, value.real.dtype)
-        for name, value in loadmat(path, appendmat=False).items()
+        for name, value in variables.items()
         if isinstance(value, np.ndarray) and value.dtype.kind == "c" and value.size > 1
     }
-    return found, {name: partial(_load_version_4, path, name) for name in found}
+    return found, {name: partial(_load_version_4, path.absolute(), name) for name in found}
 
 
 def _load_version_4(path: Path, name: str) -> list[np.ndarray]:
@@ -146,9 +169,9 @@ def _load_version_4(path: Path, name: str) -> list[np.ndarray]:
 def _hdf5_file(path: Path) -> Iterator[Any]:
     try:
         import h5py  # type: ignore[import-untyped, import-not-found, unused-ignore]
-    except ImportError:
+    except ModuleNotFoundError:
         raise InputError(
-            f"{path} is a MATLAB 7.3 file, which needs h5py; "
+            f"{path} is in MATLAB's HDF5 format (-v7.3), which needs h5py; "
             "install the extra (pip install '.[h5py]'), or save it with -v7"
         ) from None
     with _parsing(path), h5py.File(path, "r") as file:
@@ -161,7 +184,9 @@ def _list_hdf5(path: Path) -> Variables:
     def visit(name: str, item: Any) -> None:
         is_complex = hasattr(item, "dtype") and item.dtype.names == ("real", "imag")
         # The contents of cells and objects lie in "#refs#" and "#subsystem#".
-        if is_complex and item.size > 1 and name[0] != "#" and name.count("/") <= MAX_DEPTH:
+        hidden = name[0] == "#" or name.count("/") > MAX_DEPTH
+        # A sparse matrix is a group, whose "data" lacks the zeros.
+        if is_complex and item.size > 1 and not hidden and "MATLAB_sparse" not in item.parent.attrs:
             found[name.replace("/", ".")] = item.shape, item.dtype["real"]
 
     with _hdf5_file(path) as file:

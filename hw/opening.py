@@ -2,31 +2,19 @@
 
 import math
 import os
-import re
 from collections.abc import Sequence
 from dataclasses import replace
 from numbers import Integral, Real
 from pathlib import Path
 
 from ncma_torch.errors import InputError
-from ncma_torch.hw import gnuradio_headers, wav
-from ncma_torch.hw.arrays import open_npy
-from ncma_torch.hw.containers import HEAD_BYTES, foreign
-from ncma_torch.hw.formats import known_format, parse_format
-from ncma_torch.hw.gnuradio import HEADERS, open_gnuradio
-from ncma_torch.hw.matlab import open_mat
-from ncma_torch.hw.neighbours import namesakes
+from ncma_torch.hw.formats import parse_format
 from ncma_torch.hw.piped_recording import Follower, PipedRecording, piped
-from ncma_torch.hw.pipes import STDIN, is_pipe
+from ncma_torch.hw.recognising import open_file
 from ncma_torch.hw.recording import Recording, stack
-from ncma_torch.hw.sigmf_files import ARCHIVE, COLLECTION, open_archive, open_collection, open_meta
-from ncma_torch.hw.sigmf_recording import DATA, META, claims
-from ncma_torch.hw.sources import MAX_CHANNELS, Extent, Interleaved, count_samples
+from ncma_torch.hw.sources import MAX_CHANNELS
 
 PathName = str | os.PathLike[str]
-
-# The date and time, the frequency and the sample rate; "fc" stands for complex floats.
-_GQRX = re.compile(r"gqrx_\d{8}_\d{6}_(\d{1,13})_(\d{1,13})_fc(?![a-z0-9])", re.I)
 
 
 def open_recording(
@@ -38,7 +26,27 @@ def open_recording(
 ) -> Recording:
     """Open a SigMF, WAV, GNU Radio, raw, `.npy` or `.mat` file, or one per antenna.
 
-    The options supply what the files do not say. To contradict a file is an error.
+    The options supply what the files do not say. To contradict a file is an error, except for
+    a rate that GNU Radio may have misstated. Sample rates within 1 ppm count as equal. A file may
+    have up to 1,024 channels.
+
+    **SigMF.** A gap is a jump of `core:global_index` against `core:sample_start`; timestamps are
+    not used. `core:header_bytes` and `core:trailing_bytes` are skipped. Data files and a
+    collection's streams are looked up beside the metadata. Without `core:dataset` and a
+    `.sigmf-data` file, the file of raw samples with the metadata's stem is read, with a warning.
+    Archives are read in place, so decompress a compressed one first. Metadata may take 64 MiB, and
+    its hashes are not verified.
+
+    **WAV.** RIFF, RIFX and RF64 are read, with PCM of 8 to 32 bits or floats. Each pair of channels
+    is one antenna's I and Q. 24 bits are reported as `ci32`. A binary `auxi` chunk gives the
+    frequency. A file whose sizes were never filled in is read to its end, with a warning.
+
+    **GNU Radio.** The headers of a File Meta Sink give the format, the rate and the frequency, and
+    a vector's elements are the channels. For a real stream in which I and Q alternate, give
+    `format`. A gap is a jump of `rx_time` by a sample or more. If the times are rounded, to a unit
+    of up to 1 ms, a loss of under two units can be missed, and a gap's length is right to one unit.
+    Without a rate tag the sink applies its relative rate to the times but not to `rx_rate`. Then
+    `sample_rate` wins, with a warning. A file may have 100,000 segments.
 
     Args:
         path: A file, the stem of a SigMF recording, or `FILE.mat:VARIABLE`; or several.
@@ -59,8 +67,7 @@ def open_recording(
     paths = _paths(path)
     format, channels = _checked(format, channels, sample_rate)
     rate = None if sample_rate is None else float(sample_rate)
-    parts = [_open(each, format, channels if len(paths) == 1 else None, rate) for each in paths]
-    parts = [_named_by_gqrx(part, sample_rate) for part in parts]
+    parts = [open_file(each, format, channels if len(paths) == 1 else None, rate) for each in paths]
     for part in parts:
         if format not in (None, part.format):
             raise _contradiction(part, "--format", format, part.format)
@@ -121,101 +128,3 @@ def _paths(path: PathName | Sequence[PathName]) -> list[Path]:
     if not paths or len(paths) < len(names) or any("\0" in str(each) for each in paths):
         raise InputError(f"path must be a file's name, or one per antenna; got {path!r:.80}")
     return paths
-
-
-def _open(path: Path, format: str | None, channels: int | None, rate: float | None) -> Recording:
-    if not os.path.isfile(path):
-        if is_pipe(str(path)):
-            raise InputError(
-                f"{'standard input' if str(path) == STDIN else path} is a pipe, which only decode "
-                "can read; save its samples in a file first"
-            )
-        for ending in (META, COLLECTION, ARCHIVE, DATA):
-            if os.path.isfile(f"{path}{ending}"):
-                return _open(Path(f"{path}{ending}"), format, channels, rate)
-        file, _, variable = str(path).rpartition(":")
-        if file.lower().endswith(".mat"):
-            if refusal := foreign(Extent.of(Path(file))):
-                raise InputError(refusal)
-            return open_mat(Path(file), variable, channels)
-    data = Extent.of(path)
-
-    suffix = path.suffix.lower()
-    if suffix == META:
-        return open_meta(path)
-    if suffix == COLLECTION:
-        return open_collection(path)
-    if suffix == ARCHIVE:
-        return open_archive(path)
-    metas = (path.with_suffix(META), Path(f"{path}{META}"))
-    if suffix not in (".npy", ".mat"):
-        for meta in filter(os.path.isfile, metas):
-            if suffix == DATA or claims(meta, path):
-                return open_meta(meta, path)
-    return _open_by_content(path, data, format, channels, rate)
-
-
-def _open_by_content(
-    path: Path, data: Extent, format: str | None, channels: int | None, rate: float | None
-) -> Recording:
-    head, suffix = data.read(0, HEAD_BYTES), path.suffix.lower()
-    if wav.MAGIC.match(head):
-        return wav.open_wav(data)
-    if gnuradio_headers.MAGIC.match(head):
-        if suffix == HEADERS:
-            return open_gnuradio(Extent.of(_described_by(path)), data, format, rate)
-        return open_gnuradio(data, None, format, rate)
-    if refusal := foreign(data):
-        raise InputError(refusal)
-    if suffix == ".npy" or head.startswith(b"\x93NUMPY"):
-        return open_npy(path, channels)
-    if suffix == ".mat" or head.startswith((b"MATLAB 5.0", b"MATLAB 7.3")):
-        return open_mat(path, None, channels)
-    for beside in filter(os.path.isfile, (Path(f"{path}{HEADERS}"), path.with_suffix(HEADERS))):
-        headers, owner = Extent.of(beside), beside.with_suffix("")
-        ours = owner == path or not os.path.isfile(owner)
-        if ours and gnuradio_headers.MAGIC.match(headers.read(0, HEAD_BYTES)):
-            return open_gnuradio(data, headers, format, rate)
-    if suffix in (".wav", HEADERS) and data.size and format is None:
-        raise InputError(
-            f"{path} does not begin like a {'GNU Radio header' if suffix == HEADERS else 'WAV'} "
-            "file; copy it again or, if it holds raw samples, give --format"
-        )
-    named = known_format(suffix[1:]) or ("cf32_le" if _GQRX.search(path.name) else None)
-    return _open_raw(data, format or named, channels or 1)
-
-
-def _described_by(headers: Path) -> Path:
-    data = headers.with_suffix("")
-    found = [data] if os.path.isfile(data) else namesakes(headers)
-    if len(found) != 1:
-        raise InputError(
-            f"{headers} holds GNU Radio's detached headers, and their data file {data.name!r} is "
-            "not beside it; put it there, or name it"
-        )
-    return found[0]
-
-
-def _named_by_gqrx(recording: Recording, sample_rate: float | None) -> Recording:
-    """Like an extension, the name gives way to an option."""
-    if not recording.raw or not (named := _GQRX.search(recording.path.name)):
-        return recording
-    frequency, rate = (float(digits) or None for digits in named.groups())
-    if sample_rate and rate and not math.isclose(sample_rate, rate, rel_tol=1e-6):
-        warning = f"{recording.name} is named for {rate:.10g} samples a second; --sample-rate holds"
-        recording, rate = replace(recording, warnings=(*recording.warnings, warning)), None
-    return replace(recording, sample_rate=rate, frequency=frequency)
-
-
-def _open_raw(data: Extent, format: str | None, channels: int) -> Recording:
-    if data.size == 0:
-        raise InputError(f"{data.name} is empty; record or copy it again")
-    if format is None:
-        lacks = f"has no {META} file beside it" if data.path.suffix == DATA else "is a raw file"
-        raise InputError(
-            f"{data.name} {lacks}, so its sample format is unknown; give --format, such as "
-            "cf32_le (GNU Radio, UHD's fc32) or ci16_le (UHD's sc16)"
-        )
-    samples, warnings = count_samples(data.name, data.size, format, channels)
-    source = Interleaved(data.path, format, channels, ((0, 0),))
-    return Recording(data.name, data.path, format, samples, (source,), warnings=warnings, raw=True)

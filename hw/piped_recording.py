@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 from ncma_torch.errors import InputError
-from ncma_torch.hw import gnuradio_headers, wav
+from ncma_torch.hw import arrays, gnuradio_headers, matlab, wav
 from ncma_torch.hw.containers import HEAD_BYTES, foreign
 from ncma_torch.hw.formats import known_format
 from ncma_torch.hw.pipes import Pipe
@@ -73,7 +73,7 @@ class Feed:
         for pipe in pipes:
             if pipe.error is not None:
                 raise pipe.error
-        if not self._raw and all(pipe.size >= HEAD_BYTES for pipe in pipes):
+        if not self._raw and all(pipe.size >= HEAD_BYTES or pipe.ended for pipe in pipes):
             self._raw = True
             for pipe in pipes:
                 _check_raw(pipe)
@@ -99,8 +99,7 @@ class Feed:
 def _check_raw(pipe: Pipe) -> None:
     head = pipe.head(HEAD_BYTES)
     data, remedy = head.read(0, HEAD_BYTES), "a pipe takes only raw samples, so name the file"
-    headed = wav.MAGIC.match(data) or gnuradio_headers.MAGIC.match(data)
-    if headed or data.startswith((b"\x93NUMPY", b"MATLAB ")):
+    if any(reader.MAGIC.match(data) for reader in (arrays, gnuradio_headers, matlab, wav)):
         raise InputError(f"{pipe.name} begins with a file's header; {remedy}")
     if refusal := foreign(head):
         raise InputError(refusal)

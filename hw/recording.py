@@ -18,6 +18,9 @@ from ncma_torch.hw.sources import Source
 class Recording:
     """IQ samples on disk, from `open_recording`. Holds no open file, and pickles small.
 
+    So the workers of a `DataLoader` can share it. Memory does not grow with the file, except for
+    MATLAB files before version 7.3, whose array each process loads whole.
+
     Attributes:
         name: What to call it in messages.
         path: The file that describes it; the first, if there is one per antenna.

@@ -1,4 +1,8 @@
-"""One SigMF recording: what its metadata says about the bytes of its dataset."""
+"""One SigMF recording: what its metadata says about the bytes of its dataset.
+
+Sample indices count from the start of the data file. Fields that reading does not need are not
+checked.
+"""
 
 import os
 from collections.abc import Callable, Sequence

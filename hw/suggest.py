@@ -19,7 +19,9 @@ LEVEL_BYTES = 128  # The level of the signal is taken to be steady over so many 
 def suggest_format(recording: Recording) -> str | None:
     """One sentence that names a likelier format or channel count for a raw file, if there is one.
 
-    Looks at under half a megabyte, spread over the file.
+    Looks at under half a megabyte, spread over the file, and for up to eight channels. It is a
+    statistical hint: it misses interleaved channels of equally strong white noise, and most channel
+    counts that are too high.
 
     Args:
         recording: From `open_recording`.

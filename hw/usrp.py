@@ -1,4 +1,10 @@
-"""A USRP behind the :class:`Radio` interface, through UHD's Python API."""
+"""A USRP behind the :class:`Radio` interface, through UHD's Python API.
+
+After an overrun a B210 or X310 restarts its stream by itself, perhaps between two samples. The gap
+is rounded to whole samples, and the error does not add up. An N210 goes idle, and is started again
+50 ms later. Every part of a burst carries its own time, so an underflow loses samples but never
+shifts them into other slots.
+"""
 
 import contextlib
 from collections.abc import Iterator

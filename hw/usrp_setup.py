@@ -1,4 +1,11 @@
-"""Bringing USRPs into step and onto their frequency."""
+"""Bringing USRPs into step and onto their frequency.
+
+UHD clips a gain to the board's range and rounds it to a step, so every gain is read back. Another
+gain than the one asked for gives a note, but a transmit gain over 0.5 dB too high is refused.
+
+Radios that share their time set it on a PPS edge, to the host's next whole second. A PPS more than
+0.4 s from that second is refused, since hosts could then number the edge differently.
+"""
 
 import time
 from collections.abc import Callable
@@ -135,7 +142,6 @@ def tune(uhd: Any, usrp: Any, rig: Rig, tx_gain: float | None) -> Tuning:
 
 
 def taken_tx_gain(usrp: Any, rig: Rig, asked: float) -> float:
-    """UHD clips a gain to the board's range and rounds it to a step, without a word."""
     taken = usrp.get_tx_gain(rig.tx_channels[0])
     if taken > asked + _LOUDER_DB:
         raise RadioError(

@@ -182,6 +182,12 @@ def test_other_kinds_of_file_are_refused(head, words):
         decode(pipe, **RAW)
 
 
+def test_a_short_text_is_not_taken_for_samples():
+    pointer = b"version https://git-lfs.github.com/spec/v1\nsize 12345\n"
+    with fed([pointer]) as pipe, pytest.raises(InputError, match="git lfs pull"):
+        decode(pipe, **RAW)
+
+
 def test_a_pipe_is_refused_without_being_opened(tmp_path):
     (tmp_path / "file").write_bytes(bytes(16))
     with fed([b"kept"]) as pipe:

@@ -14,13 +14,13 @@ from ncma_torch.errors import InputError
 from ncma_torch.hw import open_recording
 
 
-def save_v73(path, **variables):
+def save_v73(path, header=b"MATLAB 7.3 MAT-file", **variables):
     """As MATLAB does: HDF5 behind a text header, with the axes reversed."""
     with pytest.importorskip("h5py").File(path, "w", userblock_size=512) as file:
         for name, (real, imag) in variables.items():
             file[name] = np.rec.fromarrays([real.T, imag.T], names="real,imag")
     with path.open("r+b") as file:
-        file.write(b"MATLAB 7.3 MAT-file")
+        file.write(header)
 
 
 @pytest.mark.parametrize("dtype", ["<c8", ">c8", "<c16"])
@@ -154,3 +154,38 @@ def test_files_that_matlab_itself_wrote():
         value = scipy.io.loadmat(path, simplify_cells=True)[path.name.partition("_")[0]]
         expected = value["complexfield"] if isinstance(value, dict) else value
         assert_array_equal(open_recording(path).read()[0], expected.astype(np.complex64))
+
+
+@pytest.mark.parametrize("name", ["a.mat", "a.bin"])
+@pytest.mark.parametrize("field", [b"\0\2IM", b"\2\0MI"])
+def test_mat_is_known_by_its_version_field(iq, tmp_path, field, name):
+    header = b"MATLAB 7.0 MAT-file, HDF5 schema 0.05".ljust(124) + field
+    save_v73(path := tmp_path / name, header, rx=(iq.real, iq.imag))
+    assert_array_equal(open_recording(path).read(), iq)
+    savemat(path, {"rx": iq}, appendmat=False)
+    path.write_bytes(b"MATLAB 7.3" + path.read_bytes()[10:])
+    assert_array_equal(open_recording(path).read(), iq)
+
+
+def test_the_values_of_a_sparse_matrix_are_no_samples(iq, tmp_path):
+    save_v73(path := tmp_path / "a.mat", **{"rx/data": (iq[0].real, iq[0].imag)})
+    with pytest.importorskip("h5py").File(path, "r+") as file:
+        file["rx"].attrs["MATLAB_sparse"] = 5000
+    with pytest.raises(InputError, match="sparse"):
+        open_recording(path)
+
+
+@pytest.mark.parametrize(
+    ("name", "words"),
+    [
+        ("testhdf5_7.4_GLNX86", "real, not IQ"),
+        ("testsparsecomplex_7.4_GLNX86", "sparse"),
+        ("debigged_m4", r"cut short .*matrix 'a'\); save"),
+    ],
+)
+def test_matlabs_own_files_are_refused_for_the_true_reason(name, words):
+    pytest.importorskip("h5py")
+    if not (path := Path(scipy.io.__file__).parent / f"matlab/tests/data/{name}.mat").exists():
+        pytest.skip("this SciPy comes without its test data")
+    with pytest.raises(InputError, match=words):
+        open_recording(path)
