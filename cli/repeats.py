@@ -1,11 +1,14 @@
-"""Says so when a flag is dropped: it is given again, or it lacks the flag that it serves."""
+"""Flags as people type them: 1e4 is a whole number, and a flag that is dropped gets a warning."""
 
 import shlex
+import typing
 import warnings
 from collections.abc import Iterator
 from typing import Any
 
 from typer.core import TyperCommand
+
+from ncma_torch._spelling import in_digits
 
 # Flags that take a list with commas, each with the commands in which it does.
 _LISTS = {
@@ -20,10 +23,13 @@ _MODULATIONS = {"bpsk", "qpsk", "split-qpsk", "16qam", "64qam"}
 
 class WarningCommand(TyperCommand):
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
-        words, rest = list(args), super().parse_args(ctx, args)
-        typed: dict[Any, list[str]] = {}
-        for option, value in _typed(self.params, words):
+        args, typed = list(args), dict[Any, list[str]]()
+        kinds = typing.get_type_hints(self.callback)
+        for option, place, value in list(_typed(self.params, args)):
+            if kinds.get(option.name) in (int, int | None):
+                args[place] = args[place].removesuffix(value) + (value := in_digits(value))
             typed.setdefault(option, []).append(value)
+        rest = super().parse_args(ctx, args)
         for option, values in typed.items():
             flag = option.opts[0]
             if len(set(values) if option.is_flag else values) > 1 and not option.multiple:
@@ -39,18 +45,21 @@ class WarningCommand(TyperCommand):
         return rest
 
 
-def _typed(parameters: list[Any], words: list[str]) -> Iterator[tuple[Any, str]]:
-    """Each option in a valid command line, with its value or, for a switch, its spelling."""
+def _typed(parameters: list[Any], words: list[str]) -> Iterator[tuple[Any, int, str]]:
+    """Each option, the word that holds its value, and the value or, for a switch, its spelling."""
     options = {n: p for p in parameters for n in (*p.opts, *p.secondary_opts) if n.startswith("-")}
-    rest = iter(words)
-    for word in rest:
+    rest = enumerate(words)
+    for place, word in rest:
         if word == "--":
             return
         name, attached, value = (
             word.partition("=") if word.startswith("--") else (word[:2], word[2:], word[2:])
         )
         if option := options.get(name):
-            yield option, name if option.is_flag else value if attached else next(rest, "")
+            if option.is_flag or attached:
+                yield option, place, name if option.is_flag else value
+            elif following := next(rest, None):
+                yield option, *following
 
 
 def _joined(command: str, name: str, values: list[str]) -> str | None:

@@ -1,6 +1,7 @@
 """Results as tables: for pandas, CSV files, prompts and notebooks."""
 
 import html
+import re
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -10,6 +11,8 @@ if TYPE_CHECKING:
     from pandas import DataFrame
 
 _PROMPT_ROWS, _NOTEBOOK_ROWS, _NOTES = 12, 40, 4
+# Control characters, and those that turn the direction of the text around.
+_CONTROLS = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]")
 
 Row = dict[str, Any]
 
@@ -23,7 +26,9 @@ def frame(records: Iterable[Row], dtype: type | None = None) -> "DataFrame":
 
 def csv_text(records: Iterable[Row]) -> str:
     """Counts stay whole numbers, also in a column with gaps."""
-    cells = frame(({key: _inert(v) for key, v in r.items()} for r in records), object)
+    cells = frame(
+        ({_inert(k): _inert(v) for k, v in _flat(r, "").items()} for r in records), object
+    )
     return cells.to_csv(index=False, lineterminator="\r\n")
 
 
@@ -62,9 +67,11 @@ def cell(value: Any) -> str:
 
 
 def _inert(value: Any) -> Any:
-    """A spreadsheet would take such text for a formula."""
-    formula = isinstance(value, str) and value.startswith(("=", "+", "-", "@", "\t", "\r"))
-    return "'" + value if formula else value
+    """Text that a spreadsheet takes for no formula, and that cannot act on a terminal."""
+    if not isinstance(value, str):
+        return value
+    formula = value.startswith(("=", "+", "-", "@", "\t", "\r"))
+    return "'" * formula + _CONTROLS.sub(lambda found: printable(found[0]), value)
 
 
 def _flat(value: Any, name: str) -> Row:

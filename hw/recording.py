@@ -1,7 +1,7 @@
 """An open recording, whatever kind of file holds it."""
 
 import operator
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -90,6 +90,18 @@ def _sample_count(name: str, value: int) -> int:
     return operator.index(value)
 
 
+def ended_early(metadata: Mapping[str, Any], name: str) -> list[str]:
+    """A warning, if a capture says ``unfinished`` or why it is shorter than was asked."""
+    fields = metadata.get("global")
+    if not (reason := isinstance(fields, dict) and fields.get("ncma:stopped")):
+        return []
+    said = {
+        "unfinished": "is unfinished: its capture was killed, or is still running",
+        "interrupted": "ended early: its capture was interrupted",
+    }.get(str(reason), f"ended early: its capture stopped ({reason!s:.200})")
+    return [f"{name} {said}. What it holds is read."]
+
+
 def stack(parts: Sequence[Recording], name: str, path: Path) -> Recording:
     """The channels of simultaneous recordings as one, as long as the shortest."""
     rates = {part.sample_rate: part.name for part in parts if part.sample_rate is not None}
@@ -98,7 +110,9 @@ def stack(parts: Sequence[Recording], name: str, path: Path) -> Recording:
         raise InputError(f"{name}: the sample rates differ ({found}); name antennas of one capture")
 
     samples, longest = min(part.samples for part in parts), max(part.samples for part in parts)
-    warnings = [warning for part in parts for warning in part.warnings]
+    warnings = list(dict.fromkeys(w for part in parts for w in ended_early(part.metadata, name)))
+    for part in parts:
+        warnings += [w for w in part.warnings if w not in ended_early(part.metadata, part.name)]
     if samples < longest:
         warnings.append(
             f"{name}: the antennas have from {samples} to {longest} samples; "

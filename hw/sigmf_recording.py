@@ -13,7 +13,7 @@ from ncma_torch.errors import InputError
 from ncma_torch.hw.formats import parse_format, sample_bytes
 from ncma_torch.hw.metadata import load_metadata, number, section, whole
 from ncma_torch.hw.neighbours import namesakes
-from ncma_torch.hw.recording import Recording
+from ncma_torch.hw.recording import Recording, ended_early
 from ncma_torch.hw.sources import MAX_CHANNELS, Extent, Interleaved, count_samples
 
 META, DATA = ".sigmf-meta", ".sigmf-data"
@@ -54,7 +54,7 @@ def read_recording(
         )
     samples, cut = count_samples(data.name, size, format, channels)
 
-    warnings = [*guessed, *cut]
+    warnings = [*guessed, *ended_early(metadata, name), *cut]
     if data.cut:
         warnings.append(f"{data.name} is cut short: the archive ends after {samples} samples")
     if captures and captures[-1][0] >= samples:

@@ -22,9 +22,9 @@ class InputError(ValueError):
 def unknown_choice(what: str, value: object, choices: Iterable[str]) -> InputError:
     """The error for a name outside a fixed set, with the nearest right one."""
     choices = list(choices)
-    nearest = difflib.get_close_matches(str(value).lower(), choices, n=1)
+    nearest = difflib.get_close_matches(str(value)[:200].lower(), choices, n=1)
     hint = f"did you mean {nearest[0]!r}? " if nearest else ""
-    return InputError(f"unknown {what} {value!r}: {hint}(choose from {', '.join(choices)})")
+    return InputError(f"unknown {what} {value!r:.200}: {hint}(choose from {', '.join(choices)})")
 
 
 def printable(text: object) -> str:

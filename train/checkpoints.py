@@ -12,7 +12,7 @@ from ncma_torch.errors import InputError
 from ncma_torch.experiments.files import changed_input
 from ncma_torch.experiments.settings.codes import respelt
 from ncma_torch.experiments.settings.packing import packed, unpacked
-from ncma_torch.experiments.settings.weights import read_tensors, write_tensors
+from ncma_torch.experiments.settings.tensor_files import read_tensors, write_tensors
 from ncma_torch.train.config import TrainingConfig
 
 CHECKPOINT_FILE, BEST_FILE = "checkpoint.safetensors", "best.safetensors"

@@ -145,10 +145,16 @@ class TrainingConfig(Schedule, LabelledSettings):
             raise InputError("weights bring their own model_settings; leave one of them out")
         if not self.simulated and (self.channel is not None or self.impairments):
             raise InputError("channel and impairments are for simulated slots; give simulation too")
-        if not self.recordings and (self.validation or self.antennas or self.snr):
+        if self.validation and not self.recordings:
             raise InputError(
-                "validation, antennas and snr are for recordings; give those too, or set antennas "
-                "and snr inside simulation"
+                "validation is for a training on recordings, and none is given; add --recordings. "
+                "A training on simulation validates on simulated slots; to test it on a recording, "
+                "run ncma evaluate RECORDING --weights OUTPUT afterwards"
+            )
+        if not self.recordings and (self.antennas or self.snr):
+            raise InputError(
+                "antennas and snr are for recordings; give those too, or set antennas and snr "
+                "inside simulation"
             )
         if not self.recordings:
             self._unused("without recordings", *_FOR_RECORDINGS)

@@ -12,6 +12,7 @@ from ncma_torch.coding.equations import equation_bits
 from ncma_torch.errors import InputError
 from ncma_torch.experiments.seeds import seeded
 from ncma_torch.experiments.settings.codes import with_code
+from ncma_torch.experiments.settings.devices import check_batch
 from ncma_torch.experiments.settings.sent import Sent
 from ncma_torch.experiments.sources.batch import LabelledSlots, SlotBatch
 from ncma_torch.experiments.sources.captures import Capture
@@ -87,6 +88,9 @@ class SlotData(lightning.LightningDataModule):
         sent = _sent(config, self.captures[0] if self.captures else None)
         self.scheme, self.packet_bytes = sent["scheme"], sent["packet_bytes"]
         simulators = [Simulator(kind, sent, device) for kind in config.simulated]
+        for each in simulators:
+            sizes = config.batch, each.link.layout.length, each.kind.antennas
+            check_batch(*sizes, each.kind.link, config.device)
         shares = [kind.share for kind in config.simulated]
         self.validation = [("recorded", part) for part in held_parts(held, config)] + [
             ("simulated", partial(simulators[_chosen(shares, number)].part, number))

@@ -9,7 +9,8 @@ import pydantic
 from ncma_torch.errors import InputError
 from ncma_torch.experiments.counting.records import Record
 from ncma_torch.experiments.files import figure_path, is_vector, suffixed
-from ncma_torch.experiments.settings.config import PathName, describe
+from ncma_torch.experiments.settings.config import PathName
+from ncma_torch.experiments.settings.refusals import describe
 
 SUFFIXES = (".json", ".csv", ".png")
 MAX_BYTES = 256 << 20

@@ -20,6 +20,7 @@ from ncma_torch.experiments.recordings.destination import (
 )
 from ncma_torch.experiments.seeds import seeded
 from ncma_torch.experiments.settings.config import PathName
+from ncma_torch.experiments.settings.devices import check_batch
 from ncma_torch.experiments.settings.values import (
     Redundancy,
     Seed,
@@ -116,6 +117,7 @@ def synthesize(
         chosen.gap + layout.length,
         truth.truth_dtype(len(scheme.streams), payload_bytes),
     )
+    check_batch(1, period, chosen.antennas, "waveform")
     place = free_output(output, chosen.antennas, chosen.collection, overwrite)
     known = place.path.with_suffix(truth.SUFFIX)
     width = chosen.antennas * sample_bytes(chosen.format)

@@ -1,7 +1,6 @@
 """The one way in which settings are read: safe YAML, checked by a pydantic model."""
 
 import os
-import re
 import typing
 import warnings
 from collections.abc import Mapping
@@ -11,9 +10,11 @@ import pydantic
 from torch import Tensor
 
 from ncma_torch._checks import plain
+from ncma_torch._spelling import in_digits
 from ncma_torch.errors import InputError, unknown_choice
 from ncma_torch.experiments.settings.locations import find_config, located
 from ncma_torch.experiments.settings.parts import DESCRIPTION
+from ncma_torch.experiments.settings.refusals import describe
 from ncma_torch.experiments.settings.stored_configs import StoredConfig, stored_config
 from ncma_torch.experiments.settings.yaml_files import read_yaml
 
@@ -27,6 +28,7 @@ class Section(pydantic.BaseModel):
         extra="forbid",
         frozen=True,
         allow_inf_nan=False,
+        coerce_numbers_to_str=True,
         protected_namespaces=(),
         arbitrary_types_allowed=True,
     )
@@ -50,6 +52,7 @@ class Section(pydantic.BaseModel):
                 raise InputError(f"{key} is empty; give it a value, or leave the key out")
             if isinstance(value, bool) and bool not in (kind, *typing.get_args(kind)):
                 raise InputError(f"{key} cannot be {str(value).lower()}")
+            values[key] = _whole(kind, value)
         return values
 
     def only(self, kind: type["Section"]) -> dict[str, Any]:
@@ -79,7 +82,7 @@ else:
 
 def _plain(key: str, value: Any) -> Any:
     """NumPy's and torch's real numbers and arrays as Python's."""
-    if isinstance(value, Tensor) and value.is_complex():
+    if type(value) in (int, float) or (isinstance(value, Tensor) and value.is_complex()):
         return value
     if type(value) in (list, tuple):
         return type(value)(_plain(key, item) for item in value)
@@ -88,6 +91,20 @@ def _plain(key: str, value: Any) -> Any:
     if isinstance(value, str) and DESCRIPTION.fullmatch(value):
         raise InputError(f"{key} holds {value:.80}, which only describes an object; give that")
     return value if isinstance(value, tuple) else plain(value)
+
+
+def _whole(kind: Any, value: Any) -> Any:
+    """Where ``kind`` takes whole numbers, texts such as ``1e4`` in plain digits."""
+    if not isinstance(value, (str, list, tuple)) or int not in (kinds := _kinds(kind)):
+        return value
+    if not isinstance(value, str):
+        return [in_digits(item) if isinstance(item, str) else item for item in value]
+    return ",".join(map(in_digits, value.split(",") if tuple in kinds else [value]))
+
+
+def _kinds(kind: Any) -> list[Any]:
+    inner = (each for argument in typing.get_args(kind) for each in _kinds(argument))
+    return [typing.get_origin(kind) or kind, *inner]
 
 
 def _unquoted(version: Any) -> Any:
@@ -148,20 +165,3 @@ class Config(Section):
         stored.check_job(cls.folder)
         defaults = {key: field.default for key, field in cls.model_fields.items()}
         return stored.values(defaults, changes)
-
-
-def describe(error: pydantic.ValidationError) -> str:
-    """One sentence on the first fault."""
-    first = error.errors()[0]
-    place = ".".join(str(part) for part in first["loc"] if re.fullmatch(r"[\w^-]+", str(part)))
-    if first["type"] == "value_error":
-        message = str(first["ctx"]["error"])
-        return f"{place}: {message}" if place and place not in message else message
-    if first["type"] == "literal_error" and not place.endswith("version"):
-        choices = re.findall(r"'([^']*)'", first["ctx"]["expected"])
-        return str(unknown_choice(place, first["input"], choices))
-    if first["type"] == "missing":
-        return f"{place} is missing; add it"
-    if place.endswith("version") and isinstance(first["input"], int):
-        return f"{place} is {first['input']!r:.40}, and only 1 is known; upgrade ncma-torch"
-    return f"{place} {first['msg'].removeprefix('Input ')}, got {first['input']!r:.80}".strip()

@@ -7,7 +7,7 @@ from typing import Annotated, Any, TypeGuard
 
 from pydantic import PlainSerializer, PlainValidator
 
-from ncma_torch._spelling import check_keys, name_and_changes, spelt
+from ncma_torch._spelling import check_keys, in_digits, name_and_changes, spelt
 from ncma_torch.errors import InputError
 from ncma_torch.experiments.settings.layouts import LayoutConfig, layout_keys
 from ncma_torch.experiments.settings.values import as_text
@@ -33,11 +33,11 @@ def changes_in(layout: object) -> dict[str, Any] | None:
         return None
     check_keys("layout key", changes, _KEYS)
     for key, value in changes.items():
-        if not re.fullmatch(r"[-+]?[0-9]{1,9}", value):
+        if not re.fullmatch(r"[-+]?[0-9]{1,9}", in_digits(value)):
             raise InputError(
                 f"layout {layout:.80}: {key} must be a whole number, got {value!r:.40}"
             )
-    return {key: int(value) for key, value in changes.items()}
+    return {key: int(in_digits(value)) for key, value in changes.items()}
 
 
 def _layout(value: Any) -> Given:

@@ -4,7 +4,7 @@ import string
 from dataclasses import asdict, fields
 from typing import Annotated, Any, ClassVar, Self
 
-from pydantic import BeforeValidator, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from ncma_torch.errors import InputError, unknown_choice
 from ncma_torch.experiments.settings.config import Config, PathName, Section
@@ -43,7 +43,7 @@ class LayoutConfig(Config):
     folder: ClassVar[str] = "layouts"
 
     scheme: AnyScheme
-    training: tuple[FieldConfig, ...]
+    training: Annotated[tuple[FieldConfig, ...], Field(max_length=32)]
     data_symbols: int
     pilots: dict[str, tuple[Values, ...]] = {}  # noqa: RUF012
     data_subcarriers: Annotated[tuple[int, ...], BeforeValidator(_expand)] = subcarriers.DATA

@@ -36,7 +36,7 @@ def choices(
             own = isinstance(kind, str) and kind in weights and kind not in known
             path = weights[str(kind)] if own else None
             found.append(
-                (name, Choice(_trained_in(path), path, str(kind)) if path else Choice(kind))
+                (name, Choice(trained_in(path), path, str(kind)) if path else Choice(kind))
             )
         elif name != kind:
             if name not in weights:
@@ -46,7 +46,7 @@ def choices(
             models = [Choice(kind, path, each) for each, path in weights.items()]
             models = [m for m in models if m.name in known or m.name not in receivers]
             # Beside the other receiver, each takes the models that were trained in it, if any.
-            own_models = [m for m in models if len(kinds) > 1 and _trained_in(m.weights) == kind]
+            own_models = [m for m in models if len(kinds) > 1 and trained_in(m.weights) == kind]
             plain = own_models or (len(kinds) < 2 and kind != "untrained")
             found += [
                 (f"{m.name}" if plain else f"{m.name} ({kind})", m) for m in own_models or models
@@ -61,7 +61,7 @@ def choices(
     return named
 
 
-def _trained_in(weights: str | None) -> str:
+def trained_in(weights: str | None) -> str:
     if weights in SHIPPED and not os.path.exists(weights):
         return weights
     config = read_weights(weights, None)[1].training.get("config")

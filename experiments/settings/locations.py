@@ -19,6 +19,7 @@ _PATHS = {
     "bits": ("decided",),
     "radio": (),
 }
+_MOST_PATHS = 1000
 _MOST_COMMAS = 8  # In one path among several.
 
 
@@ -72,6 +73,8 @@ def named_paths(text: str, folder: Path = Path()) -> list[tuple[str | None, str]
     if "," not in text or os.path.exists(folder / text):
         return [pair(text)]
     parts, pairs = text.split(","), []
+    if len(parts) > _MOST_PATHS:
+        raise InputError(f"weights names over {_MOST_PATHS:,} models; compare fewer at once")
     while parts:
         ends = range(min(len(parts), _MOST_COMMAS), 0, -1)
         tries = ((n, pair(",".join(parts[:n]).strip())) for n in ends)

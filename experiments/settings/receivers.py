@@ -1,9 +1,10 @@
 """From what ``receiver`` holds, names or objects, to the systems that a job compares."""
 
+import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 import torch
 from pydantic import Field, PlainSerializer, PlainValidator, model_validator
@@ -111,6 +112,8 @@ class ReceiverKeys(Keys):
         bridging: how the MAC solves: step by step as in the paper, or all messages jointly.
     """
 
+    _inherits_receiver: ClassVar[bool] = False
+
     receiver: Receivers = {"ncma": "ncma"}  # noqa: RUF012
     weights: Weights | None = None
     model: Models | None = None
@@ -121,8 +124,16 @@ class ReceiverKeys(Keys):
 
     @model_validator(mode="before")
     @classmethod
-    def _files_of_trainings(cls, values: Any) -> Any:
-        return with_trainings(values) if isinstance(values, dict) else values
+    def _receiver_of_the_weights(cls, values: Any) -> Any:
+        """Where no receiver is named, weights run in a learned one."""
+        if not isinstance(values, dict):
+            return values
+        values = with_trainings(values)
+        named = cls._inherits_receiver or values.keys() & {"receiver", "systems", "cases"}
+        if named or not (weights := values.get("weights")):
+            return values
+        one = isinstance(weights, (str, Path)) and os.path.exists(weights_path(weights))
+        return values | {"receiver": lineup.trained_in(str(weights)) if one else "learned"}
 
     def choices(self) -> dict[str, Choice]:
         return lineup.choices(self.receiver, self.weights, RECEIVERS + REFERENCES)
@@ -141,7 +152,11 @@ class ReceiverKeys(Keys):
         choices = [*(choices or self.choices().values())]
         learned = any(choice.receiver in LEARNED for choice in choices)
         if (self.weights or self.model is not None) and not learned:
-            raise InputError("weights and model are for --receiver learned; add that")
+            raise InputError(
+                f"{'weights' if self.weights else 'model'} is for a trained receiver, and "
+                f"{', '.join(self.receiver):.80} is none; give --receiver learned, or both, as in "
+                "--receiver ncma,learned"
+            )
         if isinstance(self.weights, dict) or isinstance(self.model, dict):
             lineup.check_models(self.model, choices)
         self._check_iterative([choice.receiver for choice in choices])

@@ -11,11 +11,11 @@ from pathlib import Path
 from typing import Any
 
 import pydantic
-import safetensors
 
 from ncma_torch.errors import InputError
 from ncma_torch.experiments.settings.codes import respelt
 from ncma_torch.experiments.settings.locations import exists, with_paths
+from ncma_torch.experiments.settings.tensor_files import read_tensors
 from ncma_torch.experiments.settings.values import listed
 
 MAX_BYTES = 256 << 20
@@ -158,8 +158,11 @@ def stored_config(source: Any) -> StoredConfig | None:
         return None
     if not isinstance(found, dict) or found.get("format") not in _FORMATS:
         return None
-    if found.get("format_version") != 1:
-        raise InputError(f"{name} is in a later format than this version's; upgrade ncma-torch")
+    if (version := found.get("format_version")) not in (1, "1"):
+        remedy = "upgrade ncma-torch" if str(version).isdecimal() else "set it to that"
+        raise InputError(
+            f"{name} has format_version {version!r:.40}, and only 1 is known; {remedy}"
+        )
     holder: Any = found.get("training") if found["format"] == "ncma-weights" else found
     try:
         kept = "format", "inputs", "input_files", "working_folder", "saved_in"
@@ -180,12 +183,21 @@ def _as_released(points: list[dict[str, Any]]) -> dict[str, Any]:
 
 
 def _read(path: Path) -> Any:
-    with contextlib.suppress(OSError, ValueError, RecursionError, safetensors.SafetensorError):
-        if path.suffix == ".safetensors":
-            with safetensors.safe_open(path, "pt") as weights:
-                return json.loads((weights.metadata() or {}).get("ncma", ""))
-        with path.open("rb") as file:
-            head = file.read(256)
-            if head.lstrip(b"\xef\xbb\xbf\xff\xfe\0 \t\r\n").startswith(b"{"):
-                return json.loads(head + file.read(MAX_BYTES))
-    return None
+    """None for what may be YAML, or cannot be opened."""
+    if path.suffix == ".safetensors":
+        return read_tensors(path)[1]
+    data = b""
+    with contextlib.suppress(OSError), path.open("rb") as file:
+        head = file.read(256)
+        if head.lstrip(b"\xef\xbb\xbf\xff\xfe\0 \t\r\n").startswith(b"{"):
+            data = head + file.read(MAX_BYTES)
+    text = data.decode(json.detect_encoding(data), "replace")
+    try:
+        return json.loads(text)
+    except (ValueError, RecursionError) as error:
+        if not re.search(r'"format"\s*:\s*"ncma-', text):
+            return None
+        raise InputError(
+            f"{path} is a result, but not valid JSON: {error}. Look there for a stray comma, a "
+            "comment or a missing end"
+        ) from None

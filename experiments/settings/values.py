@@ -105,7 +105,7 @@ def as_text(value: object) -> str:
 
 def _distinct(values: tuple[Any, ...]) -> tuple[Any, ...]:
     if not values or len(set(values)) < len(values):
-        raise InputError(f"give at least one, and none twice; got {list(values)}")
+        raise InputError(f"give at least one, and none twice; got {list(values)!s:.200}")
     return values
 
 

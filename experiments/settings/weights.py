@@ -1,6 +1,7 @@
 """The weights of learned demappers, as safetensors with a versioned description."""
 
-import hashlib
+import contextlib
+import difflib
 import json
 import os
 import warnings
@@ -9,17 +10,15 @@ from pathlib import Path
 from typing import Any, Literal
 
 import pydantic
-import safetensors
-import safetensors.torch
 import torch
 from torch import Tensor, nn
 
 from ncma_torch import __version__
 from ncma_torch.demapping.socket import unwrapped
 from ncma_torch.errors import InputError
-from ncma_torch.experiments.files import check_free, replacing
+from ncma_torch.experiments.files import check_free
 from ncma_torch.experiments.settings.borrowing import set_mode
-from ncma_torch.experiments.settings.config import PathName, describe
+from ncma_torch.experiments.settings.config import PathName
 from ncma_torch.experiments.settings.copying import copied
 from ncma_torch.experiments.settings.models import (
     MODELS,
@@ -29,15 +28,16 @@ from ncma_torch.experiments.settings.models import (
     name_of,
     settings_of,
 )
+from ncma_torch.experiments.settings.packing import is_plain
+from ncma_torch.experiments.settings.refusals import describe
 from ncma_torch.experiments.settings.states import fill, tensors_of
+from ncma_torch.experiments.settings.tensor_files import MAX_BYTES, read_tensors, write_tensors
 from ncma_torch.modulation.scheme import Scheme
 
 MODEL_FILE = "model.safetensors"
-MAX_BYTES = 1 << 30
 SHIPPED = {"learned": "sr-ncma", "learned-iterative": "sr-ncma-iterative"}
 RESTING = "_ncma_resting"  # On a module: its parts that were in evaluation mode before all were.
 _TRAINING = "_ncma_training"  # Attributes survive a copy, and these two are in no hash.
-_KEY = "ncma"
 
 
 class Description(pydantic.BaseModel):
@@ -148,33 +148,15 @@ def save_demapper(
     return description.model
 
 
-def write_tensors(tensors: dict[str, Tensor], description: dict[str, Any], path: Path) -> None:
-    metadata = {_KEY: json.dumps(description | {"sha256": _digest(tensors)})}
-    with replacing(path) as temporary:
-        temporary.write_bytes(safetensors.torch.save(tensors, metadata))
-
-
-def read_tensors(path: Path) -> tuple[dict[str, Tensor], dict[str, Any]]:
-    """What :func:`write_tensors` wrote, if its hash holds."""
-    try:
-        if not path.is_file() or path.stat().st_size > MAX_BYTES:
-            raise ValueError(f"there is no such file of under {MAX_BYTES >> 20} MiB")
-        with safetensors.safe_open(path, "pt") as file:
-            text = (file.metadata() or {}).get(_KEY)
-            tensors = {key: file.get_tensor(key).clone() for key in file.keys()}  # noqa: SIM118
-        if text is None or not isinstance(description := json.loads(text), dict):
-            raise ValueError("it has no description, so it is not from ncma train")
-        if description.get("sha256") != _digest(tensors):
-            raise ValueError("its hash does not hold, so it is damaged")
-    except (OSError, ValueError, RecursionError, safetensors.SafetensorError) as error:
-        raise InputError(f"cannot load {path}: {error}") from None
-    return tensors, description
-
-
 def read_weights(
     weights: PathName | None, scheme: Scheme | None
 ) -> tuple[dict[str, Tensor], Description]:
-    tensors, stored = read_tensors(path := weights_path(weights))
+    if not os.path.exists(path := weights_path(weights)):
+        raise InputError(
+            f"cannot load {path}: there is no such file or folder; {_nearest(path)}weights takes a "
+            f"safetensors file, the folder of a training, or {' or '.join(SHIPPED)}"
+        )
+    tensors, stored = read_tensors(path)
     try:
         description = Description(**stored)
     except pydantic.ValidationError as error:
@@ -186,6 +168,22 @@ def read_weights(
             f"{scheme.name}; give --scheme {description.scheme}, or other --weights from ncma train"
         )
     return tensors, description
+
+
+def _nearest(path: Path) -> str:
+    """A question that offers this path, with each missing part replaced by a similar name."""
+    found = Path()
+    for part in path.parts:
+        if not os.path.exists(found / part):
+            names = [*SHIPPED] * (len(path.parts) == 1)
+            with contextlib.suppress(OSError, ValueError):
+                names += os.listdir(found)
+            whole = [name for name in names if name == f"{part}.safetensors"]
+            if not (similar := whole or difflib.get_close_matches(part[:255], names, n=1)):
+                return ""
+            part = similar[0]
+        found /= part
+    return f"did you mean {found}? "
 
 
 def load_demapper(
@@ -235,11 +233,14 @@ def load_demapper(
         demapper = build_model(model or name, scheme, description.model_settings)
     if trained:
         fill(demapper if as_given else unwrapped(demapper), tensors, path, description.model)
+        for key, values in demapper.named_parameters():
+            # A user's own model may hold infinities on purpose, as in a mask.
+            if (
+                is_plain(values)
+                and (~values.isfinite() if name in MODELS else values.isnan()).any()
+            ):
+                raise InputError(
+                    f"{path} holds NaN or infinite weights in {key}, so its training diverged; "
+                    "take earlier weights, or train again at a lower learning rate"
+                )
     return remember(demapper, description.training if trained else {})
-
-
-def _digest(tensors: dict[str, Tensor]) -> str:
-    digest = hashlib.sha256()
-    for key in sorted(tensors):
-        digest.update(key.encode() + bytes(tensors[key].reshape(-1).view(torch.uint8).numpy()))
-    return digest.hexdigest()

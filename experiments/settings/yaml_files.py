@@ -2,15 +2,22 @@
 
 import re
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import yaml
 
 from ncma_torch.errors import InputError
+from ncma_torch.experiments.settings.yaml_limits import check_size
 
 MAX_BYTES = 1 << 20
-_MAX_DEPTH = 16
-_MAX_VALUES = 200_000
+_TAG = "tag:yaml.org,2002:"
+# What these keys hold is a name or a path, also where it looks like 1.10, 007 or no.
+_NAMES = {"title", "baseline", "group_by", "receiver", "weights", "recordings", "validation"}
+
+if TYPE_CHECKING:
+    from yaml import SafeLoader as _SafeLoader
+else:
+    _SafeLoader = getattr(yaml, "CSafeLoader", yaml.SafeLoader)  # The first is far faster.
 
 
 def read_yaml(path: Path) -> tuple[dict[str, Any], list[tuple[str, int]]]:
@@ -23,28 +30,17 @@ def read_yaml(path: Path) -> tuple[dict[str, Any], list[tuple[str, int]]]:
     if len(data) > MAX_BYTES:
         raise InputError(f"{path} is over the limit of {MAX_BYTES >> 20} MiB for a config")
     try:
-        loader = _Loader((text := _text(data)).expandtabs(4))
-        values = loader.get_single_data()
+        spaced = (text := _text(data)).expandtabs(4)
+        check_size(yaml.parse(spaced, _SafeLoader))
+        values = (loader := _Loader(spaced)).get_single_data()
     except yaml.MarkedYAMLError as error:
-        if tab := _tab_line(text, error):
-            raise InputError(f"{path}, line {tab}: a tab is in the indent; use spaces") from None
-        line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
-        raise InputError(f"{path}{line}: {error.problem}; mend the YAML") from None
+        raise InputError(f"{path}{_fault(text, error)}") from None
     except (yaml.YAMLError, ValueError, TypeError) as error:
         raise InputError(f"{path} is not a YAML config: {str(error).splitlines()[0]}") from None
     if not isinstance(values, dict) or not all(isinstance(key, str) for key in values):
         found = "is empty" if values is None else f"holds {values!r:.40}"
         raise InputError(f"{path} {found}; a config has lines of 'key: value'")
     return values, loader.empty
-
-
-def _tab_line(text: str, error: yaml.MarkedYAMLError) -> int | None:
-    """The last line up to a fault in the indents that is indented with a tab."""
-    if error.problem_mark is None or not re.search("<block|not allowed here", str(error.problem)):
-        return None
-    lines = text.splitlines()[: error.problem_mark.line + 1]
-    tabs = [n for n, line in enumerate(lines, 1) if re.match(r" *\t\s*[^\s#]", line)]
-    return max(tabs, default=None)
 
 
 def _text(data: bytes) -> str:
@@ -56,48 +52,65 @@ def _text(data: bytes) -> str:
             text = data.decode("utf-8-sig")
         except UnicodeDecodeError:
             text = data.decode("cp1252", "replace")
-    text = text.replace("\xa0", " ").rstrip("\x1a")
-    return re.sub(r"(?m)[ \t]+(?=\r?$)", "", text)
+    lines = re.split(r"\r\n?|\n", text.replace("\xa0", " ").rstrip("\x1a"))
+    text = "\n".join(line.rstrip(" \t") for line in lines)
+    if control := yaml.reader.Reader.NON_PRINTABLE.search(text):
+        line = text.count("\n", 0, control.start()) + 1
+        raise ValueError(f"line {line} holds the control character {control[0]!r}; delete it")
+    return text
 
 
-class _Loader(yaml.SafeLoader):
-    """Numbers as YAML 1.2 reads them: 5e6 is one, and 0:6:2 is not. Size and depth are bounded."""
+def _fault(text: str, error: yaml.MarkedYAMLError) -> str:
+    """What follows the file's name. A fault in the indents is blamed on the last tab before it."""
+    lines, said = text.splitlines(), " ".join(filter(None, [error.problem, error.context]))
+    if error.problem_mark is None:
+        return f": {said:.200}; correct the YAML"
+    if "nesting depth" in said:
+        return " is not a YAML config: its values are nested too deep"
+    last = min(error.problem_mark.line + 1, len(lines))
+    if re.search("block|mapping values are not allowed", said):
+        for number in range(last, 0, -1):
+            rest = lines[number - 1].lstrip(" ")
+            if rest.startswith("\t") and not rest.lstrip().startswith("#"):
+                return f", line {number}: a tab is in the indent; use spaces"
+    return f", line {last}: {said:.200}; correct the YAML"
+
+
+class _Loader(_SafeLoader):
+    """Numbers as YAML 1.2 reads them: 5e6 is one, and 0:6:2 is not. Names stay as typed."""
 
     yaml_implicit_resolvers: ClassVar[Any] = {  # type: ignore[misc]
         first: [rule for rule in rules if not rule[0].endswith(("int", "float", "timestamp"))]
         for first, rules in yaml.SafeLoader.yaml_implicit_resolvers.items()
     }
-    depth = values = 0
 
-    def __init__(self, text: str) -> None:
-        super().__init__(text)
+    def construct_document(self, node: yaml.Node) -> Any:
         self.empty: list[tuple[str, int]] = []
+        self._review(node, _NAMES)
+        return super().construct_document(node)
 
-    def compose_node(self, parent: Any, index: Any) -> Any:
-        before, alias = self.values, self.check_event(yaml.AliasEvent)
-        self.depth += 1
-        if self.depth > _MAX_DEPTH:
-            raise ValueError(f"it is nested more than {_MAX_DEPTH} deep")
-        node: Any = super().compose_node(parent, index)
-        self.depth -= 1
-        self.values += getattr(node, "size", _MAX_VALUES) if alias else 1
-        if self.values > _MAX_VALUES:
-            raise ValueError(f"it holds more than {_MAX_VALUES:,} values")
-        node.size = self.values - before
-        if isinstance(node, yaml.MappingNode) and not alias:
+    def _review(self, node: yaml.Node, names: set[str], is_name: bool = False) -> None:
+        if isinstance(node, yaml.SequenceNode):
+            for item in node.value:
+                self._review(item, names, is_name)
+        elif isinstance(node, yaml.MappingNode):
             seen = set()
             for key, value in node.value:
-                if isinstance(key.value, str) and key.value in seen:
-                    problem = f"the key {key.value!r} is given twice"
+                if (name := str(key.value)) in seen:
+                    problem = f"the key {name!r:.40} is given twice"
                     raise yaml.MarkedYAMLError(problem=problem, problem_mark=key.start_mark)
-                seen.add(str(key.value))
-                if value.value == "" and value.tag.endswith(":null"):
-                    self.empty.append((str(key.value), key.start_mark.line + 1))
-        return node
+                seen.add(name)
+                if value.value == "" and value.tag == f"{_TAG}null":
+                    self.empty.append((name, key.start_mark.line + 1))
+                self._review(key, names, is_name)
+                inner = set() if name == "model_settings" else names  # Those keys are a user's.
+                self._review(value, inner, is_name or name in names)
+        elif is_name and node.tag.removeprefix(_TAG) in ("int", "float", "bool"):
+            node.tag = f"{_TAG}str"
 
 
-_Loader.add_implicit_resolver("tag:yaml.org,2002:int", re.compile(r"[-+]?\d[\d_]*$"), None)
+_Loader.add_implicit_resolver(f"{_TAG}int", re.compile(r"[-+]?\d[\d_]*+$"), None)
 _Loader.add_implicit_resolver(
-    "tag:yaml.org,2002:float", re.compile(r"[-+]?(\d[\d_]*\.?\d*|\.\d+)([eE][-+]?\d+)?$"), None
+    f"{_TAG}float", re.compile(r"[-+]?(\d[\d_]*+\.?\d*+|\.\d++)([eE][-+]?\d++)?$"), None
 )
-_Loader.add_constructor("tag:yaml.org,2002:int", lambda _, node: int(node.value.replace("_", "")))
+_Loader.add_constructor(f"{_TAG}int", lambda _, node: int(node.value.replace("_", "")))

@@ -9,6 +9,7 @@ from torch import Tensor
 
 from ncma_torch.coding.cell_map import data_symbols
 from ncma_torch.errors import InputError
+from ncma_torch.experiments.settings.devices import check_batch
 from ncma_torch.experiments.settings.reading import CaptureSettings
 from ncma_torch.experiments.sources.health.checks import watch_over
 from ncma_torch.experiments.sources.health.lags.ends import without_cut_antennas
@@ -37,6 +38,8 @@ class Capture:
         self.sent = sent = frame_format_of(recording, settings)
         self.scheme, self.layout, self.users = sent.scheme, sent.layout, sent.users
         self.packet_bytes, self._batch = sent.packet_bytes, settings.batch
+        slots = min(settings.batch or 1, self.stated.samples // sent.layout.length)
+        check_batch(slots, sent.layout.length, recording.channels, "recording")
         self.phy = SlotPhy(sent, self.sample_rate)
         self._begin()
 

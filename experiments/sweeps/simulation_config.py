@@ -15,6 +15,7 @@ from ncma_torch.experiments.settings.channels import uses_sample_rate
 from ncma_torch.experiments.settings.codes import with_code
 from ncma_torch.experiments.settings.comparing import ComparisonKeys
 from ncma_torch.experiments.settings.config import Keys
+from ncma_torch.experiments.settings.devices import check_batch
 from ncma_torch.experiments.settings.ranges import MAX_POINTS
 from ncma_torch.experiments.settings.receivers import ReceiverKeys
 from ncma_torch.experiments.settings.sent import with_scheme
@@ -73,7 +74,7 @@ class Curve(ReceiverKeys, LinkSettings):
 class Change(Curve):
     """Only the keys that are given count."""
 
-    _described_elsewhere = True
+    _described_elsewhere = _inherits_receiver = True
 
     title: str | None = None
 
@@ -205,7 +206,10 @@ class SimulationConfig(ComparisonKeys, Stop, Curve):
                 values["scheme"] = values["scheme"].replace(points=values["points"])
             given = self.model_fields_set | case.model_fields_set | system.model_fields_set
             curve = Curve.model_construct(given & values.keys(), **values)
-            curve.checked_format()
+            length, slots = curve.checked_format().layout.length, self.batch or 1
+            check_batch(
+                min(slots, self.most_slots), length, curve.antennas, curve.link, self.device
+            )
             points, names, receivers = curve.levels(), [], curve.choices()
             for receiver in receivers:
                 shown = receiver if len(receivers) > 1 or not system.title else None

@@ -20,6 +20,31 @@ def test_files_are_read_as_meant(encoding, ending, tmp_path):
     }
 
 
+def test_long_lines_and_lists(tmp_path):
+    """A pattern that went back over these would take hours."""
+    spaces, digits = "a" + " " * 400_000 + "b", "1" * 400_000 + "x"
+    lists = f"c: [{'1,' * 20_000}]\nrecordings: [{'r,' * 20_001}]"
+    (path := tmp_path / "a.yaml").write_text(f"a: {spaces}\nb: {digits}\n{lists}")
+    wanted = {"a": spaces, "b": digits, "c": [1] * 20_000, "recordings": ["r"] * 20_001}
+    assert read_yaml(path)[0] == wanted
+
+
+def test_names_stay_as_typed(tmp_path):
+    (path := tmp_path / "a.yaml").write_text(
+        "systems: [{title: 1.10, seed: 1.10}, {title: no}, {title: 2024-01-31}, {title: null}]\n"
+        "weights: {007: 1e3}\nrecordings: [01, on]\nmodel_settings: {weights: [0.5], title: no}"
+    )
+    assert read_yaml(path)[0] == {
+        "systems": [
+            {"title": "1.10", "seed": 1.1},
+            *({"title": title} for title in ("no", "2024-01-31", None)),
+        ],
+        "weights": {"007": "1e3"},
+        "recordings": ["01", "on"],
+        "model_settings": {"weights": [0.5], "title": False},
+    }
+
+
 BOMB = "a0: &a0 [1, 1]\n" + "".join(f"a{i + 1}: &a{i + 1} [*a{i}, *a{i}]\n" for i in range(40))
 
 
@@ -35,8 +60,13 @@ BOMB = "a0: &a0 [1, 1]\n" + "".join(f"a{i + 1}: &a{i + 1} [*a{i}, *a{i}]\n" for 
         ("a: &a [*a]", "values"),
         (BOMB, "values"),
         ("#" * MAX_BYTES + "\n", "limit"),
+        ("a0: &a0 [1]\n" + "".join(f"a{i + 1}: &a{i + 1} [*a{i}]\n" for i in range(600)), "nested"),
+        (f"a: &a {'x' * 400_000}\nb: [{'*a,' * 1000}]", "values"),
+        (f"a: [{'1,' * 20_001}]", "a list or a mapping"),
+        (f"a: [{'[1,2,3,4,5,6,7,8,9,0,1,2,3],' * 19_000}]", "200,000 values"),
+        ("a: 1\nb: c\x1b[2J", "line 2 holds the control character"),
     ],
-    ids=range(9),
+    ids=range(14),
 )
 def test_bad_files(text, message, tmp_path):
     (path := tmp_path / "a.yaml").write_text(text)
