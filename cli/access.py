@@ -6,7 +6,7 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from ncma_torch.cli import options
-from ncma_torch.cli.output import note, print_json, progress_bar
+from ncma_torch.cli.output import note, print_json, progress_bar, save_plot
 
 
 def _preamble(help: str, default: str) -> Any:
@@ -79,21 +79,16 @@ def access(
     changes = options.given(locals(), "source", "config", "output", "overwrite", "json")
     from ncma_torch.cli.access_report import print_access
     from ncma_torch.experiments.access.running import simulate_access
+    from ncma_torch.experiments.claims import Claim
     from ncma_torch.experiments.counting.results import output_paths
-    from ncma_torch.experiments.files import check_free
 
     config = options.one_config(source, config)
-    changes |= {"output": output, "overwrite": overwrite}
-    paths = output_paths(output)[::2] if output else []
-    for path in paths:
-        check_free(path, overwrite)
-    with progress_bar("Simulating groups") as progress:
-        result = simulate_access(config, progress=progress, **changes)
-    if paths:
-        from ncma_torch.experiments.figures.canvas import save_figure
-
-        save_figure(result.plot(), paths[1])
-        note(f"Wrote {paths[0]} and {paths[1]}")
+    with Claim(output_paths(output)[::2] if output else [], overwrite) as claim:
+        with progress_bar("Simulating groups") as progress:
+            result = simulate_access(config, progress=progress, **changes)
+        if output:
+            result._write(output, claim)
+            save_plot(result, claim)
     if json:
         print_json(result.model_dump(mode="json"))
     else:

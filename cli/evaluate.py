@@ -93,18 +93,24 @@ def evaluate(
 
     A test set: ncma evaluate test --receiver ncma,iterative --baseline ncma --group-by folder
     """
-    settings = options.given(locals(), "recordings", "equations", "json")
-    from ncma_torch.experiments.ranks import is_first_rank
+    settings = options.given(locals(), "recordings", "equations", "json", "output", "overwrite")
+    from ncma_torch.experiments.ranks import joined
     from ncma_torch.experiments.recordings import evaluation
 
-    with notes_once() as print_notes, progress_bar("Evaluating", is_first_rank()) as progress:
-        result = evaluation.evaluate(recordings or None, progress=progress, **settings)
-    if not is_first_rank():
-        return
-    if json:
-        print_json(result.model_dump(mode="json"))
-    elif result.points:
-        print_evaluation(result, equations)
-    print_notes(result.notes)
-    if output is not None and result.points:
-        save_plot(result, output)
+    claim = evaluation.evaluation_claim(output, overwrite)
+    with joined() as ranks, ranks.holding([[claim]]):
+        with notes_once() as print_notes, progress_bar("Evaluating", not ranks.rank) as progress:
+            result = evaluation.evaluate(recordings or None, progress=progress, **settings)
+
+        def show() -> None:
+            if output is not None:
+                result._write(output, claim)
+            if json:
+                print_json(result.model_dump(mode="json"))
+            elif result.points:
+                print_evaluation(result, equations)
+            print_notes(result.notes)
+            if output is not None and result.points:
+                save_plot(result, claim)
+
+        ranks.first(show)

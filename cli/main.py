@@ -1,25 +1,26 @@
 """The ``ncma`` command. It takes the signals before it imports any library."""
 
-import os
 import re
 import sys
 from typing import Any, NoReturn
 
+from ncma_torch.cli.standard_output import checked_output
 from ncma_torch.cli.stopping import stoppable
-from ncma_torch.errors import InputError, printable
+from ncma_torch.errors import FULL, InputError, WriteError, printable
 
 
 def main(arguments: list[str] | None = None) -> None:
     try:
-        with stoppable(arguments):
+        with stoppable(arguments), checked_output():
             from ncma_torch.cli.commands import run
 
             run(arguments)
     except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         sys.exit(1)
     except (InputError, OSError) as error:
-        _fail(error, 2)
+        unwritten = isinstance(error, WriteError) or getattr(error, "errno", None) in FULL
+        notes = getattr(error, "__notes__", [])
+        _fail(" ".join([f"{error}{'.' * bool(notes)}", *notes]), 1 if unwritten else 2)
     except (MemoryError, RuntimeError) as error:  # Torch's allocators raise the second.
         if isinstance(error, RuntimeError) and not re.search("allocate|out of memory", str(error)):
             raise

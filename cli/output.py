@@ -21,8 +21,9 @@ from ncma_torch.cli.cores import cores
 from ncma_torch.errors import printable
 
 if TYPE_CHECKING:
+    from ncma_torch.experiments.access.results import AccessResult
+    from ncma_torch.experiments.claims import Claim
     from ncma_torch.experiments.counting.results import Result
-    from ncma_torch.experiments.settings.config import PathName
 
 _GAP, _NARROWEST = 2, 8
 _NUMBERS = re.compile(r"[-+<\d.,e%\[\] ]*")
@@ -57,14 +58,20 @@ def notes_once() -> Iterator[Callable[[Iterable[str]], None]]:
         warnings.showwarning = shown
 
 
-def save_plot(result: "Result", output: "PathName") -> None:
-    """Beside the JSON and the CSV."""
-    from ncma_torch.experiments.counting.results import output_paths
+def save_plot(result: "Result | AccessResult", claim: "Claim") -> None:
+    """Beside the JSON and the tables. One line then says which of them this run has written."""
     from ncma_torch.experiments.figures.canvas import save_figure
 
-    data, _, figure = output_paths(output)
-    save_figure(result.plot(), figure)
-    note(f"Wrote {data}, .csv{', .pooled.csv' * several_recordings(result)} and {figure.suffix}")
+    data, *others = claim.paths
+    if claim.read_only:
+        note(f"{data} was finished already. Its folder is read-only, so nothing was written.")
+        return
+    with claim.open(next(path for path in others if path.suffix != ".csv")) as file:
+        save_figure(result.plot(), file)
+    first, *rest = sorted(claim.written, key=lambda path: (path != data, path.suffix != ".csv"))
+    *names, last = [str(claim.where(first)), *(path.name[len(data.stem) :] for path in rest)]
+    wrote = f"Wrote {', '.join(names)}{' and ' * bool(names)}{last}"
+    note(wrote if first == data else f"{data} was finished already. {wrote}")
 
 
 def several_recordings(result: "Result") -> bool:

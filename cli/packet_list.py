@@ -4,13 +4,13 @@ import contextlib
 import functools
 import json
 import sys
-import tempfile
 
 import numpy as np
 
 from ncma_torch._transfer import download
 from ncma_torch.experiments.counting.results import Result
 from ncma_torch.experiments.ranks import Ranks
+from ncma_torch.hw.writing import text_spool
 from ncma_torch.kernels.digest import sha256
 from ncma_torch.mac.phy_bridging import Packets
 from ncma_torch.modulation.scheme import Scheme
@@ -60,7 +60,7 @@ class PacketLines:
 class PacketList(contextlib.ExitStack):
     def __init__(self) -> None:
         super().__init__()
-        self.spool = self.enter_context(tempfile.TemporaryFile("w+"))  # noqa: SIM115
+        self.spool = self.enter_context(text_spool("the list of packets"))
         self.lines = PacketLines(json=True)
 
     def add(self, slots: Slots, packets: Packets) -> None:

@@ -10,8 +10,8 @@ from ncma_torch.cli.output import notes_once, print_json, progress_bar, save_plo
 from ncma_torch.cli.tables import print_equations, print_throughput
 
 if TYPE_CHECKING:
+    from ncma_torch.experiments.claims import Claim
     from ncma_torch.experiments.counting.results import Result
-    from ncma_torch.experiments.settings.config import PathName
 
 _STOP = "When a point ends"
 
@@ -96,9 +96,7 @@ def simulate(
 
     sources, results = [*(configs or []), *([config] if config else [])], {}
 
-    def show(name: str, result: "Result", saved: "PathName | None") -> None:
-        if not is_first_rank():
-            return
+    def show(name: str, result: "Result", claim: "Claim | None") -> None:
         results[name] = result.model_dump(mode="json")
         if not json:
             print_throughput(result.points, result.config)
@@ -106,8 +104,8 @@ def simulate(
         if equations and not json:
             print_equations(result.points, result.config)
         print_notes(result.notes)
-        if saved is not None:
-            save_plot(result, saved)
+        if claim is not None:
+            save_plot(result, claim)
 
     try:
         with notes_once() as print_notes, progress_bar("Simulating", is_first_rank()) as progress:

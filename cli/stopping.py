@@ -1,6 +1,7 @@
 """Ctrl-C, SIGTERM and SIGHUP: say what was kept and how to go on, and exit with 128 + signal."""
 
 import contextlib
+import math
 import os
 import signal
 import sys
@@ -10,16 +11,17 @@ from collections.abc import Callable, Iterator, Sequence
 from types import FrameType
 from typing import Any, NoReturn
 
-from ncma_torch.errors import printable
+from ncma_torch.errors import RankLost, printable
 
 _ECHO = 0.3  # Seconds. `timeout` and some shells deliver one signal twice.
 # While these load there is nothing to clean up, so the process ends without waiting for them.
 _BEFORE_ANY_WORK = {"torch", "ncma_torch.experiments", "ncma_torch.train"}
 _AGAIN = "Run the same command again to start afresh"
 _WHOLE = f"Only finished files were kept. {_AGAIN}, with --overwrite if there are any."
+_SHARED = ("simulate", "train", "evaluate", "decode")  # Under torchrun, rank 0 speaks for all.
 # A job that knows more adds notes to the interrupt, which take the place of these.
 _ADVICE = {
-    "simulate": f"No new point was finished. {_AGAIN}.",
+    "simulate": "No new point was finished. Run the same command again to go on.",
     "train": "No new step was saved. Run the same command again to go on.",
     **dict.fromkeys(("evaluate", "decode", "synthesize", "access", "demo"), _WHOLE),
     "bench": f"Nothing was kept. {_AGAIN}.",
@@ -38,10 +40,10 @@ class _Stop:
 
     def __init__(self, command: str, caller: FrameType) -> None:
         self._command, self._caller = command, caller
-        self.received, self._since = list[int](), 0.0
+        self.received, self._since = list[int](), -math.inf
 
     def handle(self, number: int, _: object) -> None:
-        if self.received and time.monotonic() < self._since + _ECHO:
+        if time.monotonic() < self._since + _ECHO:
             return
         self.received.append(number)
         self._since = time.monotonic()
@@ -61,13 +63,17 @@ class _Stop:
 
     def report(self, interrupt: BaseException | None) -> int:
         """Print the one line, and return the status."""
+        self._since = math.inf  # After one rank has ended, torchrun signals the others too.
         cause = signal.Signals(self.received[0] if self.received else signal.SIGINT)
+        lost = isinstance(interrupt, RankLost) and not self.received
         name = "Ctrl-C" if cause == signal.SIGINT else cause.name
-        advice = getattr(interrupt, "__notes__", [_ADVICE.get(self._command, "")])
-        text = " ".join([f"Stopped by {name}.", *advice]).strip()
-        with contextlib.suppress(OSError):  # After SIGHUP there may be no terminal.
-            print(printable(text), file=sys.stderr, flush=True)
-        return 128 + cause
+        opening = "Stopped, because another rank has ended." if lost else f"Stopped by {name}."
+        text = " ".join([opening, *(_notes(interrupt) or [_ADVICE.get(self._command, "")])])
+        follower = "MASTER_ADDR" in os.environ and os.environ.get("RANK", "0") != "0"
+        if not (follower and self._command in _SHARED):
+            with contextlib.suppress(OSError):  # After SIGHUP there may be no terminal.
+                print(printable(text.strip()), file=sys.stderr, flush=True)
+        return 1 if lost else 128 + cause
 
 
 @contextlib.contextmanager
@@ -143,6 +149,13 @@ def _stack(outermost: FrameType) -> list[FrameType]:
         frames.append(frame)
         frame = frame.f_back
     return frames
+
+
+def _notes(error: BaseException | None) -> list[str]:
+    """Those of an earlier interrupt hold too, if a second signal came while its work was saved."""
+    if error is None:
+        return []
+    return [*dict.fromkeys([*_notes(error.__context__), *getattr(error, "__notes__", [])])]
 
 
 def _interrupt_behind(error: BaseException | None) -> BaseException | None:

@@ -3,7 +3,6 @@
 import json
 import shutil
 import sys
-import tempfile
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
@@ -16,6 +15,7 @@ from ncma_torch.experiments.sources.wifi_capture import WifiCapture, open_wifi
 from ncma_torch.experiments.wifi import frames_of, notes_of
 from ncma_torch.hw.piped_recording import Follower
 from ncma_torch.hw.pipes import is_pipe
+from ncma_torch.hw.writing import text_spool
 
 _READING = ("format", "channels", "sample_rate", "per_antenna")
 _SETTINGS = (*_READING, "signal_rate", "signal_offset", "swap_iq")
@@ -39,7 +39,7 @@ def print_wifi(paths: list[str], as_json: bool, settings: dict[str, Any]) -> Non
         _follow(paths, as_json, chosen, writing)
         return
     captures = open_wifi(paths, chosen)
-    with tempfile.TemporaryFile("w+") as spool:
+    with text_spool("the list of frames") as spool:
         with progress_bar("Decoding") as progress:
             for lines in _lines(frames_of(captures, progress, **writing), as_json):
                 if as_json:

@@ -1,55 +1,46 @@
-"""Writing files so that nothing is lost: whole or not at all, and over another only if told to."""
+"""The names of files, their hashes, and whether they can be written."""
 
-import contextlib
+import errno
 import hashlib
 import itertools
 import os
 import shutil
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 
-from ncma_torch.errors import InputError
+from ncma_torch.errors import InputError, WriteError
 
 
-def check_free(path: Path, overwrite: bool) -> None:
+def check_free(path: Path, overwrite: bool, writable: bool = True) -> None:
     """Refuse, before any work is done, a path that could not or may not be written."""
     if os.path.isdir(path):
         raise InputError(f"{path} is a folder; name a file")
-    if os.path.lexists(path) and not overwrite:
-        raise InputError(f"{path} exists; choose another name, or give --overwrite")
+    try:
+        os.lstat(path)
+    except OSError as error:
+        if error.errno == errno.ENAMETOOLONG:
+            raise InputError(f"cannot write {path}: its name is too long; shorten it") from None
+    else:
+        if not overwrite:
+            raise InputError(f"{path} exists; choose another name, or give --overwrite")
     folder = nearest_folder(path)
-    if not folder.is_dir() or not os.access(folder, os.W_OK):
+    if writable and not (folder.is_dir() and os.access(folder, os.W_OK)):
         raise InputError(f"cannot write {path}: {folder} is not a writable folder")
 
 
 def check_room(path: Path, size: int) -> None:
-    if size > (free := shutil.disk_usage(nearest_folder(path)).free):
-        raise InputError(f"{path} would take {size / 1e9:,.2f} GB, and {free / 1e9:,.2f} are free")
+    """More than the whole disk holds is bad input. Otherwise the disk is too full."""
+    disk = shutil.disk_usage(nearest_folder(path))
+    if size > disk.free:
+        unit, name = (1e9, "GB") if size >= 1e9 else (1e6, "MB")
+        raise (InputError if size > disk.total else WriteError)(
+            f"{path} would take {size / unit:,.2f} {name}, and {disk.free / unit:,.2f} are free"
+        )
 
 
 def nearest_folder(path: Path) -> Path:
     return next(parent for parent in path.absolute().parents if os.path.exists(parent))
-
-
-@contextlib.contextmanager
-def replacing(path: Path) -> Iterator[Path]:
-    """A temporary name to write to, which becomes ``path`` if all goes well."""
-    temporary = path.with_name(f".{os.getpid()}.{path.name[-200:]}")
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        yield temporary
-        os.replace(temporary, path)
-    except OSError as error:
-        raise InputError(f"cannot write {path}: {error.strerror}") from None
-    finally:
-        with contextlib.suppress(OSError):
-            temporary.unlink()
-
-
-def write_text(path: Path, text: str) -> None:
-    with replacing(path) as temporary:
-        temporary.write_bytes(text.encode("utf-8", "backslashreplace"))
 
 
 def suffixed(stem: str | os.PathLike[str], suffix: str, *others: str) -> Path:

@@ -1,7 +1,9 @@
 """Sharing work among the processes that ``torchrun`` starts."""
 
+import atexit
 import contextlib
 import os
+import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import timedelta
@@ -9,10 +11,13 @@ from typing import Any, TypeVar
 
 from torch import distributed
 
-from ncma_torch.errors import InputError
+from ncma_torch.errors import InputError, RankLost
 
 Item = TypeVar("Item")
 Value = TypeVar("Value")
+
+_PATIENCE = timedelta(days=1)
+_LOST = re.compile("Connection (closed|reset)|Broken pipe|remote process exited")
 
 
 @dataclass(frozen=True)
@@ -31,7 +36,8 @@ class Ranks:
             own: Any = work()
         except InputError as error:
             own = error
-        distributed.all_gather_object(values, own)
+        with watching_ranks():
+            distributed.all_gather_object(values, own)
         for value in values:
             if isinstance(value, InputError):
                 raise value
@@ -39,9 +45,28 @@ class Ranks:
 
     def share(self, items: Sequence[Item], work: Callable[[Item], Value]) -> list[Value]:
         """Each rank works on a run of the items. All get all the results, in order."""
-        low, high = (-(-len(items) * rank // self.count) for rank in (self.rank, self.rank + 1))
-        parts = self.gather(lambda: [work(item) for item in items[low:high]])
+        parts = self.gather(lambda: [work(item) for item in self._own(items)])
         return [value for part in parts for value in part]
+
+    @contextlib.contextmanager
+    def holding(
+        self, claims: Sequence[Sequence[contextlib.AbstractContextManager[Any]]]
+    ) -> Iterator[None]:
+        """Enter each item's claims on the rank that ``share`` gives it to: a lone one on the first.
+
+        The first rank goes first, so that of two such jobs one gets all its files.
+        """
+        with contextlib.ExitStack() as stack:
+
+            def enter() -> None:
+                for own in self._own(claims):
+                    for claim in own:
+                        stack.enter_context(claim)
+
+            self.first(enter)
+            self.gather(enter if self.rank else lambda: None)
+            yield
+            self.gather(stack.close)
 
     def agree(self, settings: dict[str, Any]) -> None:
         """Refuse to share a job whose settings differ between the ranks. Devices may differ."""
@@ -58,6 +83,10 @@ class Ranks:
         """Do something on the first rank alone, and give all ranks the result."""
         values: list[Any] = self.gather(work if self.rank == 0 else lambda: None)
         return values[0]
+
+    def _own(self, items: Sequence[Item]) -> Sequence[Item]:
+        low, high = (-(-len(items) * rank // self.count) for rank in (self.rank, self.rank + 1))
+        return items[low:high]
 
 
 def is_first_rank() -> bool:
@@ -77,13 +106,34 @@ def joined(alone: bool = False) -> Iterator[Ranks]:
         return
     own = _launched() and not distributed.is_initialized()
     if own:
-        distributed.init_process_group("gloo", timeout=timedelta(days=1))
+        distributed.init_process_group("gloo", timeout=_PATIENCE)
     try:
         running = distributed.is_available() and distributed.is_initialized()
         yield Ranks(distributed.get_rank(), distributed.get_world_size()) if running else Ranks()
     finally:
         if own:
             distributed.destroy_process_group()
+
+
+def joined_for_good(backend: str) -> Ranks:
+    """Join the other ranks until the process ends. Lightning then finds this group, and uses it."""
+    if _launched() and not distributed.is_initialized():
+        distributed.init_process_group(backend, timeout=_PATIENCE)
+        atexit.register(
+            lambda: distributed.is_initialized() and distributed.destroy_process_group()
+        )
+    return launched_as()
+
+
+@contextlib.contextmanager
+def watching_ranks() -> Iterator[None]:
+    """A rank that has ended shows as a broken connection, which becomes ``RankLost``."""
+    try:
+        yield
+    except RuntimeError as error:
+        if distributed.is_available() and distributed.is_initialized() and _LOST.search(str(error)):
+            raise RankLost from None
+        raise
 
 
 def _launched() -> bool:

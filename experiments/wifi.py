@@ -1,11 +1,13 @@
 """Decoding the 802.11a/g frames in a recording."""
 
+import contextlib
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
 from ncma_torch.experiments.counting.wifi_frames import WifiFrame, WifiFrames
 from ncma_torch.experiments.files import told_apart
 from ncma_torch.experiments.progress import reporter
+from ncma_torch.experiments.recordings.annotated_files import AnnotatedFiles
 from ncma_torch.experiments.recordings.annotations import Marks
 from ncma_torch.experiments.settings.config import PathName
 from ncma_torch.experiments.settings.reading import CaptureSettings
@@ -73,16 +75,23 @@ def frames_of(
     """Block by block, from one recording after the other. Several get a folder of annotations."""
     before, total = 0, sum(capture.recording.samples for capture in captures)
     names = told_apart([capture.recording.path.with_suffix("") for capture in captures])
-    for capture, name in zip(captures, names, strict=True):
-        blocks: Iterator[list[WifiFrame]] = capture.frames()
-        if annotations is not None:
-            path = Path(annotations, name if capture.name else "")
-            blocks = _annotated(blocks, Marks(path, capture, overwrite))
-        for found in blocks:
-            yield found
-            if progress is not None:
-                progress(before + capture.done, total)
-        before += capture.recording.samples
+    places = [
+        AnnotatedFiles(Path(annotations, name if each.name else ""), each.recording, overwrite)
+        for each, name in zip(captures, names, strict=True)
+        if annotations is not None
+    ]
+    with contextlib.ExitStack() as claims:
+        for place in places:
+            claims.enter_context(place.claim)
+        for number, capture in enumerate(captures):
+            blocks: Iterator[list[WifiFrame]] = capture.frames()
+            if places:
+                blocks = _annotated(blocks, Marks(places[number], capture))
+            for found in blocks:
+                yield found
+                if progress is not None:
+                    progress(before + capture.done, total)
+            before += capture.recording.samples
 
 
 def _annotated(

@@ -1,12 +1,13 @@
 """SigMF metadata that gains captures at a flat cost, and is valid whenever the process dies."""
 
 import json
-import os
 from pathlib import Path
 from typing import Any
 
+from ncma_torch.errors import writing
 from ncma_torch.hw.metadata import MAX_BYTES
 from ncma_torch.hw.radio import RadioError
+from ncma_torch.hw.writing import write_text
 
 _PAGE = 4096  # A kill can cut a write short, but only between pages.
 _MOST_BYTES = MAX_BYTES - (1 << 20)  # With room for the global fields, it can still be read.
@@ -33,7 +34,7 @@ class GrowingMetadata:
         if place + len(line) > self._end:
             self._replace(min(self._size + _PAGE, _MOST_BYTES - self._size))
             return
-        with self._path.open("r+b") as file:
+        with writing(self._path), self._path.open("r+b") as file:
             file.seek(place)
             file.write(line.encode())
         self._free = place + len(line)
@@ -47,10 +48,5 @@ class GrowingMetadata:
         rest = {key: value for key, value in self._metadata.items() if key != "captures"}
         head = json.dumps(rest, indent=1).removesuffix("\n}") + ',\n "captures": ['
         text = head + "".join(self._lines)
-        temporary = self._path.with_name(f".{self._path.name}")
-        try:
-            temporary.write_text(text + " " * room + "\n ]\n}\n", newline="\n")
-            os.replace(temporary, self._path)
-        finally:
-            temporary.unlink(missing_ok=True)
+        write_text(self._path, text + " " * room + "\n ]\n}\n")
         self._free, self._end = len(text), len(text) + room

@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 import torch
 
+from ncma_torch.errors import WriteError
 from ncma_torch.hw.formats import sample_bytes
 from ncma_torch.hw.growing_metadata import GrowingMetadata
 from ncma_torch.hw.radio import Block, Radio, RadioError
@@ -21,6 +22,7 @@ from ncma_torch.hw.recording import Recording
 from ncma_torch.hw.sigmf_output import Output
 from ncma_torch.hw.sigmf_writing import interleaved, sigmf_metadata
 from ncma_torch.hw.sources import Interleaved
+from ncma_torch.hw.writing import NamedFile
 
 QUEUE_BYTES = 256 << 20
 _CLIPPED = 0.99
@@ -134,12 +136,11 @@ class Recorder:
                         self.first, self._began = block.time, datetime.now(UTC)
                         for old in *self._output.displaced(), *self._datas:
                             old.unlink(missing_ok=True)  # Annotations may link to its samples.
-                        files = [stack.enter_context(d.open("wb", 0)) for d in self._datas]
+                        files = [stack.enter_context(NamedFile(d, d)) for d in self._datas]
                         file = self._output.writer(files, self.format)
                     self._append(file, block)
         except Exception as error:
-            failed = self.meta if self._output.is_collection else self._datas[0]
-            self.stopped = f"cannot write {failed}: {getattr(error, 'strerror', error)}"
+            self.stopped = self._failure(error)
             self._stop.set()
             for _ in blocks:  # The receiver must not stay blocked on a full queue.
                 pass
@@ -188,7 +189,11 @@ class Recorder:
                 for path in self._output.files:
                     path.unlink()
         except OSError as error:
-            self.stopped = self.stopped or f"cannot write {self.meta}: {error.strerror}"
+            self.stopped = self.stopped or self._failure(error)
+
+    def _failure(self, error: Exception) -> str:
+        cause = getattr(error, "strerror", error)
+        return str(error) if isinstance(error, WriteError) else f"cannot write {self.meta}: {cause}"
 
     def _metadata(self, stopped: str | None) -> dict[str, Any]:
         tuning = self.radio.tuning

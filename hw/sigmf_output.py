@@ -1,11 +1,9 @@
 """The files of a SigMF recording that is being written: one pair, or a collection of them."""
 
-import contextlib
 import hashlib
 import itertools
 import json
-import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -16,6 +14,7 @@ from ncma_torch.hw.formats import sample_bytes
 from ncma_torch.hw.sigmf_files import COLLECTION
 from ncma_torch.hw.sigmf_recording import DATA, META
 from ncma_torch.hw.sigmf_writing import SIGMF_VERSION
+from ncma_torch.hw.writing import write_text
 
 
 @dataclass(frozen=True)
@@ -60,22 +59,15 @@ class Output:
         """One file to write interleaved samples to, from the open ``datas``."""
         return files[0] if len(files) == 1 else _Dealer(files, sample_bytes(format))
 
-    def write_collection(self) -> None:
+    def write_collection(self, write: Callable[[Path, str], object] = write_text) -> None:
         """After any change to the metadata files, since it holds their hashes."""
-        if not self.is_collection:
-            return
-        streams = [
-            {"name": meta.stem, "hash": hashlib.sha512(meta.read_bytes()).hexdigest()}
-            for meta in self.metas
-        ]
-        fields = {"core:version": SIGMF_VERSION, "core:streams": streams}
-        temporary = self.path.with_name(f".{self.path.name}")
-        try:
-            temporary.write_text(json.dumps({"collection": fields}, indent=1) + "\n", newline="\n")
-            os.replace(temporary, self.path)
-        finally:
-            with contextlib.suppress(OSError):
-                temporary.unlink()
+        if self.is_collection:
+            streams = [
+                {"name": meta.stem, "hash": hashlib.sha512(meta.read_bytes()).hexdigest()}
+                for meta in self.metas
+            ]
+            fields = {"core:version": SIGMF_VERSION, "core:streams": streams}
+            write(self.path, json.dumps({"collection": fields}, indent=1) + "\n")
 
     def _member(self, channel: int) -> Path:
         return self.path.with_name(f"{self.path.stem}-ch{channel}{META}")

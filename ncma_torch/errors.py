@@ -1,7 +1,11 @@
-"""The one error that bad input raises."""
+"""The one error that bad input raises, and those of a job that cannot go on."""
 
+import contextlib
 import difflib
-from collections.abc import Iterable
+import errno
+from collections.abc import Iterable, Iterator
+
+FULL = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
 class InputError(ValueError):
@@ -17,6 +21,27 @@ class InputError(ValueError):
         ...     print(error)
         length must be odd, such as 257 or 839, got 256
     """
+
+
+class WriteError(InputError, OSError):
+    """A file that the message names could not be written, as on a full disk."""
+
+
+class RankLost(KeyboardInterrupt):
+    """Another rank of a shared job has ended. This one keeps its work, as it does after Ctrl-C."""
+
+
+@contextlib.contextmanager
+def writing(name: object) -> Iterator[None]:
+    """The system's errors in the body are those of writing this file."""
+    try:
+        yield
+    except (WriteError, BrokenPipeError):
+        raise
+    except OSError as error:
+        failure = WriteError(f"cannot write {name}: {error.strerror or error}")
+        failure.errno = error.errno
+        raise failure from None
 
 
 def unknown_choice(what: str, value: object, choices: Iterable[str]) -> InputError:

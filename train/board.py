@@ -1,6 +1,9 @@
 """TensorBoard's curves, at the steps of the history, and the settings beside them."""
 
+import contextlib
+import threading
 import time
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -8,10 +11,63 @@ import lightning
 from lightning.pytorch.loggers import TensorBoardLogger
 from torch.nn.utils import get_total_norm
 
+from ncma_torch.errors import writing
 from ncma_torch.train.course import measure
 from ncma_torch.train.module import MONITORS
 
-_FOLDER = "tensorboard"
+_FOLDER, _EVENTS = "tensorboard", "events.out.tfevents.*"
+
+
+class _Logger(TensorBoardLogger):
+    """Its errors name the file that could not be written."""
+
+    def log_metrics(self, *values: Any, **more: Any) -> None:
+        with self._events():
+            super().log_metrics(*values, **more)
+
+    def log_hyperparams(self, *values: Any, **more: Any) -> None:
+        with self._events():
+            super().log_hyperparams(*values, **more)
+
+    def flush(self) -> None:
+        with self._events():
+            self.experiment.flush()
+
+    def save(self) -> None:
+        with writing(Path(self.log_dir, self.NAME_HPARAMS_FILE)):
+            super().save()
+
+    def finalize(self, status: str) -> None:
+        """After a failure, the first error is the one to report."""
+        with contextlib.suppress(OSError) if status == "failed" else self._events():
+            super().finalize(status)
+
+    @contextlib.contextmanager
+    def _events(self) -> Iterator[None]:
+        try:
+            yield
+        except (OSError, ValueError) as error:  # Lightning blames the value for any error.
+            if not isinstance(cause := error.__cause__ or error, OSError):
+                raise
+            with writing(max(Path(self.log_dir).glob(_EVENTS), default=self.log_dir)):
+                raise cause from None
+
+
+@contextlib.contextmanager
+def quiet_writer() -> Iterator[None]:
+    """TensorBoard's thread would print the traceback of an error that the logger raises too."""
+    usual = threading.excepthook
+
+    def report(event: Any) -> None:
+        ours = type(event.thread).__module__.startswith("tensorboard")
+        if not (ours and isinstance(event.exc_value, OSError)):
+            usual(event)
+
+    threading.excepthook = report
+    try:
+        yield
+    finally:
+        threading.excepthook = usual
 
 
 class Board(lightning.Callback):
@@ -19,15 +75,16 @@ class Board(lightning.Callback):
 
     def __init__(self, folder: Path, settings: dict[str, Any], saved: int, overwrite: bool) -> None:
         purged = {"purge_step": saved + 1} if saved else {}
-        self.logger = TensorBoardLogger(folder, _FOLDER, "", default_hp_metric=False, **purged)  # type: ignore[arg-type]
+        self.logger = _Logger(folder, _FOLDER, "", default_hp_metric=False, **purged)  # type: ignore[arg-type]
         self.folder, self.settings, self.overwrite = folder / _FOLDER, settings, overwrite
         self._since, self._slots = 0.0, 0
 
     def on_train_start(self, trainer: lightning.Trainer, module: Any) -> None:
         if trainer.is_global_zero:
-            events = self.folder.glob("events.out.tfevents.*") if self.overwrite else ()
+            events = self.folder.glob(_EVENTS) if self.overwrite else ()
             for path in *events, self.folder / self.logger.NAME_HPARAMS_FILE:
-                path.unlink(missing_ok=True)
+                with writing(path):
+                    path.unlink(missing_ok=True)
         self.logger.log_hyperparams(self.settings)
         self.logger.save()
 
@@ -53,4 +110,4 @@ class Board(lightning.Callback):
             # As their metrics, these also fill the table of hyperparameters.
             self.logger.log_hyperparams(self.settings, scalars, trainer.global_step)
             self.logger.save()
-            self.logger.experiment.flush()
+            self.logger.flush()

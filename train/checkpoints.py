@@ -9,6 +9,7 @@ from lightning.pytorch.plugins import CheckpointIO
 from torch import Tensor
 
 from ncma_torch.errors import InputError
+from ncma_torch.experiments.claims import Claim
 from ncma_torch.experiments.files import changed_input
 from ncma_torch.experiments.settings.codes import respelt
 from ncma_torch.experiments.settings.packing import packed, unpacked
@@ -62,9 +63,9 @@ class Saved:
 
 @dataclass
 class SafeCheckpoints(CheckpointIO):
-    """Any file but the training's ``own``, as of a ``ModelCheckpoint``, gets the weights alone."""
+    """Any file but the ``claim``'s first, as of a ``ModelCheckpoint``, gets the weights alone."""
 
-    own: Path
+    claim: Claim
     config: dict[str, Any]
     inputs: dict[str, str]
     write_weights: Callable[[Path], None]
@@ -72,13 +73,13 @@ class SafeCheckpoints(CheckpointIO):
     def save_checkpoint(
         self, checkpoint: dict[str, Any], path: Any, storage_options: Any = None
     ) -> None:
-        if Path(path).resolve() != self.own.resolve():
+        if Path(path).resolve() != (own := self.claim.paths[0]).resolve():
             self.write_weights(Path(path))
             return
         tensors: dict[str, Tensor] = {}
         state = packed(checkpoint, tensors)
         described = {"config": self.config, "inputs": self.inputs, "state": state}
-        write_tensors(tensors, _FORMAT | described, Path(path))
+        write_tensors(tensors, _FORMAT | described, own, self.claim)
 
     def load_checkpoint(self, path: Any, *_: Any, **__: Any) -> dict[str, Any]:
         return Saved.read(Path(path)).state

@@ -11,8 +11,9 @@ import torch
 from lightning.pytorch.callbacks import ModelSummary, ProgressBar
 from lightning.pytorch.plugins.environments import LightningEnvironment, TorchElasticEnvironment
 
+from ncma_torch.errors import RankLost
 from ncma_torch.experiments.ranks import launched_as
-from ncma_torch.train.board import Board
+from ncma_torch.train.board import Board, quiet_writer
 from ncma_torch.train.checkpoints import SafeCheckpoints
 from ncma_torch.train.config import TrainingConfig
 from ncma_torch.train.data import SlotData
@@ -54,11 +55,11 @@ def make_trainer(
 
 def fit(trainer: lightning.Trainer, data: SlotData, keeper: Keeper, resume: str | None) -> None:
     """Lightning would answer an interrupt with ``sys.exit``."""
-    with held_signals() as keeper.signals:
+    with held_signals() as keeper.signals, quiet_writer():
         try:
             trainer.fit(keeper.module, datamodule=data, ckpt_path=resume)
         except Stopped:
-            raise KeyboardInterrupt from None
+            raise KeyboardInterrupt if keeper.signals else RankLost from None
         except SystemExit:
             if isinstance(keeper.error, KeyboardInterrupt):
                 raise keeper.error from None

@@ -13,6 +13,7 @@ from lightning.pytorch.callbacks import Checkpoint
 
 from ncma_torch import __version__
 from ncma_torch.errors import InputError
+from ncma_torch.experiments.claims import Claim
 from ncma_torch.experiments.settings import weights
 from ncma_torch.experiments.sources.scanning import Progress
 from ncma_torch.train.checkpoints import BEST_FILE, CHECKPOINT_FILE
@@ -34,14 +35,15 @@ class Keeper(Checkpoint):
 
     def __init__(
         self,
-        folder: Path,
+        claim: Claim,
         module: DemapperModule,
         description: weights.Description,
         course: Course,
         progress: Progress | None,
         on_validation: Callable[[Measures], object] | None,
     ) -> None:
-        self.folder, self.module, self.description = folder, module, description
+        self.claim, self.folder = claim, claim.paths[0].parent
+        self.module, self.description = module, description
         self.course, self.config = course, module.config
         self.progress, self.on_validation = progress, on_validation
         self.signals: list[int] = []
@@ -111,7 +113,7 @@ class Keeper(Checkpoint):
         """Write the weights that a crash just after the checkpoint has left out."""
         for path in self._due():
             with contextlib.suppress(InputError):
-                stored = weights.read_weights(path, None)[1].training
+                stored = weights.read_weights(self.claim.where(path), None)[1].training
                 if stored.get("validation") == self._validation():
                     continue
             self.write_weights(path)
@@ -121,7 +123,7 @@ class Keeper(Checkpoint):
             step = self.module.global_step
             training = self.description.training | {"step": step, "validation": self._validation()}
             description = self.description.model_copy(update={"training": training})
-            weights.save_weights(self.module.demapper, description, path)
+            weights.save_weights(self.module.demapper, description, path, self.claim)
 
     def _validation(self) -> Measures | None:
         """That of the present weights, if there is one."""

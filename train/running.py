@@ -6,10 +6,12 @@ from pathlib import Path
 from typing import Any
 
 import lightning
+import torch
 
-from ncma_torch.experiments.files import check_free
+from ncma_torch.errors import WriteError
+from ncma_torch.experiments.claims import Claim
 from ncma_torch.experiments.progress import reporter
-from ncma_torch.experiments.ranks import launched_as
+from ncma_torch.experiments.ranks import joined_for_good, launched_as, watching_ranks
 from ncma_torch.experiments.settings import weights
 from ncma_torch.experiments.settings.config import PathName
 from ncma_torch.experiments.settings.devices import open_device
@@ -78,7 +80,22 @@ def train(
         settings = {"receiver": "learned-iterative"} | settings
     chosen, folder = TrainingConfig.load(config, **settings), Path(output)
     callbacks, device = checked_callbacks(callbacks), open_device(chosen.device)
-    checkpoint = folder / CHECKPOINT_FILE
+    files = [folder / name for name in (CHECKPOINT_FILE, weights.MODEL_FILE, BEST_FILE)]
+    claim = Claim(files, overwrite, resume=files[0])
+    with joined_for_good("nccl" if device.type == "cuda" else "gloo").holding([[claim]]):
+        return _train(chosen, device, claim, callbacks, progress, on_validation)
+
+
+def _train(
+    chosen: TrainingConfig,
+    device: torch.device,
+    claim: Claim,
+    callbacks: Sequence[lightning.Callback],
+    progress: Progress | bool | None,
+    on_validation: Callable[[Measures], object] | None,
+) -> Training:
+    checkpoint, overwrite = claim.paths[0], claim.overwrite
+    folder = checkpoint.parent
     saved = Saved.read(checkpoint) if checkpoint.is_file() and not overwrite else None
     course = Course.of(saved.state) if saved else Course.new()
     chosen = chosen.with_plain_defaults() if course.plain_defaults else chosen
@@ -93,15 +110,13 @@ def train(
             course.began = made if anew else course.began
         elif course.stopped is not None and callbacks:
             steps = made
-    for name in weights.MODEL_FILE, BEST_FILE:
-        check_free(folder / name, overwrite or saved is not None)
     data = SlotData(chosen, device)
     inputs = training_inputs(chosen, data, folder)
     if saved is not None:
         saved.check_inputs(inputs)
     record, leaks = lineage(chosen, data.sides)
     for note in leaks if launched_as().rank == 0 else ():
-        warnings.warn(note, stacklevel=2)
+        warnings.warn(note, stacklevel=3)
     course.data_notes = data.sides.notes + leaks
     with kept_generators(device), quiet(), as_rank(launched_as().rank):
         seed_generators(chosen.seed, device)
@@ -110,22 +125,24 @@ def train(
         description.training |= record
         module = DemapperModule(demapper, data, chosen, course.began, anew)
         shown = reporter(progress, "Training")
-        keeper = Keeper(folder, module, description, course, shown, on_validation)
+        keeper = Keeper(claim, module, description, course, shown, on_validation)
         trainer = make_trainer(
             chosen,
             device,
             steps,
-            SafeCheckpoints(checkpoint, described, inputs, keeper.write_weights),
+            SafeCheckpoints(claim, described, inputs, keeper.write_weights),
             Board(folder, described, made, overwrite),
             [Guard(course, chosen.steps), *callbacks, keeper],
         )
         try:
-            fit(trainer, data, keeper, str(checkpoint) if saved else None)
-        except KeyboardInterrupt as interrupt:
+            with watching_ranks():
+                fit(trainer, data, keeper, str(checkpoint) if saved else None)
+        except (KeyboardInterrupt, WriteError) as error:
             if keeper.saved:
-                interrupt.add_note(
-                    f"Step {keeper.saved:,} of {chosen.steps:,} is saved in {checkpoint}. To "
-                    f"resume, run the same command again{' without --overwrite' * overwrite}."
+                error.add_note(
+                    f"Step {keeper.saved:,} of {chosen.steps:,} is saved in "
+                    f"{claim.where(checkpoint)}. To resume, run the same command again"
+                    f"{' without --overwrite' * overwrite}."
                 )
             raise
     weights.remember(demapper, description.training)

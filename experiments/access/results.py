@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, Literal
 
 from ncma_torch import __version__
+from ncma_torch.experiments.claims import Claim
 from ncma_torch.experiments.counting.results import ErrorRate, Record, Stored, output_paths
-from ncma_torch.experiments.files import check_free, write_text
 from ncma_torch.experiments.frames import Row, Shown, frame
 from ncma_torch.experiments.settings.config import PathName
 
@@ -117,6 +117,9 @@ class AccessResult(Shown, Stored):
 
     def save(self, output: PathName, overwrite: bool = False) -> None:
         """Write ``OUTPUT.json``."""
-        path = output_paths(output)[0]
-        check_free(path, overwrite)
-        write_text(path, json.dumps(self.model_dump(mode="json"), indent=1) + "\n")
+        with Claim(output_paths(output)[:1], overwrite) as claim:
+            self._write(output, claim)
+
+    def _write(self, output: PathName, claim: Claim) -> None:
+        text = json.dumps(self.model_dump(mode="json"), indent=1)
+        claim.write(output_paths(output)[0], text + "\n")

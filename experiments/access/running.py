@@ -11,9 +11,9 @@ from torch import Tensor
 from ncma_torch.experiments.access.cell import compare_plans
 from ncma_torch.experiments.access.config import AccessConfig
 from ncma_torch.experiments.access.results import AccessResult, Contention, Example, Mean, Round
+from ncma_torch.experiments.claims import Claim
 from ncma_torch.experiments.counting.intervals import Z, wilson
 from ncma_torch.experiments.counting.results import ErrorRate, output_paths
-from ncma_torch.experiments.files import check_free
 from ncma_torch.experiments.progress import reporter
 from ncma_torch.experiments.seeds import seeded
 from ncma_torch.experiments.settings.config import PathName
@@ -55,11 +55,10 @@ def simulate_access(
         settings = config.model_dump() | {k: v for k, v in settings.items() if v is not None}
         config = None
     chosen = AccessConfig.load(config, **settings)
-    if output is not None:
-        check_free(output_paths(output)[0], overwrite)
-    result = _run(chosen, reporter(progress, "Simulating groups"))
-    if output is not None:
-        result.save(output, overwrite)
+    with Claim([] if output is None else output_paths(output)[:1], overwrite) as claim:
+        result = _run(chosen, reporter(progress, "Simulating groups"))
+        if output is not None:
+            result._write(output, claim)
     return result
 
 

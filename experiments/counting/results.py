@@ -1,17 +1,21 @@
 """The result of a simulation, an evaluation or a decoding, and its JSON and CSV files."""
 
 # ruff: noqa: RUF012  (pydantic copies a default list for each result.)
+import contextlib
 import json
 import os
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, Literal
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal, Self
 
 import pydantic
 
 from ncma_torch import __version__
 from ncma_torch.errors import InputError, unknown_choice
+from ncma_torch.experiments.claims import Claim
 from ncma_torch.experiments.counting import result_tables as tables
 from ncma_torch.experiments.counting.comparing import goal
+from ncma_torch.experiments.counting.journal import journal_path, with_journal
 from ncma_torch.experiments.counting.outcome_table import outcome_table
 from ncma_torch.experiments.counting.pooling import pools_of
 from ncma_torch.experiments.counting.records import (
@@ -28,9 +32,14 @@ from ncma_torch.experiments.counting.records import (
     with_efficiency,
 )
 from ncma_torch.experiments.counting.slot_log import shortened, slots_kept
-from ncma_torch.experiments.counting.stored import MAX_BYTES, Stored, output_paths, pooled_path
+from ncma_torch.experiments.counting.stored import (
+    MAX_BYTES,
+    Stored,
+    output_paths,
+    pooled_path,
+    read_stored,
+)
 from ncma_torch.experiments.counting.summary import comparison, summarised, swept
-from ncma_torch.experiments.files import check_free, write_text
 from ncma_torch.experiments.frames import Row, Shown, csv_text, frame
 from ncma_torch.experiments.settings.config import PathName
 
@@ -278,23 +287,49 @@ class Result(Shown, Stored):
 
     def save(self, output: PathName, overwrite: bool = False) -> None:
         """Write ``OUTPUT.json`` and ``OUTPUT.csv``; of several recordings ``OUTPUT.pooled.csv``."""
-        (data, table, _), pooled = output_paths(output), self._several()
-        sheets = {table: map(tables.record, self.points)}
-        sheets |= {pooled_path(output): map(tables.labelled, pooled)} if pooled else {}
-        for path in data, *sheets:
-            check_free(path, overwrite)
-        shared = {"version": self.version, "format_version": self.format_version}
-        shared |= {"seed": self.config.get("seed"), "config": json.dumps(self.config)}
-        values = self.model_dump(mode="json")
+        paths = output_paths(output)[:2] + [pooled_path(output)] * bool(self._recordings)
+        with Claim(paths, overwrite) as claim:
+            self._write(output, claim)
+
+    def _write(self, output: PathName, claim: Claim) -> None:
+        self._write_json(output, claim)
+        self._complete_files(output, claim)
+
+    def _write_json(self, output: PathName, claim: Claim) -> bytes:
+        path, values = output_paths(output)[0], self.model_dump(mode="json")
         if self.input_files:  # With it, the files are found again after their folder has moved.
-            values["saved_in"] = os.path.abspath(data.parent)
+            values["saved_in"] = os.path.abspath(path.parent)
         if len(text := json.dumps(values, indent=1)) >= MAX_BYTES // 4:
             text = json.dumps(values, separators=(",", ":"))
-        write_text(data, text + "\n")
+        claim.write(path, data := f"{text}\n".encode())
+        return data
+
+    def _complete_files(self, output: PathName, claim: Claim) -> None:
+        """Make the files beside the JSON agree with it."""
+        (data, table, _), pooled = output_paths(output), self._several()
+        for journal in {journal_path(data), journal_path(claim.where(data))}:
+            with contextlib.suppress(OSError):
+                journal.unlink()
+        sheets = {table: map(tables.record, self.points)}
+        sheets |= {pooled_path(output): map(tables.labelled, pooled)} if pooled else {}
+        shared = {"version": self.version, "format_version": self.format_version}
+        shared |= {"seed": self.config.get("seed"), "config": json.dumps(self.config)}
         for path, rows in sheets.items():
-            write_text(path, csv_text(row | shared for row in rows))
-        if overwrite and self._recordings == 1 and pooled_path(output).is_file():
-            pooled_path(output).unlink()  # It would pass for this result's.
+            text = csv_text(row | shared for row in rows)
+            (claim.renew if claim.resumes else claim.write)(path, text)
+        if not pooled:
+            claim.remove(pooled_path(output))
+
+    @classmethod
+    def _load(cls, file: Path) -> Self:
+        # The journal comes first, since a sweep that is running removes it after the next JSON.
+        journal = read_stored(name := journal_path(file), optional=True)
+        result = cls._parsed(data := read_stored(file), file)
+        if result.complete or not journal:
+            return result
+        return result.model_copy(
+            update={"points": with_journal(result.points, data, journal, name)}
+        )
 
     @property
     def _recordings(self) -> int:

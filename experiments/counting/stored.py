@@ -1,6 +1,7 @@
 """Records with a JSON file of their own, and the names of the files beside it."""
 
 import json
+import os
 from pathlib import Path
 from typing import Self
 
@@ -37,13 +38,26 @@ class Stored(Record):
     @classmethod
     def load(cls, path: PathName) -> Self:
         beside = is_vector(path) or Path(path).suffix in SUFFIXES[1:] or not Path(path).is_file()
-        file = output_paths(path)[0] if beside else Path(path)
-        try:
-            if file.stat().st_size > MAX_BYTES:
-                raise InputError(f"{file} is over the limit of {MAX_BYTES >> 20} MiB for a result")
-            data = file.read_bytes()  # PowerShell redirects into UTF-16.
+        return cls._load(output_paths(path)[0] if beside else Path(path))
+
+    @classmethod
+    def _load(cls, file: Path) -> Self:
+        return cls._parsed(read_stored(file), file)
+
+    @classmethod
+    def _parsed(cls, data: bytes, file: Path) -> Self:
+        try:  # PowerShell redirects into UTF-16.
             return cls.model_validate_json(data.decode(json.detect_encoding(data), "replace"))
-        except OSError as error:
-            raise InputError(f"cannot read {file}: {error.strerror}") from None
         except pydantic.ValidationError as error:
             raise InputError(f"{file} is not a result of this version: {describe(error)}") from None
+
+
+def read_stored(file: Path, optional: bool = False) -> bytes:
+    try:
+        if file.stat().st_size > MAX_BYTES:
+            raise InputError(f"{file} is over the limit of {MAX_BYTES >> 20} MiB for a result")
+        return file.read_bytes()
+    except OSError as error:
+        if optional and not os.path.isfile(file):
+            return b""
+        raise InputError(f"cannot read {file}: {error.strerror}") from None

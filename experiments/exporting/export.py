@@ -14,7 +14,8 @@ from torch import Tensor, nn
 from ncma_torch._checks import check_count
 from ncma_torch.demapping.joint import Prior
 from ncma_torch.demapping.socket import checked_demapper, demap_with, unwrapped
-from ncma_torch.errors import InputError, printable
+from ncma_torch.errors import InputError, printable, writing
+from ncma_torch.experiments.claims import Claim
 from ncma_torch.experiments.exporting.checking import reason, relative_error
 from ncma_torch.experiments.exporting.examples import examples, observation_for
 from ncma_torch.experiments.exporting.formats import Onnx, Pt2
@@ -22,7 +23,7 @@ from ncma_torch.experiments.exporting.inputs import Given, as_real, inputs_for
 from ncma_torch.experiments.exporting.lowering import PASSES, lowered
 from ncma_torch.experiments.exporting.metadata import described
 from ncma_torch.experiments.exporting.program import Program
-from ncma_torch.experiments.files import check_free, replacing
+from ncma_torch.experiments.files import check_free
 from ncma_torch.experiments.progress import reporter
 from ncma_torch.experiments.settings.borrowing import set_mode
 from ncma_torch.experiments.settings.copying import copied
@@ -118,7 +119,8 @@ def export_demapper(
     """
     if not isinstance(path, str | os.PathLike) or Path(path).suffix.lower() not in _FORMATS:
         raise InputError(f"path must end in .onnx or .pt2, got {str(path)!r:.200}")
-    check_free(path := Path(path), overwrite)
+    claim = Claim([path := Path(path)], overwrite)
+    claim.check()
     kind = _FORMATS[path.suffix.lower()]()
     check_scheme(scheme := Scheme.named(scheme) if isinstance(scheme, str) else scheme)
     model = _own_copy(model, scheme)
@@ -138,20 +140,22 @@ def export_demapper(
         return demap_with(model, given.observation, scheme, given.prior).float()
 
     try:
-        checks = [(some, demap(some)) for some in (slots[5:], slots[1:2])]
-        program, names = _program(demap, slots, advance)
-        example = slots.map(lambda tensor: tensor.new_zeros(2, *tensor.shape[1:]))
-        inputs = inputs_for(example, names, example.observation, example.prior)
-        about = described(model, scheme, example, inputs)
-        with replacing(path) as temporary:
-            kind.write(program, inputs, json.dumps(about), temporary)
-            advance()
-            run, tensors = kind.read(temporary), Given.tensors
-            error = max(
-                relative_error(run(as_real({n: tensors(some)[n] for n in names})), llr)
-                for some, llr in checks
-            )
-            check_free(path, overwrite)  # Minutes may have passed.
+        with claim:
+            checks = [(some, demap(some)) for some in (slots[5:], slots[1:2])]
+            program, names = _program(demap, slots, advance)
+            example = slots.map(lambda tensor: tensor.new_zeros(2, *tensor.shape[1:]))
+            inputs = inputs_for(example, names, example.observation, example.prior)
+            about = described(model, scheme, example, inputs)
+            with claim.replacing(path) as temporary:
+                with writing(path):
+                    kind.write(program, inputs, json.dumps(about), temporary)
+                advance()
+                run, tensors = kind.read(temporary), Given.tensors
+                error = max(
+                    relative_error(run(as_real({n: tensors(some)[n] for n in names})), llr)
+                    for some, llr in checks
+                )
+                check_free(path, overwrite)  # The model is at hand, so no copy need be kept.
     except InputError:
         raise
     except Exception as cause:

@@ -3,6 +3,7 @@
 import contextlib
 import importlib
 import inspect
+import io
 import logging
 import operator
 from collections.abc import Callable, Iterator
@@ -110,8 +111,9 @@ class Pt2:
     """``torch.export``'s format."""
 
     def write(self, program: Program, example: Inputs, about: str, path: Path) -> None:
-        with path.open("wb") as file:
-            torch.export.save(_exported(program, example), file, extra_files={METADATA: about})
+        archive = io.BytesIO()  # Torch's own writer would hide the cause of a failed write.
+        torch.export.save(_exported(program, example), archive, extra_files={METADATA: about})
+        path.write_bytes(archive.getvalue())
 
     def read(self, path: Path) -> Callable[[Inputs], Tensor]:
         with path.open("rb") as file:

@@ -4,7 +4,7 @@ import io
 import re
 import warnings
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import matplotlib
 import numpy as np
@@ -12,7 +12,6 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ncma_torch.errors import InputError, printable
-from ncma_torch.experiments.files import replacing
 
 
 class _Figure(Figure):
@@ -46,11 +45,14 @@ def legend_below(panel: Any, handles: Any = None, lower: float = 0, **settings: 
     panel.legend(handles=handles, loc="upper center", bbox_to_anchor=(0.5, 0), **settings)
 
 
-def save_figure(figure: Figure, path: Path) -> None:
+def save_figure(figure: Figure, file: BinaryIO) -> None:
+    """In the format that the file's name ends in."""
     fonts: Any = {"pdf.fonttype": 42}  # Publishers refuse Type 3 fonts.
-    with replacing(path) as temporary, warnings.catch_warnings(), matplotlib.rc_context(fonts):
+    with warnings.catch_warnings(), matplotlib.rc_context(fonts):
         warnings.filterwarnings("ignore", "Glyph")  # A name in a script that the font lacks.
-        figure.savefig(temporary, dpi=90, format=path.suffix[1:].lower() or "png")
+        drawn, ending = io.BytesIO(), Path(file.name).suffix[1:].lower()
+        figure.savefig(drawn, dpi=90, format=ending or "png")
+    file.write(drawn.getvalue())
 
 
 def literal(text: object, width: int = 200) -> str:

@@ -1,7 +1,6 @@
 """The diagnostic figure of a decoded recording."""
 
-from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, BinaryIO
 
 import numpy as np
 import torch
@@ -53,7 +52,7 @@ class Diagnostics:
         if level > self.best:
             self.best, self.example = float(level), slots[int(place)].map(torch.clone).to("cpu")
 
-    def save(self, path: Path) -> None:
+    def save(self, file: BinaryIO) -> None:
         figure, axes = new_figure(2, 2)
         figure.set_size_inches(11, 8)
         figure.suptitle(literal(f"{self.capture.recording.path.name}: {self.count:,} slots"))
@@ -62,7 +61,7 @@ class Diagnostics:
             self._outcomes(axes[1, 0])
             self._channels(axes[0, 1], self.example)
             self._constellation(axes[1, 1], self.example)
-        save_figure(figure, path)
+        save_figure(figure, file)
 
     def _detections(self, panel: Any) -> None:
         times = 1e3 * self.rows[:, 1] / float(self.capture.sample_rate * self.capture.signal.ratio)

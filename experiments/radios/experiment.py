@@ -11,17 +11,19 @@ from pydantic import Field, model_validator
 
 from ncma_torch.coding.list_decoding import checked_list_size
 from ncma_torch.errors import InputError, unknown_choice
+from ncma_torch.experiments.claims import Claim
 from ncma_torch.experiments.radios.base_station import BaseStation, Recorded, Watch
 from ncma_torch.experiments.radios.beacon import FINISHED
 from ncma_torch.experiments.radios.on_air import (
     TransmitConfig,
-    free_recording,
+    check_room_for,
     require_explicit,
     run_user,
 )
 from ncma_torch.experiments.radios.rigs import CellSettings, Gain, Station, StationKeys
 from ncma_torch.experiments.radios.stations import base_radio
 from ncma_torch.experiments.radios.uplink import Transmission, random_payloads
+from ncma_torch.experiments.recordings.destination import named_output, recording_claim
 from ncma_torch.experiments.settings.config import PathName
 from ncma_torch.experiments.settings.values import Listed, ListSize, WrittenFormat
 from ncma_torch.experiments.sources import truth
@@ -101,27 +103,27 @@ def capture_experiment(
     """
     chosen = ExperimentConfig.load(config, **settings)
     gains, rig, recorded = chosen.gains(), chosen.rig(chosen), []
-    with (
-        base_radio(rig, chosen, chosen.beacon_gain, gains) as radio,
-        BaseStation(radio, rig, chosen, chosen.format, chosen.list_size) as station,
-    ):
-        schedule, rate = station.schedule, radio.tuning.sample_rate
+    names = [Path(folder) / f"point-{point:03d}" for point in range(len(gains[0]))]
+    outputs = [named_output(name, len(rig.channels), chosen.collection) for name in names]
+    with contextlib.ExitStack() as stack:
+        claims = [stack.enter_context(recording_claim(each, overwrite)) for each in outputs]
+        radio = stack.enter_context(base_radio(rig, chosen, chosen.beacon_gain, gains))
+        station = BaseStation(radio, rig, chosen, chosen.format, chosen.list_size)
+        schedule, rate = stack.enter_context(station).schedule, radio.tuning.sample_rate
         seconds = -(-chosen.slots // schedule.slots) * schedule.cycle / rate
-        names = [Path(folder) / f"point-{point:03d}" for point in range(len(gains[0]))]
-        metas = [
-            free_recording(
-                name, rig, seconds * len(names), chosen.format, chosen.collection, overwrite
-            )
-            for name in names
-        ]
+        check_room_for(outputs[0], rig, seconds * len(outputs), chosen.format)
         station.callback(_finish, station)
         ready = radio.now() + round(chosen.start_seconds * rate)
-        for station.point, meta in enumerate(metas):
+        for station.point, (output, claim) in enumerate(zip(outputs, claims, strict=True)):
             first = (max(radio.now(), ready) // schedule.cycle + _SETTLING_CYCLES) * schedule.cycle
             own = {"tx_gain_db": [steps[station.point] for steps in gains]}
+            claim.make_way(*claim.paths)
+            meta = claim.where(output.path)
             recorded.append(station.record(meta, seconds, True, watch, first, **own))
             if recorded[-1].samples and station.recorder is not None:
-                _write_truth(station, station.recorder)
+                _write_truth(
+                    station, station.recorder, output.path.with_suffix(truth.SUFFIX), claim
+                )
             if recorded[-1].stopped:
                 break
     return recorded
@@ -173,7 +175,7 @@ def transmit_experiment(
     return run_user(single, gains, None, watch, exact=True)
 
 
-def _write_truth(station: BaseStation, recorder: Recorder) -> None:
+def _write_truth(station: BaseStation, recorder: Recorder, path: Path, claim: Claim) -> None:
     """Every slot of the schedule that was recorded whole, with what the seed puts in it."""
     schedule, cell, recording = station.schedule, station.cell, open_recording(recorder.meta)
     layout, last = station.sent.layout, recorder.first + recorder.samples + recorder.lost
@@ -204,9 +206,7 @@ def _write_truth(station: BaseStation, recorder: Recorder) -> None:
     whole = (due >= 0) & (starts + layout.length <= ends[run.clamp(max=len(ends) - 1)])
 
     dtype = truth.truth_dtype(*random_payloads(cell, 0, 0).shape[1:])
-    with truth.writing_truth(
-        recorder.meta.with_suffix(truth.SUFFIX), int(whole.sum()), dtype
-    ) as file:
+    with truth.writing_truth(path, int(whole.sum()), dtype, claim) as file:
         for cycle, places, kept in zip(cycles.tolist(), starts, whole, strict=True):
             payload = random_payloads(cell, cycle % (1 << 32), schedule.slots)
             file.write(truth.truth_records(places[kept], payload[kept]).tobytes())

@@ -15,13 +15,14 @@ from ncma_torch.experiments.radios.base_station import BaseStation, Recorded, Wa
 from ncma_torch.experiments.radios.rigs import CellSettings, Gain, StationKeys
 from ncma_torch.experiments.radios.stations import base_radio, user_radio
 from ncma_torch.experiments.radios.uplink import Outbox, Transmission, Uplink
-from ncma_torch.experiments.recordings.destination import free_output
+from ncma_torch.experiments.recordings.destination import named_output, recording_claim
 from ncma_torch.experiments.settings.config import PathName
 from ncma_torch.experiments.settings.values import ListSize, Redundancy, WrittenFormat
 from ncma_torch.experiments.sources.truth import SUFFIX
 from ncma_torch.experiments.transfer.sending import SentFile
 from ncma_torch.hw.formats import sample_bytes
 from ncma_torch.hw.radio import Radio, RadioError, Rig, gain_change
+from ncma_torch.hw.sigmf_output import Output
 from ncma_torch.kernels.native import PLAIN, active_kernels
 
 Seconds = Annotated[float, Field(gt=0, le=1e7)]
@@ -82,14 +83,17 @@ def capture(
     if config.beacon_gain is not None:
         require_explicit(config.frequency, config.beacon_gain)
     rig = config.rig(config)
-    meta = free_recording(name, rig, config.seconds, config.format, config.collection, overwrite)
-    with (
-        base_radio(rig, config, config.beacon_gain) as radio,
-        BaseStation(radio, rig, config, config.format, config.list_size) as station,
-    ):
-        recorded = station.record(meta, config.seconds, live, watch)
-    if recorded.samples:  # The truth of an overwritten recording would not fit this one.
-        meta.with_suffix(SUFFIX).unlink(missing_ok=True)
+    output = named_output(name, len(rig.channels), config.collection)
+    with recording_claim(output, overwrite) as claim:
+        check_room_for(output, rig, config.seconds, config.format)
+        with (
+            base_radio(rig, config, config.beacon_gain) as radio,
+            BaseStation(radio, rig, config, config.format, config.list_size) as station,
+        ):
+            claim.make_way(*claim.paths)
+            recorded = station.record(claim.where(output.path), config.seconds, live, watch)
+        if recorded.samples:  # The truth of an overwritten recording would not fit this one.
+            claim.remove(output.path.with_suffix(SUFFIX))
     cycle = station.schedule.cycle / recorded.sample_rate
     enough = math.ceil(20 * cycle) / 10  # Two cycles, as the users sit out the first.
     if (
@@ -195,11 +199,6 @@ def require_explicit(frequency: float | None, *gains: object) -> None:
         )
 
 
-def free_recording(
-    name: PathName, rig: Rig, seconds: float, format: str, collection: bool, overwrite: bool
-) -> Path:
-    """The file that describes it, once it is clear that the recording may and can be written."""
-    output = free_output(name, len(rig.channels), collection, overwrite)
-    width = len(rig.channels) * sample_bytes(format)
+def check_room_for(output: Output, rig: Rig, seconds: float, format: str) -> None:
+    width = output.channels * sample_bytes(format)
     check_room(output.datas[0], round(seconds * rig.sample_rate) * width)
-    return output.path

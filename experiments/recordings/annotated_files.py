@@ -6,13 +6,13 @@ from pathlib import Path
 from typing import Any
 
 from ncma_torch.errors import InputError
-from ncma_torch.experiments.files import check_free, check_room, replacing
+from ncma_torch.experiments.claims import Claim
+from ncma_torch.experiments.files import check_room
 from ncma_torch.experiments.recordings.destination import named_output, writing_samples
 from ncma_torch.experiments.settings.config import PathName
 from ncma_torch.hw import Recording, open_recording
 from ncma_torch.hw.formats import sample_bytes
 from ncma_torch.hw.sigmf_files import COLLECTION
-from ncma_torch.hw.sigmf_output import Output
 from ncma_torch.hw.sigmf_recording import DATA, META
 from ncma_torch.hw.sigmf_writing import interleaved, sigmf_metadata
 from ncma_torch.hw.sources import Interleaved
@@ -33,8 +33,7 @@ class AnnotatedFiles:
         self.recording = recording
         self.output = output = named_output(name, recording.channels, collection)
         self._format = "ci16_le" if recording.format == "ci16_le" else "cf32_le"
-        for path in output.files if output.is_collection else output.metas:
-            check_free(path, overwrite)
+        self.claim = Claim(output.files if output.is_collection else output.metas, overwrite)
         if not output.is_collection:
             return
         inputs = [source.path for source in recording.sources]
@@ -55,9 +54,9 @@ class AnnotatedFiles:
         if not output.is_collection:
             return [self._beside()]
         pairs = zip(self._members, output.datas, strict=False)
-        if self._members and all(_shared(member.sources[0].path, data) for member, data in pairs):
+        if self._members and all(self._shared(each.sources[0].path, data) for each, data in pairs):
             return [output.described(member.metadata) for member in self._members]
-        _copy(recording, output, self._format)
+        self._copy()
         metadata = output.described(_own(recording))
         fields = {k: v for k, v in metadata["global"].items() if k not in _OF_THE_DATA_FILE}
         metadata["global"] = fields | {"core:datatype": self._format}
@@ -66,6 +65,18 @@ class AnnotatedFiles:
             for capture in listed(metadata, "captures")
         ]
         return [metadata] * recording.channels
+
+    def _copy(self) -> None:
+        recording, step = self.recording, max(_AT_ONCE // self.recording.channels, 1)
+        with writing_samples(self.output, self._format, self.claim) as file:
+            for start in range(0, recording.samples, step):
+                file.write(interleaved(recording.read(start, step), self._format))
+
+    def _shared(self, data: Path, name: Path) -> bool:
+        """Link a dataset to this name, in place of what has it."""
+        with contextlib.suppress(OSError), self.claim.replacing(name) as temporary:
+            os.link(os.path.realpath(data), temporary)
+        return (name := self.claim.where(name)).exists() and name.samefile(data)
 
     def _beside(self) -> Metadata:
         """For one metadata file, which leads to the samples only if they lie beside it."""
@@ -111,20 +122,6 @@ def _members(recording: Recording) -> list[Recording]:
         return []
     members = [open_recording(path) for path in paths]
     return [] if any("core:dataset" in each.metadata["global"] for each in members) else members
-
-
-def _copy(recording: Recording, output: Output, format: str) -> None:
-    step = max(_AT_ONCE // recording.channels, 1)
-    with writing_samples(output, format) as file:
-        for start in range(0, recording.samples, step):
-            file.write(interleaved(recording.read(start, step), format))
-
-
-def _shared(data: Path, name: Path) -> bool:
-    """Link a dataset to this name, in place of what has it."""
-    with contextlib.suppress(InputError), replacing(name) as temporary:
-        os.link(os.path.realpath(data), temporary)
-    return name.exists() and name.samefile(data)
 
 
 def _linked(data: Path, name: Path) -> bool:

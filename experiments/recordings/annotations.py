@@ -5,19 +5,17 @@ import contextlib
 import heapq
 import json
 import math
-import tempfile
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Generic, TypeVar
 
-from ncma_torch.experiments.files import replacing
 from ncma_torch.experiments.recordings.annotated_files import AnnotatedFiles, Metadata, listed
 from ncma_torch.experiments.recordings.destination import write_collection
-from ncma_torch.experiments.settings.config import PathName
 from ncma_torch.experiments.sources.captures import Capture
 from ncma_torch.experiments.sources.wifi_capture import WifiCapture
 from ncma_torch.hw.metadata import number
 from ncma_torch.hw.sigmf_writing import EXTENSION
+from ncma_torch.hw.writing import text_spool
 from ncma_torch.mac.phy_bridging import Packets
 from ncma_torch.ofdm.front_end import Slots
 
@@ -29,11 +27,10 @@ Watched = TypeVar("Watched", Capture, WifiCapture)
 class Marks(contextlib.ExitStack, Generic[Watched]):
     """The recording's own metadata with one more annotation for each frame, spooled on disk."""
 
-    def __init__(self, name: PathName, capture: Watched, overwrite: bool) -> None:
+    def __init__(self, files: AnnotatedFiles, capture: Watched) -> None:
         super().__init__()
         self.capture: Watched = capture
-        self._files = AnnotatedFiles(name, capture.recording, overwrite)
-        self._spool = self.enter_context(tempfile.TemporaryFile("w+"))  # noqa: SIM115
+        self._files, self._spool = files, self.enter_context(text_spool(files.output.path))
 
     def mark(self, start: int, fields: Metadata) -> None:
         self._spool.write(json.dumps([start, fields]) + "\n")
@@ -43,7 +40,7 @@ class Marks(contextlib.ExitStack, Generic[Watched]):
         output = self._files.output
         for path, metadata in zip(output.metas, self._files.placed(), strict=True):
             self._write(path, metadata, notes)
-        write_collection(output)
+        write_collection(output, self._files.claim)
 
     def _write(self, path: Path, metadata: Metadata, notes: Sequence[str]) -> None:
         fields = {key: value for key, value in metadata["global"].items() if key != "ncma:notes"}
@@ -56,11 +53,13 @@ class Marks(contextlib.ExitStack, Generic[Watched]):
         head = {k: v for k, v in metadata.items() if k != "annotations"} | {"global": fields}
         old = [a for a in listed(metadata, "annotations") if a.get("core:generator") != _GENERATOR]
         merged = heapq.merge(sorted(old, key=_start), self._ours(metadata), key=_start)
-        with replacing(path) as temporary, temporary.open("w") as file:
-            file.write(json.dumps(head, indent=1).removesuffix("\n}") + ',\n "annotations": [')
+        opening = json.dumps(head, indent=1).removesuffix("\n}") + ',\n "annotations": ['
+        with self._files.claim.open(path) as file:
+            file.write(opening.encode())
             for count, annotation in enumerate(merged):
-                file.write("," * bool(count) + "\n" + json.dumps(annotation, separators=(",", ":")))
-            file.write("\n]}\n")
+                line = json.dumps(annotation, separators=(",", ":"))
+                file.write(b"," * bool(count) + b"\n" + line.encode())
+            file.write(b"\n]}\n")
 
     def _ours(self, metadata: Metadata) -> Iterator[Metadata]:
         """Of faults and slots, in order. Each is as long as a slot, and as wide as the signal."""

@@ -7,14 +7,16 @@ from typing import Any, ClassVar, Self
 
 from ncma_torch.errors import InputError
 from ncma_torch.experiments import pipeline
+from ncma_torch.experiments.claims import Claim
 from ncma_torch.experiments.counting.records import MOST_KEPT
 from ncma_torch.experiments.counting.results import Result, merged, summarised
 from ncma_torch.experiments.counting.signal_report import SignalReport
 from ncma_torch.experiments.counting.slot_log import SlotLog
-from ncma_torch.experiments.files import check_free, figure_path
+from ncma_torch.experiments.files import figure_path
 from ncma_torch.experiments.pipeline import Counter, Listener
 from ncma_torch.experiments.progress import reporter
 from ncma_torch.experiments.ranks import joined
+from ncma_torch.experiments.recordings.annotated_files import AnnotatedFiles
 from ncma_torch.experiments.recordings.annotations import Annotations
 from ncma_torch.experiments.settings.config import PathName
 from ncma_torch.experiments.settings.devices import open_device
@@ -25,7 +27,7 @@ from ncma_torch.experiments.sources.captures import Capture
 from ncma_torch.experiments.sources.listing import Source, open_captures, short_names
 from ncma_torch.experiments.sources.notes import capture_notes
 from ncma_torch.experiments.sources.scanning import Progress
-from ncma_torch.experiments.transfer.receiving import Inbox
+from ncma_torch.experiments.transfer.receiving import Inbox, inbox_claim
 from ncma_torch.experiments.transfer.revisiting import message_reader
 from ncma_torch.hw.piped_recording import Follower, PipedRecording
 from ncma_torch.mac.labels import data_bytes
@@ -97,19 +99,19 @@ def decode(
     """
     jobs = Decoding.of(recordings, DecodingConfig.load(config, **settings), Follower(stop, on_note))
     progress = reporter(progress, "Decoding")
-    options = output, annotations, figure, overwrite, [on_slots] if on_slots else [], progress
 
     def run(job: Decoding) -> Result:
         if on_recording is not None:
             on_recording(job.name and job.capture.recording.name, job.capture.scheme)
-        return job.run(*options)
+        return job.run([on_slots] if on_slots else [], progress)
 
     with joined(alone) as ranks:
         if ranks.count > 1 and isinstance(jobs[0].capture.recording, PipedRecording):
             raise InputError("ranks cannot share a pipe; decode it without torchrun")
         names = [job.capture.recording.name for job in jobs]
         ranks.agree(jobs[0].described | {"recordings": names})
-        return summarised(merged(ranks.share(jobs, run), jobs[0].described))
+        with ranks.holding([job.claims(output, annotations, figure, overwrite) for job in jobs]):
+            return summarised(merged(ranks.share(jobs, run), jobs[0].described))
 
 
 class Decoding:
@@ -121,6 +123,9 @@ class Decoding:
         self.config, self.capture, self.name = config, capture, name
         self.described, self.device = config.described(), open_device(config.device)
         self.systems = config.build(capture.scheme, capture.packet_bytes, self.device, xors=False)
+        self._received: Claim | None = None
+        self._drawn: Claim | None = None
+        self._annotated: AnnotatedFiles | None = None
 
     @classmethod
     def of(
@@ -137,17 +142,29 @@ class Decoding:
             for c, n in zip(captures, names, strict=True)
         ]
 
-    def run(
+    def claims(
         self,
-        output: PathName | None = None,
-        annotations: PathName | None = None,
-        figure: PathName | None = None,
-        overwrite: bool = False,
-        listeners: Sequence[Listener] = (),
-        progress: Progress | None = None,
-    ) -> Result:
-        capture, scheme, config, name = self.capture, self.capture.scheme, self.config, self.name
-        if len(self.systems) > 1 and (output or annotations or figure or listeners):
+        output: PathName | None,
+        annotations: PathName | None,
+        figure: PathName | None,
+        overwrite: bool,
+    ) -> list[Claim]:
+        """On the files that ``run`` is to write."""
+        capture, name = self.capture, self.name or ""
+        if figure is not None:
+            self._drawn = Claim([figure_path(Path(figure, name))], overwrite)
+        if annotations is not None:
+            self._annotated = AnnotatedFiles(Path(annotations, name), capture.recording, overwrite)
+        if output is not None:
+            data_bytes(capture.scheme, capture.sent.payload_bytes)
+            self._received = inbox_claim(Path(output, name), capture.scheme.users, overwrite)
+        claims = self._drawn, self._annotated.claim if self._annotated else None, self._received
+        return [claim for claim in claims if claim is not None]
+
+    def run(self, listeners: Sequence[Listener] = (), progress: Progress | None = None) -> Result:
+        capture, scheme, config = self.capture, self.capture.scheme, self.config
+        received, annotated, drawn = self._received, self._annotated, self._drawn
+        if len(self.systems) > 1 and (received or annotated or drawn or listeners):
             raise InputError(
                 f"files, annotations, figures and packets come from one receiver, got "
                 f"{', '.join(config.receiver)}; compare several with evaluate"
@@ -160,17 +177,15 @@ class Decoding:
         report = SignalReport(capture.sample_rate)
         listeners, inbox, marks, diagnostics = list(listeners), None, None, None
         with contextlib.ExitStack() as stack:
-            if figure is not None:
+            if drawn is not None:
                 from ncma_torch.experiments.figures.diagnostics import Diagnostics
 
-                check_free(drawn := figure_path(Path(figure, name or "")), overwrite)
                 listeners.append((diagnostics := Diagnostics(capture)).add)
-            if annotations is not None:
-                marks = Annotations(Path(annotations, name or ""), capture, overwrite)
+            if annotated is not None:
+                marks = Annotations(annotated, capture)
                 listeners.append(stack.enter_context(marks).add)
-            if output is not None:
-                data_bytes(scheme, capture.sent.payload_bytes)
-                inbox = Inbox(Path(output, name or ""), scheme.users, overwrite)
+            if received is not None:
+                inbox = Inbox(received, scheme.users)
                 keep = stack.enter_context(inbox).add
                 mac = config.mac_decoder(scheme, capture.sent.message_packets)
                 read = message_reader(self.systems[0].receiver, mac, config.window)
@@ -185,6 +200,7 @@ class Decoding:
             notes = capture_notes(capture, points)
             if marks is not None:
                 marks.finish(notes)
-        if diagnostics is not None:
-            diagnostics.save(drawn)
+        if diagnostics is not None and drawn is not None:
+            with drawn.open(drawn.paths[0]) as file:
+                diagnostics.save(file)
         return Result(config=self.described, points=points, files=files, notes=notes)

@@ -5,8 +5,8 @@ import os
 from collections.abc import Iterator
 from typing import Any
 
-from ncma_torch.errors import InputError
-from ncma_torch.experiments.files import check_free, replacing, suffixed
+from ncma_torch.experiments.claims import Claim
+from ncma_torch.experiments.files import suffixed
 from ncma_torch.experiments.settings.config import PathName
 from ncma_torch.experiments.sources.truth import SUFFIX
 from ncma_torch.hw.sigmf_files import COLLECTION
@@ -20,24 +20,22 @@ def named_output(name: PathName, channels: int, collection: bool) -> Output:
     return Output(suffixed(name, ending, DATA, META), channels)
 
 
-def free_output(name: PathName, channels: int, collection: bool, overwrite: bool) -> Output:
-    """Once it is clear that the recording and its truth may be written."""
-    output = named_output(name, channels, collection)
-    for path in *output.files, *output.displaced(), output.path.with_suffix(SUFFIX):
-        check_free(path, overwrite)
-    return output
+def recording_claim(output: Output, overwrite: bool) -> Claim:
+    """On a recording, its truth, and all that would pass for a part of it."""
+    others = (output.path.with_suffix(end) for end in (DATA, META, COLLECTION, SUFFIX))
+    return Claim([*output.files, *output.displaced(), *others], overwrite)
 
 
 @contextlib.contextmanager
-def writing_samples(output: Output, format: str) -> Iterator[Any]:
+def writing_samples(output: Output, format: str, claim: Claim) -> Iterator[Any]:
     """A file for interleaved samples. They take their place only if all goes well."""
     with contextlib.ExitStack() as stack:
-        names = [stack.enter_context(replacing(data)) for data in output.datas]
-        yield output.writer([stack.enter_context(name.open("wb")) for name in names], format)
+        files = [stack.enter_context(claim.open(data)) for data in output.datas]
+        yield output.writer(files, format)
+        for file in files:
+            file.flush()
 
 
-def write_collection(output: Output) -> None:
-    try:
-        output.write_collection()
-    except OSError as error:
-        raise InputError(f"cannot write {output.path}: {error.strerror}") from None
+def write_collection(output: Output, claim: Claim) -> None:
+    written = Output(claim.where(output.path), output.channels)
+    written.write_collection(lambda _, text: claim.write(output.path, text))

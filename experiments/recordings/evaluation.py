@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from ncma_torch.experiments.claims import Claim
 from ncma_torch.experiments.counting.results import (
     Result,
     merged,
@@ -12,7 +13,6 @@ from ncma_torch.experiments.counting.results import (
     pooled_path,
     summarised,
 )
-from ncma_torch.experiments.files import check_free
 from ncma_torch.experiments.progress import reporter
 from ncma_torch.experiments.ranks import joined
 from ncma_torch.experiments.recordings.evaluation_config import EvaluationConfig
@@ -93,14 +93,11 @@ def evaluate(
         scored = score(take, own, chosen, report)
         return scored, [note for each in trained for note in tested_notes(*each, take.source)]
 
-    paths = (
-        [] if output is None else output_paths(output) + [pooled_path(output)] * (len(takes) > 1)
-    )
+    claim = evaluation_claim(output, overwrite)
     read = [file for take in takes for file in take.files()]
     read += weights_of(system for own in systems for system in own)
-    with joined(alone) as ranks:
+    with joined(alone) as ranks, ranks.holding([[claim]]):
         ranks.agree(described | {"recordings": [take.name for take in takes]})
-        ranks.first(lambda: list(map(check_free, paths, [overwrite] * len(paths))))
         files, code = ranks.first(lambda: input_files(read)), code_of([chosen.model])
         notes += changed_inputs(chosen._stored, files, code)
         parts = ranks.share(range(len(takes)), run)
@@ -115,10 +112,14 @@ def evaluate(
         told = provenance(files) | {"inputs": code, "notes": notes}
         result = summarised(result.model_copy(update=told))
         if output is not None:
-            ranks.first(lambda: result.save(output, overwrite))
+            ranks.first(lambda: result._write(output, claim))
     for note in seen:
         warnings.warn(note, stacklevel=2)
     return result
+
+
+def evaluation_claim(output: PathName | None, overwrite: bool) -> Claim:
+    return Claim([] if output is None else [*output_paths(output), pooled_path(output)], overwrite)
 
 
 def _settings(

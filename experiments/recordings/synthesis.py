@@ -1,7 +1,8 @@
 """A simulated recording of users who each send a file."""
 
+import contextlib
 import json
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Literal
@@ -11,10 +12,11 @@ import torch
 from pydantic import Field
 
 from ncma_torch.errors import InputError
-from ncma_torch.experiments.files import check_room, write_text
+from ncma_torch.experiments.files import check_room
 from ncma_torch.experiments.progress import reporter
 from ncma_torch.experiments.recordings.destination import (
-    free_output,
+    named_output,
+    recording_claim,
     write_collection,
     writing_samples,
 )
@@ -118,33 +120,9 @@ def synthesize(
         truth.truth_dtype(len(scheme.streams), payload_bytes),
     )
     check_batch(1, period, chosen.antennas, "waveform")
-    place = free_output(output, chosen.antennas, chosen.collection, overwrite)
+    place = named_output(output, chosen.antennas, chosen.collection)
     known = place.path.with_suffix(truth.SUFFIX)
     width = chosen.antennas * sample_bytes(chosen.format)
-    check_room(place.datas[0], slots * (period * width + dtype.itemsize))
-
-    progress = reporter(progress, "Synthesizing")
-    scale = _RMS / (1 + sum(10 ** (level / 10) for level in snr)) ** 0.5
-    step = max(1, _SAMPLES_AT_ONCE // (period * max(chosen.antennas, 2)))
-    with (
-        writing_samples(place, chosen.format) as samples,
-        truth.writing_truth(known, slots, dtype) as records,
-    ):
-        for first in range(0, slots, step):
-            count, generator = min(step, slots - first), seeded(chosen.seed, first)
-            parts = [sender.unacknowledged(first, count, chosen.redundancy) for sender in senders]
-            payload = (
-                torch.from_numpy(np.hstack(parts)) if parts else link.payloads(count, generator)
-            )
-            collision = link.collide(payload, snr, generator, chosen.gap)
-            samples.write(
-                interleaved(scale * collision.samples.transpose(0, 1).flatten(1), chosen.format)
-            )
-            starts = torch.arange(first, first + count) * period + collision.start
-            records.write(truth.truth_records(starts, payload).tobytes())
-            if progress is not None:
-                progress(first + count, slots)
-        samples.write(bytes(width * layout.fft_size))  # Late paths must not look cut short.
     metadata = sigmf_metadata(
         chosen.format,
         chosen.antennas,
@@ -152,9 +130,42 @@ def synthesize(
         **link.sent.metadata(),
         simulation=chosen.model_dump(mode="json", exclude={"collection"}),
     )
-    for old in place.displaced():
-        old.unlink()
-    for meta in place.metas:
-        write_text(meta, json.dumps(place.described(metadata), indent=1) + "\n")
-    write_collection(place)
+    with recording_claim(place, overwrite) as claim:
+        check_room(place.datas[0], slots * (period * width + dtype.itemsize))
+        progress = reporter(progress, "Synthesizing")
+        with contextlib.ExitStack() as files_open:
+            # No file takes its place until all are whole, and then the metadata does so last.
+            for meta in place.metas:
+                file = files_open.enter_context(claim.open(meta))
+                file.write(json.dumps(place.described(metadata), indent=1).encode() + b"\n")
+                file.flush()
+            records = files_open.enter_context(truth.writing_truth(known, slots, dtype, claim))
+            samples = files_open.enter_context(writing_samples(place, chosen.format, claim))
+            for done, signal, sent in _batches(chosen, link, snr, senders, slots):
+                samples.write(interleaved(signal, chosen.format))
+                records.write(sent.tobytes())
+                if progress is not None:
+                    progress(done, slots)
+            samples.write(bytes(width * layout.fft_size))  # Late paths must not look cut short.
+            records.flush()
+        for old in place.displaced():
+            claim.remove(old)
+        write_collection(place, claim)
     return Synthesis(place.path, known, slots, slots * period + layout.fft_size)
+
+
+def _batches(
+    config: SynthesisConfig, link: Link, snr: tuple[float, ...], senders: list[SentFile], slots: int
+) -> Iterator[tuple[int, torch.Tensor, np.ndarray]]:
+    """The slots done so far, the next samples of each antenna, and their truth."""
+    period = config.gap + link.layout.length
+    scale = _RMS / (1 + sum(10 ** (level / 10) for level in snr)) ** 0.5
+    step = max(1, _SAMPLES_AT_ONCE // (period * max(config.antennas, 2)))
+    for first in range(0, slots, step):
+        count, generator = min(step, slots - first), seeded(config.seed, first)
+        parts = [sender.unacknowledged(first, count, config.redundancy) for sender in senders]
+        payload = torch.from_numpy(np.hstack(parts)) if parts else link.payloads(count, generator)
+        collision = link.collide(payload, snr, generator, config.gap)
+        starts = torch.arange(first, first + count) * period + collision.start
+        signal = scale * collision.samples.transpose(0, 1).flatten(1)
+        yield first + count, signal, truth.truth_records(starts, payload)

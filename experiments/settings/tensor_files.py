@@ -11,7 +11,7 @@ import torch
 from torch import Tensor
 
 from ncma_torch.errors import InputError
-from ncma_torch.experiments.files import replacing
+from ncma_torch.experiments.claims import Claim
 
 MAX_BYTES = 1 << 30
 _KEY = "ncma"
@@ -22,10 +22,12 @@ _CONVERT = (
 )
 
 
-def write_tensors(tensors: dict[str, Tensor], description: dict[str, Any], path: Path) -> None:
+def write_tensors(
+    tensors: dict[str, Tensor], description: dict[str, Any], path: Path, claim: Claim | None = None
+) -> None:
+    """Without a job's ``claim``, a file that exists is replaced."""
     metadata = {_KEY: json.dumps(description | {"sha256": _digest(tensors)})}
-    with replacing(path) as temporary:
-        temporary.write_bytes(safetensors.torch.save(tensors, metadata))
+    (claim or Claim([], overwrite=True)).write(path, safetensors.torch.save(tensors, metadata))
 
 
 def read_tensors(path: Path) -> tuple[dict[str, Tensor], dict[str, Any]]:

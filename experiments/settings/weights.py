@@ -16,7 +16,7 @@ from torch import Tensor, nn
 from ncma_torch import __version__
 from ncma_torch.demapping.socket import unwrapped
 from ncma_torch.errors import InputError
-from ncma_torch.experiments.files import check_free
+from ncma_torch.experiments.claims import Claim
 from ncma_torch.experiments.settings.borrowing import set_mode
 from ncma_torch.experiments.settings.config import PathName
 from ncma_torch.experiments.settings.copying import copied
@@ -67,8 +67,10 @@ def _shipped(weights: PathName) -> bool:
     return str(weights) in SHIPPED and not os.path.exists(weights)
 
 
-def save_weights(model: nn.Module, description: Description, path: Path) -> None:
-    write_tensors(savable(model), description.model_dump(), path)
+def save_weights(
+    model: nn.Module, description: Description, path: Path, claim: Claim | None = None
+) -> None:
+    write_tensors(savable(model), description.model_dump(), path, claim)
 
 
 def savable(model: nn.Module) -> dict[str, Tensor]:
@@ -133,12 +135,12 @@ def save_demapper(
     scheme = scheme if isinstance(scheme, Scheme) else Scheme.named(scheme)
     settings = settings_of(demapper) if settings is None else as_json(settings, "settings")
     file = Path(path, MODEL_FILE) if os.path.isdir(path) else Path(path)
-    check_free(file, overwrite)
     description = Description(scheme=scheme.name, model=name_of(demapper), model_settings=settings)
     # It may have learnt more since, so of its trainings only the data still hold.
     if data := [each for training in trainings_of(demapper) for each in training.get("data", ())]:
         description.training = {"data": data}
-    write_tensors(tensors := savable(demapper), description.model_dump(), file)
+    with Claim([file], overwrite) as claim:
+        write_tensors(tensors := savable(demapper), description.model_dump(), file, claim)
     try:
         with torch.random.fork_rng(devices=[]):
             again = build_model(class_of(demapper), scheme, settings)

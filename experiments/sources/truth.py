@@ -10,7 +10,7 @@ import torch
 from torch import Tensor
 
 from ncma_torch.errors import InputError
-from ncma_torch.experiments.files import replacing
+from ncma_torch.experiments.claims import Claim
 
 SUFFIX = ".truth.npy"
 VERSION = 1
@@ -30,9 +30,9 @@ def truth_records(start: Tensor, payload: Tensor, sent: Tensor | None = None) ->
 
 
 @contextmanager
-def writing_truth(path: Path, slots: int, dtype: np.dtype) -> Iterator[BinaryIO]:
+def writing_truth(path: Path, slots: int, dtype: np.dtype, claim: Claim) -> Iterator[BinaryIO]:
     """A file to which the bytes of so many records are to be written."""
-    with replacing(path) as temporary, temporary.open("wb") as file:
+    with claim.open(path) as file:
         header = {"descr": dtype.descr, "fortran_order": False, "shape": (slots,)}
         np.lib.format.write_array_header_1_0(file, header)
         yield file

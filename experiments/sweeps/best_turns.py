@@ -18,13 +18,15 @@ _MODULATIONS = ("bpsk", "split-qpsk", "16qam", "64qam")
 _TRIAL_SLOTS = 200  # For each user and modulation.
 
 
-def best_turns(task: Task, config: SimulationConfig, device: torch.device, ranks: Ranks) -> Task:
+def best_turns(
+    task: Task, total: int, config: SimulationConfig, device: torch.device, ranks: Ranks
+) -> Task:
     """Short runs of their own pick the modulations, so that no lucky draw enters the result."""
     users, seed = len(task.snr), torch.randint(1 << 62, (), generator=seeded(config.seed, "turns"))
     rule = {"slots": _TRIAL_SLOTS * users, "errors": None, "interval": None, "seed": int(seed)}
     trial, points = config.model_copy(update=rule), list[Point]()
     for modulation in _MODULATIONS:
-        slots = SharedSlots([_sending(task, [modulation] * users, device)], trial, device)
+        slots = SharedSlots([_sending(task, [modulation] * users, device)], total, trial, device)
         slots.run(ranks, lambda _, point: points.append(point), lambda _: None)
     rates = torch.tensor([[user.packets["phy"] for user in p.users.values()] for p in points])
     return _sending(task, [_MODULATIONS[best] for best in rates.argmax(0).tolist()], device)

@@ -3,24 +3,19 @@
 import hashlib
 import json
 import os
+from pathlib import Path
 from typing import Any
 
 from ncma_torch.errors import InputError
-from ncma_torch.experiments.counting.results import InputFile, Result, output_paths, summarised
-from ncma_torch.experiments.files import changed_input, check_free
+from ncma_torch.experiments.counting.results import InputFile, Result, summarised
+from ncma_torch.experiments.files import changed_input
 from ncma_torch.experiments.settings.codes import respelt
 from ncma_torch.experiments.settings.comparing import SHOWING
-from ncma_torch.experiments.settings.config import PathName
 from ncma_torch.experiments.sweeps.simulation_config import SimulationConfig
 
 
-def resumed(fresh: Result, output: PathName, overwrite: bool) -> Result:
-    """What ``output`` already holds of the sweep that ``fresh`` begins, shown as that one asks."""
-    path, table, figure = output_paths(output)
-    if overwrite or not os.path.isfile(path):
-        for each in path, table, figure:
-            check_free(each, overwrite)
-        return fresh
+def resumed(fresh: Result, path: Path) -> tuple[Result, bool]:
+    """What ``path`` holds of the sweep that ``fresh`` begins, and whether it is shown otherwise."""
     config, remedy = fresh.config, "choose another name, or give --overwrite"
     try:
         earlier = Result.model_validate(respelt(Result.load(path).model_dump()))
@@ -44,9 +39,7 @@ def resumed(fresh: Result, output: PathName, overwrite: bool) -> Result:
         left = _digest(then | redrawn) if as_left else earlier.left_as
         earlier = earlier.model_copy(update={"config": earlier.config | redrawn, "left_as": left})
         earlier = summarised(earlier) if earlier.complete else earlier
-    if redrawn or not os.path.lexists(table):
-        earlier.save(output, overwrite=True)
-    return earlier
+    return earlier, bool(redrawn)
 
 
 def left_as(before: dict[str, Any], now: dict[str, Any]) -> str | None:

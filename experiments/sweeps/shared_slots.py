@@ -55,11 +55,13 @@ class Task:
 class SharedSlots:
     """The PHY runs in seeded batches on any rank, and all ranks count them in order."""
 
-    def __init__(self, tasks: list[Task], config: SimulationConfig, device: torch.device) -> None:
+    def __init__(
+        self, tasks: list[Task], points: int, config: SimulationConfig, device: torch.device
+    ) -> None:
+        """``points`` are those of the whole sweep, which share the room for outcomes."""
         self.first, self.config, self.device = tasks[0], config, device
         self.going: dict[Task, Counter] = {}
         sent, layout = self.first.link.sent, self.first.link.layout
-        points = sum(len(series.names) * len(series.snr_db) for series in config.series())
         link = self.first.slots_met
         for task in tasks:
             mac = task.curve.mac_decoder(task.system.receiver.scheme, task.curve.message_packets)

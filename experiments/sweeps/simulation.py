@@ -1,10 +1,12 @@
 """Throughput sweeps."""
 
+import functools
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
 from ncma_torch.errors import InputError
+from ncma_torch.experiments.claims import Claim
 from ncma_torch.experiments.counting.results import (
     Result,
 )
@@ -13,6 +15,8 @@ from ncma_torch.experiments.ranks import joined
 from ncma_torch.experiments.settings.config import PathName
 from ncma_torch.experiments.sources.scanning import Progress
 from ncma_torch.experiments.sweeps.sweep import Sweep
+
+OnResult = Callable[[str, Result, Claim | None], object]
 
 
 def simulate(
@@ -28,8 +32,8 @@ def simulate(
 
     Args:
         config: a YAML file, the name of a shipped one, or a result or its JSON, to run it again.
-        output: `OUTPUT.json` and `OUTPUT.csv` are written after each point. If they hold
-            the same sweep, its finished points are kept.
+        output: write `OUTPUT.json` and `OUTPUT.csv`. Each point is kept on disk as it finishes,
+            and the same call resumes a sweep that was stopped.
         overwrite: start afresh, and replace those files.
         alone: do not share the work, although this is one of several ranks.
         progress: True for a bar, or a function that is called with the work done and its total.
@@ -58,12 +62,13 @@ def simulate_each(
     output: Path | None,
     overwrite: bool,
     progress: Progress,
-    on_result: Callable[[str, Result, PathName | None], object],
+    on_result: OnResult,
     **settings: Any,
 ) -> dict[str, Result]:
     """:func:`simulate` for each config, once all are checked. With several, ``output`` is a folder.
 
-    ``on_result`` gets each one's name, result and output, also of one that was interrupted.
+    ``on_result`` gets each one's name and result, and the claim under which a figure may be added.
+    One that was interrupted comes without a claim.
     """
     names = [Path(config or "").stem for config in configs]
     if len(set(names)) < len(names):
@@ -79,24 +84,26 @@ def _run_all(
     sweeps: dict[str, Sweep],
     progress: Progress | None,
     alone: bool,
-    on_result: Callable[[str, Result, PathName | None], object] = lambda *_: None,
+    on_result: OnResult = lambda *_: None,
 ) -> dict[str, Result]:
     results: dict[str, Result] = {}
-    with joined(alone) as ranks:
+    claims = [sweep.files.claim for sweep in sweeps.values() if sweep.files]
+    with joined(alone) as ranks, ranks.holding([claims]):
         for sweep in sweeps.values():
             ranks.agree(sweep.config.described())
         earlier = [ranks.first(sweep.resumed) for sweep in sweeps.values()]
-        for (name, sweep), kept in zip(sweeps.items(), earlier, strict=True):
+        for (name, sweep), (kept, redrawn) in zip(sweeps.items(), earlier, strict=True):
             try:
-                results[name] = sweep.run(kept, ranks, progress)
-                on_result(name, results[name], sweep.output)
+                results[name] = sweep.run(kept, redrawn, ranks, progress)
+                claim = sweep.files.claim if sweep.files else None
+                ranks.first(functools.partial(on_result, name, results[name], claim))
             except KeyboardInterrupt as interrupt:
                 if results and ranks.rank == 0:
                     again = "To go on, run the same command again"
                     again += " without --overwrite" * sweep.overwrite
                     interrupt.add_note(
                         f"{len(results)} of {len(sweeps)} sweeps were finished. "
-                        f"{again if sweep.output else 'Only --output saves them'}."
+                        f"{again if sweep.files else 'Only --output saves them'}."
                     )
                 if sweep.finished is not None:
                     on_result(name, sweep.finished, None)

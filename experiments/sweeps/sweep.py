@@ -1,14 +1,16 @@
 """One sweep: its points, run in turn and saved as they finish."""
 
+import bisect
+import contextlib
 import os
 from pathlib import Path
 from typing import Any
 
 from ncma_torch import __version__
+from ncma_torch.errors import InputError, WriteError
 from ncma_torch.experiments.counting.results import (
     Point,
     Result,
-    output_paths,
     summarised,
     with_efficiency,
 )
@@ -30,6 +32,7 @@ from ncma_torch.experiments.sources.scanning import Progress
 from ncma_torch.experiments.sources.simulated import Link, LinkSettings
 from ncma_torch.experiments.sweeps import resuming
 from ncma_torch.experiments.sweeps.best_turns import best_turns
+from ncma_torch.experiments.sweeps.saving import SweepFiles
 from ncma_torch.experiments.sweeps.shared_slots import SharedSlots, Task
 from ncma_torch.experiments.sweeps.simulation_config import SimulationConfig
 
@@ -49,7 +52,8 @@ class Sweep:
         **settings: Any,
     ) -> None:
         self.config = SimulationConfig.load(config, **settings)
-        self.output, self.overwrite = output, overwrite
+        self.files = None if output is None else SweepFiles(output, overwrite)
+        self.overwrite = overwrite
         self.device = open_device(self.config.device)
         self.finished: Result | None = None
         self.tasks: list[Task] = []
@@ -66,15 +70,20 @@ class Sweep:
                 for snr in series.snr_db
             ]
 
-    def run(self, earlier: Result, ranks: Ranks, progress: Progress | None = None) -> Result:
-        """``earlier`` is what :meth:`resumed` gave."""
-        first = self._continued(earlier)
+    def run(
+        self, earlier: Result, redrawn: bool, ranks: Ranks, progress: Progress | None = None
+    ) -> Result:
+        """``earlier`` and ``redrawn`` are what :meth:`resumed` gave."""
+        first, files = self._continued(earlier), self.files
         done = {(p.system, p.case, tuple(p.snr_db or ())): p for p in first.points}
+        numbers = {task.key: number for number, task in enumerate(self.tasks)}
+        order = [number for key, number in numbers.items() if key in done]
 
         def finish(task: Task, point: Point) -> None:
             done[task.key] = point
-            if self.output is not None:
-                ranks.first(lambda: self._with(first, done).save(self.output or "", True))
+            order.insert(place := bisect.bisect(order, numbers[task.key]), numbers[task.key])
+            if files is not None:
+                ranks.first(lambda: files.add(place, point, lambda: self._with(first, done)))
 
         def report(running: int) -> None:
             if progress is not None:
@@ -87,16 +96,26 @@ class Sweep:
                 sending = task if task.system.adapts else task.system.in_turns
                 groups.setdefault((task.link, task.snr, sending), []).append(task)
         try:
+            if files is not None:
+                ranks.first(lambda: files.refresh(earlier, redrawn))
             for tasks in groups.values():
                 if tasks[0].system.adapts:
-                    tasks = [best_turns(tasks[0], self.config, self.device, ranks)]
-                SharedSlots(tasks, self.config, self.device).run(ranks, finish, report)
-        except KeyboardInterrupt as interrupt:
+                    tasks = [best_turns(tasks[0], len(numbers), self.config, self.device, ranks)]
+                slots = SharedSlots(tasks, len(numbers), self.config, self.device)
+                slots.run(ranks, finish, report)
+            if first.complete and not groups:
+                return first
+            whole = self._with(first, done)
+            if files is not None:
+                ranks.first(lambda: files.save(whole))
+            return whole
+        except BaseException as error:
             if done and ranks.rank == 0:
-                self.finished = self._with(first, done)
-                interrupt.add_note(self._keep(self.finished))
+                for _ in range(2):  # A second signal may follow, as torchrun sends one to all.
+                    with contextlib.suppress(KeyboardInterrupt):
+                        self._keep(first if first.complete else self._with(first, done), error)
+                        break
             raise
-        return self._with(first, done) if groups else first
 
     def _continued(self, result: Result) -> Result:
         """A half-done sweep of another version goes on under this one, and says so."""
@@ -109,16 +128,28 @@ class Sweep:
         )
         return result.model_copy(update={"version": __version__, "notes": [*result.notes, note]})
 
-    def _keep(self, result: Result) -> str:
-        """Save an interrupted sweep, and say how to go on."""
-        count = f"{len(result.points)} of {len(self.tasks)} points"
-        if self.output is None:
-            return f"{count} were finished, and not saved. With --output a sweep can resume."
-        result.save(self.output, overwrite=True)  # The interrupt may have cut the last save short.
-        return (
-            f"{count} are kept in {output_paths(self.output)[0]}. To resume, run the same command "
-            f"again{' without --overwrite' * self.overwrite}."
-        )
+    def _keep(self, result: Result, error: BaseException) -> None:
+        """Save a sweep that has stopped, and note on the error how to go on."""
+        files, total = self.files, len(self.tasks)
+        if isinstance(error, KeyboardInterrupt):
+            self.finished = result
+        if files is None:
+            if self.finished is not None:
+                error.add_note(
+                    f"{len(result.points)} of {total} points were finished, and not saved. "
+                    "With --output a sweep can resume."
+                )
+            return
+        if not isinstance(error, WriteError):
+            try:
+                files.save(result)
+            except InputError as failure:
+                error.add_note(f"Saving failed: {failure}.")
+        if files.kept:
+            error.add_note(
+                f"{files.kept} of {total} points are kept in {files.claim.where(files.path)}. To "
+                f"resume, run the same command again{' without --overwrite' * self.overwrite}."
+            )
 
     def _with(self, result: Result, done: dict[Any, Point]) -> Result:
         points = [
@@ -148,8 +179,8 @@ class Sweep:
         result = result.model_copy(update=changes)
         return summarised(result) if complete else result
 
-    def resumed(self) -> Result:
-        """What the output already holds of this sweep."""
+    def resumed(self) -> tuple[Result, bool]:
+        """What the output already holds of this sweep, and whether it is now shown otherwise."""
         curves = [task.curve for task in self.tasks]
         read = [("weights", task.name, file) for task in self.tasks for file in task.system.files]
         channels = (Path(c.channel) for c in curves if is_channel_file(c.channel))
@@ -166,6 +197,4 @@ class Sweep:
             notes=changed_inputs(self.config._stored, files, code),
             **provenance(files),
         )
-        if self.output is None:
-            return fresh
-        return resuming.resumed(fresh, self.output, self.overwrite)
+        return (fresh, False) if self.files is None else self.files.resumed(fresh)

@@ -3,13 +3,14 @@
 import contextlib
 import hashlib
 import os
-import tempfile
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
+from ncma_torch.experiments.claims import Claim
 from ncma_torch.experiments.counting.results import ReceivedFile
-from ncma_torch.experiments.files import check_free, nearest_folder, replacing
+from ncma_torch.experiments.files import nearest_folder
 from ncma_torch.experiments.transfer.sending import HEADER, MAGIC
+from ncma_torch.hw.writing import spool
 from ncma_torch.mac.labels import data_bytes, read_labels
 from ncma_torch.mac.mac_bridging import MacDecoder, Message
 from ncma_torch.mac.phy_bridging import Packets
@@ -27,17 +28,19 @@ def add_labelled(decoder: MacDecoder, packets: Packets) -> Iterator[Message]:
         yield from decoder.add(rows, places, [value.tobytes() for value in values])
 
 
+def inbox_claim(folder: Path, users: Sequence[str], overwrite: bool) -> Claim:
+    names = (f"{user}{suffix}" for user in users for suffix in (_WHOLE, _INCOMPLETE))
+    return Claim((folder / name for name in names), overwrite)
+
+
 class Inbox(contextlib.ExitStack):
     """Collects messages on disk. Files are named after their users, never by what was received."""
 
-    def __init__(self, folder: Path, users: Sequence[str], overwrite: bool) -> None:
+    def __init__(self, claim: Claim, users: Sequence[str]) -> None:
         super().__init__()
-        self.folder, self.users = folder, users
-        for user in users:
-            for suffix in _WHOLE, _INCOMPLETE:
-                check_free(folder / f"{user}{suffix}", overwrite)
-        nearest = nearest_folder(folder / users[0])
-        self._spools = [self.enter_context(tempfile.TemporaryFile(dir=nearest)) for _ in users]  # noqa: SIM115
+        self.claim, self.folder, self.users = claim, claim.paths[0].parent, users
+        nearest, wholes = nearest_folder(claim.paths[0]), claim.paths[::2]
+        self._spools = [self.enter_context(spool(path, nearest)) for path in wholes]
         self._numbers: list[set[int]] = [set() for _ in users]
         self._sizes = [0] * len(users)
 
@@ -53,13 +56,13 @@ class Inbox(contextlib.ExitStack):
         return [self._finish(user) for user in range(len(self.users))]
 
     def _finish(self, user: int) -> ReceivedFile:
-        spool, numbers, step = self._spools[user], self._numbers[user], self._sizes[user]
-        who, stored = self.users[user], spool.seek(0, os.SEEK_END)
+        held, numbers, step = self._spools[user], self._numbers[user], self._sizes[user]
+        who, stored = self.users[user], held.seek(0, os.SEEK_END)
         if not numbers:
             return ReceivedFile(user=who, complete=False, messages=0)
-        spool.seek(0)
-        magic, size, digest, length = HEADER.unpack(spool.read(HEADER.size).ljust(HEADER.size))
-        name, begin = spool.read(length).decode("utf-8", "replace"), HEADER.size + length
+        held.seek(0)
+        magic, size, digest, length = HEADER.unpack(held.read(HEADER.size).ljust(HEADER.size))
+        name, begin = held.read(length).decode("utf-8", "replace"), HEADER.size + length
         known = magic == MAGIC and numbers >= set(range(-(-begin // step)))
         if not known:  # Without its header, all that arrived is kept as it lies.
             size, begin = stored, 0
@@ -68,18 +71,18 @@ class Inbox(contextlib.ExitStack):
         missing += [(end - begin, size)] * (end - begin < size)
 
         def blocks() -> Iterator[bytes]:
-            spool.seek(begin)
-            return (spool.read(min(_BLOCK, end - at)) for at in range(begin, end, _BLOCK))
+            held.seek(begin)
+            return (held.read(min(_BLOCK, end - at)) for at in range(begin, end, _BLOCK))
 
         found = hashlib.sha256()
         for block in blocks():
             found.update(block)
         complete = known and not missing and found.digest() == digest
         path = self.folder / f"{who}{_WHOLE if complete else _INCOMPLETE}"
-        with replacing(path) as temporary, temporary.open("wb") as file:
+        with self.claim.open(path) as file:
             file.writelines(blocks())
         if complete:
-            path.with_suffix(_INCOMPLETE).unlink(missing_ok=True)
+            self.claim.remove(path.with_suffix(_INCOMPLETE))
         return ReceivedFile(
             user=who,
             complete=complete,
