@@ -16,7 +16,7 @@ from ncma_torch._checks import check_device
 from ncma_torch._constants import capturing, held
 from ncma_torch.kernels import native
 
-GENERATORS = native.GENERATORS
+GENERATORS, needs = native.GENERATORS, native.needs
 SCRATCH_BYTES = 1 << 29
 _DOUBLES = (torch.float64, torch.complex128)
 _OLDEST_GPU = (7, 5)
@@ -30,10 +30,6 @@ failures: dict[str, str] = {}
 
 
 class _LaunchError(Exception):
-    pass
-
-
-class _UnservedError(Exception):
     pass
 
 
@@ -89,7 +85,7 @@ def or_twin(twin: Callable[..., Any]) -> Callable[[Callable[..., Any]], Callable
             if launcher.__name__ not in failures and supports(arguments[0]):
                 try:
                     return launcher(*arguments)
-                except _UnservedError:
+                except native._UnservedError:
                     pass
                 except _LaunchError as error:
                     _fail(launcher.__name__, str(error))
@@ -98,12 +94,6 @@ def or_twin(twin: Callable[..., Any]) -> Callable[[Callable[..., Any]], Callable
         return run
 
     return guard
-
-
-def needs(condition: bool) -> None:
-    """Inside :func:`or_twin`: leave the call to the twin unless this holds."""
-    if not condition:
-        raise _UnservedError
 
 
 def _fail(operator: str, reason: str) -> None:

@@ -32,6 +32,11 @@ def store(values: tl.tensor, places: tl.tensor, a: Pair, mask: tl.tensor) -> Non
 
 
 @triton.jit
+def either(first: tl.tensor, a: Pair, b: Pair) -> Pair:
+    return tl.where(first, a[0], b[0]), tl.where(first, a[1], b[1])
+
+
+@triton.jit
 def plus(a: Pair, b: Pair) -> Pair:
     return a[0] + b[0], a[1] + b[1]
 

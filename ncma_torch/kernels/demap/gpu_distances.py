@@ -56,9 +56,8 @@ def errors(
 
 @triton.jit
 def less(real: tl.tensor, imag: tl.tensor, gain: cx.Pair, sent: cx.Pair) -> cx.Pair:
-    return real - gain[0] * sent[0] + gain[1] * sent[1], imag - gain[0] * sent[1] - gain[1] * sent[
-        0
-    ]
+    real = real - gain[0] * sent[0] + gain[1] * sent[1]
+    return real, imag - gain[0] * sent[1] - gain[1] * sent[0]
 
 
 @triton.jit

@@ -7,7 +7,6 @@ from ncma_torch.kernels import gpu_complex as cx
 from ncma_torch.kernels.gpu_language import kernel
 from ncma_torch.kernels.whiten.gpu_kernel import (
     amplitude,
-    either,
     load_columns,
     pick,
     root_of,
@@ -100,7 +99,7 @@ def gradient(
         values, size = shrink(given, column, level, 1, user), amplitude(tl.load(level + user))
         own = pick(values, column == user)
         grad, to_direction = shrink_backward(grad, values, cx.scaled(own, size))
-        grad = either(column == user, cx.plus(grad, cx.scaled(to_direction, size)), grad)
+        grad = cx.either(column == user, cx.plus(grad, cx.scaled(to_direction, size)), grad)
         slope = tl.where(size > 0, 0.5 / tl.maximum(size, 1e-15), 0.0)
         tl.store(to_level + program * users + user, tl.sum(dot(to_direction, own)) * slope)
 

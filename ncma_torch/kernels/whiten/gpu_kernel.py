@@ -24,7 +24,7 @@ def load_columns(
 ) -> cx.Pair:
     """Spare columns, and antennas that are not ``heard``, are zero."""
     received, gains = cx.load(y, y_at, heard), cx.load(h, h_at, heard & (column < users))
-    return either(column == users, received, gains)
+    return cx.either(column == users, received, gains)
 
 
 @triton.jit
@@ -43,14 +43,9 @@ def store_columns(
 
 
 @triton.jit
-def either(first: tl.tensor, a: cx.Pair, b: cx.Pair) -> cx.Pair:
-    return tl.where(first, a[0], b[0]), tl.where(first, a[1], b[1])
-
-
-@triton.jit
 def pick(values: cx.Pair, chosen: tl.tensor) -> cx.Pair:
     """The one that is ``chosen`` on the first axis, which is kept."""
-    return cx.total(either(chosen, values, (0.0, 0.0)), 0)
+    return cx.total(cx.either(chosen, values, (0.0, 0.0)), 0)
 
 
 @triton.jit

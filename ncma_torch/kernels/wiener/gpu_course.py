@@ -7,7 +7,6 @@ import triton.language as tl
 
 from ncma_torch.kernels import gpu_complex as cx
 from ncma_torch.kernels.estimate.tracking import gpu_phase
-from ncma_torch.kernels.gpu_language import summed
 from ncma_torch.kernels.wiener.gpu_tiles import PATHS, across, down, mixed, read, read_paths
 
 _TURN = tl.constexpr(2 * math.pi)
@@ -61,15 +60,12 @@ def blend(
     training: tl.tensor,
     memories: tl.tensor,
 ) -> None:
-    """Stores the odds of each memory of the phase, by how well it predicts the data symbols."""
+    """Stores the weight of each memory of the phase."""
     memory = down(gpu_phase.MEMORIES)
     rate = tl.load(clock + memory, memory < memories, 0.0)
-    fit = tl.load(clock + memories + memory, memory < memories, -float("inf"))
-    for first in range(training, symbols, 16):
-        t = first + across(16)
-        others = gpu_phase.remembered(measured, 0, clock + 2 * memories, rate, t, symbols)
-        fit += 2 * summed(cx.times_conj(cx.load(measured, t, t < symbols), cx.unit(others))[0], 1)
-    tl.store(weights + memory, tl.exp(fit - tl.max(fit)))
+    times, prior = clock + 2 * memories, clock + memories
+    found = gpu_phase.blend_of(measured, times, rate, prior, symbols, training, memories, 16)
+    tl.store(weights + memory, found)
 
 
 @triton.jit

@@ -6,13 +6,7 @@ import triton.language as tl
 from ncma_torch.kernels import gpu_complex as cx
 from ncma_torch.kernels.gpu_language import kernel, summed
 from ncma_torch.kernels.wiener import priors
-from ncma_torch.kernels.wiener.gpu_tiles import (
-    PATHS,
-    across,
-    down,
-    pick,
-    read,
-)
+from ncma_torch.kernels.wiener.gpu_tiles import PATHS, across, down, pick, read
 
 _SHARPENING = tl.constexpr(priors.SHARPENING)
 

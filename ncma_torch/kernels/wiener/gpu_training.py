@@ -4,10 +4,7 @@ import triton.language as tl
 
 from ncma_torch.kernels import gpu_complex as cx
 from ncma_torch.kernels.gpu_language import kernel, summed
-from ncma_torch.kernels.wiener.gpu_tiles import (
-    across,
-    down,
-)
+from ncma_torch.kernels.wiener.gpu_tiles import across, down
 
 
 @kernel

@@ -54,10 +54,10 @@ def of_round(
             )
             ramp = parts.ramp_of(cycles, moved, subcarriers, middle, k, mask)
             outer = cx.scaled(cx.load(grad, line + k, own), tl.where(last == 1, there, 1 - weight))
-            entering = cx.times_conj(parts.either(back, outer, values), ramp)
+            entering = cx.times_conj(cx.either(back, outer, values), ramp)
             coefficients = parts.analysed(entering, bases, band)
             passed = cx.times(parts.synthesised(cx.scaled(coefficients, shrink), bases, band), ramp)
-            turning = cx.times_conj(parts.either(back, values, outer), passed)[1]
+            turning = cx.times_conj(cx.either(back, values, outer), passed)[1]
             to_angle += turning * tl.load(subcarriers + k, mask, 0.0)
             if back:
                 to_shrink += cx.times_conj(coefficients, earlier)[0]

@@ -77,13 +77,12 @@ def smooth(
         for _round in range(rounds):
             for band in range(count):
                 k, mask, own = parts.band_places(bands, band, count, width)
-                values = parts.filled(estimate, channel, score, information, mean, line + k, mask)[
-                    0
-                ]
+                at = line + k
+                values = parts.filled(estimate, channel, score, information, mean, at, mask)[0]
                 ramp = parts.ramp_of(cycles, moved, subcarriers, middle, k, mask)
                 kept = cx.scaled(parts.analysed(cx.times_conj(values, ramp), bases, band), shrink)
                 values = cx.times(parts.synthesised(kept, bases, band), ramp)
                 tl.debug_barrier()
-                cx.store(smoothed, line + k, cx.scaled(values, there), own)
+                cx.store(smoothed, at, cx.scaled(values, there), own)
             tl.debug_barrier()
             estimate = smoothed

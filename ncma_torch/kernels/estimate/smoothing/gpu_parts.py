@@ -85,12 +85,7 @@ def ramp_of(
 ) -> cx.Pair:
     """The response of the delay that is taken out."""
     own = cx.rotation(cycles * tl.load(subcarriers + k, mask, 0.0))
-    return either(moved, cx.load(middle, k, mask), own)
-
-
-@triton.jit
-def either(condition: tl.tensor, chosen: cx.Pair, other: cx.Pair) -> cx.Pair:
-    return tl.where(condition, chosen[0], other[0]), tl.where(condition, chosen[1], other[1])
+    return cx.either(moved, cx.load(middle, k, mask), own)
 
 
 @triton.jit
