@@ -1,4 +1,4 @@
-"""What each job would cost on a GPU, counted on a stand-in for one."""
+"""What each job would cost on a GPU, counted on a mock. `pytest -s` prints each count and limit."""
 
 import functools
 import operator
@@ -18,8 +18,7 @@ from support.uplinks import UPLINKS
 
 pytestmark = pytest.mark.xdist_group("gpu_budgets")
 
-# At most so many launches, host waits, and MB a slot. The unusual uplinks may take twice that,
-# unless one has a row of its own, such as ("moving", "sweep").
+# At most so many launches, host waits, and MB a slot. The unusual uplinks may take twice that.
 LIMITS = {
     "front end": (150, 3, 0.6),
     "ncma": (12, 0, 0.3),
@@ -29,7 +28,7 @@ LIMITS = {
     "training step": (1200, 4, 25),
 }
 SLOTS = 100
-JOBS = [job for job in LIMITS if isinstance(job, str)]
+JOBS = list(LIMITS)
 EVERY = [(u, job) for u in UPLINKS for job in JOBS if (u, job) != ("ldpc", "list 8")]
 
 
@@ -56,8 +55,9 @@ def test_each_job_keeps_its_limits(uplink, job):
     cost, slots = measured(uplink, job)
     found = cost.launches, cost.waits.total(), cost.bytes / slots / 1e6
     limits = [limit * (1 if uplink == "usual" else 2) for limit in LIMITS[job]]
-    kept = all(map(operator.le, found, LIMITS.get((uplink, job), limits)))
-    assert kept, (found, cost.waits)
+    print(f"\n{job}, {uplink}: launches, host waits, MB a slot:", end=" ")
+    print(*map("{:.4g} (at most {:g})".format, found, limits), sep=", ")
+    assert all(map(operator.le, found, limits)), cost.waits
 
 
 @pytest.mark.parametrize(("uplink", "job"), EVERY)
