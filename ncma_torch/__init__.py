@@ -1,6 +1,19 @@
-"""Network-Coded Multiple Access in PyTorch.
+"""Network-Coded Multiple Access (NCMA) in PyTorch.
 
-Names load on first use, so that importing the package does not import torch.
+Several users send OFDM frames at the same time, on the same subcarriers. The base station decodes
+whatever it can, both packets and XORs of packets, and solves for the rest. These words recur:
+
+- A **slot** is the time of one frame, in which all users send.
+- A **stream** puts one coded bit into each symbol of a user, and carries one packet a slot. BPSK
+  has one stream, QPSK two, 16-QAM four and 64-QAM six.
+- An **equation** is one stream, or an XOR of streams. It is written as an integer in which bit i
+  stands for stream i, so `0b101` is the XOR of streams 0 and 2.
+- A **packet** is a payload and a 4-byte check: by default 60 and 4 bytes.
+- A **resource element** is one subcarrier of one OFDM symbol.
+
+An LLR is `ln P(0) / P(1)`, so a positive one favours 0. In a shape, `...` stands for any batch
+axes. Results follow their input's device. Importing the package does not import torch, since each
+name loads on first use.
 """
 
 import importlib

@@ -23,19 +23,28 @@ _LLRS_OF_A_MODEL = 1 << 26  # Any other demapper may need far more memory than i
 
 
 class Receiver(nn.Module):
-    """Checks a batch of any shape and size, and gives it to `receive` in bounded parts.
+    """The base class of receivers: from an `Observation` to `Packets`.
 
-    `forward` takes an `Observation` with `y` `[..., symbols, subcarriers, antennas]`, on any
-    layout. It returns `Packets` with `payload` `[..., streams, bytes]` and `valid`
-    `[..., streams]`, and has no gradient.
-    A receiver of your own defines `receive`, which sees exactly one batch axis.
+    `forward` takes `y` `[..., symbols, subcarriers, antennas]` on any grid. It returns `payload`
+    `[..., streams, bytes]` and `valid` `[..., streams]`, without gradients. It checks the input,
+    and hands a large batch to `receive` in parts, so that the working memory is bounded. A
+    receiver of your own defines `receive`.
+
+    **Levels.** `y` and `h` may have any scale, and `noise_var` any positive value. A slot whose
+    level is extreme is rescaled first. An SNR above 111 dB counts as 111 dB, since single
+    precision resolves no more. A slot that is all below -40 dB counts as about -40 dB.
+
+    **List decoding.** With a `list_size` L above 1, a codeword that fails its check offers its L
+    most likely paths in order, and the first that passes is the packet. Each path is one more
+    chance in 2^32 of a false packet. Both packets of a standard QPSK codeword must pass on the
+    same path. Only a `ConvolutionalCode` has a list decoder. It is fast for the default
+    generators at any rate, and far slower for others.
 
     Args:
         scheme: the users, their code, and the equations to decode.
-        packet_bytes: the size of a packet, with its check.
+        packet_bytes: the size of a packet with its 4-byte check, 16 to 1,500.
         points: other constellations, in place of the scheme's.
-        list_size: 1 to 256. A codeword that fails offers so many of its best paths to the packet
-            check (list Viterbi decoding). Each is one more chance in 2^32 of a false packet.
+        list_size: L, from 1 to 256.
 
     Attributes:
         scheme: its equations are those that `Packets.decoded` refers to.
@@ -96,7 +105,7 @@ class Receiver(nn.Module):
         return Packets.cat(parts).map(lambda t: t.reshape((*batch, *t.shape[1:])))
 
     def receive(self, observation: Observation) -> Packets:
-        """Decode a checked observation with one batch axis."""
+        """Decode some slots. The observation has been checked, and has exactly one batch axis."""
         raise NotImplementedError
 
     def _checked(self, observation: Observation) -> Packets:

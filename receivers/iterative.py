@@ -37,27 +37,37 @@ _MOST_STREAMS = 8  # Beyond that, all equations would be thousands.
 
 
 class IterativeReceiver(Receiver):
-    """The paper's receiver, and then further rounds on the slots that it leaves unresolved.
+    """`NcmaReceiver`, followed by rounds of demapping and decoding on the unresolved slots.
 
-    In a round, each decoded equation rules out half of the joint constellation, each open stream's
-    extrinsic LLRs are a prior, and every equation that could add something is decoded. Where there
-    are pilots, channel, phase and noise are estimated again. It keeps all that it has ever decoded,
-    so it never delivers less than `NcmaReceiver`.
+    It keeps all that it has decoded, so it never delivers less than `NcmaReceiver`. A round uses:
 
-    `forward` takes an `Observation` and returns `Packets`, with the shapes of `Receiver`.
+    - **Known bits.** Each decoded equation, even an unresolved XOR, rules out half of the joint
+      constellation on every resource element.
+    - **Soft feedback.** The decoder's extrinsic LLRs of each unresolved stream are the demapper's
+      prior. They are scaled by 0.75, since max-log decoding is overconfident. With `LdpcCode`
+      they are not scaled, and the demapper is exact instead of max-log.
+    - **New estimates.** If the observation has pilots, the second round estimates channel, phase
+      and noise again, from known and soft symbols. With `rounds=1` the first round does.
+
+    The round then decodes every XOR that could add something; of those that have become
+    equivalent, it decodes one. Above eight streams it tries only the scheme's equations and the
+    single streams. A slot drops out once it is resolved, or once its remaining streams do not
+    interfere. With `LdpcCode` on a CPU, it also drops out when a round no longer changes its LLRs.
+
+    `forward` takes an `Observation` and returns `Packets`, as for any `Receiver`.
 
     Args:
-        scheme: the users, and the equations of the first pass. Rounds need its code's `extrinsic`.
+        scheme: the users, and the equations of the first pass. Its code must define `extrinsic`.
         rounds: the most rounds after the first pass, 0 to 100.
         packet_bytes: the size of a packet, with its check.
-        demapper: any module that fits `Demapper`. It is asked for the equations of
-            `scheme`, and the max-log joint demapper adds the other XORs. One that takes no prior
-            serves the first pass, and leaves the rounds to the joint demapper.
-        after: how many passes, the first included, the joint demapper makes before `demapper`
-            takes over. A costly model then sees only the slots that are still open.
+        demapper: any `Demapper`. It is asked for the equations of `scheme`, and the max-log joint
+            demapper adds the other XORs. If it takes no prior, it serves only the first pass.
+        after: the joint demapper makes this many passes, the first included, before `demapper`
+            takes over. A costly model then sees only the slots that are still unresolved.
         points: other constellations, in place of the scheme's.
-        list_size: as for `Receiver`. After the first pass, only native packets get a list.
-        skip_resolved: as for `NcmaReceiver`, in the first pass; by default above six streams.
+        list_size: as for `Receiver`. After the first pass, only single streams get a list.
+        skip_resolved: as for `NcmaReceiver`, in the first pass. By default it is on above six
+            streams.
 
     Examples:
         >>> import torch, ncma_torch as nt
@@ -115,11 +125,15 @@ class IterativeReceiver(Receiver):
     def revisit(
         self, observation: Observation, packets: Packets, payload: Tensor, known: Tensor
     ) -> Packets:
-        """Go on with old slots, of which more packets have become known through the MAC.
+        """Decode earlier slots again, in up to two rounds, once more of their packets are known.
+
+        That happens when a `MacDecoder` recovers a message, and with it the packets that were lost.
 
         Args:
-            packets: what this receiver made of them.
-            payload: ``[slots, streams, bytes]``, right where bool ``known`` is true.
+            observation: those slots, with one batch axis.
+            packets: what this receiver returned for them.
+            payload: uint8 `[slots, streams, bytes]`: the packets that have become known.
+            known: bool `[slots, streams]`: which entries of `payload` those are.
         """
         scheme, streams = self.scheme, len(self.scheme.streams)
         check_tensor("payload", payload, "uint8", *packets.payload.shape)

@@ -16,13 +16,13 @@ EQUALISERS = ("lmmse", "zf")
 
 
 class LinearReceiver(Receiver):
-    """Separates the users by a linear filter, and decodes each once. It uses no XOR.
+    """A baseline that separates the users by a linear filter, and decodes no XOR.
 
     With the noise whitened, the filter is ``Hᴴ (H Hᴴ + I)⁻¹`` for ``"lmmse"``, and the
     pseudo-inverse of ``H`` for ``"zf"``. What is left of the other users counts as noise, so
     ``"zf"`` also runs with fewer antennas than users, where it cannot null them.
 
-    `forward` takes an `Observation` and returns `Packets`, with the shapes of `Receiver`.
+    `forward` takes an `Observation` and returns `Packets`, as for any `Receiver`.
 
     Args:
         scheme: its users.

@@ -16,17 +16,19 @@ from ncma_torch.receivers.first_pass import FirstPass
 
 
 class NcmaReceiver(Receiver):
-    """Multiuser decoding and physical-layer network coding, joined by PHY bridging.
+    """The NCMA receiver: it decodes packets and XORs of packets, and solves for the rest.
 
-    It demaps once, decodes every equation, and solves those that pass their check for the packets.
-    `forward` takes an `Observation` and returns `Packets`, with the shapes of `Receiver`.
+    It demaps once, and decodes each of the scheme's equations. `phy_bridge` then solves those
+    that pass their check. `forward` takes an `Observation` and returns `Packets`, as for any
+    `Receiver`.
 
     Args:
         scheme: the users, their code, and the equations to decode.
-        demapper: any module that fits `Demapper`; by default the max-log joint demapper.
+        demapper: any `Demapper`. The default is the max-log `JointDemapper`, for up to 12 streams.
         packet_bytes: the size of a packet, with its check.
-        skip_resolved: decode an XOR only in slots where one of its streams failed by itself. The
-            packets are the same, but `decoded` is false for the XORs that were skipped.
+        skip_resolved: decode an XOR only in slots where one of its streams failed by itself. That
+            saves time with many streams. The packets are the same, but `Packets.decoded` is false
+            for the XORs that were skipped.
         points: other constellations, in place of the scheme's.
         list_size: as for `Receiver`.
 

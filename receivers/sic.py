@@ -104,12 +104,13 @@ class _Cancelling(Receiver):
 
 
 class SicReceiver(_Cancelling):
-    """The paper's baseline. It goes in a fixed order, and stops at the first user that fails.
+    """Successive interference cancellation (SIC) in a fixed order, without a spatial filter.
 
-    Each antenna's LLRs are scaled by that antenna's interference plus noise, and added up.
-    A user whose packets pass is subtracted: `y ← y - h x`.
+    It decodes one user, with the others as noise. Each antenna's LLRs are scaled by that antenna's
+    interference plus noise, and added up. If the user's packets pass, its signal is subtracted,
+    `y ← y - h x`, and the next user follows. It stops at the first user that fails.
 
-    `forward` takes an `Observation` and returns `Packets`, with the shapes of `Receiver`.
+    `forward` takes an `Observation` and returns `Packets`, as for any `Receiver`.
 
     Args:
         scheme: its users. No XOR is decoded.
@@ -154,12 +155,13 @@ class SicReceiver(_Cancelling):
 
 
 class MmseSicReceiver(_Cancelling):
-    """The strong baseline: it tries every user through an MMSE filter, until none passes.
+    """Successive interference cancellation behind an MMSE filter, in whatever order works.
 
     With the noise whitened, the filter is `Hᴴ (H Hᴴ + I)⁻¹`, where `H` holds the users that are
-    left. A user whose packets pass is subtracted, and the others are tried again. It uses no XOR.
+    left. Every user is tried. One whose packets pass is subtracted, and the others are tried
+    again, until no more pass. It decodes no XOR, and is the strongest such baseline here.
 
-    `forward` takes an `Observation` and returns `Packets`, with the shapes of `Receiver`.
+    `forward` takes an `Observation` and returns `Packets`, as for any `Receiver`.
 
     Args:
         scheme: its users.

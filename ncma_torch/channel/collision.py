@@ -10,18 +10,23 @@ from ncma_torch._batch import Batch, convertible
 @convertible
 @dataclass(frozen=True)
 class Collision(Batch):
-    """What the base station samples, and the truth about it.
+    """The result of `waveform_link`: the received samples, and the true channel behind them.
 
     Attributes:
-        samples: complex ``[slots, antennas, samples]``, with noise of unit variance.
-        start: int64 ``[slots]``: where a user who is on time begins.
-        response: ``[slots, antennas, users, FFT size]``: the channel and delay, in FFT order.
-            If it moves, this is in the middle of the frame.
-        carrier: ``[slots, users, frame samples]``: each radio's linear gain and phase.
-        drift: ``[slots, users]``: how fast each sample clock is, about the middle of the frame.
-        times: ``[slots, times]`` in samples from ``start``, if the channel moves.
-        responses: ``[slots, antennas, users, times, FFT size]``: ``response`` at those times.
-            Between them it is the polynomial through them.
+        samples: complex `[slots, antennas, samples]`, with noise of unit variance.
+        start: int64 `[slots]`: the first sample of the frame of a user who is on time.
+        response: complex `[slots, antennas, users, FFT size]`: each user's frequency response, in
+            FFT order. It includes the SNR's gain and any late arrival. If the channel changes
+            with time, this is its value in the middle of the frame.
+        carrier: complex `[slots, users, frame samples]`: the factor by which each transmitter
+            multiplies its waveform. It holds the frequency offset, the phase noise and the
+            amplifier's linear gain.
+        drift: `[slots, users]`: the error of each sample clock, as a fraction; 1e-6 is 1 ppm fast.
+            The timing error that it causes is zero in the middle of the frame.
+        times: `[slots, times]`: some instants, in samples from `start`. It is None unless the
+            channel changes with time.
+        responses: complex `[slots, antennas, users, times, FFT size]`: `response` at those
+            instants. Between them, the channel is the polynomial through these values.
 
     Examples:
         >>> import torch, ncma_torch as nt

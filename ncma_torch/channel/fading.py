@@ -22,20 +22,25 @@ _TAPS = 4
 
 
 class Fading(nn.Module):
-    """A channel of unit mean power.
+    """A fading channel of unit mean power, drawn anew for each slot.
 
-    `forward(slots, antennas, users, frequencies, generator, times=None)` draws the response
-    `h(t, f) = Σ g[d](t) exp(-j 2π delay[d] f)`. Taps, users and antennas fade independently.
+    Calling it draws the response `h(t, f) = Σ_d g_d(t) exp(-j 2π delay_d f)`, summed over the
+    taps d. Taps, users and antennas fade independently. The channels are:
+
+    - `"rayleigh"`: one complex Gaussian tap.
+    - `"balanced"`: the same, but each user's gains at time 0 are scaled to a mean power of 1 over
+      the antennas, as power control would do.
+    - `"multipath"`: four Rayleigh taps one sample apart, each with 1/e of the power of the last.
+    - `"tdl-a"` to `"tdl-e"`: the tapped delay lines of 3GPP TR 38.901.
+    - `"awgn"`: every gain is 1.
 
     Args:
-        name: `"rayleigh"` is one complex Gaussian gain. `"balanced"` scales each user's gains at
-            time 0 to a mean power of 1 over the antennas, as power control would. `"multipath"`
-            has four Rayleigh taps a sample apart, each with 1/e of the power of the one before.
-            `"tdl-a"` to `"tdl-e"` are those of 3GPP TR 38.901. With `"awgn"` every gain is 1.
-            The other arguments may follow it, as in `"tdl-c,doppler_hz=0/300/300"`.
+        name: one of those. The other arguments may follow it after commas, as in
+            `"tdl-c,doppler_hz=0/300/300"`, where slashes separate the users' values.
         delay_spread_ns: the RMS delay spread of a TDL channel, by default 100.
-        doppler_hz: the greatest Doppler shift `f`, for all users or for each. A tap's correlation
-            over time is `J0(2π f Δt)`, and a line of sight is shifted by `0.7 f`.
+        doppler_hz: the maximum Doppler shift `f_D`: one value for all users, or one for each. A
+            tap's correlation over time is `J0(2π f_D Δt)`, as in Jakes' model. The line of sight
+            of TDL-D and TDL-E is shifted by `0.7 f_D`.
         sample_rate: in Hz. By default it is the link's, and 5e6 outside a link.
 
     Examples:
@@ -79,11 +84,18 @@ class Fading(nn.Module):
         generator: torch.Generator,
         times: Tensor | None = None,
     ) -> Tensor:
-        """The response ``[slots, antennas, users, frequencies or 1]`` at time 0.
+        """Draw complex responses `[slots, antennas, users, frequencies]`.
+
+        The last axis has length 1 if the channel is flat.
 
         Args:
+            slots: how many independent draws to make.
+            antennas: of the base station.
+            users: how many there are.
             frequencies: in cycles per sample. The result follows their device and precision.
-            times: in samples. They give the result an axis before that of the frequencies.
+            generator: the source of all randomness.
+            times: in samples; by default the response is that at time 0. With them, the result
+                is `[slots, antennas, users, times, frequencies]`.
         """
         gains = self._gains((slots, antennas, users), frequencies, generator, _times(times))
         h = self._response(gains, frequencies)

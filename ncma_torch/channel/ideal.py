@@ -37,25 +37,27 @@ def ideal_link(
     layout: FrameLayout | None = None,
     sample_rate: float | None = None,
 ) -> Observation:
-    """Send all users' packets at once, through fading and noise of unit variance.
+    """Send all users' packets at once, in the frequency domain, with a perfectly known channel.
 
-    On each subcarrier and antenna, `y = Σ 10^(snr_db / 20) h x + n`, summed over the users.
-    A channel that moves is taken in the middle of each data symbol.
+    Each antenna receives `y = Σ_u 10^(snr_db_u / 20) h_u x_u + n` on each resource element. The
+    sum is over the users, and the noise has unit variance. No training or pilots are sent. A
+    channel that changes with time is taken in the middle of each OFDM symbol.
 
     Args:
         payload: uint8 `[..., streams, bytes]`.
         scheme: the users, their modulations and the code.
-        snr_db: each user's mean received energy per subcarrier and antenna over the noise
-            variance: one number, one for each user, or a tensor `[slots, users]`.
+        snr_db: each user's mean received energy per subcarrier and antenna, over the noise
+            variance. It is one number, one for each user, or a tensor `[slots, users]`.
         generator: draws the fading and the noise.
-        channel: a text that `Fading` takes, or a module that is called as it is.
+        channel: a name that `Fading` takes, or a module with the `forward` of `Fading`.
         antennas: of the base station, 1 to 64.
         points: other constellations, as for `modulate`.
-        layout: gives the data subcarriers, by default the 48 of 802.11a. No pilots are sent.
+        layout: gives the data subcarriers, by default the 48 of 802.11a.
         sample_rate: in Hz, for a `Fading` that has none; by default 5e6.
 
     Returns:
-        `y` `[..., symbols, subcarriers, antennas]`, and the true `h`, with the SNR's gain.
+        An `Observation` with `y` `[..., symbols, subcarriers, antennas]`. Its `h` is the true
+            channel, times each user's amplitude.
 
     Examples:
         >>> import torch, ncma_torch as nt

@@ -16,24 +16,27 @@ def _limited(low: float, high: float, default: float | None = 0.0) -> Any:
 
 @dataclass(frozen=True)
 class Impairments:
-    """Limits within which values are drawn uniformly, for each slot and user. The default is none.
+    """The hardware impairments that `waveform_link` simulates. By default there are none.
+
+    Where a field gives the largest value, the link draws uniformly up to it, for each slot and
+    user. None switches a level off.
 
     Attributes:
-        frequency_offset_hz: carrier frequency offset (CFO), either way.
-        delay_samples: late arrival.
-        clock_ppm: sample clock error, either way.
-        linewidth_hz: Wiener phase noise.
-        iq_db: imbalance between the gains of I and Q, either way.
-        iq_degrees: imbalance between their phases, either way.
-        backoff_db: input back-off of a Rapp amplifier with p = 2.
-        dc_db: the base station's DC offset, relative to the signal.
-        adc_bits: its converter, whose full scale is four times the RMS of a rail.
-        interferer: the share of slots with Gaussian noise on four adjacent subcarriers, through a
-            flat Rayleigh channel, with user A's mean total power.
-        tone_db: a spur at each antenna, relative to the signal.
-        tone_hz: its frequency; by default anywhere in the sampled band.
-        click_db: the power of clicks, which are five samples of noise, relative to the signal.
-        clicks: how many of those begin in the length of a frame, on average.
+        frequency_offset_hz: the largest carrier frequency offset, of either sign.
+        delay_samples: the largest delay of a user's frame. It need not be a whole number.
+        clock_ppm: the largest error of a transmitter's sample clock, of either sign.
+        linewidth_hz: the linewidth of each transmitter's Wiener phase noise.
+        iq_db: the largest imbalance between the gains of I and Q, of either sign.
+        iq_degrees: the largest imbalance between their phases, of either sign.
+        backoff_db: the input back-off of each transmitter's amplifier, a Rapp model with p = 2.
+        dc_db: the power of the base station's DC offset, relative to the signal.
+        adc_bits: the resolution of its converter. Full scale is four times the RMS of I or Q.
+        interferer: the share of slots in which an interferer sends Gaussian noise on four
+            adjacent subcarriers. It has the first user's mean power, and a flat Rayleigh channel.
+        tone_db: the power of a spurious tone at each antenna, relative to the signal.
+        tone_hz: the tone's frequency; by default it is drawn from the whole sampled band.
+        click_db: the power of clicks, relative to the signal. A click is five samples of noise.
+        clicks: the mean number of clicks in the length of a frame.
 
     Examples:
         >>> import ncma_torch as nt
@@ -68,7 +71,14 @@ class Impairments:
 
     @classmethod
     def named(cls, text: str) -> "Impairments":
-        """A profile, changes to none, or both: ``"typical,frequency_offset_hz=6500"``."""
+        """Read a profile's name and any changes to it: `"typical,frequency_offset_hz=6500"`.
+
+        - `"none"` is the default, so a text may also begin with a change.
+        - `"typical"` has offsets up to 500 Hz, delays up to 3 samples, clock errors up to 20 ppm,
+          a linewidth of 20 Hz, DC at -20 dB and 12 bits.
+        - `"harsh"` changes that to 2,000 Hz, a linewidth of 200 Hz and 6 bits. It adds an IQ
+          imbalance up to 1 dB and 5 degrees, 3 dB of back-off, and an interferer in 30% of slots.
+        """
         name, given = name_and_changes(str(text), "none")
         if name not in PROFILES:
             raise unknown_choice("impairments", name, PROFILES)

@@ -15,16 +15,19 @@ from ncma_torch.ofdm.modulator import power
 
 
 class MeasuredFading(nn.Module):
-    """Gives each user a snapshot from a different location. It does not change with time.
+    """A channel that is drawn from measured frequency responses. It is constant within a slot.
 
-    Responses are interpolated linearly. Each location is scaled to unit mean power on the data
-    subcarriers of the link's layout, at the antennas in use, which are the first.
+    In each slot, every user gets a random snapshot, and no two users get the same location. The
+    responses are interpolated linearly between the tones. A link with fewer antennas takes the
+    first ones. Each location is scaled to unit mean power over those antennas and the link's data
+    subcarriers. It is called like `Fading`, but takes no `times`.
 
     Args:
         h: complex `[snapshots, antennas, tones]`.
         frequencies: `[tones]` in cycles per sample from the centre, ascending. They must span the
             data subcarriers.
-        location: int64 `[snapshots]`: where each was taken. Every user needs a location.
+        location: int64 `[snapshots]`: a number for the place where each was taken. There must be
+            at least as many places as users.
 
     Examples:
         >>> import torch, ncma_torch as nt

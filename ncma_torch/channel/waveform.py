@@ -43,26 +43,30 @@ def waveform_link(
     gap: int | None = None,
     layout: FrameLayout | None = None,
 ) -> Collision:
-    """Send all users' waveforms at once, through radios, fading and noise. Differentiable.
+    """Send all users' waveforms at once, through impaired radios, fading and noise.
+
+    It works on time-domain samples, so the receiver must find the frames and estimate the
+    channels itself, with `find_slots`. It is differentiable in the waveforms.
 
     Args:
         waveforms: complex `[slots, users, samples]`, from `transmit` or `Transmitter`.
-        snr_db: as for `ideal_link`, after the amplifier and without the interferer.
+        snr_db: as for `ideal_link`. The signal is measured after the amplifier, and the
+            interferer does not count as noise.
         generator: draws the fading, the impairments and the noise.
-        channel: a text that `Fading` takes, or a module that is called as it is. One that moves
-            changes from sample to sample, with time 0 at `Collision.start`.
+        channel: a name that `Fading` takes, or a module with the `forward` of `Fading`. With a
+            Doppler shift, it changes from sample to sample, and time 0 is `Collision.start`.
         antennas: of the base station, 1 to 64.
-        impairments: `"none"`, `"typical"`, `"harsh"`, any text that `Impairments.named` takes,
-            or the limits themselves.
-        sample_rate: in Hz, by default that of a `Fading` that has one, or else 5e6. It scales the
-            impairments that are given in Hz, and a `Fading` that has none.
-        gap: return so many samples before each frame and none after it, so that slots can be
-            joined. By default each frame lies at a random place in a longer stretch of noise.
-        layout: of the frames; by default on 802.11a's grid. It places the interferer, and gives
-            the bins of `Collision.response`.
+        impairments: an `Impairments`, or a text for `Impairments.named`, such as `"typical"`.
+        sample_rate: in Hz. By default it is that of a `Fading` that has one, or else 5e6. It
+            applies to the impairments that are given in Hz, and to a `Fading` that has none.
+        gap: return this many samples before each frame and none after it, so that the slots can
+            be joined into one recording. By default each frame lies at a random place in a longer
+            stretch of noise.
+        layout: of the frames, by default on 802.11a's grid. It sets the interferer's subcarriers
+            and the FFT size of `Collision.response`.
 
     Returns:
-        The samples `[slots, antennas, samples]`, and the truth about them.
+        A `Collision`: the samples `[slots, antennas, samples]`, and the true channel.
 
     Examples:
         >>> import torch, ncma_torch as nt

@@ -27,18 +27,18 @@ def bcjr_decode(
     method: str = "exact",
     prior: Tensor | None = None,
 ) -> Tensor:
-    """Posterior LLRs of the bits that ``conv_encode`` was given. Differentiable.
+    """Soft-output (BCJR) decoding: the posterior LLRs of the bits that ``conv_encode`` was given.
 
     Every LLR is ``ln P(0) / P(1)``, and a codeword ``c`` weighs ``exp(−Σ_i c_i llr_i)`` times its
     prior. An infinite LLR, or any from 1e30 on, marks a known bit and gets no gradient. The
-    results are finite, and at most 1e30.
+    results are finite, at most 1e30, and differentiable.
 
     Args:
         llr: float ``[..., 2 (k + 6)]`` for the default code.
         generators: the encoder's taps.
         rate: the encoder's puncturing.
         method: ``"exact"`` sums over all codewords; ``"max-log"`` takes the best for each value.
-        prior: LLRs of the ``k`` bits, which broadcast to the result and are part of it.
+        prior: a priori LLRs, which broadcast to ``[..., k]``. The result includes them.
 
     Returns:
         float ``[..., k]``.
@@ -46,7 +46,7 @@ def bcjr_decode(
     Examples:
         >>> import torch
         >>> import ncma_torch as nt
-        >>> nt.bcjr_decode(torch.ones(14), method="max-log").tolist()  # Its rival has ten 1s.
+        >>> nt.bcjr_decode(torch.ones(14), method="max-log").tolist()  # A 1 gives ten coded 1s.
         [10.0]
     """
     return _decode(llr, generators, rate, method, prior, False)[0]

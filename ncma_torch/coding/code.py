@@ -17,12 +17,15 @@ _ARRAYS = (Tensor, np.ndarray)
 
 
 class Code:
-    """A binary linear code: the XOR of two codewords is the codeword of the XOR of their bits.
+    """The base class of channel codes. All users share one binary linear code.
 
-    A subclass writes ``encode``, and ``decode`` or ``posterior``. The iterative receiver also needs
-    ``extrinsic``. A frame holds one packet, ``k = 8 packet_bytes`` bits, or two for standard QPSK.
-    Each method gets at least one frame, and LLRs that are finite and positive for 0. Two codes
-    are equal if their classes and attributes are.
+    Linear means that the XOR of two codewords is the codeword of the XOR of their bits. That is
+    what lets a receiver decode an XOR of packets.
+
+    A subclass defines `encode`, and either `decode` or `posterior`. The iterative receiver also
+    needs `extrinsic`. A frame here is the input of one codeword: a packet of `k = 8 packet_bytes`
+    bits, or two packets for standard QPSK. Each method gets at least one frame, and only finite
+    LLRs. Two codes are equal if their classes and attributes are.
 
     Examples:
         >>> import torch
@@ -40,7 +43,7 @@ class Code:
     _exact_feedback = False  # Its extrinsic LLRs are calibrated, if it is given exact ones.
 
     def length(self, k: int) -> int:
-        """``n``: how many coded bits ``k`` bits give. By default, a frame is encoded to see."""
+        """The number `n` of coded bits for `k` bits. By default it encodes a frame to find out."""
         coded = self.encode(torch.zeros(1, k, dtype=torch.uint8, device="cpu"))
         if not isinstance(coded, Tensor) or coded.ndim != 2:
             raise _misfit(self, "encode", "bits of shape [1, n]", described(coded))

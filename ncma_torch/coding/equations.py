@@ -16,18 +16,18 @@ from ncma_torch.kernels.bits import refuse_nan
 def equation_bits(
     payload: Tensor, scheme: CodedScheme, *, coded: bool = True, layout: Layout | None = None
 ) -> Tensor:
-    """The true bits of each of the scheme's equations.
+    """The true bits of each of the scheme's equations, as labels for a training.
 
     Args:
-        payload: uint8 ``[..., streams, bytes]``.
-        scheme: the ``Scheme`` that gives the equations and the code.
-        coded: give the bits on the air, which label a demapper's LLRs. If false, give those of
-            the packets with their check, which label the result of ``decode_equations``.
-        layout: as for ``encode_streams``.
+        payload: uint8 `[..., streams, bytes]`.
+        scheme: the `Scheme` that gives the equations and the code.
+        coded: if true, return the transmitted bits, which label a demapper's LLRs. If false,
+            return the bits of the packets, which label the result of `decode_equations`.
+        layout: as for `encode_streams`.
 
     Returns:
-        uint8 ``[..., equations, symbols, subcarriers]`` if ``coded``, or else
-        ``[..., equations, bits]``.
+        uint8 `[..., equations, symbols, subcarriers]` if `coded`, or else
+        `[..., equations, bits]`.
 
     Examples:
         >>> import torch
@@ -49,7 +49,7 @@ def equation_bits(
 def decode_equations(
     llr: Tensor, scheme: CodedScheme, packet_bytes: int = PACKET_BYTES, *, soft: bool = False
 ) -> Tensor:
-    """Undo whitening and interleaving, and decode each equation with the scheme's code.
+    """Undo scrambling and interleaving, and decode each equation with the scheme's code.
 
     Args:
         llr: a demapper's ``[..., equations, symbols, subcarriers]``, on any layout.

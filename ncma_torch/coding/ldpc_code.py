@@ -35,18 +35,30 @@ _graph = constant(lifted_graph)
 class LdpcCode(Code):
     """The LDPC code of 5G NR (TS 38.212), for packets of up to 1,500 bytes.
 
-    The base graph, the code blocks and the rate matching, from redundancy version 0, are the
-    standard's. The decoder is layered, normalised min-sum, which needs no noise variance. A block
-    stops once its parity checks hold. One that does not get there starts again with the
-    sum-product rule, which is stronger on faded LLRs of the right scale; if that fails too, it
-    gives its estimate.
+    **Encoding** follows the standard. A frame of k bits gives n coded bits. Base graph 2 serves
+    k ≤ 292, and k ≤ 3,824 if k / n ≤ 0.67; base graph 1 serves all else. A frame of over 8,448
+    bits is cut into equal code blocks, each with a CRC24B, and zeros fill the last if need be.
+    Rate matching is redundancy version 0 with the whole buffer. No transport block CRC is added,
+    since each packet has its own check.
+
+    **Decoding** is layered min-sum, normalised by 0.75, which needs no noise variance. Each code
+    block stops once its parity checks hold. A block that fails starts again with the sum-product
+    rule, which is stronger under fading but needs LLRs of the right scale. That second try gets
+    `retries` passes if `Σ tanh²(llr / 2)` over the block reaches `k + 0.1 min(k, n - k)`, with
+    the block's own k and n. Below that it has too little information to decode, and gets three
+    passes. A block that still fails gives its best estimate. The blocks' CRCs are not read.
+
+    On a CPU, `decode` and the receivers work on 16-bit integers, and give up early on a block
+    that makes no progress. `posterior` and `extrinsic` work on floats, as GPUs do. So the
+    estimates of a block that fails may differ between them.
 
     Attributes:
         iterations: the most passes of min-sum over all layers.
         retries: the most passes of sum-product.
-        rate: from 1/3 to 8/9, as ``"3/4"``, a float or a ``Fraction``; it is kept as text. Then
-            ``n = ceil(k / rate)``. Without one, the code fills the OFDM symbols of the
-            convolutional code, at a rate just under 1/2.
+        rate: from 1/3 to 8/9, as `"3/4"`, a float or a `Fraction`; it is kept as text. Then
+            `n = ceil(k / rate)`. Without a rate, the code fills the same OFDM symbols as the
+            convolutional code, at a rate just under 1/2: b bytes give
+            `n = 48 (b // 3 + 1) - (b - 1) % 3`.
 
     Examples:
         >>> import torch
@@ -78,7 +90,7 @@ class LdpcCode(Code):
         return f"{type(self).__qualname__}({settings})"
 
     def length(self, k: int) -> int:
-        """``n``: the coded bits of 40 to 24,000 bits, which without a rate are whole bytes."""
+        """The number `n` of coded bits for 40 to 24,000 bits. Without a rate, 8 must divide `k`."""
         if k not in (_SIZES if self.rate else _LENGTHS):
             raise InputError(
                 f"{_SERVED}, got a frame of {k} bits; change the packet size, or take --code conv"

@@ -31,17 +31,18 @@ _TABLE_STREAMS = 12  # The constants of all XORs of so many streams make one tab
 
 
 def append_check(payload: Tensor, equations: Tensor) -> Tensor:
-    """Make packets, with a 32-bit check that also holds for their XORs.
+    """Append a 32-bit check to each payload. The check also holds for XORs of the packets.
 
-    The check is a linear CRC-32 of the payload, XORed with a constant for each stream in the
-    equation.
+    `check = CRC32(payload) ^ constant`, where the CRC has no initial or final inversion, and so
+    is linear. Each stream has its own constant, and an equation has the XOR of its streams'
+    constants. `PacketCheck` says more about them.
 
     Args:
-        payload: uint8 ``[..., bytes]``, with 12 to 1,496 bytes.
-        equations: int64, broadcast to ``[...]``: ``1 << stream`` for a stream's own packet.
+        payload: uint8 `[..., bytes]`, with 12 to 1,496 bytes.
+        equations: int64, broadcast to `[...]`: `1 << stream` for a stream's own packet.
 
     Returns:
-        uint8 ``[..., bytes + 4]``.
+        uint8 `[..., bytes + 4]`.
 
     Examples:
         >>> import torch
@@ -58,14 +59,16 @@ def append_check(payload: Tensor, equations: Tensor) -> Tensor:
 
 
 def check_packets(packets: Tensor, equations: Tensor) -> Tensor:
-    """Whether packets are the XORs that ``equations`` say they are.
+    """Test whether each packet is correct, and is the XOR that `equations` says it is.
+
+    A wrong packet passes once in 2^32.
 
     Args:
-        packets: uint8 ``[..., bytes]``, with the check of ``append_check``.
-        equations: int64, broadcast to ``[...]``: masks in which bit i stands for stream i.
+        packets: uint8 `[..., bytes]`, with the check of `append_check`.
+        equations: int64, broadcast to `[...]`: masks in which bit i stands for stream i.
 
     Returns:
-        bool ``[...]``.
+        bool `[...]`.
 
     Examples:
         >>> import torch
@@ -216,7 +219,16 @@ def _constants(device: torch.device) -> tuple[Tensor, Tensor, Tensor]:
 
 
 class PacketCheck(nn.Module):
-    """``identify_packets`` as a module: from uint8 ``[..., bytes]`` to int64 equations ``[...]``.
+    """`identify_packets` as a module: from uint8 `[..., bytes]` to int64 equations `[...]`.
+
+    The CRC of a correct packet, XORed with its check, leaves the XOR of its streams' constants.
+    The constant of stream i is the first four bytes of the SHAKE-128 hash of `"ncma check i"`,
+    read as little-endian. Those of the first 30 streams are linearly independent, so this
+    remainder names the streams in any XOR of them.
+
+    All 48 constants cannot be independent in 32 bits, but no fewer than nine of them cancel. So
+    XORs of up to four streams are always told apart. A `Scheme` refuses equations that share a
+    remainder.
 
     Args:
         streams: how many there are, up to 12.

@@ -22,24 +22,28 @@ def encode_streams(
     *,
     layout: Layout | None = None,
 ) -> Tensor:
-    """The bits that each stream sends: its packet with the check, coded, interleaved and whitened.
+    """The bits that each stream transmits.
+
+    Each payload gets its check, and is then encoded, interleaved in blocks of 48 bits, and
+    scrambled with a sequence that belongs to its stream.
 
     Args:
-        payload: uint8 ``[..., streams, bytes]``.
-        scheme: the ``Scheme`` that gives the streams and the code.
-        equations: int64 ``[..., streams]``, if row i is the XOR of several streams' payloads, of
-            which the first is stream i. The result is then the XOR of their bits.
-        layout: the ``FrameLayout`` whose data cells they fill; by default 48 subcarriers.
+        payload: uint8 `[..., streams, bytes]`.
+        scheme: the `Scheme` that gives the streams and the code.
+        equations: int64 `[..., streams]`, for encoding XORs, such as `Packets.basis`. Row i of
+            `payload` is then the XOR that `equations[..., i]` names, whose lowest stream must be
+            i. The result is the XOR of those streams' transmitted bits.
+        layout: the `FrameLayout` whose data subcarriers they fill; by default there are 48.
 
     Returns:
-        uint8 ``[..., streams, symbols, subcarriers]``.
+        uint8 `[..., streams, symbols, subcarriers]`.
 
     Examples:
         >>> import torch
         >>> import ncma_torch as nt
         >>> payload = torch.zeros(4, 60, dtype=torch.uint8)
         >>> bits = nt.encode_streams(payload, nt.Scheme.named("sr-ncma"))
-        >>> bits.shape, round(bits.float().mean().item(), 1)  # Whitening makes half of them 1.
+        >>> bits.shape, round(bits.float().mean().item(), 1)  # Scrambled, half of them are 1.
         (torch.Size([4, 22, 48]), 0.5)
     """
     check_coded_scheme(scheme)

@@ -11,13 +11,13 @@ from ncma_torch.kernels.viterbi import viterbi
 def viterbi_decode(
     llr: Tensor, generators: Sequence[int] = GENERATORS, rate: str | None = None
 ) -> Tensor:
-    """The most likely bits of frames that ``conv_encode`` made with the same settings.
+    """Soft-decision Viterbi decoding of codewords that ``conv_encode`` made.
 
-    Their codeword ``c`` maximises ``Σ_i (1 − 2 c_i) llr_i``.
+    It returns the bits whose codeword ``c`` maximises ``Σ_i (1 − 2 c_i) llr_i``.
 
     Args:
         llr: float ``[..., 2 (k + 6)]`` for the default code; positive favours 0. The scale
-            does not matter, and an infinite value marks a known bit.
+            does not matter, and an infinite value marks a known bit. NaN is an error.
         generators: the encoder's taps.
         rate: the encoder's puncturing.
 

@@ -27,20 +27,32 @@ _NO_PILOTS = (
 
 
 class GridDemapper(nn.Module):
-    """A learned ``Demapper``: refines phase, channel and noise from soft symbols, then demaps.
+    """A learned `Demapper` that refines its channel estimates over the whole slot, then demaps.
 
-    Untrained, it equals ``JointDemapper("exact")``. So it does on an observation without pilots,
-    whose channel is taken as known, and in a slot above every SNR that it was trained on.
+    It unrolls a few rounds of expectation-maximisation. Each round:
+
+    1. finds the mean and covariance of the users' symbols, over the joint constellation;
+    2. estimates the direction of any interferer at the antennas, and its power on each subcarrier;
+    3. predicts and subtracts each transmitter's amplifier distortion and IQ image;
+    4. updates each user's phase and channel, and each OFDM symbol's noise level.
+
+    Small convolutional networks set the weights and step sizes of these updates. They see only
+    summary statistics, such as SNRs and residual powers, so one set of weights fits any grid and
+    scheme. The exact joint demapper then gives the LLRs.
+
+    It equals `JointDemapper("exact")` in three cases: while it is untrained; on an observation
+    without pilots, whose channel is taken as known; and in a slot whose SNR is above all that it
+    saw in training.
 
     Args:
-        scheme: its users. The weights suit any scheme of up to 12 streams.
-        rounds: of the estimation, up to 16.
-        width: of its small networks, up to 256.
-        seed: of the first weights.
-        feedback: the soft symbols also take the ``prior``, which in an ``IterativeReceiver``
-            is what the decoders believe.
-        follow: where somebody moves, it first follows the channels again, with soft symbols as
-            further pilots. That step has no weights, so the untrained model then gains too.
+        scheme: its users, with up to 12 streams.
+        rounds: how many there are, up to 16.
+        width: the hidden channels of its networks, up to 256.
+        seed: of the initial weights.
+        feedback: whether step 1 also uses the `prior`. In an `IterativeReceiver`, that is the
+            decoders' feedback.
+        follow: whether it first estimates the channels of moving users again, with soft symbols
+            as further pilots. That step has no weights, so even an untrained model gains from it.
 
     Examples:
         >>> import torch
@@ -82,7 +94,7 @@ class GridDemapper(nn.Module):
     def forward(
         self, observation: Observation, scheme: Scheme, prior: Prior | None = None
     ) -> Tensor:
-        """Posterior LLRs ``[..., equations, symbols, subcarriers]`` of the bits on the air."""
+        """Posterior LLRs ``[..., equations, symbols, subcarriers]`` of the transmitted bits."""
         check_observation(observation)
         check_joint(scheme)
         check_users(observation.h, scheme)

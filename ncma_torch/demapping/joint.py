@@ -24,12 +24,15 @@ from ncma_torch.ofdm.observation import Observation, align, check_observation, d
 @convertible
 @dataclass(frozen=True)
 class Prior(Batch):
-    """What is already known of some XORs of streams, as sent on the air.
+    """A priori LLRs of some equations, which a demapper combines with what was received.
+
+    They are about the transmitted bits, after interleaving and scrambling. Each slot may have
+    priors on different equations.
 
     Attributes:
-        llr: ``[slots, rows, symbols, subcarriers]``; positive favours 0, and infinite marks a
-            known bit.
-        equations: int64 ``[slots, rows]``: the XOR that each row is about, or 0 to skip the row.
+        llr: float `[slots, rows, symbols, subcarriers]`. Positive favours 0, and an infinite
+            value marks a known bit.
+        equations: int64 `[slots, rows]`: the equation that each row is about, or 0 to skip it.
 
     Examples:
         >>> import torch
@@ -54,21 +57,29 @@ def joint_llr(
     *,
     points: Points | None = None,
 ) -> Tensor:
-    """The LLR of each of the scheme's equations; positive favours 0. Differentiable.
+    """The LLR of each of the scheme's equations, from the joint constellation of all users.
 
-    With ``d(x) = Σ_r |y_r − Σ_s h_rs x_s|² / noise_var_r``, the max-log LLR is the least ``d``
-    where the XOR is 1, less the least where it is 0. ``"exact"`` sums ``exp(−d)`` instead.
+    For each combination x of the users' symbols, the distance is summed over the antennas r:
+
+        d(x) = Σ_r |y_r − Σ_u h_ru x_u|² / noise_var_r
+
+    An equation is 0 for half of the combinations, X0, and 1 for the others, X1. Then
+
+        max-log:  llr = min_X1 d(x) − min_X0 d(x)
+        exact:    llr = ln Σ_X0 exp(−d(x)) − ln Σ_X1 exp(−d(x))
+
+    Both are differentiable.
 
     Args:
-        y: complex ``[..., symbols, antennas]``.
-        h: complex ``[..., symbols or 1, antennas, users]``.
+        y: complex `[..., symbols, antennas]`.
+        h: complex `[..., symbols or 1, antennas, users]`.
         scheme: the users and the equations; up to 12 streams.
-        noise_var: a number, or a tensor that broadcasts to ``y``.
-        method: ``"max-log"`` or ``"exact"``.
-        points: other constellations, laid out as by ``scheme_points``.
+        noise_var: a number, or a tensor that broadcasts to `y`.
+        method: `"max-log"` or `"exact"`.
+        points: other constellations, laid out as by `scheme_points`.
 
     Returns:
-        float ``[..., equations, symbols]``.
+        float `[..., equations, symbols]`.
 
     Examples:
         >>> import torch
@@ -91,10 +102,13 @@ def joint_llr(
 
 
 class JointDemapper(nn.Module):
-    """``joint_llr`` as a ``Demapper``: from an ``Observation`` to the LLRs of a scheme's equations.
+    """`joint_llr` as a `Demapper`: from an `Observation` to the LLRs of a scheme's equations.
+
+    It also takes a `Prior`, and allows for the observation's `distortion`. Unlike a `Receiver`,
+    it does not rescale an input whose level is extreme.
 
     Args:
-        method: ``"max-log"`` or ``"exact"``.
+        method: `"max-log"` or `"exact"`.
         points: other constellations; by default the scheme's.
 
     Examples:
@@ -115,7 +129,7 @@ class JointDemapper(nn.Module):
     def forward(
         self, observation: Observation, scheme: Scheme, prior: Prior | None = None
     ) -> Tensor:
-        """Posterior LLRs ``[..., equations, symbols, subcarriers]`` of the bits on the air."""
+        """Posterior LLRs ``[..., equations, symbols, subcarriers]`` of the transmitted bits."""
         check_observation(observation)
         check_joint(scheme)
         flat = observation.flatten()

@@ -16,9 +16,9 @@ _WRAPPERS = (nn.DataParallel, nn.parallel.DistributedDataParallel, AveragedModel
 
 
 class Demapper(Protocol):
-    """What a receiver asks of a demapper: an ``nn.Module`` with this ``forward``.
+    """The interface of a demapper: any `nn.Module` with this `forward`.
 
-    It may leave ``prior`` out. It need not inherit from this protocol.
+    A demapper of your own need not inherit from this class, and may leave `prior` out.
 
     Examples:
         >>> import torch
@@ -35,15 +35,16 @@ class Demapper(Protocol):
     def forward(
         self, observation: Observation, scheme: Scheme, prior: Prior | None = None
     ) -> Tensor:
-        """Posterior LLRs of the bits on the air; positive favours 0.
+        """Posterior LLRs of the transmitted bits; positive favours 0.
 
         Args:
-            observation: with one batch axis.
-            scheme: the equations that are asked for, and the users' points.
+            observation: with exactly one batch axis.
+            scheme: gives the equations that are asked for, and the users' constellations.
             prior: what is known already. The result includes it.
 
         Returns:
-            float ``[slots, equations, symbols, subcarriers]``, without NaN. It is only read.
+            float `[slots, equations, symbols, subcarriers]`, without NaN. The caller does not
+                modify it.
         """
 
 

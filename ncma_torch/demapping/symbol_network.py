@@ -14,15 +14,18 @@ from ncma_torch.ofdm.observation import Observation
 
 
 class SymbolDemapper(nn.Module):
-    """A learned ``Demapper``: scales the exact LLRs, from them, users' SNRs and received power.
+    """A learned `Demapper` that scales the exact LLRs of each resource element by itself.
 
-    Untrained, it equals ``JointDemapper("exact")``. It can learn that the noise is not what the
-    receiver assumes, but with perfect channel knowledge and Gaussian noise it has nothing to gain.
+    A network with two hidden layers gives a positive factor for each LLR. Its inputs are the
+    magnitudes of that element's LLRs, each user's SNR, and the received power.
+
+    Untrained, it equals `JointDemapper("exact")`. It can learn that the noise is not what the
+    receiver assumes. With a perfectly known channel and Gaussian noise it has nothing to gain.
 
     Args:
         scheme: the users and equations that it serves; it refuses others.
         width: of its hidden layers, up to 1,024.
-        seed: of the first weights.
+        seed: of the initial weights.
 
     Examples:
         >>> import torch
@@ -46,7 +49,7 @@ class SymbolDemapper(nn.Module):
     def forward(
         self, observation: Observation, scheme: Scheme, prior: Prior | None = None
     ) -> Tensor:
-        """Posterior LLRs ``[..., equations, symbols, subcarriers]`` of the bits on the air."""
+        """Posterior LLRs ``[..., equations, symbols, subcarriers]`` of the transmitted bits."""
         check_scheme(scheme)
         own = self.scheme
         if (scheme.modulations, scheme.equations) != (own.modulations, own.equations):

@@ -19,17 +19,18 @@ DISTINCT_PACKETS = galois.ORDER
 
 
 def rs_encode(message: Tensor, indices: Sequence[int]) -> Tensor:
-    """Packets of a systematic Reed-Solomon code, of which any L give back a message of L.
+    """Erasure-code a message of L packets, so that any L different coded packets give it back.
 
-    Byte by byte, packet i is ``p(α^(254 − i))`` in GF(256), where ``p`` is the polynomial of degree
-    below L whose first L packets are the message.
+    It is a systematic Reed-Solomon code over GF(256), modulo `x^8 + x^4 + x^3 + x^2 + 1`, applied
+    byte by byte. Coded packet i is `p(α^(254 − i))`, where α = 2. The polynomial `p` has a degree
+    below L, and is chosen so that the first L coded packets are the message itself.
 
     Args:
-        message: uint8 ``[..., L, bytes]``, with L up to 255.
-        indices: the packets to make, from 0 on. They repeat after 255.
+        message: uint8 `[..., L, bytes]`, with L up to 255.
+        indices: the coded packets to make, counted from 0. There are 255, and then they repeat.
 
     Returns:
-        uint8 ``[..., indices, bytes]``.
+        uint8 `[..., indices, bytes]`.
 
     Examples:
         >>> import torch

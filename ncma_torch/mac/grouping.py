@@ -19,13 +19,16 @@ def rate_gain(snr_db: float) -> float: ...
 @overload
 def rate_gain(snr_db: Tensor) -> Tensor: ...
 def rate_gain(snr_db: float | Tensor) -> float | Tensor:
-    """What two users of equal SNR P gain over TDMA: ``(log(1+2P) - log(1+P)) / log(1+P)``.
+    """How much sum capacity two users of equal SNR P gain by sending at once, instead of in turns.
+
+    The gain is `(log(1 + 2P) - log(1 + P)) / log(1 + P)`. It falls as the SNR rises, which is why
+    `group_users` lets weak users share slots.
 
     Args:
         snr_db: P in dB, as a number or a tensor of any shape.
 
     Returns:
-        The gain in sum rate as a fraction, with the type and shape of ``snr_db``.
+        The gain as a fraction, with the type and shape of `snr_db`.
 
     Examples:
         >>> import ncma_torch as nt
@@ -40,17 +43,19 @@ def rate_gain(snr_db: float | Tensor) -> float | Tensor:
 
 @dataclass(frozen=True)
 class Thresholds:
-    """The SNRs in dB by which ``group_users`` decides.
+    """The SNRs in dB by which `group_users` chooses groups and modulations.
 
-    The defaults suit two antennas on the balanced channel.
+    The defaults suit two antennas on the `balanced` channel. Each modulation's threshold lies
+    where it starts to deliver more than the smaller one, or 1 dB above that. QPSK here is
+    `"split-qpsk"`, and a user below its threshold takes BPSK.
 
     Attributes:
-        weak: where the weak class begins.
-        strong: where the strong class begins.
-        qpsk: from where a user who is decoded by itself takes split QPSK.
-        qam16: from where it takes 16-QAM.
-        group_qpsk: from where a member of an NCMA group takes split QPSK.
-        group_qam16: from where it takes 16-QAM.
+        weak: the lowest SNR of a weak user. Users below it take turns.
+        strong: the lowest SNR of a strong user.
+        qpsk: the lowest SNR for QPSK, for a user who takes turns or is in an SIC pair.
+        qam16: the same for 16-QAM.
+        group_qpsk: the lowest SNR for QPSK in an NCMA group.
+        group_qam16: the same for 16-QAM.
 
     Examples:
         >>> import ncma_torch as nt
@@ -87,18 +92,22 @@ class Group:
 def group_users(
     snr_db: Sequence[float] | Tensor, thresholds: Thresholds | None = None
 ) -> list[Group]:
-    """Put each user, named by its index, in one group.
+    """Decide which users share a slot, and choose their modulations.
 
-    Strong users pair with the weakest of the weak for SIC. Other weak users form NCMA groups of
-    two or three neighbours in SNR. Everyone else takes turns, users below ``weak`` included.
+    1. Strong users pair with the weakest of the weak users, for successive interference
+       cancellation (SIC). For the strong one's modulation, the weak one counts as noise.
+    2. The other weak users form NCMA groups of three or two neighbours in SNR. In a group of
+       three, only the strongest may take 16-QAM, which keeps the joint constellation to 256 points.
+    3. Everyone else takes turns (TDMA).
 
     Args:
-        snr_db: each user's SNR, ``[users]``.
-        thresholds: of the classes and modulations; by default ``Thresholds()``.
+        snr_db: each user's SNR, `[users]`.
+        thresholds: what counts as weak and strong, and which modulation an SNR allows; by default
+            `Thresholds()`.
 
     Returns:
-        Groups, each with a ``kind`` (``"sic"``, ``"ncma"`` or ``"tdma"``), its ``users``, weakest
-            first, and their ``modulations``.
+        Groups, each with a `kind` (`"sic"`, `"ncma"` or `"tdma"`), the indices of its `users`,
+            weakest first, and their `modulations`.
 
     Examples:
         >>> import ncma_torch as nt

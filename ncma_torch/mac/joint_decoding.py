@@ -16,15 +16,17 @@ Equation = tuple[list[tuple[Key, int]], int]
 
 
 class JointMacDecoder(MacDecoder):
-    """Bridges step by step, and then also decodes what only all equations together determine.
+    """A `MacDecoder` that also solves for several users' messages at once, over GF(256).
 
-    Every packet is a linear function of its message, and so is every XOR of packets. With L = 3,
-    three lone A⊕B, two packets of A and one of B give both messages, though neither has three.
+    Every coded packet is a linear function of its message, and so is every XOR of such packets.
+    So the stored equations can determine messages of which `MacDecoder` has too few packets. With
+    messages of three packets, three XORs A⊕B, two packets of A and one of B give both messages.
+    One system of equations holds up to eight messages.
 
     Args:
         scheme: the users and their streams.
-        message_packets: each user's L, as for ``MacDecoder``.
-        window: how much is kept, as for ``MacDecoder``.
+        message_packets: the packets in each user's message, as for `MacDecoder`.
+        window: how much is kept, as for `MacDecoder`.
 
     Examples:
         >>> import ncma_torch as nt

@@ -28,12 +28,13 @@ Row = tuple[int, int]
 
 @dataclass(frozen=True)
 class Message:
-    """A message that a ``MacDecoder`` has recovered.
+    """A message that a `MacDecoder` has recovered.
 
     Attributes:
         user: the index of its sender.
-        number: as in its packets' labels.
-        data: its packets one after another, or empty when counting.
+        number: the message number in its packets' labels.
+        data: the bytes of its packets, one after another. It is empty if the decoder was given no
+            payloads.
 
     Examples:
         >>> import ncma_torch as nt
@@ -78,17 +79,19 @@ def message_lengths(scheme: Scheme, message_packets: Sequence[int] | None) -> tu
 
 
 class MacDecoder:
-    """Collects packets and lone XORs until messages decode: MAC bridging.
+    """Recovers messages from the packets and XORs of many slots. This is MAC bridging.
 
-    Any L packets of ``rs_encode`` give a message, and so all its other packets. Those resolve the
-    XORs of earlier slots, which may complete other messages.
+    A message is L packets, which `rs_encode` stretches so that any L coded packets give it back.
+    An XOR that its own slot cannot resolve, a lone XOR, is stored. Once a message is recovered,
+    all its coded packets are known, the lost ones too. They resolve stored XORs, which may
+    complete other messages in turn. The decoder works slot by slot, on the CPU.
 
     Args:
         scheme: the users and their streams.
-        message_packets: each user's L: how many packets make a message, up to 255. By default
-            8, 16 and 32, and 8 more for each further user; for 64-QAM, the next multiple of 6.
-        window: the most slots with lone XORs, and the most unfinished messages, that are kept.
-            Beyond that the oldest go.
+        message_packets: each user's L, up to 255. By default the users have 8, 16 and 32, and each
+            further one 8 more. A 64-QAM user's default is rounded up to a multiple of 6.
+        window: how many slots with lone XORs, and how many unfinished messages, are kept. Beyond
+            that the oldest are dropped.
 
     Examples:
         >>> import ncma_torch as nt
@@ -122,10 +125,10 @@ class MacDecoder:
         """Take one slot, and return the messages that it completes.
 
         Args:
-            basis: the slot's decoded equations, such as its ``Packets.basis``; 0 is skipped.
-            labels: for each stream, ``(message number, packet index)``. None will do for a stream
-                that is in no equation.
-            payloads: the bytes of each equation. Without them packets are only counted.
+            basis: the slot's decoded equations, such as its `Packets.basis`; 0 is skipped.
+            labels: what each stream sent, as `(message number, index of the coded packet)`. None
+                will do for a stream that is in no equation.
+            payloads: the bytes of each equation. Without them, packets are only counted.
         """
         if len(labels) != len(self.scheme.streams):
             streams = len(self.scheme.streams)
@@ -145,7 +148,7 @@ class MacDecoder:
         return len(self._partial.get((user, number), ()))
 
     def packets(self, user: int, number: int, indices: Iterable[int]) -> np.ndarray | None:
-        """Any packets ``[indices, bytes]`` of a message that has lately been decoded."""
+        """Any coded packets ``[indices, bytes]`` of a recently recovered message, or else None."""
         if (message := self._decoded[user].get(number)) is None:
             return None
         wanted = [index % DISTINCT_PACKETS for index in indices]

@@ -14,18 +14,20 @@ from ncma_torch.modulation.scheme import Scheme, check_scheme
 @convertible
 @dataclass(frozen=True)
 class Packets(Batch):
-    """What a receiver got from each slot, and how. Index it to take some of its slots.
+    """What a receiver decoded in each slot, and how. Index it to take some of its slots.
 
     Attributes:
-        payload: uint8 ``[..., streams, bytes]``; zeros where not valid.
-        valid: bool ``[..., streams]``: known after PHY bridging.
-        direct: bool ``[..., streams]``: decoded by itself, without bridging.
-        decoded: bool ``[..., equations]``: passed its check.
-        sources: bool ``[..., streams, equations]``: the equations whose XOR gave a valid packet.
-        basis: int64 ``[..., streams]``: all that is known, in reduced echelon form. Row i is an
-            equation whose first stream is i, or 0. A row of several streams is a lone XOR.
-        basis_payload: uint8 ``[..., streams, bytes]``: the payload of each row of ``basis``.
-        guess: as ``payload``, but where not valid the decoder's best guess, if it made one.
+        payload: uint8 `[..., streams, bytes]`: each stream's payload, or zeros where not valid.
+        valid: bool `[..., streams]`: whether the packet is known, directly or by solving XORs.
+        direct: bool `[..., streams]`: whether it was decoded by itself, without any XOR.
+        decoded: bool `[..., equations]`: which of the receiver's equations passed their check.
+        sources: bool `[..., streams, equations]`: the equations whose XOR gave each valid packet.
+        basis: int64 `[..., streams]`: all known equations, in reduced row echelon form. Row i is
+            an equation whose lowest stream is i, or 0. A row with several streams is a lone XOR:
+            this slot cannot resolve it, but a `MacDecoder` may later.
+        basis_payload: uint8 `[..., streams, bytes]`: the payload of each row of `basis`.
+        guess: like `payload`, but where a packet is not valid it holds the decoder's best guess,
+            if there was one. It serves to count bit errors.
 
     Examples:
         >>> import torch
@@ -50,15 +52,17 @@ class Packets(Batch):
 
 
 def phy_bridge(payload: Tensor, decoded: Tensor, scheme: Scheme) -> Packets:
-    """Find every packet that a slot's decoded equations determine: A⊕B and A⊕B⊕C give C.
+    """Solve each slot's decoded equations for its packets. This is PHY bridging.
+
+    For example, A⊕B and A⊕B⊕C give C. The method is Gauss-Jordan elimination over GF(2).
 
     Args:
-        payload: uint8 ``[..., equations, bytes]``.
-        decoded: bool ``[..., equations]``: which of them to trust.
-        scheme: the equations, in their order.
+        payload: uint8 `[..., equations, bytes]`.
+        decoded: bool `[..., equations]`: which of them passed their check.
+        scheme: gives the equations, in their order.
 
     Returns:
-        Each stream's packet, and the lone XORs that are left.
+        Each stream's packet, and the XORs that remain unresolved.
 
     Examples:
         >>> import torch

@@ -57,15 +57,21 @@ def detection_threshold(false_alarm: float, lags: int, antennas: int) -> float:
 
 @dataclass(frozen=True)
 class Preambles:
-    """The cyclic shifts of one root sequence. Preamble i owns ``spacing`` lags from i × spacing.
+    """Random access preambles: the cyclic shifts of one Zadoff-Chu sequence, and their detector.
 
-    Received samples ``y`` are complex ``[..., antennas, length]``, scaled to noise of unit variance
-    and without their cyclic prefix.
+    Preamble i is the sequence delayed by `i * spacing` samples. The detector correlates with the
+    sequence, and adds up the antennas' powers. It reports preamble i if any of the `spacing` lags
+    from `i * spacing` on passes a threshold. Under noise each lag's power is an independent Gamma
+    variable, so the threshold for a false alarm rate is exact.
+
+    The methods take received samples `y`, complex `[..., antennas, length]`. They must be scaled
+    to noise of unit variance, and have no cyclic prefix.
 
     Attributes:
-        length: of the ``zadoff_chu`` sequence.
+        length: of the `zadoff_chu` sequence.
         root: of that sequence.
-        spacing: the lags from one preamble to the next.
+        spacing: the samples from one preamble to the next. It must exceed a user's delay plus
+            that of the channel's last path.
 
     Examples:
         >>> import torch
@@ -113,11 +119,14 @@ class Preambles:
         return profile[..., : self.count * self.spacing].unflatten(-1, (self.count, self.spacing))
 
     def detect(self, y: Tensor, false_alarm: float = 1e-3) -> Tensor:
-        """Bool ``[..., count]``. An unused preamble is reported with chance ``false_alarm``."""
+        """Which preambles were sent: bool ``[..., count]``. ``false_alarm`` is for each one."""
         peaks = self.zones(self.profile(y)).amax(-1)
         return peaks > detection_threshold(false_alarm, self.spacing, y.shape[-2])
 
     def estimate_snr(self, y: Tensor) -> Tensor:
-        """``[..., count]``: each preamble's SNR per sample, as a ratio. Unbiased, so maybe < 0."""
+        """Each preamble's SNR per sample, `[..., count]`, as a ratio.
+
+        The estimate is unbiased, so it can be negative.
+        """
         energy = self.zones(self.profile(y)).sum(-1) / y.shape[-2]
         return (energy - self.spacing) / self.length

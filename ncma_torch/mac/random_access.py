@@ -65,19 +65,29 @@ class AccessOutcome:
 
 @dataclass(frozen=True)
 class RandomAccess:
-    """Contention for preambles, simulated on waveforms. The downlink is free of errors.
+    """Simulates four-step random access on waveforms. Call it with the users' SNRs.
 
-    In a round, each waiting user picks a preamble. One who is alone on it, and whose preamble and
-    identity get through, is admitted. Call the object with SNRs ``[trials, users]`` to run it.
+    Each round has these steps:
+
+    1. Each waiting user sends a preamble that it picks at random. This takes one slot.
+    2. The base station answers each preamble that it detects, in one slot each.
+    3. Each user who got an answer sends the root sequence as a reference, and then a
+       convolutionally coded 32-bit identity. Users who picked the same preamble all fail,
+       whatever their powers. This takes one slot for each detected preamble.
+    4. In one more slot, the base station admits the users whose identity it decoded. A user's SNR
+       estimate is the mean of those from its preamble and from its reference.
+
+    The downlink has no errors, and the noise variance is known. Delays are whole samples, and
+    there is no frequency offset.
 
     Attributes:
         preambles: those to pick from.
-        channel: a text that ``Fading`` takes. It stands still during a preamble or a request.
+        channel: a name that `Fading` takes. The channel is constant during each transmission.
         antennas: of the base station.
-        max_delay: users arrive 0 to so many samples late, within the cyclic prefix.
-        false_alarm: the chance that an unused preamble is detected in a round.
-        persistence: the chance that a user who failed sends in any later round.
-        max_rounds: after so many, those who still wait are not admitted.
+        max_delay: each user arrives 0 to this many samples late, within the cyclic prefix.
+        false_alarm: the probability that an unused preamble is detected in a round.
+        persistence: the probability that a user who has failed sends in each later round.
+        max_rounds: after this many rounds, the users who still wait are not admitted.
 
     Examples:
         >>> import torch

@@ -14,17 +14,19 @@ from ncma_torch.modulation.scheme import Scheme, check_scheme, with_points
 
 
 def modulate(bits: Tensor, scheme: Scheme, points: Points | None = None) -> Tensor:
-    """Map the bits of each stream to each user's symbols; bit 0 is +1.
+    """Map the bits of each stream to each user's symbols, which have unit mean energy.
 
-    BPSK is ``x = 1 − 2 b``, and QPSK is ``x = ((1 − 2 b_I) + j (1 − 2 b_Q)) / √2``.
+    BPSK is `x = 1 − 2 b`, and QPSK is `x = ((1 − 2 b_I) + j (1 − 2 b_Q)) / √2`. 16-QAM and 64-QAM
+    are Gray-mapped. The first half of their streams selects I, and the second half Q. In each
+    half, the first stream gives the sign.
 
     Args:
-        bits: uint8 ``[..., streams, symbols]``.
+        bits: uint8 `[..., streams, symbols]`.
         scheme: the users and their modulations.
-        points: other constellations in place of ``scheme_points``; gradients reach them.
+        points: other constellations, laid out as by `scheme_points`. Gradients reach them.
 
     Returns:
-        complex ``[..., users, symbols]``.
+        complex `[..., users, symbols]`.
 
     Examples:
         >>> import torch
@@ -50,17 +52,17 @@ def payload_symbols(
 
 
 def scheme_points(scheme: Scheme, dtype: torch.dtype = torch.complex64) -> Tensor:
-    """Each user's constellation in turn, indexed by the label that its streams' bits spell.
+    """The constellation points of all users, one user after another.
 
-    A user's first stream is the lowest bit. The standard points are Gray-mapped, with unit mean
-    energy.
+    A user with m streams has `2^m` points. Its bits select the point `Σ_i b_i 2^i`, where `b_0` is
+    the bit of its first stream. The standard points are Gray-mapped, with unit mean energy.
 
     Args:
-        scheme: the users, and any points of its own.
+        scheme: the users. If it has points of its own, those are returned.
         dtype: of the result.
 
     Returns:
-        complex ``[points]`` on the CPU, a copy: ``2^m`` for each user with m streams.
+        A new complex tensor `[points]` on the CPU.
 
     Examples:
         >>> import ncma_torch as nt

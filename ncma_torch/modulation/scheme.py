@@ -41,24 +41,32 @@ NAMED = {
 
 @dataclass(frozen=True, init=False, eq=False)
 class Scheme:
-    """A mix of users. A stream gives one bit to each symbol; an equation is an XOR of streams.
+    """The users' modulations, their shared code, and the equations that a receiver decodes.
+
+    A stream puts one coded bit into each of a user's symbols, and an equation is one stream or an
+    XOR of streams. The modulations are:
+
+    - `"bpsk"`: one stream.
+    - `"split-qpsk"`, `"16qam"` and `"64qam"`: two, four and six streams. Each carries its own
+      codeword, so it can be XORed with any such stream, or with BPSK.
+    - `"qpsk"`, or standard QPSK: one codeword of two packets, whose bits go to I and Q in turn.
+      The two packets pass or fail together. It can be XORed only with other `"qpsk"` users.
 
     Args:
-        modulations: one for each user: ``"bpsk"``; ``"qpsk"``, which deals one codeword of two
-            packets to I and Q; or ``"split-qpsk"``, ``"16qam"`` or ``"64qam"``, with a codeword on
-            each stream. Up to 26 users may have 48 streams, of which the joint demapper takes 12.
-        equations: those to decode, as masks in which bit i stands for stream i. By default, all
-            decodable XORs that hold at most one stream of each user; above 12 streams, only the
-            single streams.
-        code: the ``Code`` that all users share; by default ``ConvolutionalCode()``.
-        points: other constellations, for the transmitter and every receiver: a
-            ``Constellation``, or a tensor laid out as by ``scheme_points``.
+        modulations: one for each user. Up to 26 users may have 48 streams in all. The joint
+            demapper, and so `NcmaReceiver` by default, takes up to 12 streams.
+        equations: those to decode, as integers in which bit i stands for stream i. By default
+            they are all decodable XORs with at most one stream of each user. Above 12 streams,
+            the default is the single streams.
+        code: the `Code` that all users share; by default `ConvolutionalCode()`.
+        points: other constellations, for the transmitter and every receiver: a `Constellation`,
+            or a tensor laid out as by `scheme_points`.
 
     Attributes:
-        users: their names, from ``"A"`` on.
+        users: their names, from `"A"` on.
         streams: their names, user by user.
-        owners: the user of each stream.
-        equations: single streams first, then longer and longer XORs.
+        owners: the index of each stream's user.
+        equations: in order: the single streams first, then longer and longer XORs.
 
     Examples:
         >>> import ncma_torch as nt
@@ -120,11 +128,12 @@ class Scheme:
     def named(
         cls, name: str, *, code: Code | None = None, points: Points | None = None
     ) -> "Scheme":
-        """One of the paper's schemes, or a list of modulations.
+        """A scheme by its name, or by a list of modulations.
 
         Args:
-            name: ``"ncma-two-user"``, ``"ncma-bpsk"``, ``"ncma-qpsk"``, ``"dr-ncma"`` or
-                ``"sr-ncma"``; or modulations with commas, such as ``"bpsk,16qam"``.
+            name: `"ncma-two-user"` has two BPSK users, `"ncma-bpsk"` three, and `"ncma-qpsk"`
+                three standard QPSK users. `"dr-ncma"` is `"bpsk,bpsk,qpsk"`, and `"sr-ncma"` is
+                `"bpsk,bpsk,split-qpsk"`. Any other such list with commas will do too.
             code: as for the constructor.
             points: as for the constructor.
         """
@@ -137,7 +146,7 @@ class Scheme:
 
     @property
     def name(self) -> str:
-        """What ``named`` takes to make these users."""
+        """The text from which ``Scheme.named`` makes these users."""
         names = [name for name, mix in NAMED.items() if mix == self.modulations]
         return names[0] if names else ",".join(self.modulations)
 
@@ -148,7 +157,7 @@ class Scheme:
 
     @property
     def natives(self) -> tuple[int, ...]:
-        """The equation of each stream by itself."""
+        """The equation of each single stream: 1, 2, 4 and so on."""
         return tuple(1 << stream for stream in range(len(self.streams)))
 
     @property
@@ -166,7 +175,7 @@ class Scheme:
         code: Code | EllipsisType | None = ...,
         points: Points | EllipsisType | None = ...,
     ) -> "Scheme":
-        """The same users with other settings. What is left out stays, and None is the default.
+        """A copy with other settings. One that is left out stays, and None restores its default.
 
         Examples:
             >>> import ncma_torch as nt

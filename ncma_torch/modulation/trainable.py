@@ -11,15 +11,15 @@ from ncma_torch.modulation.scheme import Scheme
 
 
 class Constellation(nn.Module):
-    """Trainable points. Calling it returns them, with each user's scaled to unit mean energy.
+    """A trainable constellation for each user. Calling it returns the points.
 
-    ``x = p / sqrt(mean |p|²)``, so a training cannot raise the SNR by sending louder. Give it
-    wherever ``points`` go; in a ``Scheme``, it reaches both ends of the link.
+    Each user's points are `x = p / sqrt(mean |p|²)`, where `p` are the parameters. So a training
+    cannot raise the SNR by sending more power. Pass it to any argument named `points`. In a
+    `Scheme`, it serves both the transmitter and the receiver.
 
     Args:
         scheme: its users.
-        points: complex ``[points]``, to start from, at any scale; by default
-            ``scheme_points(scheme)``.
+        points: complex `[points]`, to start from, at any scale; by default `scheme_points(scheme)`.
 
     Examples:
         >>> import torch

@@ -39,20 +39,26 @@ def air_layout(
     users: int = USERS,
     pilots: int | None = None,
 ) -> FrameLayout:
-    """A layout for `Transmitter`, both links and the front end; by default on 802.11a's grid.
+    """This package's own frame layout, on any OFDM grid; by default on that of 802.11a.
+
+    The frame starts with five training fields, and one more for each user beyond four. In the
+    training and on the pilots, the users take turns on the subcarriers. So each user's channel can
+    be estimated although all send at once. Give the same layout to the transmitter, the link and
+    `find_slots`.
 
     Args:
-        packet_bytes: the size of a packet, with its check.
+        packet_bytes: the size of a packet, with its 4-byte check.
         code: the scheme's; by default the convolutional code.
-        fft_size: 32 to 1,024.
-        prefix: samples in a data symbol's cyclic prefix, up to `fft_size`.
-        carriers: data and pilot subcarriers together, on both sides of an empty centre.
-        users: 1 to 8. Each beyond four adds a training field.
-        pilots: how many of the carriers are pilots, at least one for each user and at least
-            four. By default about one in 13.
+        fft_size: 32 to 1,024. A power of two is several times faster on a CPU.
+        prefix: samples in a data symbol's cyclic prefix, 0 to `fft_size`.
+        carriers: data and pilot subcarriers together: at least 8, and fewer than `fft_size`. They
+            lie on both sides of the unused centre.
+        users: 1 to 8. A scheme with fewer users can use the layout too.
+        pilots: how many of the carriers are pilots: at least four, and at least one for each
+            user. By default about one in 13.
 
     Returns:
-        Training fields, then as many data symbols as a packet fills, at most 1,024.
+        A layout with as many data symbols as one packet fills, at most 1,024.
 
     Examples:
         >>> import ncma_torch as nt

@@ -27,20 +27,23 @@ from ncma_torch.ofdm.observation import Observation
 @convertible
 @dataclass(frozen=True)
 class Slots(Batch):
-    """The slots that were found, in order.
+    """The slots that `find_slots` found, in order. Index it to take some of them.
 
     Attributes:
-        row: int64 `[slots]`: which of the flattened batch of signals holds it.
-        start: int64 `[slots]`: its first sample, at the centre of its paths, or as near to that
-            as keeps them all in the prefix.
-        whole: bool `[slots]`: false if the samples end before it does.
-        present: bool `[slots, users]`: who sends in it.
-        common_offset: `[slots]`: the frequency offset undone for all, in cycles per sample.
-        observation: what a receiver takes, with one batch axis of `slots`.
+        row: int64 `[slots]`: the signal that holds the slot, counted over the flattened batch axes.
+        start: int64 `[slots]`: its first sample. That is at the centre of the channel's paths, or
+            as near to it as keeps all paths within the cyclic prefix.
+        whole: bool `[slots]`: false if the samples end before the slot does.
+        present: bool `[slots, users]`: which users send in it.
+        common_offset: `[slots]`: the frequency offset that was removed from all users before the
+            FFT, in cycles per sample.
+        observation: the input of a receiver, with one batch axis of slots.
         antenna_snr: `[slots, antennas]`: all users' power over the noise, as a ratio.
-        live: bool `[slots, antennas]`: false where one holds only noise. It is left out, and
-            its `y` and `h` are zero.
-        removed: the tones and clicks that were taken out.
+        live: bool `[slots, antennas]`: false where an antenna receives only noise. It is then left
+            out, and its `y` and `h` are zero.
+        removed: what the cleaning took out, each `[slots, antennas]`. `tones` is the tones' power
+            over that of the rest. `frequency` is that of the strongest tone in cycles per sample,
+            or NaN. `blanked` counts the samples that were set to zero as clicks.
 
     Examples:
         >>> import torch, ncma_torch as nt
@@ -64,7 +67,7 @@ class Slots(Batch):
 
     @property
     def frequency_offset(self) -> Tensor:
-        """Each user's offset ``[slots, users]`` in cycles per sample; times the rate, in Hz."""
+        """Each user's offset `[slots, users]` in cycles per sample. Times the sample rate is Hz."""
         assert self.observation.pilots is not None
         return self.observation.pilots.frequency_offset
 
@@ -81,18 +84,42 @@ class Slots(Batch):
         return mean, effective
 
     def only_whole(self) -> "Slots":
+        """The slots that the end of the samples does not cut off."""
         return self if self.whole.all() else self[self.whole]
 
 
 def find_slots(samples: Tensor, layout: FrameLayout, users: int | None = None) -> Slots:
-    """Find frames at unknown times, and estimate all that a demapper needs.
+    """Find frames at unknown times in raw samples, and estimate all that a receiver needs.
+
+    It needs no tuning, and is told nothing of the channel or the radios. Its stages are:
+
+    1. **Cleaning** removes DC, tones and clicks. `FrontEnd` gives the thresholds.
+    2. **Detection** correlates the signal with itself one FFT length later. It compares the
+       places where the training repeats with those where it does not.
+    3. **Verification** finds a user present if its channel's energy gathers in a few delays, or
+       within one cyclic prefix. With under 48 subcarriers, the likeness of its repeats counts
+       too. A strong candidate that fails is tried again up to three subcarriers either way.
+    4. **Frequency offsets** come from the phase between the repeats, and then from a periodogram
+       of each user's training and pilots. The common offset may reach 3.5 subcarrier spacings,
+       and each user must be within half a spacing of it.
+    5. **Channels** are estimated by least squares. A Wiener filter then smooths them across the
+       subcarriers, with a mean delay and a delay spread that it estimates for each user.
+    6. **Phases** are tracked on the pilots, as a straight line plus phase noise.
+    7. **Clock drift** is searched within ±90 ppm, in frames of about 3,300 samples or more.
+       Shorter ones are searched if one user is 15 dB above another and 23 dB above the noise.
+    8. **Motion** is tested on the pilots' residuals. If the log-likelihood ratio passes 4, a Wiener
+       filter in time and frequency tracks each channel through the slot. It needs pilots that
+       the users do not share.
+    9. **Noise** is estimated from the training's residuals. It is flat at each antenna, except on
+       subcarriers that clearly stand out.
+    10. **Distortion** is fitted to the pilots' residuals; see `Observation.whitened`. If the fit
+        raises the log-likelihood by less than 8, the noise is taken as white.
 
     Args:
         samples: complex `[..., antennas, samples]`. Values that are not finite count as zero.
-            DC, tones and clicks are removed.
         layout: of the frames, such as `air_layout()`.
-        users: look only for so many of the layout's users. A receiver needs as many as its
-            scheme has.
+        users: look only for the first so many of the layout's users. A receiver needs exactly as
+            many as its scheme has.
 
     Returns:
         The slots of all signals along one axis. A signal may hold any number, or none.
@@ -176,13 +203,28 @@ def _checked_users(layout: FrameLayout, users: int | None) -> int:
 
 
 class FrontEnd(nn.Module):
-    """`find_slots` with its settings.
+    """`find_slots` as a module: from complex `[..., antennas, samples]` to `Slots`.
 
-    `forward` takes complex `[..., antennas, samples]` and returns `Slots`.
+    Both repair three faults of a signal, and leave a signal without them as it is. The lengths
+    here are for an FFT of 64, and scale with it.
+
+    - A **tone** is noticed if a narrow line holds 3% of the power in one of up to 12 stretches of
+      1,024 samples. It needs 5% next to DC, 25% near pilots that never change, and more with
+      under 48 subcarriers. Up to 24 lines are then fitted and subtracted in each segment of 2,048
+      samples. Their amplitude and phase may wander.
+    - A **click** is noticed if a sample stands about 15 dB above its surroundings. Samples that
+      are 13 dB above them, and their loud neighbours, then become zero. A signal of over 12,288
+      samples is only spot-checked, so rare clicks can escape.
+    - An antenna is **dead** if, over a signal's slots, its SNR is what noise alone would show and
+      12 dB below the best antenna's. The search and the estimates are then repeated without it.
+
+    Gradients pass through the cleaning, with tones as constants and clicks as a mask. If you cut
+    a long signal into pieces, begin each at a multiple of 32 FFT lengths. A slot's result then
+    does not depend on the cuts, except that each piece decides on these repairs by itself.
 
     Args:
         layout: of the frames, such as `air_layout()`.
-        users: look only for so many of the layout's users.
+        users: look only for the first so many of the layout's users.
 
     Examples:
         >>> import torch, ncma_torch as nt

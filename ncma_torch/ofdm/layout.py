@@ -19,14 +19,16 @@ Values = tuple[complex, ...]
 @convertible
 @dataclass(frozen=True)
 class TrainingField:
-    """One OFDM symbol, sent several times over behind one cyclic prefix.
+    """One training field of a `FrameLayout`: a known OFDM symbol, repeated behind one prefix.
 
     It takes `gap + prefix + repeats * fft_size` samples.
 
     Attributes:
-        values: for each user, a value on each used subcarrier. No two users share a subcarrier.
+        values: for each user, a complex value on each used subcarrier, in ascending order. They
+            are on the scale of unit-energy data, and 0 where the user is silent. No two users may
+            send on the same subcarrier.
         prefix: samples in the cyclic prefix.
-        repeats: how often the symbol is sent, 1 to 8.
+        repeats: how often the symbol is sent, 1 to 8. Frames without any repeat are slow to find.
         gap: samples to skip before the field.
 
     Examples:
@@ -51,14 +53,18 @@ class TrainingField:
 @convertible
 @dataclass(frozen=True)
 class FrameLayout:
-    """Training fields, then data symbols with pilots. Subcarriers count from the centre.
+    """The OFDM grid and structure of a frame: training fields, then data symbols with pilots.
+
+    `air_layout` makes this package's own. Build one yourself to describe another testbed's frames.
+    Subcarriers are numbered from the centre, as -26 to 26 in 802.11a. The data and pilot
+    subcarriers together are the used ones.
 
     Attributes:
-        training: 1 to 32 fields. Each user must sound every used subcarrier in one of them.
-        pilots: for each user, rows of values on `pilot_subcarriers`, which the data symbols take
-            in turn. Users may share a pilot.
+        training: 1 to 32 fields. Each user must send on every used subcarrier in some field.
+        pilots: `pilots[user][row][i]` is sent on `pilot_subcarriers[i]`. The data symbols take a
+            user's rows in turn, and then start again. Several users may send on one pilot.
         data_symbols: in a frame, 1 to 1,024.
-        data_subcarriers: at least 4, and not 0; by default the 48 of 802.11a.
+        data_subcarriers: at least four, and not subcarrier 0; by default the 48 of 802.11a.
         pilot_subcarriers: by default the four of 802.11a.
         fft_size: 32 to 1,024.
         prefix: samples in a data symbol's cyclic prefix, 0 to `fft_size`.
@@ -125,6 +131,7 @@ class FrameLayout:
 
     @property
     def users(self) -> int:
+        """How many users it has training and pilots for."""
         return len(self.pilots)
 
     @functools.cached_property
@@ -144,6 +151,7 @@ class FrameLayout:
 
     @property
     def training_length(self) -> int:
+        """Samples from the start of the frame to the end of its training."""
         return self.training_starts[-1] + self.fft_size
 
     @functools.cached_property

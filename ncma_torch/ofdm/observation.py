@@ -47,19 +47,29 @@ class Motion(Batch):
 @convertible
 @dataclass(frozen=True)
 class Pilots(Batch):
-    """The received cells whose content ``layout`` gives, and what was estimated from them.
+    """A frame's received training and pilots, and the front end's estimates from them.
+
+    A user's gain on OFDM symbol t and subcarrier k is modelled as
+
+        phase[t] · exp(j 2π drift τ[t] k / fft_size) · (channel[k] + motion.variation[t, k])
+
+    where τ is the time in samples from the middle of the training. In the shapes, `used` stands
+    for the data and pilot subcarriers in ascending order, and `all symbols` for the training
+    symbols and then the data symbols.
 
     Attributes:
-        layout: of the frames.
-        training: complex `[..., antennas, training symbols, used subcarriers]`.
-        tones: complex `[..., antennas, data symbols, pilot subcarriers]`.
-        channel: complex `[..., users, antennas, used subcarriers]`, without phase and drift.
-        phase: unit complex `[..., users, training and data symbols]`.
+        layout: of the frames. It gives the values that were sent.
+        training: complex `[..., antennas, training symbols, used]`: as received, after the FFT.
+        tones: complex `[..., antennas, data symbols, pilot subcarriers]`: the received pilots.
+        channel: complex `[..., users, antennas, used]`: the response during the training.
+        phase: complex `[..., users, all symbols]` of magnitude 1: each oscillator's phase.
         frequency_offset: `[..., users]` in cycles per sample.
-        drift: `[..., users]`: by what fraction each user's sample clock is fast.
-        noise_var: `[..., antennas, used subcarriers]`.
-        motion: for users who move: the `variation` that adds to `channel` in each cell, the
-            `error` variance that is left, and each user's `doppler` spread in cycles per sample.
+        drift: `[..., users]`: the error of each sample clock, as a fraction; 1e-6 is 1 ppm fast.
+        noise_var: `[..., antennas, used]`.
+        motion: how the channels change within the slot; all zero if nobody moves. `variation` is
+            complex `[..., users, antennas, all symbols, used]`. `error` is the variance of the
+            estimation error, summed over the users: `[..., antennas, data symbols, used]`.
+            `doppler` is each user's maximum Doppler shift in cycles per sample, `[..., users]`.
 
     Examples:
         >>> import torch, ncma_torch as nt
@@ -114,18 +124,26 @@ class Distortion(Batch):
 @convertible
 @dataclass(frozen=True, init=False)
 class Observation(Batch):
-    """``y = h x + noise`` on the data subcarriers. Index it to take some of its slots.
+    """The input of a receiver: `y = h x + n` on the data subcarriers of some slots.
+
+    Build one from your own tensors, or take it from `ideal_link` or `find_slots`. Index it to
+    take some of its slots. Like `Packets` and `Slots`, it has `to`, `cpu`, `cuda`, `detach` and
+    `pin_memory`, and a `DataLoader` collates it.
 
     Attributes:
-        y: complex `[..., symbols, subcarriers, antennas]`.
-        h: complex `[..., symbols or 1, subcarriers or 1, antennas, users]`.
-        noise_var: a number, or a tensor that broadcasts to `y`. It is kept with all of `y`'s
-            axes, the last three of which may have length 1.
-        pilots: present if the observation comes from samples.
-        cover: uint8 `[..., streams, symbols, subcarriers]`, if the sent bits are the streams'
-            XOR these. That lets an uncoded capture test a coded receiver. A 2 marks a cell of
-            the first symbol that belongs to an earlier packet.
-        distortion: the front end's finer account of `noise_var`; see `whitened`.
+        y: complex `[..., symbols, subcarriers, antennas]`: the received values. On the default
+            grid, a 64-byte packet fills 22 symbols of 48 subcarriers.
+        h: complex `[..., symbols or 1, subcarriers or 1, antennas, users]`: the channel.
+        noise_var: the variance of `n`: a number, or a tensor that broadcasts to `y`. It is stored
+            with as many axes as `y`, of which the last three may have length 1.
+        pilots: from `find_slots`: the received training and pilots, and the estimates from them.
+        cover: uint8 `[..., streams, symbols, subcarriers]`, or None. It lets a capture of uncoded
+            random bits test a coded receiver: the bits that were sent count as the streams' coded
+            bits XOR these. A 2 marks a resource element of the first symbol that belongs to an
+            earlier packet.
+        distortion: from `find_slots`: the parameters of noise that is not white, as explained
+            under `whitened`. `gain` and `level` are `[..., users]`, and `rest` is
+            `[..., symbols, 1, antennas]`.
 
     Examples:
         >>> import torch, ncma_torch as nt
@@ -163,19 +181,25 @@ class Observation(Batch):
 
     @property
     def batch_shape(self) -> torch.Size:
+        """The axes of `y` before the symbols."""
         return self.y.shape[:-3]
 
     def flatten(self) -> "Observation":
-        """With exactly one batch axis."""
+        """The same slots, with exactly one batch axis."""
         axes, slots = len(self.batch_shape), self.batch_shape.numel()
         return self if axes == 1 else self.map(lambda t: t.reshape(slots, *t.shape[axes:]))
 
     def whitened(self) -> "Observation":
-        """The same slots with ``y`` and ``h`` filtered so that the noise is white, of variance 1.
+        """The same slots with `y` and `h` filtered so that the noise is white, of variance 1.
 
-        The covariance over the antennas is ``diag(rest noise_var) + Σ level h hᴴ``. The package's
-        demappers and receivers allow for it by themselves; one of your own can start from this.
-        The result has no pilots, since they are not filtered.
+        A transmitter's distortion reaches the antennas through its own channel. So with a
+        `distortion`, the model is `y = Σ_u h_u (gain_u x_u + e_u) + n`. The error `e_u` has the
+        variance `level_u`, and `n` has `rest * noise_var`. The covariance over the antennas is
+        then `diag(rest noise_var) + Σ_u level_u h_u h_uᴴ`.
+
+        The package's demappers and receivers allow for this by themselves. One of your own can
+        start from this result, or ignore it: `noise_var` is the total noise at each antenna. The
+        result has no pilots, since those are not filtered.
         """
         flat = self.flatten()
         if readable(noise := flat.noise_var):

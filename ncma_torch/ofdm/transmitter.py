@@ -19,17 +19,18 @@ def transmit(
     *,
     layout: FrameLayout | None = None,
 ) -> Tensor:
-    """Each user's own waveform, which ends with its last data symbol.
+    """Encode and modulate the payloads into each user's OFDM frame, with training and pilots.
 
     Args:
-        payload: uint8 `[..., streams, bytes]`, with 12 to 1,496 bytes; 60 is the default size.
-        scheme: at most eight users.
+        payload: uint8 `[..., streams, bytes]`, with 12 to 1,496 bytes; 60 is the usual size.
+        scheme: the users, at most eight, with their modulations and code.
         points: other constellations, as for `modulate`.
-        layout: of the frame, for packets of this size and code. By default that of `air_layout`,
-            for four users or for as many as the scheme has beyond that.
+        layout: of the frame. It must have just the data symbols that such a packet fills. By
+            default it is `air_layout` for this packet size, code and number of users.
 
     Returns:
-        complex64 `[..., users, samples]`, of mean power carriers / FFT size: 52/64 by default.
+        complex64 `[..., users, samples]`. The mean power is the used share of the FFT's bins:
+            52/64 by default.
 
     Examples:
         >>> import torch, ncma_torch as nt

@@ -52,12 +52,23 @@ class WifiReception:
 
 
 def receive_wifi(samples: Tensor, starts: range | None = None) -> list[WifiReception]:
-    """Every 802.11a/g frame whose check sequence holds, in order.
+    """Decode every 802.11a/g frame whose frame check sequence (FCS) holds, in order.
+
+    1. Tones and clicks are removed, as by `FrontEnd`.
+    2. Each long training field is found by its repetition and its delay profile. It gives the
+       timing and the frequency offset. The short training field is not needed.
+    3. The frame's DC offset is removed, its channel is estimated and smoothed, and its SIGNAL
+       field is decoded.
+    4. The pilots give one clock drift for the frame, within ±120 ppm, and a phase for each symbol.
+    5. The data are demapped with each subcarrier's SNR and decoded, and the FCS is checked.
+    6. A frame that fails is encoded again, and serves as training for phase, channel, noise,
+       amplifier compression and IQ imbalance. BPSK and QPSK get one such retry, 16-QAM three and
+       64-QAM five.
 
     Args:
-        samples: complex ``[samples]`` or ``[antennas, samples]``, one sample per chip, at any
-            scale. NaN and infinite values count as zeros. Tones and clicks are removed.
-        starts: decode only the frames that start in this range.
+        samples: complex `[samples]` or `[antennas, samples]` at the channel's own rate, such as
+            20 MS/s, and at any scale. NaN and infinite values count as zeros.
+        starts: decode only the frames that start in this range of samples.
 
     >>> receive_wifi(torch.zeros(1000, dtype=torch.complex64))
     []
