@@ -42,12 +42,8 @@ def cases_of(result: Result, x: str) -> list[Case]:
         return [Case(name or "", own, axis, gains.get(name, ())) for name, own in named]
     levels = {point.snr_db[0] for point in points if point.snr_db}
     if len(levels) < 2:
-        return [
-            _named(
-                result,
-                "".join(f"Added noise: {level:g} dB below the mean user" for level in levels),
-            )
-        ]
+        titles = (f"Added noise: {level:g} dB below the mean user" for level in levels)
+        return [_named(result, "".join(titles))]
     if len(grouped(points, "recording")) == 1 and points[0].group is None:
         return [replace(case, gains=result.gains) for case in each_recording(result)]
     pools, key, cases = (
