@@ -8,6 +8,7 @@ from scipy import stats
 
 from ncma_torch import InputError
 from ncma_torch.experiments import Result
+from ncma_torch.experiments.counting.records import with_efficiency
 from ncma_torch.experiments.counting.results import Signal, summarised
 from support.outcomes import evaluation, point, receive, recording, sweep
 
@@ -120,6 +121,13 @@ def test_recordings_that_agree_give_no_narrower_interval_than_their_slots(days):
         one = np.ptp(ends(evaluation(days[:1]).compare("new", "old")))
         assert np.ptp(ends(result.compare("new", "old"))) > 0.8 * least * one
         assert result.pools()[0].too_few == ("too few" in "".join(result.notes)) == (count == 2)
+
+
+def test_every_slot_weighs_the_same_in_a_pooled_spectral_efficiency(rng):
+    takes = recording(rng, 10, -1, 0), recording(rng, 200, 1, 0)
+    (row, _) = evaluation([[with_efficiency(p, 0.25) for p in take] for take in takes]).pools()
+    packets = sum(take[0].packets["phy"] for take in takes)
+    assert row.spectral_efficiency["phy"] == pytest.approx(0.25 * packets / 210)
 
 
 def test_copies_of_a_recording_count_once(days):

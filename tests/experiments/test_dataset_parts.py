@@ -84,6 +84,12 @@ def test_recordings_whose_slots_start_alike(short):
     assert [len({name for name, _ in slots_of(part)}) for part in parts] == [6, 2, 2]
 
 
+def test_the_nearest_whole_number_of_recordings_is_held_out(short):
+    dataset = SlotDataset(short)
+    held = [dataset.split(share, by="recording")[1] for share in (0.01, 0.22, 0.28, 0.99)]
+    assert [len(part) // 4 for part in held] == [1, 2, 3, 9]
+
+
 def test_related_recordings_stay_on_one_side(short, tmp_path):
     shutil.copy(short / "take-0.sigmf-data", tmp_path / "copy.raw")
     again = make(tmp_path / "again", 4, 0, snr="all=10").recording

@@ -239,6 +239,7 @@ class Faulty(nn.Module):
         (lambda llr, y: llr * torch.linalg.svdvals(y.real).mean(), "svd.*ONNX does not have"),
         (lambda llr, y: llr if len(y) > 2 else -llr, "other steps for another number of slots"),
         (lambda llr, y: llr * 1 if len(y) < 5 else -llr, "differ by 200% on a new batch of 5"),
+        (lambda llr, y: llr if len(y) < 5 else torch.cat([llr[:4], -llr[4:]]), "differ by 200%"),
         (lambda llr, y: llr + y.nothing, "AttributeError at test_export.py, line"),
     ],
 )

@@ -38,6 +38,7 @@ def projector(z):
 CASES = {
     "arithmetic": lambda z: (2 - z) * z.conj().imag / (z.mT + 3j) + 1 / z - z.real / z,
     "polar": lambda z: torch.polar(z.abs(), -z.angle()) + z.sgn() + z.sqrt() * z**2,
+    "angles on the axes": lambda z: torch.complex(z.real.floor(), z.imag.relu()).angle(),
     "exponentials": lambda z: z.exp() + z.log() + z.norm(dim=1, keepdim=True),
     "choices": lambda z: torch.where(z.real > 0, z, 1).masked_fill(z == z.mT, 2j),
     "shapes": lambda z: functional.pad(torch.cat([z.flip(1), z.real], 2), (1, 0)).unfold(2, 3, 2),

@@ -6,6 +6,7 @@ import torch
 
 from ncma_torch.experiments.sources.health.iq.check import Rails
 from ncma_torch.experiments.sources.health.lags.check import Lags
+from ncma_torch.experiments.sources.health.patience import Patience
 from ncma_torch.experiments.sources.health.view import HostSamples
 from support.damage import clean, heard, values
 
@@ -18,6 +19,15 @@ def test_runs_reach_across_pieces(piece, width):
     host = HostSamples(samples.split(piece, 1))
     assert np.array_equal(host.runs(places, width), runs)
     assert np.array_equal(host.runs(places, width, outer=True), runs[::2])
+
+
+def test_looks_in_vain_grow_rarer_and_a_find_starts_afresh():
+    patience, looks = Patience(7), []
+    for trigger in range(32):
+        if patience.due():
+            looks.append(trigger)
+            patience.looked(found=trigger == 23)
+    assert looks == [0, 1, 3, 7, 15, 23, 24, 25, 27, 31]
 
 
 def test_fades_get_no_costly_look(monkeypatch):

@@ -29,6 +29,13 @@ def test_clipping_is_seen_before_resampling():
     assert "clipping on antenna 1 " in got.text and abs(got.sample - 2 * sent.starts[9]) < 600
 
 
+@pytest.mark.parametrize(("share", "told"), [(0.002, False), (0.02, True)])
+def test_mild_clipping_is_told_and_a_rare_peak_is_not(share, told):
+    values = damage.values(damage.clean(8, channel="balanced", impairments="none").samples)
+    top = np.quantile(abs(values), 1 - share)
+    assert ("clipping" in damage.heard(values.clip(-top, top)).text) == told
+
+
 def test_few_converter_steps_are_no_clipping():
     values = damage.values(damage.clean(impairments="none").samples)
     assert not damage.heard((values / values.std()).round().astype(np.int8), format="ci8").notes

@@ -74,6 +74,15 @@ def test_a_stale_buffer(replaced):
     assert (made.packets - got.packets).total() <= (16 if replaced else 0)
 
 
+def test_a_stale_buffer_from_far_back():
+    made = clean(8)
+    x = made.samples
+    noise = np.random.default_rng(0).normal(size=(2, 1_130_000)).view(complex) * x[:, :250].std()
+    got = heard(np.hstack([x, noise[:, 5000:], x[:, 4000:20_384], noise[:, :5000]]), batch=40)
+    lag = x.shape[1] - 4000 + 560_000
+    assert got.packets == made.packets and f"those {lag:,} samples earlier" in got.text
+
+
 def test_a_signal_off_the_centre():
     made = clean(60)
     x = made.samples * np.exp(0.1j * np.pi * np.arange(made.samples.shape[1]))
