@@ -14,60 +14,115 @@ def _preamble(help: str, default: str) -> Any:
 
 
 def _threshold(help: str) -> Any:
-    return Option(help=help, rich_help_panel="Thresholds in dB")
+    return Option(help=help, rich_help_panel="SNR thresholds in dB")
 
 
 def access(
     source: Annotated[
         str | None,
-        Argument(metavar="[CONFIG]", help="A YAML file, or a shipped name: paper, crowded."),
+        Argument(metavar="[CONFIG]", help="A YAML file, or an included config: paper or crowded."),
     ] = None,
     snr: Annotated[
-        str | None, Option(help="dB, one for each active user.", show_default="ten, 6 to 25")
+        str | None,
+        Option(
+            help="The SNR in dB of each active user, as in 6,7,9,22.",
+            show_default="ten users, from 6 to 25",
+        ),
     ] = None,
     shifts: Annotated[
-        str | None, Option(help="Each user's first cyclic shift.", show_default="random")
+        str | None,
+        Option(
+            help="The preamble that each user picks first, as its cyclic shift in samples.",
+            show_default="random",
+        ),
     ] = None,
     population: Annotated[
-        int | None, Option(help="Devices that polling must ask.", show_default="200")
+        int | None,
+        Option(
+            help="All devices in the cell, which polling would have to ask one by one.",
+            show_default="200",
+        ),
     ] = None,
     false_alarm: Annotated[
-        float | None, Option(help="For each unused preamble and round.", show_default="1e-3")
+        float | None,
+        Option(
+            help="The probability of detecting a preamble that nobody sent.", show_default="1e-3"
+        ),
     ] = None,
     persistence: Annotated[
-        float | None, Option(help="Chance of a retry in each round.", show_default="1")
+        float | None,
+        Option(
+            help="The probability that a waiting user tries again in a round.", show_default="1"
+        ),
     ] = None,
-    max_rounds: Annotated[int | None, Option(help="Then give up.", show_default="20")] = None,
+    max_rounds: Annotated[
+        int | None, Option(help="Rounds after which a user gives up.", show_default="20")
+    ] = None,
     channel: Annotated[
         str | None,
-        Option(help="A drawn one, as for simulate: tdl-c,doppler_hz=300", show_default="balanced"),
+        Option(
+            help="A channel model, as for ncma simulate, such as tdl-c,doppler_hz=300; but no "
+            "file.",
+            show_default="balanced",
+        ),
     ] = None,
-    antennas: Annotated[int | None, Option(help="At the base station.", show_default="2")] = None,
+    antennas: options.Antennas = None,
     modulations: Annotated[
         str | None,
-        Option(help="How to pick them: auto, thresholds or search.", show_default="auto"),
+        Option(
+            help="How the users' modulations are picked: thresholds (by SNR), search (by "
+            "simulating each choice), or auto (thresholds where they suit the channel).",
+            show_default="auto",
+        ),
     ] = None,
-    length: Annotated[int | None, _preamble("Samples; a prime.", "257")] = None,
-    root: Annotated[int | None, _preamble("Of the Zadoff-Chu sequence.", "1")] = None,
+    length: Annotated[
+        int | None, _preamble("The preamble's length in samples; a prime.", "257")
+    ] = None,
+    root: Annotated[int | None, _preamble("The root of the Zadoff-Chu sequence.", "1")] = None,
     spacing: Annotated[int | None, _preamble("Samples between cyclic shifts.", "20")] = None,
-    max_delay: Annotated[int | None, _preamble("A user's latest arrival, in samples.", "3")] = None,
-    weak: Annotated[float | None, _threshold("Users below it are weak.")] = None,
-    strong: Annotated[float | None, _threshold("Users from it on are strong.")] = None,
-    qpsk: Annotated[float | None, _threshold("For QPSK alone.")] = None,
-    qam16: Annotated[float | None, _threshold("For 16-QAM alone.")] = None,
-    group_qpsk: Annotated[float | None, _threshold("For QPSK in a group.")] = None,
-    group_qam16: Annotated[float | None, _threshold("For 16-QAM in a group.")] = None,
+    max_delay: Annotated[
+        int | None, _preamble("The longest delay of a user's preamble, in samples.", "3")
+    ] = None,
+    weak: Annotated[
+        float | None,
+        _threshold("From here up to --strong a user is weak, and may join an NCMA group."),
+    ] = None,
+    strong: Annotated[
+        float | None,
+        _threshold("From here on a user is strong, and is paired with a weak one for SIC."),
+    ] = None,
+    qpsk: Annotated[
+        float | None, _threshold("From here on, a user outside an NCMA group sends QPSK.")
+    ] = None,
+    qam16: Annotated[
+        float | None, _threshold("From here on, a user outside an NCMA group sends 16-QAM.")
+    ] = None,
+    group_qpsk: Annotated[
+        float | None, _threshold("From here on, a user in an NCMA group sends QPSK.")
+    ] = None,
+    group_qam16: Annotated[
+        float | None, _threshold("From here on, a user in an NCMA group sends 16-QAM.")
+    ] = None,
     code: options.Code = None,
     packet_bytes: options.PacketBytes = None,
     layout: options.Layout = None,
-    trials: Annotated[int | None, Option(help="Runs of random access.", show_default="500")] = None,
-    slots: Annotated[int | None, Option(help="Simulated per group.", show_default="500")] = None,
+    trials: Annotated[
+        int | None, Option(help="How many times random access is simulated.", show_default="500")
+    ] = None,
+    slots: Annotated[
+        int | None, Option(help="Slots that are simulated for each group.", show_default="500")
+    ] = None,
     list_size: options.ListSize = None,
     seed: options.Seed = None,
-    config: Annotated[str | None, Option(help="The same as the argument.")] = None,
+    config: options.SameConfig = None,
     output: Annotated[
         Path | None,
-        Option("--output", "-o", help="Write OUTPUT.json and .png; or end it in .pdf or .svg."),
+        Option(
+            "--output",
+            "-o",
+            help="Write OUTPUT.json and OUTPUT.png. End the name in .pdf or .svg to get the figure "
+            "in that format.",
+        ),
     ] = None,
     overwrite: options.Overwrite = False,
     json: options.Json = False,

@@ -11,13 +11,16 @@ from ncma_torch.cli.output import note, print_json, print_table, say
 
 def bench(
     threads: Annotated[
-        int | None, typer.Option(min=1, max=1024, help="Threads to use; by default, torch's.")
+        int | None,
+        typer.Option(
+            min=1, max=1024, help="CPU threads to use; by default, as many as PyTorch takes."
+        ),
     ] = None,
-    seconds: Annotated[float, typer.Option(help="Time to spend on each workload.")] = 0.5,
+    seconds: Annotated[float, typer.Option(help="Seconds to spend on each measurement.")] = 0.5,
     device: options.Device = None,
     as_json: options.Json = False,
 ) -> None:
-    """Show the active kernels and their speeds.
+    """Measure the speed of the C or GPU kernels, beside plain PyTorch.
 
     Example: ncma bench --threads 1
     """
@@ -38,12 +41,12 @@ def bench(
     ]
     print_table(
         f"Kernels: {report.kernels}; device: {report.device}; threads: {report.threads}",
-        ["Kernel", "Workload", "Speed", "Torch twin", "One core"][: len(rows[0])],
+        ["Kernel", "Workload", "Speed", "Plain PyTorch", "One core"][: len(rows[0])],
         rows,
     )
     if report.device != "cpu":
         say("Every result agrees with the CPU's.")
     for operator, reason in report.fallbacks.items():
-        say(f"Fell back on plain torch: {operator} ({reason})")
+        say(f"Fell back on plain PyTorch: {operator} ({reason})")
     say("; ".join(f"{name} {value}" for name, value in report.system.items()))
     note(f"NCMA_KERNELS chooses among: {', '.join(report.available)}.")

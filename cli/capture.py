@@ -14,14 +14,21 @@ if TYPE_CHECKING:
 
 
 def capture(
-    name: Annotated[Path, Argument(help="The SigMF recording; with --experiment, a folder.")],
+    name: Annotated[
+        Path, Argument(help="The SigMF recording to write; with --experiment, a folder.")
+    ],
     seconds: Annotated[float | None, Option(help="How long to record.")] = None,
     radio: Annotated[
         str | None,
-        Option(help="A rig: YAML, n210-pair, b210, x310 or simulated.", show_default="n210-pair"),
+        Option(
+            help="The radio's setup: a YAML file, n210-pair, b210, x310 or simulated.",
+            show_default="n210-pair",
+        ),
     ] = None,
     args: options.Args = None,
-    frequency: Annotated[float | None, Option(help="In Hz.", show_default="the rig's")] = None,
+    frequency: Annotated[
+        float | None, Option(help="The centre frequency in Hz.", show_default="from --radio")
+    ] = None,
     sample_rate: options.RadioRate = None,
     rx_gain: options.RxGain = None,
     format: options.WrittenFormat = None,
@@ -29,7 +36,11 @@ def capture(
     live: Annotated[bool | None, Option("--live", help="Decode while recording.")] = None,
     list_size: options.ListSize = None,
     beacon_gain: Annotated[
-        float | None, Option(help="Transmit beacons at this gain in dB; needs --frequency.")
+        float | None,
+        Option(
+            help="Transmit the timing beacons that users follow, at this gain in dB. It needs "
+            "--frequency."
+        ),
     ] = None,
     experiment: options.Experiment = None,
     scheme: options.Scheme = None,
@@ -42,7 +53,9 @@ def capture(
     overwrite: options.Overwrite = False,
     json: options.Json = False,
 ) -> None:
-    """Record with a USRP. The status is 1 if the radio or the disk ends it early.
+    """Record with a USRP, as the base station.
+
+    The exit status is 1 if the radio or the disk ends it early.
 
     Example: ncma capture take --seconds 1 --radio simulated --live
     """

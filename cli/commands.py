@@ -53,7 +53,14 @@ def _options(
         bool, typer.Option("--version", callback=_version, is_eager=True, help="Show the version.")
     ] = False,
 ) -> None:
-    """Network-Coded Multiple Access: decode users who send at once. Start with: ncma demo"""
+    """Network-Coded Multiple Access (NCMA): decode users who send at once.
+
+    In each slot, all users send an OFDM frame. The receiver decodes packets, and XORs of packets.
+
+    It then solves the XORs for packets that are missing, which is called bridging.
+
+    Start with: ncma demo
+    """
 
 
 def run(arguments: list[str] | None) -> None:

@@ -20,11 +20,13 @@ def decode(
     recordings: Annotated[
         list[str],
         Argument(
-            help="SigMF, WAV, GNU Radio, raw, .npy or .mat; or folders of SigMF; or raw samples "
-            "from a named pipe, or from standard input as -."
+            help=f"{options.FILES} Raw samples may also come from a named pipe, or from standard "
+            "input as -."
         ),
     ],
-    phy: Annotated[str, Option(help="ncma, or wifi for 802.11a/g.")] = "ncma",
+    phy: Annotated[
+        str, Option(help="What the recording holds: ncma, or wifi for 802.11a/g frames.")
+    ] = "ncma",
     receiver: Annotated[
         str | None, Option(help=f"One of {options.RECEIVERS}.", show_default="ncma")
     ] = None,
@@ -35,10 +37,22 @@ def decode(
     bridging: options.Bridging = None,
     list_size: options.ListSize = None,
     output: Annotated[
-        Path | None, Option("--output", "-o", help="Put the users' files together in this folder.")
+        Path | None,
+        Option("--output", "-o", help="Write the files that the users sent into this folder."),
     ] = None,
-    figure: Annotated[Path | None, Option(help="Draw diagnostics into this PNG file.")] = None,
-    annotations: Annotated[Path | None, Option(help="Write this SigMF metadata file.")] = None,
+    figure: Annotated[
+        Path | None,
+        Option(
+            help="Draw diagnostics, such as each slot's SNR and the constellation, into this PNG, "
+            "PDF or SVG file."
+        ),
+    ] = None,
+    annotations: Annotated[
+        Path | None,
+        Option(
+            help="Write a SigMF metadata file of this name, which marks each slot that was found."
+        ),
+    ] = None,
     scheme: options.Scheme = None,
     code: options.Code = None,
     packet_bytes: options.PacketBytes = None,
@@ -57,7 +71,9 @@ def decode(
     json: options.Json = False,
     batch: options.Batch = None,
 ) -> None:
-    """Decode recordings. The status is 1 if OUTPUT gets an incomplete file.
+    """Find the slots in recordings, and decode their packets.
+
+    The exit status is 1 if a file that is written to --output is incomplete.
 
     Example: ncma decode collision.sigmf-meta --output received --figure collision.png
     """
@@ -79,6 +95,7 @@ def decode(
         _follow(recordings, json, settings)
         return
     with joined() as ranks, PacketList() as packets:
+        ranks.agree({"--json": json})
         if json:
             settings |= {"on_recording": packets.lines.begin, "on_slots": packets.add}
         with progress_bar("Decoding", is_first_rank()) as progress:

@@ -12,7 +12,13 @@ from ncma_torch.cli.output import print_json, print_table, say
 
 def demo(
     output: Annotated[
-        Path | None, Option("--output", "-o", help="A folder.", show_default="a temporary one")
+        Path | None,
+        Option(
+            "--output",
+            "-o",
+            help="A folder for the recording, the files and a figure.",
+            show_default="a temporary one",
+        ),
     ] = None,
     overwrite: options.Overwrite = False,
     json: options.Json = False,

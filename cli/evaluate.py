@@ -13,7 +13,7 @@ def evaluate(
     recordings: Annotated[
         list[str] | None,
         Argument(
-            help="SigMF, WAV, GNU Radio, raw, .npy or .mat; or folders of SigMF, to any depth.",
+            help=f"{options.FILES} Subfolders are searched too.",
             show_default="those that --config names",
         ),
     ] = None,
@@ -27,13 +27,23 @@ def evaluate(
     bridging: options.Bridging = None,
     list_size: options.ListSize = None,
     antennas: Annotated[
-        int | None, Option(help="Try every choice of so many channels.", show_default="all at once")
+        int | None,
+        Option(
+            help="Evaluate every choice of this many of the recorded antennas.",
+            show_default="all at once",
+        ),
     ] = None,
-    pick: Annotated[str | None, Option(help="Use only these channels, such as 0,3.")] = None,
+    pick: options.Pick = None,
     snr: Annotated[
-        str | None, Option(help="Add noise so many dB below the mean user; or start:stop:step.")
+        str | None,
+        Option(
+            help="Add white noise this many dB below the users' mean power; or sweep it, as in "
+            "0:12:2 (start:stop:step)."
+        ),
     ] = None,
-    repeats: Annotated[int | None, Option(help="Draws of the noise.", show_default="1")] = None,
+    repeats: Annotated[
+        int | None, Option(help="How many times the added noise is drawn.", show_default="1")
+    ] = None,
     shared_noise: Annotated[
         bool | None,
         Option(
@@ -51,7 +61,8 @@ def evaluate(
     bits: Annotated[
         str | None,
         Option(
-            help="The bits of an uncoded capture: a .npy file, or 'decided' from all its channels.",
+            help=f"{options.BITS} They are treated as codewords XOR a known scrambling (a cover "
+            "sequence), which the receiver removes; so coded receivers can be tested on it.",
             show_default="NAME.bits.npy",
         ),
     ] = None,
@@ -64,12 +75,16 @@ def evaluate(
     per_antenna: options.PerAntenna = None,
     config: Annotated[
         str | None,
-        Option(help="A YAML file of settings, or a result's JSON to run again; flags go on top."),
+        Option(
+            help="A YAML file of settings, or a result's JSON file to run it again. Flags override "
+            "it."
+        ),
     ] = None,
     group_by: Annotated[
         str | None,
         Option(
-            help="Pool the recordings by folder, or by a key of their metadata.",
+            help="Sum the results over groups of recordings: folder, or a key of their SigMF "
+            "metadata.",
             show_default="all together",
         ),
     ] = None,
@@ -77,9 +92,7 @@ def evaluate(
     at_throughput: options.AtThroughput = None,
     at_per: options.AtPer = None,
     plot: options.Plot = None,
-    stage: Annotated[
-        str | None, Option(help="That of the plot and the gain.", show_default="phy")
-    ] = None,
+    stage: Annotated[str | None, Option(help=options.STAGE, show_default="phy")] = None,
     equations: options.Equations = False,
     output: options.Output = None,
     device: options.Device = None,
@@ -87,7 +100,9 @@ def evaluate(
     json: options.Json = False,
     batch: options.Batch = None,
 ) -> None:
-    """Compare receivers on the same recordings, with or without the truth.
+    """Compare receivers on the same recordings.
+
+    If the sent packets are known, they are checked. Otherwise a packet counts if its CRC holds.
 
     Example: ncma evaluate collision.sigmf-meta --receiver ncma,sic,mmse-sic
 

@@ -24,7 +24,7 @@ class Following:
         """A closed output is seen also while there is nothing to write."""
         with contextlib.suppress(OSError, ValueError):  # It may be no real file.
             (output := select.poll()).register(sys.stdout, 0)
-            if output.poll(0):
+            if any(event & (select.POLLERR | select.POLLHUP) for _, event in output.poll(0)):
                 self._close()
         return self._closed or self._interrupted()
 

@@ -13,22 +13,26 @@ if TYPE_CHECKING:
     from ncma_torch.experiments.claims import Claim
     from ncma_torch.experiments.counting.results import Result
 
-_STOP = "When a point ends"
+_STOP = "When to stop at each SNR"
 
 
 def simulate(
     configs: Annotated[
         list[str] | None,
-        Argument(help="YAML files, shipped names or results. With several, OUTPUT is a folder."),
+        Argument(
+            help="YAML files, included configs such as ladder, or results' JSON files to run "
+            "again. Flags override them. With several, --output is a folder."
+        ),
     ] = None,
-    config: Annotated[str | None, Option(help="The same as one of the arguments.")] = None,
+    config: options.SameConfig = None,
     scheme: options.Scheme = None,
     code: options.Code = None,
     receiver: Annotated[
         str | None,
         Option(
-            help=f"One or more of {options.RECEIVERS}, perfect, interference-free, limit, tdma, "
-            "tdma-best.",
+            help=f"One or more of {options.RECEIVERS}. For reference: perfect (knows the channel), "
+            "interference-free, limit (the bound for any code of this length), tdma, "
+            "tdma-best (with the best modulation).",
             show_default="ncma",
         ),
     ] = None,
@@ -38,47 +42,60 @@ def simulate(
     window: options.Window = None,
     bridging: options.Bridging = None,
     list_size: options.ListSize = None,
-    link: Annotated[str | None, Option(help="ideal or waveform.", show_default="ideal")] = None,
+    link: Annotated[
+        str | None,
+        Option(
+            help="ideal gives the receiver the true channel. waveform simulates the samples, so "
+            "the receiver must synchronise and estimate it.",
+            show_default="ideal",
+        ),
+    ] = None,
     channel: options.Channel = None,
     impairments: options.Impairments = None,
     antennas: options.Antennas = None,
     snr: Annotated[
         str | None,
         Option(
-            help="dB for each user, one of which may be start:stop:step; or all=0,1,5",
+            help="The SNR in dB for each user, one of which may be a range start:stop:step, as in "
+            "0,0,0:6:2; or for all users, as in all=0:8:2 or all=0,1,5.",
             show_default="all=0:8:2",
         ),
     ] = None,
-    ebn0: Annotated[str | None, Option(help="The same as Eb/N0, in place of --snr.")] = None,
+    ebn0: Annotated[
+        str | None, Option(help="Eb/N0 in dB, in place of --snr and written in the same way.")
+    ] = None,
     uncoded: Annotated[
         bool | None,
         Option(
             "--uncoded/--no-uncoded",
-            help="Count bit errors before decoding.",
-            show_default="on awgn",
+            help="Also count the bit errors before the decoder.",
+            show_default="only with --channel awgn",
         ),
     ] = None,
     slots: Annotated[
-        int | None, Option(help="At most so many.", show_default="4000", rich_help_panel=_STOP)
+        int | None,
+        Option(help="Stop after this many slots.", show_default="4000", rich_help_panel=_STOP),
     ] = None,
     errors: Annotated[
-        int | None, Option(help="So many packets are lost.", rich_help_panel=_STOP)
+        int | None, Option(help="Stop once this many packets are lost.", rich_help_panel=_STOP)
     ] = None,
     interval: Annotated[
-        float | None, Option(help="The 95% interval is this narrow.", rich_help_panel=_STOP)
+        float | None,
+        Option(
+            help="Stop once the throughput's 95% interval is this narrow, in packets per slot.",
+            rich_help_panel=_STOP,
+        ),
     ] = None,
     packet_bytes: options.PacketBytes = None,
     message_packets: options.MessagePackets = None,
     layout: options.Layout = None,
-    sample_rate: Annotated[float | None, Option(help="In Hz.", show_default="5e6")] = None,
+    sample_rate: options.SimulatedRate = None,
     seed: options.Seed = None,
     baseline: options.Baseline = None,
     at_throughput: options.AtThroughput = None,
     at_per: options.AtPer = None,
     plot: options.Plot = None,
-    stage: Annotated[
-        str | None, Option(help="That of the plot and the gain.", show_default="mac")
-    ] = None,
+    stage: Annotated[str | None, Option(help=options.STAGE, show_default="mac")] = None,
     equations: options.Equations = False,
     output: options.Output = None,
     device: options.Device = None,
@@ -86,7 +103,9 @@ def simulate(
     json: options.Json = False,
     batch: options.Batch = None,
 ) -> None:
-    """Simulate throughput. Run it again with the same OUTPUT to resume.
+    """Simulate throughput and error rates against SNR.
+
+    Run it again with the same --output to resume.
 
     Example: ncma simulate --scheme sr-ncma --receiver ncma,sic,mmse-sic --snr=0,0,0:6:2 -o sweep
     """

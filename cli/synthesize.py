@@ -12,24 +12,36 @@ from ncma_torch.cli.output import print_json, progress_bar, say
 
 def synthesize(
     output: Annotated[Path, Option("--output", "-o", help="The name of the SigMF recording.")],
-    files: Annotated[list[Path] | None, Argument(help="One for each user.")] = None,
+    files: Annotated[
+        list[Path] | None, Argument(help="The files to send, one for each user.")
+    ] = None,
     scheme: options.Scheme = None,
     code: options.Code = None,
     snr: Annotated[
-        str | None, Option(help="dB for each user, or all=...", show_default="all=10")
+        str | None,
+        Option(
+            help="The SNR in dB for each user, as in 4,4,6; or for all, as in all=10.",
+            show_default="all=10",
+        ),
     ] = None,
     channel: options.Channel = None,
     impairments: options.Impairments = None,
     antennas: options.Antennas = None,
     redundancy: options.Redundancy = None,
     slots: Annotated[
-        int | None, Option(help="Without files, of random packets.", show_default="as needed")
+        int | None,
+        Option(
+            help="How many slots to record. Without files, they hold random packets.",
+            show_default="as needed",
+        ),
     ] = None,
-    gap: Annotated[int | None, Option(help="Samples between slots.", show_default="160")] = None,
+    gap: Annotated[
+        int | None, Option(help="Idle samples between slots.", show_default="160")
+    ] = None,
     packet_bytes: options.PacketBytes = None,
     message_packets: options.MessagePackets = None,
     layout: options.Layout = None,
-    sample_rate: Annotated[float | None, Option(help="In Hz.", show_default="5e6")] = None,
+    sample_rate: options.SimulatedRate = None,
     format: options.WrittenFormat = None,
     collection: options.Collection = None,
     seed: options.Seed = None,
@@ -37,7 +49,9 @@ def synthesize(
     overwrite: options.Overwrite = False,
     json: options.Json = False,
 ) -> None:
-    """Simulate a recording in which each user sends a file, and write the truth beside it.
+    """Simulate a recording of users who send at once.
+
+    The sent packets are saved beside it, for ncma evaluate and ncma train.
 
     Example: ncma synthesize a.txt b.txt c.txt --snr 4,4,6 --impairments typical -o collision
     """

@@ -16,62 +16,105 @@ def train(
         str | None,
         Argument(
             metavar="[CONFIG]",
-            help="A YAML file, or a shipped name: quick, sr-ncma, sr-ncma-iterative.",
+            help="A YAML file, or an included config: quick, sr-ncma or sr-ncma-iterative.",
         ),
     ] = None,
-    config: Annotated[str | None, Option(help="The same as the argument.")] = None,
+    config: options.SameConfig = None,
     scheme: options.Scheme = None,
     code: options.Code = None,
     model: Annotated[
-        str | None, Option(help="grid, symbol or module:Class.", show_default="grid")
+        str | None,
+        Option(
+            help="The network: grid (sees the whole frame), symbol (one resource element at a "
+            "time), or your own as module:Class.",
+            show_default="grid",
+        ),
     ] = None,
     receiver: Annotated[
         str | None,
-        Option(help="Train it for learned, or inside learned-iterative.", show_default="learned"),
+        Option(
+            help="The receiver that it is trained in: learned or learned-iterative.",
+            show_default="learned",
+        ),
     ] = None,
     weights: Annotated[
-        str | None, Option(help="Fine-tune these: a file, a folder, learned or learned-iterative.")
+        str | None,
+        Option(
+            help="Weights to fine-tune: a file, a training's folder, or an included model (learned "
+            "or learned-iterative)."
+        ),
     ] = None,
     recordings: Annotated[
         list[str] | None, Option(help="Train on this recording or folder; may be repeated.")
     ] = None,
     validation: Annotated[
-        list[str] | None, Option(help="Hold this recording or folder out; may be repeated.")
+        list[str] | None,
+        Option(
+            help="With --recordings: validate on this recording or folder, and never train on it; "
+            "may be repeated."
+        ),
     ] = None,
     antennas: Annotated[
-        int | None, Option(help="Draw so many channels of each recorded slot.", show_default="all")
+        int | None,
+        Option(
+            help="Use a random choice of this many antennas in each recorded slot.",
+            show_default="all",
+        ),
     ] = None,
-    pick: Annotated[str | None, Option(help="Use only these channels, such as 0,3.")] = None,
+    pick: options.Pick = None,
     labels: Annotated[
         str | None,
-        Option(help="The receiver that labels slots whose truth is unknown.", show_default="ncma"),
+        Option(
+            help="The receiver whose decoded packets serve as labels, where the sent ones are "
+            "unknown.",
+            show_default="ncma",
+        ),
     ] = None,
     snr: Annotated[
-        str | None, Option(help="Add noise to recorded slots: low,high in dB below the mean user.")
+        str | None,
+        Option(
+            help="Add noise to recorded slots, from low to high dB below the users' mean power, as "
+            "in 2,10."
+        ),
     ] = None,
-    bits: Annotated[
-        str | None, Option(help="An uncoded capture's sent bits: a file, or decided.")
-    ] = None,
+    bits: Annotated[str | None, Option(help=options.BITS)] = None,
     layout: options.Layout = None,
-    loss: Annotated[str | None, Option(help="llr or decoded.", show_default="llr")] = None,
-    steps: Annotated[
-        int | None, Option(help="Raise it to extend a finished run.", show_default="500")
+    loss: Annotated[
+        str | None,
+        Option(
+            help="The cross-entropy of the demapper's LLRs (llr), or of those after a BCJR decoder "
+            "(decoded).",
+            show_default="llr",
+        ),
     ] = None,
-    batch: Annotated[int | None, Option(help="Slots a step and rank.", show_default="16")] = None,
-    learning_rate: Annotated[float | None, Option(show_default="0.01")] = None,
+    steps: Annotated[
+        int | None,
+        Option(help="Optimiser steps. Raise it to extend a finished run.", show_default="500"),
+    ] = None,
+    batch: Annotated[
+        int | None, Option(help="Slots in each step, for each process.", show_default="16")
+    ] = None,
+    learning_rate: Annotated[
+        float | None, Option(help="The peak of the schedule.", show_default="0.01")
+    ] = None,
     optimizer: Annotated[
         str | None,
-        Option(help="adam, adamw, sgd and others, as in sgd,momentum=0.9.", show_default="adam"),
+        Option(
+            help="One of torch.optim's, with any arguments, as in sgd,momentum=0.9.",
+            show_default="adam",
+        ),
     ] = None,
     schedule: Annotated[
         str | None,
         Option(
-            help="cosine, constant, step, exponential or plateau, as in plateau,patience=2.",
+            help="The learning rate's schedule: cosine, constant, step, exponential or plateau, "
+            "with any arguments, as in plateau,patience=2.",
             show_default="cosine",
         ),
     ] = None,
     gradient_clip: Annotated[
-        float | None, Option(help="The greatest norm; 0 for no limit.", show_default="0.1")
+        float | None,
+        Option(help="The largest norm of the gradient; 0 for no limit.", show_default="0.1"),
     ] = None,
     best_by: Annotated[
         str | None,
@@ -82,24 +125,45 @@ def train(
         ),
     ] = None,
     precision: Annotated[
-        str | None, Option(help="32, bf16-mixed or 16-mixed.", show_default="32")
+        str | None,
+        Option(help="The floating-point precision: 32, bf16-mixed or 16-mixed.", show_default="32"),
     ] = None,
-    validate_every: Annotated[int | None, Option(help="Steps.", show_default="100")] = None,
+    validate_every: Annotated[
+        int | None,
+        Option(help="Steps between validations. Each also saves a checkpoint.", show_default="100"),
+    ] = None,
     validation_batches: Annotated[
-        int | None, Option(help="Of 16 simulated slots each.", show_default="16")
+        int | None,
+        Option(help="Batches of 16 simulated slots in each validation.", show_default="16"),
     ] = None,
     validation_share: Annotated[
-        float | None, Option(help="Of recorded slots, without --validation.", show_default="0.1")
+        float | None,
+        Option(
+            help="The share of the recorded slots that is held out, without --validation.",
+            show_default="0.1",
+        ),
     ] = None,
     recordings_share: Annotated[
-        float | None, Option(help="Of the batches, beside simulation.", show_default="0.5")
+        float | None,
+        Option(
+            help="The share of the batches that is recorded, if the config also has simulated "
+            "ones.",
+            show_default="0.5",
+        ),
     ] = None,
     channel: Annotated[
         str | None,
-        Option(help="Of all simulated slots, as for simulate.", show_default="multipath"),
+        Option(
+            help="The channel model of the simulated slots, as for ncma simulate.",
+            show_default="multipath",
+        ),
     ] = None,
     impairments: Annotated[
-        str | None, Option(help="Of all simulated slots.", show_default="harsh")
+        str | None,
+        Option(
+            help="The radio impairments of the simulated slots: none, typical or harsh.",
+            show_default="harsh",
+        ),
     ] = None,
     packet_bytes: options.PacketBytes = None,
     message_packets: options.MessagePackets = None,
@@ -115,7 +179,9 @@ def train(
     overwrite: options.Overwrite = False,
     json: options.Json = False,
 ) -> None:
-    """Train a demapper beside the analytic one. Run it again with the same OUTPUT to resume.
+    """Train a neural demapper, and compare it with the analytic one.
+
+    Run it again with the same --output to resume.
 
     Example: ncma train quick --output mine
     """

@@ -12,17 +12,31 @@ from ncma_torch.errors import InputError
 
 
 def transmit(
-    file: Annotated[Path | None, Argument(help="Without one, random packets are sent.")] = None,
-    user: Annotated[str, Option(help="Which of the scheme's users this is.")] = "A",
-    frequency: Annotated[float | None, Option(help="In Hz; it must be given.")] = None,
-    gain: Annotated[float | None, Option(help="In dB; it must be given.")] = None,
-    seconds: Annotated[float | None, Option(help="At most so long.")] = None,
+    file: Annotated[
+        Path | None, Argument(help="The file to send. Without one, random packets are sent.")
+    ] = None,
+    user: Annotated[str, Option(help="Which user of --scheme this is: A, B, C and so on.")] = "A",
+    frequency: Annotated[
+        float | None, Option(help="The centre frequency in Hz. It has no default.")
+    ] = None,
+    gain: Annotated[
+        float | None, Option(help="The transmit gain in dB. It has no default.")
+    ] = None,
+    seconds: Annotated[float | None, Option(help="Stop after this many seconds.")] = None,
     timing: Annotated[
-        str | None, Option(help="beacon, or shared for a common PPS.", show_default="beacon")
+        str | None,
+        Option(
+            help="What times the slots: beacon (the base station's) or shared (a PPS signal that "
+            "all radios get).",
+            show_default="beacon",
+        ),
     ] = None,
     radio: Annotated[
         str | None,
-        Option(help="A rig: YAML, n210, n210-pps, b210, x310 or simulated.", show_default="n210"),
+        Option(
+            help="The radio's setup: a YAML file, n210, n210-pps, b210, x310 or simulated.",
+            show_default="n210",
+        ),
     ] = None,
     args: options.Args = None,
     sample_rate: options.RadioRate = None,
@@ -38,7 +52,9 @@ def transmit(
     seed: options.Seed = None,
     json: options.Json = False,
 ) -> None:
-    """Send as one user, with a licence or over cables. The status is 1 if that does not succeed.
+    """Transmit with a USRP, as one user.
+
+    Do so only with a licence, or over cables. The exit status is 1 if it does not succeed.
 
     Example: ncma transmit a.txt --user A --frequency 2.585e9 --gain 20 --radio simulated
     """
