@@ -189,7 +189,7 @@ def _read(path: Path) -> Any:
     data = b""
     with contextlib.suppress(OSError), path.open("rb") as file:
         head = file.read(256)
-        if head.lstrip(b"\xef\xbb\xbf\xff\xfe\0 \t\r\n").startswith(b"{"):
+        if path.suffix == ".json" or head.lstrip(b"\xef\xbb\xbf\xff\xfe\0 \t\r\n").startswith(b"{"):
             data = head + file.read(MAX_BYTES)
     text = data.decode(json.detect_encoding(data), "replace")
     try:

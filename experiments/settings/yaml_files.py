@@ -73,7 +73,7 @@ def _fault(text: str, error: yaml.MarkedYAMLError) -> str:
             rest = lines[number - 1].lstrip(" ")
             if rest.startswith("\t") and not rest.lstrip().startswith("#"):
                 return f", line {number}: a tab is in the indent; use spaces"
-    return f", line {last}: {said:.200}; correct the YAML"
+    return f", line {last}: {said:.200}; correct the YAML at {lines[last - 1].strip()!r:.60}"
 
 
 class _Loader(_SafeLoader):

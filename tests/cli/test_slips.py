@@ -143,7 +143,7 @@ def test_validation_without_recordings(refusal, take):
 def test_an_edited_result_as_a_config(refusal, tmp_path):
     simulate(slots=1, snr="all=9", output="r")
     text, path = (tmp_path / "r.json").read_text(), tmp_path / "edited.json"
-    for broken in text.rstrip()[:-1] + ",}", text[:-50]:
+    for broken in text.rstrip()[:-1] + ",}", text[:-50], f"// A note.\n{text}":
         path.write_text(broken)
         assert "not valid JSON" in refusal("simulate", path)
     path.write_text(json.dumps(json.loads(text) | {"format_version": "1"}))

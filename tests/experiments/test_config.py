@@ -55,6 +55,7 @@ BOMB = "a0: &a0 [1, 1]\n" + "".join(f"a{i + 1}: &a{i + 1} [*a{i}, *a{i}]\n" for 
         ("- 1", "key: value"),
         ("a: 1\na: 2", "line 2.*twice"),
         ("a: [1", "line 1"),
+        ("```yaml\na: 1\n```", "line 1: .* at '```yaml'"),
         ("a: !!python/object/apply:os.getcwd []", "constructor"),
         ("a: " + "[" * 5000, "nested"),
         ("a: &a [*a]", "values"),
@@ -66,7 +67,7 @@ BOMB = "a0: &a0 [1, 1]\n" + "".join(f"a{i + 1}: &a{i + 1} [*a{i}, *a{i}]\n" for 
         (f"a: [{'[1,2,3,4,5,6,7,8,9,0,1,2,3],' * 19_000}]", "200,000 values"),
         ("a: 1\nb: c\x1b[2J", "line 2 holds the control character"),
     ],
-    ids=range(14),
+    ids=range(15),
 )
 def test_bad_files(text, message, tmp_path):
     (path := tmp_path / "a.yaml").write_text(text)
