@@ -10,8 +10,8 @@ from ncma_torch.experiments.recordings.decoding import decode
 from ncma_torch.experiments.recordings.evaluation import evaluate
 from ncma_torch.experiments.recordings.synthesis import synthesize
 from ncma_torch.experiments.settings.channels import load_channel
+from ncma_torch.experiments.settings.demappers import load_demapper, save_demapper
 from ncma_torch.experiments.settings.layouts import load_layout
-from ncma_torch.experiments.settings.weights import load_demapper, save_demapper
 from ncma_torch.experiments.sources.batch import LabelledSlots
 from ncma_torch.experiments.sweeps.simulation import simulate
 from ncma_torch.experiments.wifi import decode_wifi

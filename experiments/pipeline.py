@@ -22,7 +22,7 @@ from ncma_torch.experiments.counting.slot_log import SlotLog
 from ncma_torch.experiments.counting.tally import Tally
 from ncma_torch.experiments.counting.verdicts import judge
 from ncma_torch.experiments.settings.borrowing import evaluating
-from ncma_torch.experiments.settings.receivers import System
+from ncma_torch.experiments.settings.systems import System
 from ncma_torch.experiments.sources.batch import SlotBatch
 from ncma_torch.mac.acknowledged import Hindsight
 from ncma_torch.mac.mac_bridging import MacDecoder

@@ -10,8 +10,9 @@ from torch import nn
 from ncma_torch.errors import InputError, unknown_choice
 from ncma_torch.experiments.frames import Row, Shown, frame
 from ncma_torch.experiments.settings.config import PathName
+from ncma_torch.experiments.settings.demappers import load_demapper
 from ncma_torch.experiments.settings.models import MODELS
-from ncma_torch.experiments.settings.weights import MODEL_FILE, load_demapper, read_weights
+from ncma_torch.experiments.settings.weights import MODEL_FILE, read_weights
 from ncma_torch.train.checkpoints import BEST_FILE, CHECKPOINT_FILE, Saved
 from ncma_torch.train.course import DEMAPPERS, MEASURES, Course, Measures, measure
 

@@ -9,6 +9,7 @@ from ncma_torch.errors import InputError
 from ncma_torch.experiments.settings import models, weights
 from ncma_torch.experiments.settings.borrowing import evaluating, set_mode
 from ncma_torch.experiments.settings.copying import copied
+from ncma_torch.experiments.settings.demappers import load_demapper
 from ncma_torch.experiments.settings.packing import check_values
 from ncma_torch.experiments.settings.states import plain_name
 from ncma_torch.receivers.base import Receiver
@@ -25,7 +26,7 @@ def starting_model(config: TrainingConfig, data: SlotData) -> tuple[nn.Module, w
     if config.weights is not None:
         before = weights.read_weights(config.weights, None)[1]
         scheme = before.scheme if before.model == "grid" else data.scheme  # That suits any users.
-        demapper = weights.load_demapper(scheme, config.weights, model)
+        demapper = load_demapper(scheme, config.weights, model)
         name, settings = before.model, before.model_settings
     elif isinstance(model, nn.Module):
         demapper, name = copied(model), models.name_of(model)

@@ -12,7 +12,7 @@ from ncma_torch._precision import own_precision
 from ncma_torch.demapping.joint import JointDemapper
 from ncma_torch.experiments.pipeline import Counter
 from ncma_torch.experiments.settings.borrowing import evaluating
-from ncma_torch.experiments.settings.receivers import System
+from ncma_torch.experiments.settings.systems import System
 from ncma_torch.experiments.sources.batch import LabelledSlots, SlotBatch
 from ncma_torch.receivers.iterative import LEARNED_AFTER, ROUNDS, IterativeReceiver
 from ncma_torch.receivers.ncma import NcmaReceiver

@@ -27,8 +27,9 @@ from ncma_torch.experiments.files import check_free
 from ncma_torch.experiments.progress import reporter
 from ncma_torch.experiments.settings.borrowing import set_mode
 from ncma_torch.experiments.settings.copying import copied
+from ncma_torch.experiments.settings.demappers import load_demapper
 from ncma_torch.experiments.settings.models import MODELS
-from ncma_torch.experiments.settings.weights import load_demapper, read_weights
+from ncma_torch.experiments.settings.weights import read_weights
 from ncma_torch.modulation.scheme import Scheme, check_scheme
 from ncma_torch.ofdm.layout import FrameLayout
 from ncma_torch.ofdm.observation import Observation

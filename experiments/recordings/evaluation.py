@@ -20,8 +20,8 @@ from ncma_torch.experiments.recordings.scoring import antenna_choices, score
 from ncma_torch.experiments.recordings.takes import Given, Take, spelt, takes_of
 from ncma_torch.experiments.settings.config import PathName
 from ncma_torch.experiments.settings.devices import open_device
-from ncma_torch.experiments.settings.receivers import System
 from ncma_torch.experiments.settings.stored_configs import stored_config
+from ncma_torch.experiments.settings.systems import System
 from ncma_torch.experiments.settings.weights import trainings_of
 from ncma_torch.experiments.sources import cover
 from ncma_torch.experiments.sources.leaks import tested_notes

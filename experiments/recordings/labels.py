@@ -13,8 +13,9 @@ from ncma_torch.coding.streams import encode_streams, xor_streams
 from ncma_torch.errors import InputError
 from ncma_torch.experiments.settings.borrowing import evaluating
 from ncma_torch.experiments.settings.reading import LabelledSettings, Pick
-from ncma_torch.experiments.settings.receivers import ReceiverSettings, System
+from ncma_torch.experiments.settings.receivers import ReceiverSettings
 from ncma_torch.experiments.settings.sent import FrameFormat
+from ncma_torch.experiments.settings.systems import System
 from ncma_torch.experiments.settings.values import ListSize, Model
 from ncma_torch.experiments.sources.recorded import LabelledCapture
 from ncma_torch.ofdm.observation import Observation

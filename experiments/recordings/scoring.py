@@ -18,7 +18,7 @@ from ncma_torch.experiments.recordings.takes import Take, mark
 from ncma_torch.experiments.seeds import seeded
 from ncma_torch.experiments.settings.devices import open_device
 from ncma_torch.experiments.settings.ranges import MAX_POINTS
-from ncma_torch.experiments.settings.receivers import System
+from ncma_torch.experiments.settings.systems import System
 from ncma_torch.experiments.sources.batch import SlotBatch
 from ncma_torch.experiments.sources.notes import capture_notes
 from ncma_torch.experiments.sources.scanning import Progress

@@ -14,7 +14,7 @@ from ncma_torch._checks import check_count
 from ncma_torch.channel.noise import check_generator, complex_normal
 from ncma_torch.errors import InputError
 from ncma_torch.experiments.recordings.labels import DatasetSettings, Labels
-from ncma_torch.experiments.settings.receivers import System
+from ncma_torch.experiments.settings.systems import System
 from ncma_torch.experiments.sources.batch import LabelledSlots
 from ncma_torch.experiments.sources.captures import Capture
 from ncma_torch.experiments.sources.matching import families

@@ -1,38 +1,30 @@
 """From what ``receiver`` holds, names or objects, to the systems that a job compares."""
 
 import os
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 import torch
 from pydantic import Field, PlainSerializer, PlainValidator, model_validator
-from torch import Tensor, nn
+from torch import nn
 
-from ncma_torch.demapping.joint import JointDemapper
-from ncma_torch.demapping.socket import takes_prior, unwrapped
+from ncma_torch.demapping.socket import unwrapped
 from ncma_torch.errors import InputError, unknown_choice
 from ncma_torch.experiments.settings import lineup
 from ncma_torch.experiments.settings.borrowing import on_device
 from ncma_torch.experiments.settings.config import Keys, Section
 from ncma_torch.experiments.settings.lineup import LEARNED, Choice
 from ncma_torch.experiments.settings.named_models import Models, Weights, with_trainings
+from ncma_torch.experiments.settings.systems import System, check_fit, named_part
 from ncma_torch.experiments.settings.values import ListSize, as_text, listed, name_or_module
-from ncma_torch.experiments.settings.weights import load_demapper, weights_path
+from ncma_torch.experiments.settings.weights import weights_path
 from ncma_torch.mac.joint_decoding import JointMacDecoder
 from ncma_torch.mac.mac_bridging import MacDecoder
-from ncma_torch.mac.phy_bridging import Packets
-from ncma_torch.modulation.mapper import scheme_points
-from ncma_torch.modulation.scheme import Scheme, check_joint, fits_joint
-from ncma_torch.ofdm.observation import Observation
+from ncma_torch.modulation.scheme import Scheme, fits_joint
 from ncma_torch.receivers.base import Receiver
-from ncma_torch.receivers.default import default_receiver
-from ncma_torch.receivers.iterative import LEARNED_AFTER, ROUNDS, IterativeReceiver
-from ncma_torch.receivers.linear import LinearReceiver
+from ncma_torch.receivers.iterative import ROUNDS, IterativeReceiver
 from ncma_torch.receivers.ncma import NcmaReceiver
-from ncma_torch.receivers.references import any_code, check_any_code, interference_free
-from ncma_torch.receivers.sic import MmseSicReceiver, SicReceiver
 
 RECEIVERS = ("ncma", "exact", "sic", "mmse-sic", "zf", "lmmse", "iterative", *LEARNED)
 # These change what is known or what is sent, so they exist only in simulation.
@@ -64,41 +56,6 @@ def spelt(choices: Choices) -> list[str] | dict[str, str]:
 
 
 Receivers = Annotated[Choices, PlainValidator(_choices), PlainSerializer(spelt)]
-
-
-@dataclass(frozen=True)
-class System:
-    """A receiver, and what the pipeline is to do for it.
-
-    Attributes:
-        name, kind: of its curve, and of the receiver or its class.
-        own: it is a user's object, or holds one.
-        ordered: it cancels users in the order of their long-term SNRs.
-        perfect: it is given the true channel.
-        told: a bound that takes the receiver's place, and is given the true payloads.
-        in_turns: the users send one at a time.
-        adapts: they do so at the same energy, each with the modulation that serves it best.
-        files: those that it was loaded from.
-    """
-
-    name: str
-    kind: str
-    receiver: Receiver
-    own: bool = False
-    ordered: bool = False
-    perfect: bool = False
-    told: Callable[[Observation, Tensor, Receiver], Packets] | None = None
-    in_turns: bool = False
-    adapts: bool = False
-    files: tuple[Path, ...] = ()
-
-    def at(self, snr_db: Sequence[float]) -> "System":
-        """The same, for users of these long-term SNRs."""
-        if not self.ordered:
-            return self
-        scheme, packet_bytes = self.receiver.scheme, self.receiver.packet_bytes
-        ordered = SicReceiver(scheme, snr_db, packet_bytes, list_size=self.receiver.list_size)
-        return replace(self, receiver=ordered)
 
 
 class ReceiverKeys(Keys):
@@ -183,7 +140,9 @@ class ReceiverKeys(Keys):
                 if choice not in known:
                     models = self.weights if isinstance(self.weights, dict) else ()
                     raise unknown_choice("receiver", choice, [*known, *models])
-                part, traits = self._named(chosen, scheme, packet_bytes)
+                part, traits = named_part(
+                    chosen, scheme, packet_bytes, self.model, self.rounds, self.list_size
+                )
                 if isinstance(part, IterativeReceiver):
                     part.skip_resolved = not xors
             else:
@@ -193,7 +152,7 @@ class ReceiverKeys(Keys):
                 part = NcmaReceiver(
                     scheme, part, packet_bytes, skip_resolved=not xors, list_size=self.list_size
                 )
-            _check_fit(f"receiver {name!r}", part, scheme, packet_bytes)
+            check_fit(f"receiver {name!r}", part, scheme, packet_bytes)
             if "list_size" in self.model_fields_set and part.list_size != self.list_size:
                 raise InputError(
                     f"receiver {name!r} ({type(part).__name__}) is made with list_size="
@@ -203,64 +162,6 @@ class ReceiverKeys(Keys):
             systems.append(System(name, _kind(choice), part, **traits))
         return systems
 
-    def _named(self, choice: Choice, scheme: Scheme, size: int) -> tuple[nn.Module, dict[str, Any]]:
-        """The receiver or just its demapper, and what sets its :class:`System` apart."""
-        if (name := str(choice.receiver)) in LEARNED:
-            check_joint(scheme)
-            looped = name == "learned-iterative"
-            weights = choice.weights or (name if looped else None)
-            model = lineup.model_for(choice, self.model)
-            part = load_demapper(scheme, weights, model, name != "untrained")
-            if looped:
-                # A model that takes feedback gets the slots that the analytic passes leave open.
-                after = min(LEARNED_AFTER, self.rounds) if takes_prior(part) else 0
-                part = IterativeReceiver(
-                    scheme, self.rounds, size, demapper=part, after=after, list_size=self.list_size
-                )
-            return part, {"files": (weights_path(weights),)}
-        natives = scheme.replace(equations=scheme.natives)
-        match name:
-            case "sic":
-                return SicReceiver(scheme, None, size, list_size=self.list_size), {"ordered": True}
-            case "mmse-sic":
-                return MmseSicReceiver(scheme, size, list_size=self.list_size), {}
-            case "zf" | "lmmse":
-                return LinearReceiver(scheme, name, size, list_size=self.list_size), {}
-            case "iterative":
-                return IterativeReceiver(scheme, self.rounds, size, list_size=self.list_size), {}
-            case "tdma":
-                return default_receiver(natives, size, self.list_size), {"in_turns": True}
-            case "tdma-best":
-                alone = LinearReceiver(scheme, "lmmse", size, list_size=self.list_size)
-                return alone, {"in_turns": True, "adapts": True}
-            case "interference-free" | "limit":
-                if name == "limit":
-                    check_any_code(scheme)
-                told = any_code if name == "limit" else interference_free
-                like = default_receiver(natives, size, self.list_size)
-                return like, {"perfect": True, "told": told}
-        method = "max-log" if name == "ncma" else "exact"
-        return JointDemapper(method), {"perfect": name == "perfect"}
-
 
 class ReceiverSettings(ReceiverKeys, Section):
     """By themselves."""
-
-
-def _check_fit(name: str, receiver: Receiver, scheme: Scheme, packet_bytes: int) -> None:
-    own = receiver.scheme
-    for what, its, sent in (
-        ("scheme", own.name, scheme.name),
-        ("code", own.code, scheme.code),
-        ("packet_bytes", receiver.packet_bytes, packet_bytes),
-    ):
-        if its != sent:
-            raise InputError(
-                f"{name} ({type(receiver).__name__}) is made for the {what} {its}, and the slots "
-                f"have {sent}; give it and the job the same"
-            )
-    if not torch.allclose(scheme_points(own), scheme_points(scheme)):
-        raise InputError(
-            f"{name} ({type(receiver).__name__}) is made for other points than are sent; "
-            "give it and the job the same scheme or points"
-        )

@@ -10,8 +10,8 @@ from ncma_torch.experiments.counting.results import InputFile
 from ncma_torch.experiments.files import digest
 from ncma_torch.experiments.settings.models import own_code
 from ncma_torch.experiments.settings.named_models import by_name
-from ncma_torch.experiments.settings.receivers import System
 from ncma_torch.experiments.settings.stored_configs import StoredConfig
+from ncma_torch.experiments.settings.systems import System
 from ncma_torch.experiments.sources.repeated import joined_notes
 
 Named = tuple[str, str, Path]  # A file's role, name and path.

@@ -16,9 +16,10 @@ from ncma_torch.experiments.pipeline import Counter, Outcome
 from ncma_torch.experiments.ranks import Ranks
 from ncma_torch.experiments.seeds import seeded
 from ncma_torch.experiments.settings.devices import samples_at_once
-from ncma_torch.experiments.settings.receivers import System
+from ncma_torch.experiments.settings.systems import System
 from ncma_torch.experiments.sources.simulated import Link, LinkSettings
-from ncma_torch.experiments.sweeps.simulation_config import Curve, SimulationConfig
+from ncma_torch.experiments.sweeps.curves import Curve
+from ncma_torch.experiments.sweeps.simulation_config import SimulationConfig
 
 _SAMPLES_AT_ONCE = 250 * 22 * 80 * 2  # On all antennas: 250 slots with the default settings.
 

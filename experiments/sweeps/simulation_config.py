@@ -1,14 +1,10 @@
 """The settings of a simulation, and the points that they stand for."""
 
 import itertools
-import math
-from dataclasses import dataclass
 from typing import Annotated, Any, ClassVar, Self
 
-import torch
-from pydantic import Field, PlainValidator, model_validator
+from pydantic import Field, model_validator
 
-from ncma_torch.coding.cell_map import frame_sizes
 from ncma_torch.errors import InputError
 from ncma_torch.experiments.counting.tally import Tally
 from ncma_torch.experiments.settings.channels import uses_sample_rate
@@ -17,76 +13,16 @@ from ncma_torch.experiments.settings.comparing import ComparisonKeys
 from ncma_torch.experiments.settings.config import Keys
 from ncma_torch.experiments.settings.devices import check_batch
 from ncma_torch.experiments.settings.ranges import MAX_POINTS
-from ncma_torch.experiments.settings.receivers import ReceiverKeys
 from ncma_torch.experiments.settings.sent import with_scheme
 from ncma_torch.experiments.settings.stored_configs import StoredConfig
 from ncma_torch.experiments.settings.values import (
-    AsText,
     Seed,
-    SnrSweep,
     listed,
-    snr_points,
 )
-from ncma_torch.experiments.sources.simulated import LinkSettings
+from ncma_torch.experiments.sweeps.curves import Change, Curve, Series
 
 MAX_SLOTS = 10**10
 _SLOTS, _SLOTS_WITH_A_RULE = 4000, 1_000_000
-
-
-def _points(value: Any) -> Any:
-    return torch.tensor(value, dtype=torch.complex64) if isinstance(value, (list, tuple)) else value
-
-
-class Curve(ReceiverKeys, LinkSettings):
-    """The settings that ``systems`` and ``cases`` may change."""
-
-    points: Annotated[Any, PlainValidator(_points), AsText] | None = None
-    snr: SnrSweep | None = None
-    ebn0: SnrSweep | None = None
-    uncoded: bool | None = None
-
-    @property
-    def counts_uncoded(self) -> bool:
-        return self.channel == "awgn" if self.uncoded is None else self.uncoded
-
-    def rates_db(self) -> list[float]:
-        """Each user's SNR less its Eb/N0: the packets' bits in a symbol, with their check."""
-        scheme, bits = self.scheme, 8 * self.packet_bytes
-        sizes = frame_sizes(self.packet_bytes, scheme.code)
-        return [
-            10 * math.log10(streams * bits / (sizes.double / 2 if kind == "qpsk" else sizes.single))
-            for streams, kind in zip(scheme.user_streams, scheme.modulations, strict=True)
-        ]
-
-    def levels(self) -> list[tuple[float, ...]]:
-        """Each user's SNR at each point."""
-        if self.ebn0 is None:
-            return snr_points(self.snr or ("all=0:8:2",), self.scheme)
-        if self.snr is not None:
-            raise InputError("snr and ebn0 both set the users' levels; give one of them")
-        try:
-            points, rates = snr_points(self.ebn0, self.scheme), self.rates_db()
-        except InputError as error:
-            raise InputError(str(error).replace("snr", "ebn0", 1)) from None
-        return [tuple(round(a + b, 9) for a, b in zip(p, rates, strict=True)) for p in points]
-
-
-class Change(Curve):
-    """Only the keys that are given count."""
-
-    _described_elsewhere = _inherits_receiver = True
-
-    title: str | None = None
-
-
-@dataclass(frozen=True)
-class Series:
-    """The curves of one system in one case: a name for each receiver, and the points' SNRs."""
-
-    curve: Curve
-    names: list[str]
-    case: str | None
-    snr_db: list[tuple[float, ...]]
 
 
 class Stop(Keys):
