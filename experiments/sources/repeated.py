@@ -25,7 +25,7 @@ def joined_notes(notes: Sequence[tuple[str, Sequence[str]]]) -> list[str]:
         names = ": " + ", ".join(others[:_MOST_NAMED]) + f" and {more:,} more" * (more > 0)
         if len(by_name) == len(notes) and more > 0:
             names = ", which is all of them"
-        figures = ", with other numbers," * (len(worded) > 1)
+        figures = ", with figures of their own," * (len(worded) > 1)
         said = " ".join(by_name[first]).removesuffix(".")
         joined.append(f"{said}. The same holds{figures} for {len(others):,} others{names}.")
     return [*dict.fromkeys(joined)]
