@@ -16,7 +16,7 @@ print(recording.samples, "samples at", recording.sample_rate, "Hz")
 found = decode(recording, figure="take.png", overwrite=True)
 print(found)
 
-# The signal is too clean to tell receivers apart, so add noise, for SNRs of -2 to 4 dB.
+# The signal is too clean to tell receivers apart, so add noise at -2 to 4 dB below it.
 # All receivers meet the same slots and the same noise. The numbers go to compared.json and .csv.
 result = evaluate(
     recording,

@@ -19,14 +19,14 @@ for speed in SPEEDS:
     frames[speed] = simulate(receiver=receivers, channel=channel, **link).to_frame()
 table = pandas.concat(frames, names=["speed"]).reset_index("speed")
 
-# No receiver is told the speed. The result says which Doppler spread the front end found.
+# No receiver is told the speed. The result says which Doppler shift the front end found.
 print(table[["speed", "system", "throughput.phy", "users.A.doppler_hz"]].to_string(index=False))
 
 figure, panel = plt.subplots(figsize=(6, 4.2), layout="constrained")
 for system, rows in table.groupby("system", sort=False):
     rate = rows["throughput.phy"]
     bars = rate - rows["interval.phy.low"], rows["interval.phy.high"] - rate
-    name = "ncma with the true channel" if system == "perfect" else system
+    name = "perfect: given the true channel" if system == "perfect" else system
     panel.errorbar(rows["speed"], rate, bars, marker="o", label=name)
 panel.set(xlabel="Speed of every user (km/h)", ylabel="Packets per slot")
 panel.set_title("SR-NCMA on TDL-C, 300 ns, at 3 dB")
