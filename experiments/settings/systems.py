@@ -15,7 +15,7 @@ from ncma_torch.experiments.settings import lineup
 from ncma_torch.experiments.settings.demappers import load_demapper
 from ncma_torch.experiments.settings.lineup import LEARNED, Choice
 from ncma_torch.experiments.settings.named_models import Part
-from ncma_torch.experiments.settings.weights import load_demapper, weights_path
+from ncma_torch.experiments.settings.weights import weights_path
 from ncma_torch.mac.phy_bridging import Packets
 from ncma_torch.modulation.mapper import scheme_points
 from ncma_torch.modulation.scheme import Scheme, check_joint
