@@ -80,15 +80,6 @@ def numbered(names: Sequence[str]) -> list[str]:
     return [*taken]
 
 
-def changed_input(before: dict[str, str], now: dict[str, str]) -> str | None:
-    """The first difference between two sets of named hashes, in words."""
-    for name in now | before:
-        if before.get(name) != now.get(name):
-            state = "is new" if name not in before else "has changed" if name in now else "is gone"
-            return f"{name} {state}"
-    return None
-
-
 def digest(path: Path) -> str:
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()

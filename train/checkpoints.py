@@ -10,7 +10,6 @@ from torch import Tensor
 
 from ncma_torch.errors import InputError
 from ncma_torch.experiments.claims import Claim
-from ncma_torch.experiments.files import changed_input
 from ncma_torch.experiments.settings.codes import respelt
 from ncma_torch.experiments.settings.packing import packed, unpacked
 from ncma_torch.experiments.settings.tensor_files import read_tensors, write_tensors
@@ -18,7 +17,6 @@ from ncma_torch.train.config import TrainingConfig
 
 CHECKPOINT_FILE, BEST_FILE = "checkpoint.safetensors", "best.safetensors"
 _FORMAT = {"format": "ncma-checkpoint", "format_version": 1}
-_REMEDY = "choose another --output, or give --overwrite"
 # A checkpoint without one of these was made with its default.
 _LATER_KEYS = ("optimizer", "schedule", "gradient_clip", "pick", "labels")
 
@@ -40,25 +38,6 @@ class Saved:
         defaults = {key: TrainingConfig.model_fields[key].default for key in _LATER_KEYS}
         config = defaults | respelt(stored.get("config", {}))
         return cls(path, config, stored.get("inputs"), unpacked(stored["state"], tensors))
-
-    def check_config(self, config: dict[str, Any]) -> None:
-        """The steps may rise, and the schedule may change with them."""
-        before = self.config
-        if config.get("code") != "conv":  # That of a checkpoint that names none.
-            before = {"code": None} | before
-        free = ("steps", "schedule") if config["steps"] > before["steps"] else ("steps",)
-        for key, value in config.items():
-            if key in before and key not in free and _set(before[key]) != _set(value):
-                raise InputError(f"{self.path} is from a training with another {key}; {_REMEDY}")
-        if config["steps"] < before["steps"]:
-            raise InputError(
-                f"{self.path} is from a training of {before['steps']:,} steps, which cannot be "
-                f"lowered to {config['steps']:,}; give --steps {before['steps']} or more, {_REMEDY}"
-            )
-
-    def check_inputs(self, inputs: dict[str, str]) -> None:
-        if self.inputs is not None and (change := changed_input(self.inputs, inputs)):
-            raise InputError(f"{self.path} is from another training: {change}; {_REMEDY}")
 
 
 @dataclass
@@ -86,10 +65,3 @@ class SafeCheckpoints(CheckpointIO):
 
     def remove_checkpoint(self, path: Any) -> None:
         Path(path).unlink(missing_ok=True)
-
-
-def _set(value: Any) -> Any:
-    """Without the nested keys that are not set, which an older checkpoint may not have had."""
-    if isinstance(value, dict):
-        return {key: item for key, item in value.items() if item is not None}
-    return [_set(item) for item in value] if isinstance(value, list) else value

@@ -4,6 +4,7 @@ import functools
 import inspect
 import math
 from collections.abc import Callable, Iterable, Mapping
+from types import FunctionType
 from typing import Annotated, Any
 
 from pydantic import PlainSerializer, PlainValidator
@@ -45,6 +46,7 @@ _SCHEDULES: dict[str, Any] = {
 }
 # The last is where torch's built-in functions live.
 _TORCHS_LOSSES = ("torch.nn.modules.loss", "torch.nn.functional", nn.functional.gelu.__module__)
+_CONSTANT = (int, float, str, tuple, FunctionType, functools.partial)
 _GIVEN = ("params", "lr", "optimizer", "steps", "last_epoch")  # By the training.
 
 
@@ -138,18 +140,11 @@ def _name(choice: Any) -> str:
 
 
 def _text(choice: Any) -> str:
-    """A function is known by its code and plain constants, and not by the lists that it fills."""
-    made_of: list[Any]
-    if isinstance(choice, functools.partial):
-        name, made_of = _name(choice.func), [_text(choice.func), choice.args, choice.keywords]
-    elif inspect.isfunction(choice):
-        seen = inspect.getclosurevars(choice)
-        values = {**seen.globals, **seen.nonlocals}
-        plain = sorted((k, v) for k, v in values.items() if isinstance(v, (int, float, str)))
-        name, made_of = choice.__name__, [choice.__code__, choice.__defaults__, plain]
-    else:
+    """A function is known by its code and its constants, and not by the lists that it fills."""
+    inner = choice.func if isinstance(choice, functools.partial) else choice
+    if not isinstance(choice, (FunctionType, functools.partial)):
         return choice if isinstance(choice, str) else describe_part(choice)
-    return f"<{name} #{hash_of(made_of)[:16]}>"
+    return f"<{_name(inner)} #{hash_of(choice, _CONSTANT)}>"
 
 
 _AsText = PlainSerializer(_text)

@@ -12,6 +12,7 @@ from ncma_torch.experiments.recordings.dataset import SlotDataset
 from ncma_torch.experiments.settings.channels import Channel, ImpairmentsText
 from ncma_torch.experiments.settings.config import Keys, Section
 from ncma_torch.experiments.settings.grids import AnyLayout
+from ncma_torch.experiments.settings.hashing import DIGITS
 from ncma_torch.experiments.settings.reading import LabelledSettings, Pick
 from ncma_torch.experiments.settings.values import Antennas, Listed, Model, ModelSettings, Seed
 from ncma_torch.experiments.sources.simulated import ChannelKeys
@@ -43,7 +44,7 @@ def _given(value: Any) -> tuple[Given, ...]:
 
 def _named(given: tuple[Given, ...]) -> list[str]:
     return [
-        f"{str(each)[:-1]} #{each._digest()[:16]}>"
+        f"{str(each)[:-1]} #{each._digest()[:DIGITS]}>"
         if isinstance(each, SlotDataset)
         else str(each.path if isinstance(each, Recording) else each)
         for each in given

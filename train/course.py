@@ -32,6 +32,7 @@ class Course:
         stopped: the step at which a callback ended it, if it has not gone on since.
         plain_defaults: a kind of simulated slot is by default on ``balanced`` and unimpaired.
         data_notes: what was wrong with its data.
+        unchecked: notes on what could not be compared when it resumed.
     """
 
     history: list[Measures] = field(default_factory=list)
@@ -45,6 +46,7 @@ class Course:
     stopped: int | None = None
     plain_defaults: bool = True
     data_notes: list[str] = field(default_factory=list)
+    unchecked: list[str] = field(default_factory=list)
 
     @classmethod
     def new(cls) -> Self:
@@ -66,7 +68,7 @@ class Course:
             self.best = row
 
     def notes(self) -> list[str]:
-        notes = [*self.data_notes]
+        notes = [*self.data_notes, *dict.fromkeys(self.unchecked)]
         if not self.history:
             return notes
         last, start = self.history[-1], self.start

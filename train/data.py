@@ -20,7 +20,7 @@ from ncma_torch.experiments.sources.simulated import Link, LinkSettings
 from ncma_torch.modulation.mapper import scheme_points
 from ncma_torch.ofdm.air_format import air_changes
 from ncma_torch.train.config import Simulated, TrainingConfig
-from ncma_torch.train.held_out import Sides, recorded_sides
+from ncma_torch.train.held_out import Order, Sides, recorded_sides
 from ncma_torch.train.recorded import Recorded, held_parts
 from ncma_torch.train.validation import PART, Part
 
@@ -80,12 +80,14 @@ class Batches(Dataset[LabelledSlots]):
 class SlotData(lightning.LightningDataModule):
     """An epoch is the steps up to the next validation."""
 
-    def __init__(self, config: TrainingConfig, device: torch.device | None = None) -> None:
+    def __init__(
+        self, config: TrainingConfig, device: torch.device | None = None, ordered: Order = list
+    ) -> None:
         super().__init__()
-        self.config, self.sides = config, recorded_sides(config) if config.recordings else Sides()
+        self.config = config
+        self.sides = recorded_sides(config, ordered) if config.recordings else Sides()
         trained, held = self.sides.trained, self.sides.held
-        self.captures = [source.capture for each in trained + held for source in each._sources()]
-        sent = _sent(config, self.captures[0] if self.captures else None)
+        sent = _sent(config, trained[0]._sources()[0].capture if trained else None)
         self.scheme, self.packet_bytes = sent["scheme"], sent["packet_bytes"]
         simulators = [Simulator(kind, sent, device) for kind in config.simulated]
         for each in simulators:

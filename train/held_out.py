@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -14,6 +14,8 @@ from ncma_torch.experiments.sources.listing import open_captures
 from ncma_torch.hw import Recording
 from ncma_torch.train.config import Given, TrainingConfig
 
+Order = Callable[[list[Recording]], list[Recording]]
+
 
 @dataclass(frozen=True)
 class Sides:
@@ -24,10 +26,10 @@ class Sides:
     notes: list[str] = field(default_factory=list)
 
 
-def recorded_sides(config: TrainingConfig) -> Sides:
+def recorded_sides(config: TrainingConfig, ordered: Order) -> Sides:
     named, named_held = (_opened(side, config) for side in (config.recordings, config.validation))
-    trained = _datasets(_without(named, named_held, config), config.recordings, config)
-    held = _datasets(named_held, config.validation, config)
+    trained = _datasets(ordered(_without(named, named_held, config)), config.recordings, config)
+    held = _datasets(ordered(named_held), config.validation, config)
     check_alike([capture for each in trained + held for capture in each.captures], None, False)
     least = min(kind.antennas for each in trained + held for kind in each._kinds())
     if config.antennas and config.antennas > least:

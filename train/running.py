@@ -27,12 +27,13 @@ from ncma_torch.train.data import SlotData
 from ncma_torch.train.fitting import fit, make_trainer, quiet
 from ncma_torch.train.generators import kept_generators, seed_generators
 from ncma_torch.train.guard import Guard
-from ncma_torch.train.inputs import training_inputs
+from ncma_torch.train.inputs import Inputs
 from ncma_torch.train.keeper import Keeper
 from ncma_torch.train.lightning_internals import as_rank
 from ncma_torch.train.lineage import lineage
 from ncma_torch.train.module import DemapperModule
 from ncma_torch.train.result import Training
+from ncma_torch.train.same_training import check_config, check_inputs
 from ncma_torch.train.start import starting_model
 
 
@@ -102,7 +103,7 @@ def _train(
     described = chosen.model_dump(mode="json", exclude={"device"})
     made, steps, anew = 0, chosen.steps, False
     if saved is not None:
-        saved.check_config(described)
+        comparison = check_config(saved, described)
         made = saved.state["global_step"]
         if steps > saved.config["steps"]:
             changed = described["schedule"] != saved.config["schedule"]
@@ -110,10 +111,11 @@ def _train(
             course.began = made if anew else course.began
         elif course.stopped is not None and callbacks:
             steps = made
-    data = SlotData(chosen, device)
-    inputs = training_inputs(chosen, data, folder)
+    files = Inputs(chosen, folder, saved.inputs if saved else None)
+    data = SlotData(chosen, device, files.ordered)
+    inputs = files.hashes(data.sides)
     if saved is not None:
-        saved.check_inputs(inputs)
+        course.unchecked += check_inputs(saved, inputs, comparison)
     record, leaks = lineage(chosen, data.sides)
     for note in leaks if launched_as().rank == 0 else ():
         warnings.warn(note, stacklevel=3)

@@ -17,6 +17,7 @@ from ncma_torch.errors import InputError, unknown_choice
 from ncma_torch.experiments.recordings.labels import DatasetSettings
 from ncma_torch.experiments.recordings.shelf import Places, Shelf, check_alike
 from ncma_torch.experiments.recordings.splits import held_recordings, held_slots
+from ncma_torch.experiments.settings.hashing import hash_of
 from ncma_torch.experiments.sources.batch import LabelledSlots, SlotBatch
 from ncma_torch.experiments.sources.listing import Source, open_captures
 from ncma_torch.experiments.sources.recorded import LabelledCapture
@@ -218,7 +219,10 @@ class SlotDataset(Dataset[dict[str, Any]]):
 
     def _digest(self) -> str:
         """Of which slots it holds, on which channels, and of what labels them."""
-        found = hashlib.sha256(self._settings.model_dump_json(exclude={"batch"}).encode())
+        named = {"bits", "layout", "labels", "weights", "model"}  # They count by what they gave.
+        found = hashlib.sha256(self._settings.model_dump_json(exclude={"batch", *named}).encode())
+        read = [(source.capture.layout, type(source.bits)) for source in self._shelf.sources]
+        found.update(hash_of(read).encode())
         found.update("".join(self._shelf.labelled).encode())
         found.update(torch.stack([self._places.recording, self._places.start]).numpy().tobytes())
         return found.hexdigest()

@@ -1,6 +1,7 @@
 """The code as a setting, and as a recording names it: ``conv`` or ``ldpc``, and then any rate."""
 
 import json
+import re
 from typing import Annotated, Any
 
 from pydantic import PlainSerializer, PlainValidator
@@ -66,12 +67,8 @@ def code_name(code: Code) -> str:
 
 def respelt(stored: Any) -> Any:
     """Stored JSON values, with names in the place of the descriptions of punctured codes."""
-    text = json.dumps(stored)
-    for code in _PUNCTURED:
-        described = describe_part(code)
-        for old in described, described.replace(", ", ","):  # The second is in a curve's title.
-            text = text.replace(old, code_name(code))
-    return json.loads(text)
+    old = r"<ConvolutionalCode\(generators=\(91, ?121\), ?rate='(\d/\d)'\) #[0-9a-f]{16}>"
+    return json.loads(re.sub(old, r"conv,rate=\1", json.dumps(stored)))
 
 
 def code_fields(code: Code) -> dict[str, Any]:

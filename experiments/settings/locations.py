@@ -37,6 +37,10 @@ def exists(path: Path) -> bool:
     return any(os.path.exists(f"{path}{end}") for end in ("", ".sigmf-meta"))
 
 
+def may_be_path(key: str | None, text: str) -> bool:
+    return key in _PATHS and text not in _PATHS[key]
+
+
 def with_paths(
     value: Any, change: Callable[[str], str], folder: Path | None = None, key: str | None = None
 ) -> Any:
@@ -52,7 +56,7 @@ def with_paths(
         }
     if isinstance(value, list):
         return [with_paths(item, change, folder, key) for item in value]
-    if key not in _PATHS or not isinstance(value, str) or value in _PATHS[key]:
+    if not (isinstance(value, str) and may_be_path(key, value)):
         return value
     if key != "weights" or folder is None:
         return change(value)

@@ -20,6 +20,7 @@ from ncma_torch.demapping.socket import unwrapped
 from ncma_torch.demapping.symbol_network import SymbolDemapper
 from ncma_torch.errors import InputError, unknown_choice
 from ncma_torch.experiments.settings.hashing import hash_of
+from ncma_torch.experiments.settings.same_run import CODE
 from ncma_torch.modulation.scheme import Scheme
 
 MODELS = {"grid": GridDemapper, "symbol": SymbolDemapper}
@@ -47,7 +48,7 @@ def build_model(name: str | type[nn.Module], scheme: Scheme, settings: dict[str,
 def own_code(models: Iterable[object]) -> dict[str, str]:
     """A hash of the code behind each ``module:Class`` among these, under a name for messages."""
     names = sorted({name for name in models if isinstance(name, str) and name not in MODELS})
-    return {f"the code of {name}": hash_of(_imported(name)) for name in names}
+    return {CODE + name: hash_of(_imported(name)) for name in names}
 
 
 def class_of(model: nn.Module) -> type[nn.Module]:

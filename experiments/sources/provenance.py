@@ -10,6 +10,7 @@ from ncma_torch.experiments.counting.results import InputFile
 from ncma_torch.experiments.files import digest
 from ncma_torch.experiments.settings.models import own_code
 from ncma_torch.experiments.settings.named_models import by_name
+from ncma_torch.experiments.settings.same_run import Comparison
 from ncma_torch.experiments.settings.stored_configs import StoredConfig
 from ncma_torch.experiments.settings.systems import System
 from ncma_torch.experiments.sources.repeated import joined_notes
@@ -35,6 +36,11 @@ def code_of(models: Iterable[object]) -> list[str]:
     """Of the user's own classes in these values of ``model``, as ``name=hash``."""
     found = own_code(each for model in models for each in by_name(model).values())
     return [f"{name}={value}" for name, value in found.items()]
+
+
+def stored_code(inputs: Iterable[str]) -> dict[str, str]:
+    """What :func:`code_of` put among a result's ``inputs``."""
+    return dict(each.rsplit("=", 1) for each in inputs if "=" in each)
 
 
 def input_files(files: Iterable[Named]) -> list[InputFile]:
@@ -68,9 +74,9 @@ def changed_inputs(
         before = shipped.get(path.name) if _ships(path) else stored.files.get(file.path)
         if before.sha256 != file.sha256 if before else same_files and file.sha256 not in known:
             changed.append((file.path, f"The {file.role} file {file.path}"))
-    hashed = {each.rpartition("=")[0] for each in stored.inputs}
-    names = [each.rpartition("=")[0] for each in code if each not in known]
-    changed += [(name, name[0].upper() + name[1:]) for name in names if name in hashed]
+    for name, value in stored_code(code).items():
+        if Comparison().code(stored_code(stored.inputs), {name: value}):
+            changed.append((name, name[0].upper() + name[1:]))
     since = f"has changed since {stored.name} was made, so the counts may differ."
     notes = joined_notes([(name, [f"{what} {since}"]) for name, what in changed])
     for note in notes:

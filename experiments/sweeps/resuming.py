@@ -3,85 +3,120 @@
 import hashlib
 import json
 import os
+import warnings
+from collections import Counter
 from pathlib import Path
 from typing import Any
 
 from ncma_torch.errors import InputError
-from ncma_torch.experiments.counting.results import InputFile, Result, summarised
-from ncma_torch.experiments.files import changed_input
+from ncma_torch.experiments.counting.results import Point, Result, summarised
 from ncma_torch.experiments.settings.codes import respelt
 from ncma_torch.experiments.settings.comparing import SHOWING
-from ncma_torch.experiments.sweeps.simulation_config import SimulationConfig
+from ncma_torch.experiments.settings.parts import DESCRIPTION
+from ncma_torch.experiments.settings.same_run import Comparison, Hashes
+from ncma_torch.experiments.settings.weights import MODEL_FILE
+from ncma_torch.experiments.sources.provenance import stored_code
+from ncma_torch.experiments.sweeps.simulation_config import SimulationConfig, title_of
 
 
 def resumed(fresh: Result, path: Path) -> tuple[Result, bool]:
-    """What ``path`` holds of the sweep that ``fresh`` begins, and whether it is shown otherwise."""
-    config, remedy = fresh.config, "choose another name, or give --overwrite"
+    """What ``path`` holds of the sweep that ``fresh`` begins, and whether it is shown otherwise.
+
+    If so, or if it is unfinished, it takes the paths and the names of ``fresh``.
+    """
+    config, comparison = fresh.config, Comparison()
+    remedy = "choose another name, or give --overwrite"
     try:
         earlier = Result.model_validate(respelt(Result.load(path).model_dump()))
     except InputError:
         raise InputError(f"{path} is not this sweep; {remedy}") from None
-    drawn = {key: earlier.config.get(key) for key in SHOWING}
-    # The hash is of the keys that there were then, in their order.
-    later = _changed({k: v for k, v in config.items() if k in earlier.config}, config)
-    then = {key: (config | drawn).get(key) for key in earlier.config}
-    as_left = earlier.left_as == _digest(then) and not later
-    changed = [] if as_left else _changed(earlier.config, config)
-    if changed := [key for key in changed if not _only_moved(key, earlier, fresh)]:
-        raise InputError(f"{path} is not this sweep: its {changed[0]} differs; {remedy}")
-    if change := _changed_input(earlier, fresh):
+    if earlier.left_as == _digest(config):  # The very objects that made it, as it left them.
+        config = _with_objects_of(earlier.config, config)
+    if change := _change(earlier, fresh, config, comparison):
         raise InputError(f"{path} is not this sweep: {change}; {remedy}")
-    if not earlier.complete:
-        earlier = earlier.model_copy(
-            update={"input_files": fresh.input_files, "working_folder": fresh.working_folder}
-        )
-    if redrawn := {key: config[key] for key in SHOWING if config[key] != drawn[key]}:
-        left = _digest(then | redrawn) if as_left else earlier.left_as
-        earlier = earlier.model_copy(update={"config": earlier.config | redrawn, "left_as": left})
-        earlier = summarised(earlier) if earlier.complete else earlier
-    return earlier, bool(redrawn)
+    notes = [note for note in comparison.notes() if note not in earlier.notes]
+    for note in notes:
+        warnings.warn(note, stacklevel=2)
+    earlier = earlier.model_copy(update={"notes": [*earlier.notes, *notes]})
+    redrawn = any(earlier.config.get(key) != config[key] for key in SHOWING)
+    if earlier.complete and not redrawn:
+        return earlier, False
+    points = [_renamed(p, earlier.config, fresh.config, comparison.names) for p in earlier.points]
+    inputs = {key: getattr(fresh, key) for key in ("inputs", "input_files", "working_folder")}
+    earlier = earlier.model_copy(update=inputs | {"config": config, "points": points})
+    return summarised(earlier) if earlier.complete else earlier, redrawn
 
 
 def left_as(before: dict[str, Any], now: dict[str, Any]) -> str | None:
-    """A hash of the config, if running has changed an object in it."""
-    return _digest({key: now.get(key) for key in before}) if _changed(before, now) else None
+    """A hash of the objects in the config, if running has changed one."""
+    return _digest(now) if _digest(before) != _digest(now) else None
 
 
-def _changed(before: dict[str, Any], now: dict[str, Any]) -> list[str]:
-    before = SimulationConfig.load().described() | before  # Later keys have their defaults.
-    if before["code"] is None and now["code"] == "conv" and before["scheme"][0] != "<":
+def _change(
+    earlier: Result, fresh: Result, config: dict[str, Any], comparison: Comparison
+) -> str | None:
+    before = SimulationConfig.load().described() | earlier.config  # Later keys have defaults.
+    if before["code"] is None and config["code"] == "conv" and before["scheme"][0] != "<":
         del before["code"]  # It was the default then, and is spelt out now.
-    return [key for key in before if key not in SHOWING and before[key] != now.get(key)]
+    if key := comparison.setting({k: v for k, v in before.items() if k not in SHOWING}, config):
+        return f"its {key} differs{comparison.detail}"
+    code = stored_code(earlier.inputs), stored_code(fresh.inputs)
+    return comparison.files(*_files(earlier, fresh, comparison.paths)) or comparison.code(*code)
 
 
-def _only_moved(key: str, earlier: Result, fresh: Result) -> bool:
-    """Whether a setting names the same files by other paths, as from another folder."""
-    if fresh.config["systems"] or fresh.config["cases"]:  # Curves may be called after paths.
-        return False
-    return _files(earlier) == _files(fresh) and any(f.role == key for f in fresh.input_files)
+def _files(earlier: Result, fresh: Result, paths: dict[str, str]) -> tuple[Hashes, Hashes]:
+    """The stored hashes, which are in the order of their paths then, and the present ones alike."""
+    files, named = {file.path: file for file in fresh.input_files}, {}
+    for old, new in paths.items():
+        there = os.path.abspath(Path(new, MODEL_FILE) if os.path.isdir(new) else new)
+        if there in files:
+            named[Path(old, "" if old.endswith(".safetensors") else MODEL_FILE)] = files[there]
+    now = [named[old] for old in sorted(named)]
+    # No setting gives the path of what ships, so its place among the others is not known.
+    shipped = [file for file in files.values() if file not in now]
+    spare, before = Counter(file.sha256 for file in shipped), list[str]()
+    for value in (each for each in earlier.inputs if "=" not in each):
+        if spare[value] and value not in [file.sha256 for file in now[len(before) :][:1]]:
+            spare[value] -= 1
+        else:
+            before.append(value)
+    now += [file for file in shipped if spare[file.sha256]]
+    here = os.getcwd() + os.sep
+    return [("" if len(before) == len(now) else "an input file", value) for value in before], [
+        (f"its {file.role} file {file.path.removeprefix(here)}", file.sha256) for file in now
+    ]
 
 
-def _files(result: Result) -> list[tuple[str, str, str]]:
-    return [(file.role, file.name, file.sha256) for file in result.input_files]
-
-
-def _changed_input(earlier: Result, fresh: Result) -> str | None:
-    hashes = [each for each in earlier.inputs if "=" not in each]
-    now = [each for each in fresh.inputs if "=" not in each]
-    # They are in the order of their paths, and only the files' names tell an exchange from a move.
-    if hashes != now and not (earlier.input_files and _files(earlier) == _files(fresh)):
-        files = [each for each in fresh.input_files if each.sha256 not in hashes]
-        return f"its input file {', '.join(map(_shown, files or fresh.input_files))} differs"
-    before, code = (
-        dict(each.rsplit("=", 1) for each in result.inputs if "=" in each)
-        for result in (earlier, fresh)
+def _renamed(
+    point: Point, before: dict[str, Any], now: dict[str, Any], models: dict[str, str]
+) -> Point:
+    """Curves and panels without a title are called after their settings, paths included."""
+    systems, cases = (
+        dict(zip(map(title_of, before[key]), map(title_of, now[key]), strict=True))
+        for key in ("systems", "cases")
     )
-    return changed_input(before, code) if before else None  # Version 0.1.0 kept no hash of code.
+    titles = (each for each in systems if f"{point.system}, ".startswith(f"{each}, "))
+    title = max(titles, key=len, default="")
+    model, bracket, kind = point.system.removeprefix(title).removeprefix(", ").partition(" (")
+    parts = systems.get(title), models.get(model, model) + bracket + kind
+    names = {"system": ", ".join(filter(None, parts)), "case": cases.get(point.case or "") or None}
+    return point.model_copy(update=names)
 
 
-def _shown(file: InputFile) -> str:
-    return file.path.removeprefix(os.getcwd() + os.sep)
+def _objects(value: Any) -> list[str]:
+    """The descriptions of objects in a config."""
+    if isinstance(value, (dict, list)):
+        items = [value[key] for key in sorted(value)] if isinstance(value, dict) else value
+        return [text for item in items for text in _objects(item)]
+    return [value] if isinstance(value, str) and DESCRIPTION.fullmatch(value) else []
+
+
+def _with_objects_of(other: dict[str, Any], config: dict[str, Any]) -> dict[str, Any]:
+    text = json.dumps(config)
+    for own, theirs in zip(_objects(config), _objects(other), strict=False):
+        text = text.replace(json.dumps(own), json.dumps(theirs))
+    return dict(json.loads(text))
 
 
 def _digest(config: dict[str, Any]) -> str:
-    return hashlib.sha256(json.dumps(config).encode()).hexdigest()
+    return hashlib.sha256(json.dumps(_objects(config)).encode()).hexdigest()

@@ -175,10 +175,13 @@ def _given(change: Change) -> dict[str, Any]:
 
 
 def _title(change: Change) -> str:
-    given = change.model_dump(mode="json", exclude_unset=True, exclude={"receiver", "title"})
-    if isinstance(change.weights, dict):  # The curves go by the names of the models.
-        given = {key: value for key, value in given.items() if key not in ("weights", "model")}
-    return change.title or _spelt(given)
+    return title_of(change.model_dump(mode="json", exclude_unset=True, exclude={"receiver"}))
+
+
+def title_of(change: dict[str, Any]) -> str:
+    """Of a system or a case, as JSON. The curves of several models go by the models' names."""
+    unsaid = ("receiver", "title", *("weights", "model") * isinstance(change.get("weights"), dict))
+    return change.get("title") or _spelt({k: v for k, v in change.items() if k not in unsaid})
 
 
 def _spelt(given: dict[str, Any]) -> str:

@@ -92,7 +92,7 @@ class Sweep:
 
         groups: dict[object, list[Task]] = {}
         for task in self.tasks:
-            if task.key not in done:
+            if task.key not in done and not first.complete:  # Its curves may have other names.
                 sending = task if task.system.adapts else task.system.in_turns
                 groups.setdefault((task.link, task.snr, sending), []).append(task)
         try:
@@ -103,7 +103,7 @@ class Sweep:
                     tasks = [best_turns(tasks[0], len(numbers), self.config, self.device, ranks)]
                 slots = SharedSlots(tasks, len(numbers), self.config, self.device)
                 slots.run(ranks, finish, report)
-            if first.complete and not groups:
+            if first.complete:
                 return first
             whole = self._with(first, done)
             if files is not None:

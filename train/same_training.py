@@ -1,0 +1,51 @@
+"""Whether a checkpoint is of the same training, so that it can go on."""
+
+import warnings
+from typing import Any
+
+from ncma_torch.errors import InputError
+from ncma_torch.experiments.settings.same_run import CODE, Comparison, Hashes
+from ncma_torch.train.checkpoints import Saved
+from ncma_torch.train.inputs import LATER
+
+_REMEDY = "choose another --output, or give --overwrite"
+
+
+def check_config(saved: Saved, config: dict[str, Any]) -> Comparison:
+    """The steps may rise, and the schedule may change with them."""
+    before, steps = saved.config, saved.config["steps"]
+    if config.get("code") != "conv":  # That of a checkpoint that names none.
+        before = {"code": None} | before
+    free = ("steps", "schedule") if config["steps"] > steps else ("steps",)
+    compared = {key: before[key] for key in config if key in before and key not in free}
+    comparison = Comparison(hashed=saved.inputs is not None)
+    if key := comparison.setting(compared, config):
+        raise InputError(
+            f"{saved.path} is from a training with another {key}{comparison.detail}; {_REMEDY}"
+        )
+    if config["steps"] < steps:
+        raise InputError(
+            f"{saved.path} is from a training of {steps:,} steps, which cannot be lowered to "
+            f"{config['steps']:,}; give --steps {steps} or more, {_REMEDY}"
+        )
+    return comparison
+
+
+def check_inputs(saved: Saved, inputs: dict[str, str], comparison: Comparison) -> list[str]:
+    """With what :func:`check_config` returned. The notes say what could not be checked."""
+    before, change = saved.inputs or {}, None
+    if saved.inputs is None and _files(inputs):
+        comparison.cannot_check("an input file", "version 0.1 stored no hashes of them")
+    elif not (change := comparison.files(_files(before), _files(inputs))):
+        later = (name for name in LATER if name in before and before[name] != inputs.get(name))
+        change = next((f"{name} has changed" for name in later), None)
+    code = ({k: v for k, v in each.items() if k.startswith(CODE)} for each in (before, inputs))
+    if change := change or comparison.code(*code):
+        raise InputError(f"{saved.path} is from another training: {change}; {_REMEDY}")
+    for note in comparison.notes():
+        warnings.warn(note, stacklevel=4)
+    return comparison.notes()
+
+
+def _files(inputs: dict[str, str]) -> Hashes:
+    return [(name, value) for name, value in inputs.items() if not name.startswith((CODE, *LATER))]
