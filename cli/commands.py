@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from ncma_torch import __version__
+from ncma_torch._libraries import explained_imports
 from ncma_torch.cli.access import access
 from ncma_torch.cli.bench import bench
 from ncma_torch.cli.capture import capture
@@ -66,6 +67,6 @@ def _options(
 def run(arguments: list[str] | None) -> None:
     keep_freed_memory()
     let_threads_sleep()
-    with warnings.catch_warnings():
+    with explained_imports(), warnings.catch_warnings():
         warnings.showwarning = lambda message, *_, **__: note(f"warning: {message}")
         app(arguments, prog_name="ncma")

@@ -14,6 +14,7 @@ import torch
 from torch import Tensor, nn
 from torch.export import ExportedProgram
 
+from ncma_torch._libraries import explained_imports
 from ncma_torch._torch_internals import onnx_translator
 from ncma_torch.errors import InputError
 from ncma_torch.experiments.exporting.program import Program, Size, Step, Unexportable, aten, mapped
@@ -124,9 +125,10 @@ class Pt2:
 class Onnx:
     def __init__(self) -> None:
         try:
-            for name in "onnx", "onnxscript", "onnxruntime":
-                importlib.import_module(name)
-        except ImportError:
+            with explained_imports():
+                for name in "onnx", "onnxscript", "onnxruntime":
+                    importlib.import_module(name)
+        except ModuleNotFoundError:
             raise InputError(
                 f"an ONNX file needs the package {name}: pip install 'ncma-torch[export]'"
             ) from None
