@@ -103,6 +103,27 @@ def test_a_radios_bursts_stay_gaps_unless_the_user_gives_the_rate(tmp_path):
     assert not open_recording(path, sample_rate=1e6).gaps
 
 
+def test_a_gap_after_a_repeated_time_has_its_own_length(tmp_path):
+    """Another tag began the fifth segment, so the sink lags by one until the radio's next time."""
+    places = 0, 1000, 2000, 3000, 3000, 4000, 6077, 7077
+    path = write(tmp_path / "a", 1000, 5e6, [(UNIX, place / 5e6) for place in places])
+    assert open_recording(path).gaps == ((6000, 77),)
+
+
+def test_a_radios_times_that_run_faster_cannot_be_bursts(tmp_path):
+    path = write(tmp_path / "a", 1000, 2.5e6, [(UNIX, n * 1000 / 5e6) for n in range(6)])
+    recording = open_recording(path)
+    assert (recording.sample_rate, recording.gaps, len(recording.warnings)) == (5e6, (), 1)
+
+
+def test_a_gap_in_a_real_stream_is_counted_in_pairs(tmp_path):
+    times = [(UNIX, (n * 2000 + 154 * (n >= 4)) / 5e6) for n in range(9)]
+    headers = Path(f"{write(tmp_path / 'a', 1000, 5e6, times)}.hdr")
+    real = headers.read_bytes().replace(b"cplx\0", b"cplx\1")
+    headers.write_bytes(real.replace(b"size\3\0\0\0\x08", b"size\3\0\0\0\4"))
+    assert open_recording(headers, format="fc32").gaps == ((4000, 77),)
+
+
 def test_a_rate_that_the_times_bear_out_cannot_be_contradicted():
     with pytest.raises(InputError, match="contradicts"):
         open_recording(WRITTEN, sample_rate=1e6)
