@@ -23,17 +23,16 @@ def explained_imports() -> Iterator[None]:
         raise
     except Exception as error:
         frames = (frame for frame, _ in traceback.walk_tb(error.__traceback__))
-        modules = (
-            f.f_globals.get("__name__", "") for f in frames if f.f_code.co_name == "<module>"
-        )
-        broken = [top for name in modules if (top := name.partition(".")[0]) in _FRAGILE]
+        modules = (frame.f_globals for frame in frames if frame.f_code.co_name == "<module>")
+        packages = (module.get("__name__", "").partition(".")[0] for module in modules)
+        broken = [name for name in packages if name in _FRAGILE]
         if not broken or (numpy := sys.modules.get("numpy")) is None:
             raise
         cause = str(error).strip().partition("\n")[0][:200]
         names = " ".join(dict.fromkeys([*_USUAL, *broken]))
         raise InputError(
-            f"{broken[-1]} cannot be imported beside numpy {numpy.__version__} ({cause}); install "
-            f"versions that fit each other: pip install --upgrade numpy=={numpy.__version__} {names}"
+            f"{broken[-1]} cannot be imported beside numpy {numpy.__version__} ({cause}); get "
+            f"versions that fit it: pip install --upgrade numpy=={numpy.__version__} {names}"
         ) from error
 
 

@@ -52,7 +52,7 @@ PYTHON
 
 git_url() {
     new_environment
-    install "ncma-torch[export] @ git+file://$root"
+    install "git+file://$root" onnx onnxscript onnxruntime
     three_uses newest
     python -c 'import sys; sys.exit(sys.version_info >= (3, 13))' || return 0 # No numpy 1.26.
     from_the_manual "\.venv/bin/pip install 'numpy"
