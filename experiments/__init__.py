@@ -1,5 +1,7 @@
 """Whole jobs as Python calls."""
 
+import numpy  # noqa: F401  # Torch would swallow a Ctrl-C that came while it loaded NumPy.
+
 from ncma_torch.experiments.access.running import simulate_access
 from ncma_torch.experiments.counting.results import Point, Result
 from ncma_torch.experiments.exporting.export import export_demapper

@@ -1,5 +1,7 @@
 """The public names, which the package loads on first use."""
 
+import numpy  # Torch would swallow a Ctrl-C that came while it loaded NumPy.
+
 from ncma_torch.channel.collision import Collision
 from ncma_torch.channel.fading import Fading
 from ncma_torch.channel.ideal import ideal_link

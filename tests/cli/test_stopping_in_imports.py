@@ -63,6 +63,16 @@ def test_a_signal_while_a_library_loads(module, number, line, tmp_path):
     assert not list(tmp_path.rglob(".*"))
 
 
+@pytest.mark.parametrize(
+    "line", ["import Scheme", ".experiments import decode", ".train import train"]
+)
+def test_python_gets_the_interrupt_while_numpy_loads(line):
+    script = HOOKED.partition("from ncma_torch")[0] + f"from ncma_torch {line}"
+    command = [sys.executable, "-c", script, "numpy.exceptions", str(int(signal.SIGINT))]
+    done = subprocess.run(command, capture_output=True, text=True, timeout=200)
+    assert done.stderr.endswith("KeyboardInterrupt\n")
+
+
 def test_a_signal_after_the_work_prints_no_traceback(tmp_path):
     done = signalled("the end", signal.SIGINT, "--version", tmp_path)
     assert (done.returncode, done.stderr) == (-signal.SIGINT, "")
