@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import BinaryIO, Self
 
+from ncma_torch._libraries import import_writers
 from ncma_torch.errors import FULL, InputError, WriteError, writing
 from ncma_torch.experiments.files import check_free
 from ncma_torch.experiments.locks import Busy, Lock
@@ -59,6 +60,7 @@ class Claim(contextlib.ExitStack):
                 self._known[path] = {None, _state(path)}
             if failure and not self.resumes:
                 raise InputError(failure)
+            import_writers(path.suffix for path in self.paths)
             if self.resumes:
                 self.read_only = bool(failure) or not os.access(self.paths[0].parent, os.W_OK)
             if keep and not failure:

@@ -14,7 +14,7 @@ from pathlib import Path
 import pytest
 
 from ncma_torch import InputError
-from ncma_torch.experiments import transmit_packets
+from ncma_torch.experiments import locks, transmit_packets
 from ncma_torch.hw.uhd_module import import_uhd
 from ncma_torch.kernels import native
 
@@ -33,6 +33,7 @@ POSIX_NAMES = {
 def without_posix(monkeypatch):
     for name in POSIX_MODULES:
         monkeypatch.setitem(sys.modules, name, None)
+    monkeypatch.setattr(locks, "fcntl", None)
     for module, names in POSIX_NAMES.items():
         for name in names.split():
             monkeypatch.delattr(module, name, raising=False)
