@@ -4,6 +4,7 @@ import atexit
 import contextlib
 import os
 import re
+import traceback
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import timedelta
@@ -130,10 +131,15 @@ def watching_ranks() -> Iterator[None]:
     """A rank that has ended shows as a broken connection, which becomes ``RankLost``."""
     try:
         yield
-    except RuntimeError as error:
-        if distributed.is_available() and distributed.is_initialized() and _LOST.search(str(error)):
-            raise RankLost from None
-        raise
+    except (KeyboardInterrupt, RuntimeError) as error:
+        shared = distributed.is_available() and distributed.is_initialized()
+        if not shared or (isinstance(error, RuntimeError) and not _LOST.search(str(error))):
+            raise
+        # Torch's frames would keep the group's threads alive, and those abort as Python exits.
+        traceback.clear_frames(error.__traceback__)
+        if isinstance(error, KeyboardInterrupt):
+            raise
+        raise RankLost from None
 
 
 def _launched() -> bool:

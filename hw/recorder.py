@@ -51,6 +51,7 @@ class Recorder:
         self.captures: list[tuple[int, int]] = []
         self.stopped: str | None = None
         self.interrupt: KeyboardInterrupt | None = None
+        self._opened = self._unwritten = False
         self._own, self._began = own, datetime.now(UTC)
         self._channels = len(radio.tuning.rx_gain)
         self._output = Output(meta, self._channels)
@@ -101,7 +102,8 @@ class Recorder:
             receiver.join()
             writer.join()
         if not self.samples and self.stopped != "interrupted":
-            raise RadioError(f"nothing was recorded: {self.stopped}")
+            kind = WriteError if self._unwritten else RadioError
+            raise kind(f"nothing was recorded: {self.stopped}")
 
     def _receive(self, time: int, count: int, settle: int) -> None:
         begin = reached = None
@@ -137,7 +139,7 @@ class Recorder:
                         for old in *self._output.displaced(), *self._datas:
                             old.unlink(missing_ok=True)  # Annotations may link to its samples.
                         files = [stack.enter_context(NamedFile(d, d)) for d in self._datas]
-                        file = self._output.writer(files, self.format)
+                        file, self._opened = self._output.writer(files, self.format), True
                     self._append(file, block)
         except Exception as error:
             self.stopped = self._failure(error)
@@ -173,7 +175,7 @@ class Recorder:
 
     def _finish(self) -> None:
         """On a full disk the last metadata stays, and that is valid too."""
-        if not self.captures:
+        if not self._opened:
             return
         try:
             width = self._per_file * sample_bytes(self.format)
@@ -187,12 +189,12 @@ class Recorder:
                 self._output.write_collection()
             else:
                 for path in self._output.files:
-                    path.unlink()
+                    path.unlink(missing_ok=True)
         except OSError as error:
             self.stopped = self.stopped or self._failure(error)
 
     def _failure(self, error: Exception) -> str:
-        cause = getattr(error, "strerror", error)
+        cause, self._unwritten = getattr(error, "strerror", error), isinstance(error, OSError)
         return str(error) if isinstance(error, WriteError) else f"cannot write {self.meta}: {cause}"
 
     def _metadata(self, stopped: str | None) -> dict[str, Any]:

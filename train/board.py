@@ -21,6 +21,11 @@ _FOLDER, _EVENTS = "tensorboard", "events.out.tfevents.*"
 class _Logger(TensorBoardLogger):
     """Its errors name the file that could not be written."""
 
+    @property
+    def experiment(self) -> Any:
+        with self._events():
+            return super().experiment
+
     def log_metrics(self, *values: Any, **more: Any) -> None:
         with self._events():
             super().log_metrics(*values, **more)
