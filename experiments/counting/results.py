@@ -227,7 +227,7 @@ class Result(Shown, Stored):
 
         Examples:
             >>> from ncma_torch.experiments import simulate
-            >>> result = simulate(receiver="ncma,sic", snr="all=-4:4:8", slots=16, seed=0)
+            >>> result = simulate(receiver="ncma,sic", snr="all=-4,4", slots=16, seed=0)
             >>> result.gain("ncma", "sic", throughput=2)["note"][0]
             'sic does not pass 2 packets a slot up to 4 dB'
         """
