@@ -1,4 +1,8 @@
-"""The notes that a user gets after a recording was decoded: its faults, and why packets failed."""
+"""The notes that a user gets after a recording was decoded: its faults, and why packets failed.
+
+A cause is searched for if no slot is found, if under 30% of the packets pass, or if a user who is
+heard delivers none. `diagnosis.py` and `health/packet_hint.py` do that search.
+"""
 
 import math
 from collections.abc import Sequence
