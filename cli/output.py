@@ -38,7 +38,7 @@ def say(text: object) -> None:
 
 
 @contextlib.contextmanager
-def notes_once() -> Iterator[Callable[[Iterable[str]], None]]:
+def notes_once(prefix: str = "") -> Iterator[Callable[[Iterable[str]], None]]:
     """A callback that prints a result's notes, but for those that were just given as warnings."""
     warned, shown = set[str](), warnings.showwarning
 
@@ -49,7 +49,7 @@ def notes_once() -> Iterator[Callable[[Iterable[str]], None]]:
     def print_notes(notes: Iterable[str]) -> None:
         for text in notes:
             if text not in warned:
-                note(text)
+                note(prefix + text)
 
     warnings.showwarning = warn
     try:

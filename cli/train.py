@@ -1,13 +1,12 @@
 """``ncma train``."""
 
-import warnings
 from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Argument, Option
 
 from ncma_torch.cli import options
-from ncma_torch.cli.output import note, print_json, print_table, progress_bar, say
+from ncma_torch.cli.output import note, notes_once, print_json, print_table, progress_bar, say
 
 
 def train(
@@ -195,22 +194,17 @@ def train(
         if is_first_rank():
             note(f"Step {measures['step']:,}: loss {learned:.4f}, analytic {analytic:.4f}")
 
-    def warn(message: object, *place: Any, **more: Any) -> None:
-        warned.add(str(message))
-        shown(message, *place, **more)  # type: ignore[arg-type]
-
-    warned, shown = set[str](), warnings.showwarning
-    warnings.showwarning = warn  # Until the command ends.
     # Sums of gradients depend on the number of threads.
-    with progress_bar("Training", is_first_rank(), fixed_threads=True) as progress:
+    with (
+        notes_once("warning: ") as print_notes,
+        progress_bar("Training", is_first_rank(), fixed_threads=True) as progress,
+    ):
         done = running.train(
             options.one_config(source, config), progress=progress, on_validation=report, **settings
         )
     if not is_first_rank():
         return
-    for text in done.notes:
-        if text not in warned:
-            note(f"warning: {text}")
+    print_notes(done.notes)
     if json:
         best = {"best": done.best and str(done.best), "best_step": done.best_step}
         print_json(

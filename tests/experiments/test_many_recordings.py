@@ -7,7 +7,7 @@ import pytest
 
 import ncma_torch as nt
 from ncma_torch.experiments import SlotDataset, evaluate, synthesize
-from ncma_torch.experiments.settings import receivers
+from ncma_torch.experiments.settings import systems
 from ncma_torch.experiments.settings.reading import CaptureSettings
 from ncma_torch.experiments.sources import folders
 from ncma_torch.experiments.sources.listing import open_captures, short_names
@@ -147,7 +147,7 @@ def test_the_parts_of_a_dataset_add_up():
 def test_receivers_are_built_once_and_notes_said_once(monkeypatch):
     loads = []
     monkeypatch.setattr(
-        receivers, "load_demapper", lambda *given: loads.append(given) or nt.JointDemapper()
+        systems, "load_demapper", lambda *given: loads.append(given) or nt.JointDemapper()
     )
     result = evaluate(".", receiver="learned")
     assert len(loads) == 1 and len(result.points) == 4
