@@ -109,7 +109,8 @@ def find_slots(samples: Tensor, layout: FrameLayout, users: int | None = None) -
        Shorter ones are searched if one user is 15 dB above another and 23 dB above the noise.
     8. **Motion** is tested on the pilots' residuals. If the log-likelihood ratio passes 4, a Wiener
        filter in time and frequency tracks each channel through the slot. It needs pilots that
-       the users do not share.
+       the users do not share. From a quarter of a Doppler cycle in a frame on, a user's clock
+       drift is taken as zero. With 1,500-byte packets, over about 30 ppm then costs packets.
     9. **Noise** is estimated from the training's residuals. It is flat at each antenna, except on
        subcarriers that clearly stand out.
     10. **Distortion** is fitted to the pilots' residuals; see `Observation.whitened`. If the fit

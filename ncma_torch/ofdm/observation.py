@@ -65,6 +65,7 @@ class Pilots(Batch):
         phase: complex `[..., users, all symbols]` of magnitude 1: each oscillator's phase.
         frequency_offset: `[..., users]` in cycles per sample.
         drift: `[..., users]`: the error of each sample clock, as a fraction; 1e-6 is 1 ppm fast.
+            It is 0 where it is not estimated: in most short frames, and for users who move fast.
         noise_var: `[..., antennas, used]`.
         motion: how the channels change within the slot; all zero if nobody moves. `variation` is
             complex `[..., users, antennas, all symbols, used]`. `error` is the variance of the
