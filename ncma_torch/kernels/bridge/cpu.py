@@ -1,4 +1,4 @@
-"""The native kernel, for CPU tensors."""
+"""Calls the C kernel for PHY bridging."""
 
 import torch
 from torch import Tensor

@@ -1,4 +1,4 @@
-"""The native look, for single-precision CPU tensors."""
+"""Calls the C kernel for the quick test for tones and clicks."""
 
 import math
 from typing import Any

@@ -1,5 +1,7 @@
-/* The DC of lines of raw samples, and whether they may hold tones and clicks. Its twin is
- * looking.py, which has the last word on tones. */
+/* A quick test of raw samples, before the costly searches for tones and clicks. For each line,
+ * which is one antenna's signal, it finds the DC as a median of short means; whether the
+ * spectrum of a short stretch, or probe, has a lone peak; and whether some I or Q value is far
+ * above the blocks around it. The twin is looking.py, and cpu.py has it confirm each peak. */
 
 #define CLICK_RAIL 6.4f /* Both as in clicks.py. */
 #define CLICK_SIDE 4

@@ -1,4 +1,4 @@
-"""The native search, for single-precision CPU tensors."""
+"""Calls the C kernel for the search for repeats."""
 
 import torch
 from torch import Tensor

@@ -1,4 +1,10 @@
-/* The search for repeats in training, straight from raw samples. Its twin is reference.py. */
+/* Finds where raw samples x repeat after one FFT size N, as a frame's training does. For each
+ * block of N / 4 samples, without the DC around it and averaged over the antennas:
+ *
+ *     similarity = sum of conj(x(n)) x(n + N) / sum of (|x(n)|^2 + |x(n + N)|^2) / 2
+ *
+ * A template of weights then adds up the blocks that the training would fill. The twin is
+ * reference.py. */
 
 #define DETECT_TILE (4 * LANES)
 #define DETECT_FLAT 1e-7f /* As in reference.py. */

@@ -1,4 +1,4 @@
-"""The native fit, for single-precision CPU tensors."""
+"""Calls the C kernel for the distortion fit."""
 
 import torch
 from torch import Tensor

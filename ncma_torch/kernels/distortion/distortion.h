@@ -1,4 +1,10 @@
-/* The make-up of the noise, with one frame to a vector lane. Its twin is reference.py. */
+/* Fits the covariance of what the pilots leave unexplained across the antennas:
+ *
+ *     diag(white) + the sum over the users of level h h^H
+ *
+ * The second part is the users' amplifier distortion, which arrives through their channels. Each
+ * user's gain and each symbol's bursts are fitted too. Each vector lane holds a frame. The twin
+ * is reference.py. */
 
 #define FIT_ROUNDS 8
 #define GAIN_PRIOR 50.0f

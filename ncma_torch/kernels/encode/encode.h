@@ -1,5 +1,5 @@
-/* From payloads to the bits on the air. A byte holds one bit of each of eight slots, and the code is
- * a list of XORs between runs of such bytes. cpu.py describes the tables. */
+/* From payloads to the bits on the air. A byte holds one bit of each of eight slots, and the
+ * code is a list of XORs between runs of such bytes. cpu.py describes the tables. */
 
 INLINE void xor_bytes(uint8_t *restrict target, const uint8_t *restrict source, int64_t count) {
     EACH(i, count) target[i] ^= source[i];

@@ -1,5 +1,11 @@
-/* From raw samples to the observation, with one slot to a vector lane. Its twin is
- * reference.py, for layouts with repeats in training and no shared pilots. */
+/* Demodulates frames from raw samples, and estimates each user's channel, frequency offset,
+ * clock drift and phase, and the noise. Channel and phase each need the other, so they are found
+ * in turn. The gain on symbol t and subcarrier k is then
+ *
+ *     h(t, k) = channel(k) phase(t) exp(2 pi j drift time(t) k / FFT size)
+ *
+ * Each vector lane holds a slot. The twin is reference.py, which also serves shared pilots and
+ * training that does not repeat. */
 #include "estimator.h"
 #include "noise.h"
 #include "smoothing.h"

@@ -1,6 +1,6 @@
-/* The working memory of one thread. */
+/* The working memory of one thread of the estimate. */
 
-#define DRIFT 30e-6f /* Both as in tracking.py. */
+#define DRIFT 30e-6f /* Both as in tracking/reference.py. */
 #define DRIFT_BLOCK 8
 
 typedef struct {

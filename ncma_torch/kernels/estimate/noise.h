@@ -1,4 +1,6 @@
-/* Noise variance by antenna and subcarrier. The twins are noise.py and frames/training.py. */
+/* Noise variance by antenna and subcarrier, from the errors in the training. It is taken to be
+ * flat, except where subcarriers clearly stand out, as under an interferer. The twins are
+ * noise/reference.py and frames/training.py. */
 
 #define LOUD_EVIDENCE 9.0f
 

@@ -1,6 +1,8 @@
-/* The step `renew_channel` and its gradient, one user of a frame to a vector lane. */
+/* The operator `renew_channel` and its gradient. It smooths `channel + score / information` in
+ * two rounds, as smoothing.h does. Each vector lane holds one user of a frame. A `pull_`
+ * function takes a gradient back through the step that it is named after. */
 
-/* Those of both rounds are [2, ...]. A name that starts with `to_` is a gradient. */
+/* One thread's memory. A name that starts with `to_` is a gradient. */
 typedef struct {
     Estimator e;
     Phasors *before, *after; /* [2, antennas, used]: each round's guess and its result */

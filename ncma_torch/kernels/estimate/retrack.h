@@ -1,6 +1,8 @@
-/* The steps `find_frequency` and `smooth_phase` and their gradients, one user to a vector lane. */
+/* The operators `find_frequency` and `smooth_phase` and their gradients, with one user of a
+ * frame in each vector lane. The forward steps are in tracking.h and native/wander.h. */
 
-/* These two follow the step itself. They fill `pulled`, and return the frequency's gradient. */
+/* This and `pull_phase` run after their forward step. They fill `pulled` with the measurements'
+ * gradient, and return that of the frequency. */
 static Floats pull_frequency(const Estimator *e, const EstimateJob *job, Floats guess, Floats to,
                              Phasors *pulled) {
     const Frames *f = &job->frames;

@@ -1,10 +1,13 @@
-/* One user's channel across subcarriers. Its twin is smoothing.py. */
+/* Smooths one user's least-squares channel across the subcarriers. It takes the mean delay out,
+ * and expands each band in orthonormal polynomials. A Wiener filter then multiplies each
+ * coefficient by SNR / (1 + SNR), averaged over the delay spreads by how well each explains the
+ * coefficients. The twin is smoothing/reference.py. */
 
 #define MOST_WEIGHT 1.3f
 #define LOUD 1.5f
 #define QUIETER 1.2f
 
-/* Sets `shrink` from `coefficients`. */
+/* Sets `shrink`, the Wiener filter's gain for each polynomial, from `coefficients`. */
 static void wiener(Estimator *e, const EstimateJob *job) {
     const int64_t width = job->width, antennas = job->frames.signal.antennas;
     Floats *energy = e->shrink;
@@ -57,7 +60,7 @@ static void to_coefficients(Estimator *e, const EstimateJob *job, const Phasors 
     }
 }
 
-/* The way back, through the filter. */
+/* From `coefficients`, times `shrink`, back to a channel with its `ramp`. */
 static void to_channel(Estimator *e, const EstimateJob *job, Phasors *channel) {
     const int64_t used = job->frames.used, bands = job->bands, width = job->width;
     EACH(a, job->frames.signal.antennas) {

@@ -1,4 +1,9 @@
-/* One user's frequency offset, drift and phase. The twins are tracking.py and measurement.py. */
+/* One user's frequency offset and clock drift, from a measurement of its phase on each symbol:
+ *
+ *     measured(t) = sum over the known cells and antennas of conj(h x) y / noise
+ *
+ * The offset is the peak of that sequence's spectrum, and the drift is a mean of trial values,
+ * weighted by their likelihood. The twins are tracking/reference.py and measurement.py. */
 
 #define TRIALS_AT_ONCE 3 /* Their sums fit into 16 registers. */
 

@@ -1,4 +1,4 @@
-"""The same step by step, on any device."""
+"""Max-log BCJR on a slot's codewords: it gathers them, decodes them and scatters the result."""
 
 from functools import reduce
 from operator import add

@@ -1,4 +1,4 @@
-"""The native kernel, for single-precision CPU tensors."""
+"""Calls the C kernel for soft symbols."""
 
 import torch
 from torch import Tensor

@@ -1,4 +1,5 @@
-/* Soft symbols, with one cell to a vector lane. Its twin is reference.py. */
+/* Each user's mean symbol and its variance, given LLRs of independent bits: the constellation is
+ * averaged over one bit after another. Each vector lane holds a cell. The twin is reference.py. */
 
 #define SUREST 20
 

@@ -1,4 +1,4 @@
-"""The native test, for single-precision CPU tensors."""
+"""Calls the C kernel for the test for motion."""
 
 from collections.abc import Sequence
 

@@ -1,5 +1,6 @@
-/* How well each Doppler spread explains a user's pilots, with one frame to a vector lane. Its twin
- * is reference.py. */
+/* The log-likelihood of each Doppler spread against a still channel, from a user's pilots.
+ * Motion leaves a residual that is smooth in time and noise does not, so the residual is
+ * projected on slow cosines. Each vector lane holds a frame. The twin is reference.py. */
 
 typedef struct {
     Phasors *tones, *channel, *phase;

@@ -33,7 +33,7 @@ INLINE Phasors cell_turn(const EstimatedJob *job, int64_t sender, int64_t t, int
     return times(phase, rotation(floats_at(job->numbers, k, count) * slope));
 }
 
-/* Without that turn. */
+/* Channel plus variation, without that turn. */
 INLINE Phasors cell_gain(const EstimatedJob *job, int64_t sender, int64_t antenna, int64_t t,
                          int64_t k, int64_t count) {
     const int64_t line = sender * job->antennas + antenna;

@@ -1,4 +1,4 @@
-/* The module's functions for the grid demapper. */
+/* The module's functions for the learned demappers: formulas, moments, compression and networks. */
 #include "binding.h"
 
 /* The integers that describe an array: whether it is complex, whether it is written, its shared

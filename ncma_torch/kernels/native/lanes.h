@@ -101,6 +101,6 @@ static void write_lanes(Rows rows, int64_t first, int64_t count, const Floats *v
     }
 }
 
-/* Either of those for whole rows: `count` of them from `first` on, which the caller names so. */
+/* Reads or writes whole rows. The caller's variables `first` and `count` say which. */
 #define MOVE_LANES(way, matrix, width, vectors) \
     way((Rows){matrix + first * (width), width, count}, 0, width, (Floats *)vectors)

@@ -1,4 +1,5 @@
-/* The module's functions for the estimate's steps. Each gives gradients if there are arrays left. */
+/* The module's functions for the estimate's single steps. Given further arrays, each fills them
+ * with its gradients. */
 #include "filter_binding.h"
 
 PyObject *bind_renew_channel(Call *call) {

@@ -1,4 +1,6 @@
-/* A phase that wanders about a straight line. Its twin is `smooth_phase` of estimate/tracking. */
+/* Smooths a phase that wanders about a straight line. Exponential filters with several memories
+ * each predict every symbol from the others, and are weighted by how well they do. The twin is
+ * `smooth_phase` of estimate/tracking/reference.py. */
 
 /* `work` holds (memories + 1) * symbols + memories values. */
 static void smooth_wander(const Wander *w, const Phasors *measured, Floats frequency, Phasors *work,

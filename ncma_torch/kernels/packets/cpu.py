@@ -1,4 +1,4 @@
-"""The native kernel, for single-precision CPU tensors."""
+"""Calls the C kernel for Viterbi decoding of a slot's codewords."""
 
 import torch
 from torch import Tensor

@@ -1,4 +1,4 @@
-"""The same step by step, on any device."""
+"""Viterbi decoding of a slot's codewords: it gathers them, decodes them and packs the bits."""
 
 from torch import Tensor
 

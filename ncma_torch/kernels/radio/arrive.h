@@ -1,5 +1,6 @@
-/* One slot at a time from the users' waveforms to the antennas' spectra, within the cache. The twin
- * is in arrival.py. */
+/* The waveform link up to the antennas. Each user's waveform passes its radio's IQ imbalance,
+ * amplifier, frequency offset, phase noise and clock, and then its channel; the users' spectra
+ * add up at each antenna. One slot at a time stays within the cache. The twin is in arrival.py. */
 
 typedef struct {
     LongFourier plan;

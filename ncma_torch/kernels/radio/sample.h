@@ -1,4 +1,5 @@
-/* From an antenna's spectrum to the samples that the base station keeps. The twin is in stages.py. */
+/* The base station's receiver: an inverse FFT of an antenna's spectrum, then noise, DC and the
+ * converter. The twin is in stages.py. */
 
 /* Copies `count` rails, through a converter of 2 `top` steps unless that is 0. */
 static void digitise(const float *x, int64_t count, float step, float top, float *out) {

@@ -1,4 +1,10 @@
-/* The scores of a frame in which somebody moves. Its twin is reference.py. */
+/* The Wiener filter's input from soft data symbols, for a frame in which somebody moves. With
+ * `residual` and `weight` as in still.h, and x a user's mean symbol, each cell gets
+ *
+ *     matched = weight (conj(x) residual + (|x|^2 - variance) h)
+ *     energy = weight |x|^2
+ *
+ * The twin is reference.py. */
 
 /* One symbol, on ascending subcarriers. */
 typedef struct {

@@ -1,4 +1,4 @@
-"""The native kernel, for CPU tensors."""
+"""Calls the C kernel for the step between two rounds of decoding."""
 
 import torch
 from torch import Tensor

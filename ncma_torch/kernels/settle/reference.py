@@ -1,4 +1,4 @@
-"""A round's bookkeeping in plain torch."""
+"""Merges a round's decoded equations and plans the next round, in plain torch."""
 
 import torch
 from torch import Tensor

@@ -1,4 +1,5 @@
-/* A round's bookkeeping, one slot after another. Its twin is reference.py. */
+/* Between two rounds of the iterative receiver: merges the newly decoded equations, solves them,
+ * and chooses what the next round decodes. The twin is reference.py. */
 
 /* Whether the chosen streams interfere, so that soft feedback can help. */
 INLINE int tangled(const SettleJob *job, const uint8_t *chosen) {

@@ -1,4 +1,5 @@
-/* The mean and effective SNR. One logarithm of a product stands for many of its factors. */
+/* Each user's mean SNR over the subcarriers, and its effective SNR, exp(mean of ln(1 + SNR)) -
+ * 1. One logarithm of a product stands for those of many factors. */
 
 static void snr_worker(void *argument) {
     SnrJob *job = argument;

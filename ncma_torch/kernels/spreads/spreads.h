@@ -1,4 +1,9 @@
-/* The spreads of estimated channels, and what the estimates leave. Its twin is reference.py. */
+/* Two reports on an estimate: each user's delay spread, from
+ *
+ *     1 - |correlation of neighbouring subcarriers| = (2 pi spread / FFT size)^2 / 2
+ *
+ * and whether the estimate leaves much more than noise of the known cells. The twin is
+ * reference.py. */
 
 #define UNEXPLAINED 0.25f /* All as in reference.py. */
 #define LEAKED 0.05f

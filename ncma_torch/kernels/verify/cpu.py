@@ -1,4 +1,4 @@
-"""The native verification, for single-precision CPU tensors."""
+"""Calls the C kernel for the test of candidate frames."""
 
 from typing import Any
 

@@ -1,5 +1,6 @@
-/* The evidence for each user in a candidate, and the centre of its paths, with one candidate to a
- * vector lane. Its twin is reference.py. */
+/* Tests which users send in a candidate frame, and where its windows belong. A channel's impulse
+ * response gathers its energy within a few delays, and that of noise does not; the evidence is
+ * in nats. Each vector lane holds a candidate. The twin is reference.py. */
 #include "timing.h"
 
 #define BY_CHANCE 2.0f
@@ -52,12 +53,12 @@ INLINE Odds odds_of(Floats share, float chance) {
     return (Odds){share * (1 / chance), (1 - share) * (1 / (1 - chance))};
 }
 
-/* In nats for each subcarrier. */
+/* How unlike noise such odds are, in nats for each subcarrier. */
 INLINE Floats surprise_at(Odds odds, float chance) {
     return -chance * log_floats(odds.inside) - (1 - chance) * log_floats(odds.outside);
 }
 
-/* That of the wide window that holds most of all antennas' profiles. */
+/* The surprise of the wide window that holds most of all antennas' profiles. */
 static Floats wide_surprise(const Verifier *v, const VerifyJob *job) {
     const int64_t size = job->frames.size, reach = job->wide, wrap = size - 1;
     Floats near = {0}, most = {0};

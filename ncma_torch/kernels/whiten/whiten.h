@@ -1,4 +1,5 @@
-/* Whitening, one subcarrier to a vector lane. Its twin is reference.py. */
+/* Multiplies y and h by W, where W^H W is the inverse of diag(noise) + the sum of level h h^H
+ * over the users. Each vector lane holds a subcarrier. The twin is reference.py. */
 
 /* With this weight, `shrink` applies (I + level g g^H)^(-1/2). */
 INLINE Floats shrinking(const Phasors *g, Floats level, int64_t antennas) {

@@ -1,4 +1,6 @@
-/* The noise in the training, before the filter and after it. Its twin is reference.py. */
+/* The mean squared error of the training on each antenna and subcarrier, which tells the noise.
+ * Before the Wiener filter it is measured between repeated symbols, and afterwards against the
+ * new gains. The twin is `follow_pilots` of reference.py. */
 
 static void repeat_errors_worker(void *argument) {
     EstimatedJob *job = argument;

@@ -1,4 +1,5 @@
-/* The working memory of one thread. A sender is a user in one slot, and has a vector lane. */
+/* The working memory of one thread of the Wiener filter, and copies between its lanes and the
+ * job's arrays. A sender is a user in one slot, and has a vector lane. */
 
 #define PATHS FOLLOWED_PATHS
 #define SQUARE (PATHS * PATHS)
@@ -112,7 +113,7 @@ static __attribute__((noinline)) void read_named(const float *matrix, const int6
     }
 }
 
-/* Into each sender's row. */
+/* The reverse, into each sender's row. */
 static __attribute__((noinline)) void write_senders(const Senders *s, float *matrix, int64_t width,
                                                     int64_t first, int64_t count,
                                                     const void *vectors) {

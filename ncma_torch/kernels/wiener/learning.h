@@ -1,4 +1,6 @@
-/* What a round learns of profile, Doppler spread and phase. The twins are priors.py and rounds.py. */
+/* One round of the Wiener filter: it compares the energy that the coefficients have with the
+ * energy that the prior expects, and updates the delay profile, the Doppler spread and the
+ * phase. The twins are priors.py and rounds.py. */
 
 #define CAUTION 0.499f /* Both as in priors.py. */
 #define BEYOND 3.0f
@@ -32,7 +34,7 @@ static void expect_evidence(Follower *f) {
     }
 }
 
-/* MacKay's rule. */
+/* MacKay's rule: a delay's power grows by the energy found along it, over that expected. */
 static void grow_profile(Follower *f, Senders *s) {
     const int64_t delays = f->job->delays;
     Floats *paths = f->row, *along = f->weighted;

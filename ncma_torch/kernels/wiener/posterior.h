@@ -1,4 +1,10 @@
-/* The coefficients of one band, and their covariance. Its twin is `_posterior` of rounds.py. */
+/* Solves for the coefficients c of one band. With * for the Kronecker product and sums over the
+ * symbols:
+ *
+ *     covariance = inverse of (prior precision + sum of b(t) b(t)^T * gram(t))
+ *     mean = covariance times the sum of b(t) * score(t) conj(phase(t))
+ *
+ * The twin is `_posterior` of rounds.py. */
 
 /* Sets `shapes` from the Doppler spread, and `white` and `precision` from the profile. */
 static void set_prior(Follower *f, const Senders *s) {

@@ -1,4 +1,8 @@
-/* From the known cells to each symbol's score and Gram matrix, in a sender's basis. */
+/* Reduces each symbol's cells to what the Wiener filter's rounds need. With x what was sent, y
+ * what was received without the other users, and sums over a band's subcarriers k:
+ *
+ *     score(t)_r = sum of conj(f_r(k) x) y / noise
+ *     gram(t)_rq = sum of conj(f_r(k)) f_q(k) |x|^2 / noise */
 
 /* `conj(x) y` [antennas, count] and `|x|²` [count] of one symbol, from its cell `first` on. */
 static void read_known(Follower *f, const Senders *s, int64_t t, int64_t count, Phasors *cells,

@@ -1,4 +1,6 @@
-/* From a sender's first channel to its delay profile, and the paths that it is followed along. */
+/* The start of the Wiener filter. A periodogram of a sender's first channel estimate gives its
+ * delay profile, and the strongest eigenvectors of that profile's covariance are the functions
+ * of frequency f_r(k). The twin is `first_profile` of priors.py. */
 
 #define SHARPENING 1.8f /* As in priors.py. */
 

@@ -1,5 +1,15 @@
-/* The Wiener filter for moving users, with one user of one slot to a vector lane. Its twin is
- * reference.py. The users of a slot learn from each other, so their vectors take turns. */
+/* The Wiener filter for moving users. It models one user's gain at an antenna, on symbol t and
+ * subcarrier k, as
+ *
+ *     h(t, k) = phase(t) sum over m and r of b_m(t) f_r(k) c_mr
+ *
+ * The b are eigenvectors of a Doppler spread ("terms"), and the f those of a delay profile
+ * ("paths"). Each round solves for the few c, and then moves spread, profile and phase towards a
+ * higher likelihood.
+ *
+ * A "sender" is one user in one slot, and has a vector lane. The users of a slot learn from each
+ * other, so all their vectors finish a step before any begins the next. The twins are
+ * reference.py and rounds.py. */
 #include "algebra.h"
 #include "follower.h"
 #include "subspace.h"

@@ -1,4 +1,4 @@
-"""The step ``data_channel``."""
+"""The operator ``data_channel``: each data cell's gain, from channel, phase and drift."""
 
 from ncma_torch.kernels.estimate.gains import cpu, gpu, reference
 from ncma_torch.kernels.estimate.steps import TABLES, step

@@ -1,4 +1,5 @@
-/* The gain of each data cell. Its twin is reference.py. */
+/* The gain of each data cell: (channel + variation) times the turns of phase and clock drift.
+ * The twin is reference.py. */
 
 static void data_channel_worker(void *argument) {
     EstimatedJob *job = argument;

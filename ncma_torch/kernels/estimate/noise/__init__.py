@@ -1,4 +1,4 @@
-"""The step ``estimate_noise``."""
+"""The operator ``estimate_noise``: each subcarrier's noise variance, from squared errors."""
 
 from ncma_torch.kernels.estimate.noise import gpu, reference
 from ncma_torch.kernels.estimate.steps import step

@@ -1,4 +1,4 @@
-"""The step ``renew_channel``."""
+"""The operator ``renew_channel``: a channel estimate, improved by soft data symbols."""
 
 from ncma_torch.kernels.estimate.smoothing import cpu, gpu, reference
 from ncma_torch.kernels.estimate.steps import TABLES, step
