@@ -9,7 +9,7 @@ from torch.utils._python_dispatch import TorchDispatchMode
 
 import ncma_torch as nt
 from ncma_torch.demapping.linear import linear_llr
-from ncma_torch.kernels import distortion, native
+from ncma_torch.kernels import detect, distortion, native
 from ncma_torch.ofdm.frame import modulate_frame
 from ncma_torch.ofdm.layout import FrameLayout, TrainingField
 from support.signals import noise, payloads
@@ -119,6 +119,24 @@ def test_awkward_samples_equal_the_twins(native_backend, gain, generator, monkey
     samples[0, 100::997], samples[1, 50::1201] = torch.nan, torch.inf
     rows = torch.stack([samples.mT, samples.flip(0).mT]).conj().resolve_conj().mT.conj()
     assert_twins(rows, LAYOUTS["air"], users - 1, monkeypatch)
+
+
+@pytest.mark.parametrize(("size", "count"), [(64, 64), (32, 25_003), (1024, 9000)])
+def test_the_search_for_repeats_equals_the_twin(native_backend, size, count, generator):
+    """The longest signal is worked on in several pieces, whose seams must not show."""
+    samples, offset = noise(2, 3, count, generator=generator), noise(2, 3, generator=generator)
+    weights = torch.rand(3, 21, generator=generator) * torch.tensor([[0.1], [1], [1]])
+    given = samples, offset, weights, size, 5
+    found, wanted = detect.detect(*given), detect.reference.detect(*given)
+    torch.testing.assert_close(found, wanted, rtol=1e-3, atol=1e-5)
+
+
+def test_rounding_errors_of_a_constant_signal_are_no_repeats(native_backend, generator):
+    samples = noise(40, 1, 1, generator=generator).repeat(1, 1, 640)
+    samples[..., ::2] *= 1 + 2**-22
+    weights = torch.tensor([[0.0], [1.0]])
+    level, _ = detect.detect(samples, torch.zeros_like(samples[..., 0]), weights, 64, 0)
+    assert level.max() < 1e-3
 
 
 @pytest.mark.parametrize(

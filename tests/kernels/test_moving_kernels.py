@@ -26,6 +26,8 @@ FRAMES = {  # Layout, users, cycles of Doppler shift in a frame, slots, antennas
     "two bands": lambda: (nt.air_layout(20, **WIDE), 2, 0.7, 2, 3, 40),
     "drifting": lambda: (nt.air_layout(400), 1, 0.3, 2, 2, 10),
     "many users": lambda: (nt.air_layout(20, users=5), 5, 0.2, 4, 2, 10),
+    "most antennas": lambda: (nt.air_layout(20, users=8), 8, 0.2, 1, 64, 10),
+    "widest": lambda: (nt.air_layout(fft_size=1024, prefix=72, carriers=832), 2, 0.2, 1, 2, 20),
 }
 
 
@@ -46,6 +48,16 @@ def assert_alike(found, expected, tolerance):
 def test_the_wiener_filter_equals_its_twin(frame, native_backend):
     for name, given, expected in filtered(frame):
         assert_alike(getattr(wiener, name)(*given), expected, 5e-3)
+
+
+def test_an_absent_user_gets_no_gain_and_no_doppler_spread(native_backend):
+    (_, (matched, energy, channel, *rest), _), _ = filtered("usual")
+    present = torch.tensor([1, 0, 1])[:, None, None]
+    given = matched * present[..., None], energy, channel * present, *rest
+    found = wiener.reference.Followed(*wiener.follow(*given))
+    for values in found.channel, found.variation, found.doppler:
+        assert values[:, 0].any() and not values[:, 1].any()
+    assert_alike(found, wiener.reference.follow(*given), 5e-3)
 
 
 def test_the_wiener_filter_gives_a_slot_the_same_bits_in_any_batch(native_backend):
