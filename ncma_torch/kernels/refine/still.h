@@ -1,5 +1,12 @@
-/* The scores of a frame in which nobody moves, with one subcarrier to a vector lane, in the order
- * of a `Grid`. Its twin is reference.py. */
+/* What soft data symbols add to the estimate of a frame in which nobody moves. With x a user's
+ * mean symbol, turned by its phase, and sums over the symbols:
+ *
+ *     residual = y - the sum over the users of channel x
+ *     weight = 1 / (1 + the sum over users and antennas of variance |channel|^2 / noise)
+ *     score = sum of weight conj(x) residual / noise
+ *     information = sum of weight |x|^2 / noise
+ *
+ * Each vector lane holds a subcarrier, in the order of a `Grid`. The twin is reference.py. */
 
 /* Arrays of subcarriers have `width` vectors, and are zero behind the last. */
 typedef struct {
@@ -138,7 +145,7 @@ static void still_worker(void *argument) {
     int64_t slot;
     while (claim(&job->queue, 1, &slot)) {
         float total = 0;
-        memset(arena.memory, 0, arena.used);
+        clear_arena(arena);
         start_scores(&s, job, slot);
         EACH(t, job->symbols) {
             total += read_symbol(&s, job, slot, t);
