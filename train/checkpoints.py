@@ -14,6 +14,7 @@ from ncma_torch.experiments.settings.codes import respelt
 from ncma_torch.experiments.settings.packing import packed, unpacked
 from ncma_torch.experiments.settings.tensor_files import read_tensors, write_tensors
 from ncma_torch.train.config import TrainingConfig
+from ncma_torch.train.course import Course
 
 CHECKPOINT_FILE, BEST_FILE = "checkpoint.safetensors", "best.safetensors"
 _FORMAT = {"format": "ncma-checkpoint", "format_version": 1}
@@ -33,11 +34,21 @@ class Saved:
     @classmethod
     def read(cls, path: Path) -> Self:
         tensors, stored = read_tensors(path)
-        if any(stored.get(key) != value for key, value in _FORMAT.items()):
-            raise InputError(f"{path} is no checkpoint of this version; give --overwrite")
+        kind, version = (stored.get(key) for key in _FORMAT)
+        if kind == _FORMAT["format"] and version != _FORMAT["format_version"]:
+            raise InputError(f"{path} has format_version {version!r:.40}; upgrade ncma-torch")
+        try:
+            config, state = respelt(stored["config"]), unpacked(stored["state"], tensors)
+            Course.of(state)
+            steps = [config["steps"], state["global_step"]]
+        except (KeyError, TypeError, ValueError, RuntimeError):
+            steps = [None]
+        if kind != _FORMAT["format"] or not all(isinstance(each, int) for each in steps):
+            raise InputError(
+                f"{path} is no whole checkpoint; choose another --output, or give --overwrite"
+            )
         defaults = {key: TrainingConfig.model_fields[key].default for key in _LATER_KEYS}
-        config = defaults | respelt(stored.get("config", {}))
-        return cls(path, config, stored.get("inputs"), unpacked(stored["state"], tensors))
+        return cls(path, defaults | config, stored.get("inputs"), state)
 
 
 @dataclass

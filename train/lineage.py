@@ -2,10 +2,10 @@
 
 from typing import Any
 
-from ncma_torch.experiments.files import digest
 from ncma_torch.experiments.settings import weights
 from ncma_torch.experiments.sources import leaks
 from ncma_torch.experiments.sources.inputs import capture_files
+from ncma_torch.experiments.sources.provenance import input_files
 from ncma_torch.train.config import TrainingConfig
 from ncma_torch.train.held_out import Sides
 
@@ -25,11 +25,9 @@ def lineage(config: TrainingConfig, sides: Sides) -> tuple[dict[str, Any], list[
     trained, held = (
         [s for d in side for s in d._sources()] for side in (sides.trained, sides.held)
     )
+    hashed = input_files((role, path.name, path) for role, path in files)
     record = {
-        "input_files": [
-            {"role": role, "name": path.name, "path": str(path), "sha256": digest(path)}
-            for role, path in dict.fromkeys(files)
-        ],
+        "input_files": [each.model_dump() for each in hashed],
         leaks.KEY: leaks.data_record(trained, held, earlier),
     }
     told = sides.held is sides.trained

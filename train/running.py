@@ -114,10 +114,10 @@ def _train(
     files = Inputs(chosen, folder, saved.inputs if saved else None)
     data = SlotData(chosen, device, files.ordered)
     inputs = files.hashes(data.sides)
-    if saved is not None:
-        course.unchecked += check_inputs(saved, inputs, comparison)
+    unchecked = check_inputs(saved, inputs, comparison) if saved else []
+    course.unchecked += unchecked
     record, leaks = lineage(chosen, data.sides)
-    for note in leaks if launched_as().rank == 0 else ():
+    for note in leaks + unchecked if launched_as().rank == 0 else ():
         warnings.warn(note, stacklevel=3)
     course.data_notes = data.sides.notes + leaks
     with kept_generators(device), quiet(), as_rank(launched_as().rank):

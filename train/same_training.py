@@ -1,6 +1,5 @@
 """Whether a checkpoint is of the same training, so that it can go on."""
 
-import warnings
 from typing import Any
 
 from ncma_torch.errors import InputError
@@ -42,8 +41,6 @@ def check_inputs(saved: Saved, inputs: dict[str, str], comparison: Comparison) -
     code = ({k: v for k, v in each.items() if k.startswith(CODE)} for each in (before, inputs))
     if change := change or comparison.code(*code):
         raise InputError(f"{saved.path} is from another training: {change}; {_REMEDY}")
-    for note in comparison.notes():
-        warnings.warn(note, stacklevel=4)
     return comparison.notes()
 
 

@@ -55,7 +55,7 @@ def set_mode(model: Part, training: bool) -> Part:
         name = next((names[id(each)] for each in reversed(callers) if id(each) in names), "")
         raise InputError(
             f"{name or type(model).__name__} cannot change between training and evaluation mode "
-            f"({error!r:.100}); mend its train method, or use the plain module if it is from "
+            f"({error!r:.100}); repair its train method, or use the plain module if it is from "
             "torch.export"
         ) from error
     return model  # A user's train often returns nothing.

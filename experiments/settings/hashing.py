@@ -25,17 +25,17 @@ from torch import Tensor, nn
 
 from ncma_torch.experiments.files import digest
 from ncma_torch.experiments.settings.definitions import Definitions, is_standard
-from ncma_torch.experiments.settings.held_state import is_path, state_of
+from ncma_torch.experiments.settings.held_state import is_filled, is_path, state_of
 from ncma_torch.experiments.settings.source_code import code_of
 
 DIGITS = 12
 PYTHON = f"py{sys.version_info.major}.{sys.version_info.minor}"
 
-_PLAIN = (type(None), Number, str, bytes, bytearray, range, slice, torch.dtype, torch.device)
-_NAMED = (type, types.FunctionType, types.BuiltinFunctionType, types.ModuleType)
+_PLAIN = (type(None), Number, str, bytes, bytearray, range, slice, torch.dtype)
+_COMPILED = (types.BuiltinFunctionType, types.MethodDescriptorType, np.ufunc)
+_DEFINED = (type, types.FunctionType, types.ModuleType)
 # Of methods, properties, partial functions, caches and regular expressions.
 _WRAPPED = ("__wrapped__", "__func__", "__self__", "fget", "func", "args", "keywords", "pattern")
-_UNREAD = (".py", ".log")  # Code counts without its comments, and a log grows.
 _MOST_DEPTH = 60
 
 
@@ -75,9 +75,9 @@ class _Hasher:
             # Whether equal constants are one object depends on how the code was loaded.
             if not isinstance(value, (tuple, frozenset)):
                 self._seen[id(value)] = len(self._seen), value
-            # What will not show its inside, such as a proxy of something gone, counts as empty.
-            with contextlib.suppress(Exception):
-                for item in [*self._inside(value)]:
+            for item in self._inside(value):
+                # What will not show its inside, such as a proxy of something gone, is left out.
+                with contextlib.suppress(Exception):
                     self.add(item, depth + 1)
             self._note("end")
 
@@ -85,7 +85,9 @@ class _Hasher:
         self.state.update(ascii(values).encode())
 
     def _inside(self, value: Any) -> Iterable[object]:
-        if isinstance(value, _NAMED):
+        if isinstance(value, _COMPILED):
+            return (value.__name__,)
+        if isinstance(value, _DEFINED):
             return self._definition(value)
         self._note(type(value).__name__)
         if isinstance(value, nn.Module):
@@ -100,6 +102,8 @@ class _Hasher:
         own = self.definitions.is_own(value)
         if not (own and isinstance(value, types.ModuleType)):  # That is called after its file.
             self._note(value.__name__)
+        if not own and isinstance(value, type):  # torch derives one for a parametrized module.
+            return filter(self.definitions.is_own, value.__bases__)
         if not own:  # Such as the wrapper of torch.no_grad or torch.compile.
             return [vars(value).get("__wrapped__")] if isinstance(value, types.FunctionType) else ()
         if not isinstance(value, types.FunctionType):
@@ -127,7 +131,7 @@ def _items(value: Any) -> Iterable[object] | None:
         return value.getstate()
     if isinstance(value, (types.SimpleNamespace, Namespace)):
         return (vars(value),)
-    if isinstance(value, Mapping):
+    if isinstance(value, Mapping) and value is not os.environ:
         return value.items()
     if isinstance(value, (set, frozenset)):
         return sorted(value, key=repr)
@@ -146,7 +150,7 @@ def _tensor(value: Tensor) -> tuple[object, ...]:
 
 def _contents(path: str) -> str | None:
     """A path stands for what its file holds. That of a folder stands for nothing."""
-    if not (os.path.isfile(path) and os.access(path, os.R_OK)) or path.endswith(_UNREAD):
+    if not is_filled(path):
         return None
     file = os.stat(path)
     return _digest(os.path.abspath(path), file.st_ino, file.st_size, file.st_ctime_ns)

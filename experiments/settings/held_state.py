@@ -27,16 +27,22 @@ def state_of(part: object) -> dict[str, Any]:
 
 
 def is_path(value: object) -> bool:
-    """Also a text that is an absolute path, or the name of a file that exists."""
+    """Also a text that is an absolute path, or the name of a file that holds something."""
     if not isinstance(value, str):
         return isinstance(value, os.PathLike)
-    named = os.path.isfile(value) and ("." in value or os.sep in value)
+    named = ("." in value or os.sep in value) and is_filled(value)
     return named or (os.path.isabs(value) and len(value) > 1)
+
+
+def is_filled(path: str) -> bool:
+    """A file that is empty, as a flag is, counts as missing. So do source code and logs."""
+    readable = os.path.isfile(path) and os.access(path, os.R_OK)
+    return readable and os.path.getsize(path) > 0 and not path.endswith((".py", ".log"))
 
 
 def _of_module(part: nn.Module, values: dict[str, Any]) -> dict[str, Any]:
     tables = part._parameters, part._buffers, part._modules
-    held = {key: item for table in tables for key, item in table.items()}
+    held: dict[str, Any] = {key: item for table in tables for key, item in table.items()}
     if isinstance(part, torch.jit.ScriptModule):  # Its state and code live in C++.
         with contextlib.suppress(AttributeError, RuntimeError):  # A container has no code.
             code, constants = part.code_with_constants
@@ -50,6 +56,7 @@ def _of_module(part: nn.Module, values: dict[str, Any]) -> dict[str, Any]:
             held[key] = [*hooks.values()]  # They are filed under numbers that count up.
     skipped = _COMPILER * ("dynamo_ctx" in values) + _LAZY * ("_initialize_hook" in values)
     # The private attributes of torch's own layers come and go with its versions.
-    private = ("_",) if type(part).__module__.startswith("torch.") else _NOTES
+    torchs = all(base.__module__.startswith("torch.") for base in type(part).__mro__[:-1])
+    private = ("_",) if torchs else _NOTES
     own = {k: v for k, v in values.items() if k not in _OF_EVERY_MODULE and k not in skipped}
     return {key: value for key, value in own.items() if not key.startswith(private)} | held

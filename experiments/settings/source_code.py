@@ -91,7 +91,7 @@ def _read_globals(function: Function, outer: set[str]) -> Iterator[Chain]:
             yield from _read_globals(node, local)
         chain: Chain = ()
         while isinstance(node, ast.Attribute):
-            node, chain = node.value, (node.attr, *chain)
+            chain, node = (node.attr, *chain), node.value
         if isinstance(node, ast.Name) and node.id not in local and node not in hidden:
             yield node.id, *chain
 

@@ -9,6 +9,7 @@ import random
 import subprocess
 import sys
 import types
+import weakref
 from pathlib import Path
 
 import numpy as np
@@ -65,6 +66,9 @@ def test_a_description_follows_names_into_a_users_modules():
     "make",
     [
         slice,
+        lambda n: (torch.Tensor.abs, torch.Tensor.relu)[n],
+        lambda n: (np.sin, np.cos)[n],
+        lambda n: [weakref.proxy(nn.Identity()), n],
         lambda n: collections.deque([n]),
         lambda n: bytearray([n]),
         random.Random,
@@ -214,9 +218,10 @@ def test_a_cell_of_a_notebook_gives_the_hash_of_a_file(monkeypatch):
 def test_a_path_stands_for_what_its_file_holds(kind, tmp_path):
     for name, text in zip(["a.npy", "b.npy", "c.npy", "a.log", "c.log"], "11212", strict=True):
         (tmp_path / name).write_text(text)
+    (tmp_path / "flag").touch()
     a, b, c, *others = (
         describe_part(Clipped(kind(tmp_path / name)))
-        for name in ("a.npy", "b.npy", "c.npy", "a.log", "c.log", "", "not yet")
+        for name in ("a.npy", "b.npy", "c.npy", "a.log", "c.log", "", "not yet", "flag")
     )
     assert a == b != c and len(set(others)) == 1
     (tmp_path / "a.npy").write_text("22")
@@ -229,6 +234,15 @@ def test_torchs_bookkeeping_does_not_count_but_a_hook_does():
     later._kept_by_a_later_version = 1
     hooked.register_forward_hook(lambda *_: None)
     assert hash_of(plain) == hash_of(later.eval()) != hash_of(hooked)
+
+
+def test_the_code_of_a_parametrized_model_counts(loaded):
+    def hashed(source):
+        model = loaded(source)[0]()
+        model.weight = nn.Parameter(torch.ones(2, 2))
+        return hash_of(nn.utils.parametrizations.weight_norm(model))
+
+    assert hashed(SOURCE) == hashed(SOURCE) != hashed(SOURCE.replace("not x", "x"))
 
 
 def test_an_installed_package_counts_only_if_the_model_is_of_it(tmp_path, monkeypatch):

@@ -6,6 +6,7 @@ import shutil
 from pathlib import Path
 
 import pytest
+import safetensors.torch
 import torch
 import yaml
 from lightning.pytorch import callbacks
@@ -14,6 +15,7 @@ from torch.optim import lr_scheduler
 
 import ncma_torch as nt
 from ncma_torch.experiments import load_demapper
+from ncma_torch.experiments.settings.tensor_files import read_tensors
 from ncma_torch.train import Training, train
 from support.small_training import SMALL, Scale, cut_at
 
@@ -87,6 +89,25 @@ def test_a_released_run_loads_and_is_extended_with_its_own_defaults(ncma, tmp_pa
     assert isinstance(Training.load(tmp_path).demapper, nt.SymbolDemapper)
     with pytest.raises(nt.InputError, match="holds no checkpoint"):
         Training.load(tmp_path / "tensorboard")
+
+
+@pytest.mark.parametrize(
+    ("change", "said"),
+    [
+        ({"format_version": 2}, "format_version 2; upgrade"),
+        ({"format": "ncma-weights"}, "no whole checkpoint"),
+        ({"state": {"dict": []}}, "no whole checkpoint"),
+        ({"state": {"tensor": "lost"}}, "no whole checkpoint"),
+        ({"config": {"steps": "4"}}, "no whole checkpoint"),
+    ],
+)
+def test_a_damaged_or_later_checkpoint_gets_one_error(change, said, tmp_path):
+    tensors, stored = read_tensors(FROZEN / "checkpoint-1.safetensors")
+    metadata = {"ncma": json.dumps(stored | change)}
+    safetensors.torch.save_file(tensors, tmp_path / "checkpoint.safetensors", metadata)
+    for job in Training.load, lambda folder: train(FROZEN / "training-1.yaml", output=folder):
+        with pytest.raises(nt.InputError, match=said):
+            job(tmp_path)
 
 
 @pytest.mark.parametrize(
