@@ -13,6 +13,7 @@ import ncma_torch as nt
 from ncma_torch.experiments import Result, SlotDataset, save_demapper, simulate, synthesize
 from ncma_torch.experiments.settings import hashing, same_run
 from ncma_torch.experiments.settings.layouts import layout_keys
+from ncma_torch.experiments.settings.weights import weights_path
 from ncma_torch.train import train
 from support.own_parts import Clipped, Counted, Mixing
 from support.small_training import Scale, cut_at
@@ -27,6 +28,8 @@ SWEEPS = {
     "plain": LEARNED[0] | {"channel": "in/a.npz", "layout": "in/a.yaml"},
     "named": {"receiver": "learned", "weights": {"y": "in/a.safetensors", "x": "in/b.safetensors"}},
     "listed": {"receiver": "learned", "weights": "in/a.safetensors,in/b.safetensors,learned"},
+    "like": {"receiver": "learned", "weights": "in/a-shipped.safetensors,in/b.safetensors,learned"},
+    "nested": {"systems": [{"channel": "in/b.npz"}, {"channel": "in/b.npz"} | LEARNED[0]]},
     "curves": {"systems": LEARNED, "cases": [{"channel": "in/a.npz"}, {"channel": "in/b.npz"}]},
 }
 TRAININGS = {
@@ -49,6 +52,9 @@ def inputs(tmp_path_factory):
         (folder / f"{name}.yaml").write_text(json.dumps(keys))
     for seed, name in enumerate(["takes/a", "takes/b", "held/c"]):
         synthesize([], folder / name, slots=4, snr="all=6", packet_bytes=16, seed=seed)
+    for path in [*folder.glob("takes/a.*")]:  # Two recordings of one content.
+        shutil.copy(path, path.with_name("copy" + path.name[1:]))
+    shutil.copy(weights_path("learned"), folder / "a-shipped.safetensors")
     save_demapper(Scale(), SR, folder / "start.safetensors")
     return folder
 
@@ -130,7 +136,8 @@ def test_the_same_files_in_other_roles_are_another_sweep(project):
         return [{"channel": f"old/in/{c}.npz", "title": str(n)} for n, c in enumerate(names)]
 
     leave_sweep(None, "out", cases=cases("aba"), **SWEEP)
-    for names, said in ("abb", "its cases differs"), ("bab", "channel file old/in/b.npz"):
+    refusals = {"abb": "its cases differs", "aaa": "its cases", "bab": "channel file old/in/b.npz"}
+    for names, said in refusals.items():
         with pytest.raises(nt.InputError, match=said):
             simulate(cases=cases(names), output="out", **SWEEP)
 

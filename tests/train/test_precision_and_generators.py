@@ -69,3 +69,15 @@ def test_a_training_on_the_cpu_seeds_no_gpu(monkeypatch, tmp_path):
     monkeypatch.setattr(torch.cuda, "manual_seed_all", seeds.append)
     train(output=tmp_path, steps=1, **TINY)
     assert not seeds
+
+
+def test_a_models_own_draws_differ_from_step_to_step(tmp_path):
+    draws = []
+
+    def loss(llr, slots):
+        if llr.requires_grad and torch.is_grad_enabled():
+            draws.append(float(torch.rand(())))
+        return llr.square().mean()
+
+    train(output=tmp_path, loss=loss, **SMALL)
+    assert len(set(draws)) == len(draws) == SMALL["steps"]

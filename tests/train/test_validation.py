@@ -7,7 +7,7 @@ import pytest
 import torch
 
 import ncma_torch as nt
-from ncma_torch.experiments import SlotDataset, evaluate
+from ncma_torch.experiments import SlotDataset, evaluate, synthesize
 from ncma_torch.experiments.files import digest
 from ncma_torch.experiments.settings.weights import read_weights
 from ncma_torch.train import Training, train
@@ -114,6 +114,15 @@ def test_a_validation_without_labels_says_so(folders, tmp_path):
 def test_a_held_out_folder_may_lie_inside_the_recordings(folders):
     sides = SlotData(TrainingConfig(recordings=folders, validation=folders / "val")).sides
     assert [c.recording.path.stem for c in sides.trained[0].captures] == ["a"]
+
+
+def test_with_too_few_slots_a_whole_recording_is_held_out(tmp_path):
+    for seed, name in enumerate("ab"):
+        synthesize([], tmp_path / name, slots=1, snr="all=20", packet_bytes=16, seed=seed)
+    with pytest.warns(match=r"all of \S+b.sigmf-meta is held out"):
+        sides = SlotData(TrainingConfig(recordings=tmp_path, validation_share=1e-6)).sides
+    names = [[each[0]["recording"] for each in side] for side in (sides.trained, sides.held)]
+    assert names == [[0], [1]]
 
 
 def test_the_chosen_receiver_labels(folders, tmp_path):
