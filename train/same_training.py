@@ -33,11 +33,14 @@ def check_config(saved: Saved, config: dict[str, Any]) -> Comparison:
 def check_inputs(saved: Saved, inputs: dict[str, str], comparison: Comparison) -> list[str]:
     """With what :func:`check_config` returned. The notes say what could not be checked."""
     before, change = saved.inputs or {}, None
-    if saved.inputs is None and _files(inputs):
+    old, new = _files(before), _files(inputs)
+    later = [f"{k} has changed" for k in LATER if k in before and before[k] != inputs.get(k)]
+    if saved.inputs is None and new:
         comparison.cannot_check("an input file", "version 0.1 stored no hashes of them")
-    elif not (change := comparison.files(_files(before), _files(inputs))):
-        later = (name for name in LATER if name in before and before[name] != inputs.get(name))
-        change = next((f"{name} has changed" for name in later), None)
+    elif later and sorted(dict(old).values()) == sorted(dict(new).values()):
+        change = later[0]
+    else:
+        change = comparison.files(old, new)
     code = ({k: v for k, v in each.items() if k.startswith(CODE)} for each in (before, inputs))
     if change := change or comparison.code(*code):
         raise InputError(f"{saved.path} is from another training: {change}; {_REMEDY}")

@@ -9,6 +9,7 @@ from lightning.pytorch.plugins import MixedPrecision
 
 from ncma_torch.train import train
 from ncma_torch.train.generators import kept_generators, seed_generators
+from support.small_training import SMALL
 
 TINY = {"model_settings": {"rounds": 1}, "batch": 2, "validation_batches": 1}
 
