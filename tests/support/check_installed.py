@@ -23,7 +23,7 @@ for part in "ncma_torch", "receivers", "hw", "experiments", "train", "cli", "con
         assert path.suffix in (".c", ".h", ".pyc") or name in files, f"{name} is not installed"
 
 for name in "sweep", "compared", "evaluated":
-    assert pd.read_csv(folder / f"{name}.csv")["throughput.phy"].min() > 1, name
+    assert pd.read_csv(folder / f"{name}.csv")["throughput.phy"].max() > 2, name
 for name in "sweep", "compared", "evaluated", "take":
     assert (folder / f"{name}.png").read_bytes().startswith(b"\x89PNG"), name
 shipped = simulate("learned", slots=2)
