@@ -68,7 +68,7 @@ class Claim(contextlib.ExitStack):
                 self.enter_context(locks.pop_all())
         return self
 
-    def __exit__(self, kind: object, error: BaseException | None, _: object) -> None:  # type: ignore[override]
+    def __exit__(self, kind: object, error: BaseException | None, _: object) -> None:
         super().__exit__(None, None, None)
         self._held = set()
         if self._aside is not None:
@@ -103,8 +103,10 @@ class Claim(contextlib.ExitStack):
         """
         with contextlib.ExitStack() as stack:
             try:
-                if path not in self._held:
-                    with writing(path):
+                with writing(path):
+                    if path in self._held:  # The folder may have been deleted meanwhile.
+                        path.parent.mkdir(parents=True, exist_ok=True)
+                    else:
                         stack.enter_context(Lock(path))
             except Busy:
                 if path not in self._known:

@@ -41,7 +41,7 @@ def make_trainer(
         max_steps=steps,
         max_epochs=-1,
         gradient_clip_val=config.gradient_clip,
-        logger=board.logger,
+        logger=False if checkpoints.claim.read_only else board.logger,
         log_every_n_steps=min(10, config.validate_every),
         callbacks=[board, *callbacks],
         num_sanity_val_steps=-1,  # A whole validation, for the loss at the start.

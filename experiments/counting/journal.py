@@ -12,18 +12,18 @@ from typing import Literal
 import pydantic
 
 from ncma_torch.errors import InputError
-from ncma_torch.experiments.counting.records import Point, Record
+from ncma_torch.experiments.counting.records import Point
 
 _VERSION = 1
 
 
-class _Head(Record):
+class _Head(pydantic.BaseModel):
     format: Literal["ncma-journal"]
     format_version: int
     follows: str = ""
 
 
-class _Entry(Record):
+class _Entry(pydantic.BaseModel):
     place: int = pydantic.Field(ge=0, lt=1 << 31)
     point: Point
 
@@ -54,5 +54,5 @@ def with_journal(points: list[Point], result: bytes, journal: bytes, name: Path)
     return points
 
 
-def _line(record: Record) -> bytes:
+def _line(record: pydantic.BaseModel) -> bytes:
     return record.model_dump_json().encode() + b"\n"

@@ -1,8 +1,10 @@
 """Every job refuses a second run of its output, and replaces no file that appears meanwhile."""
 
+import errno
 import hashlib
 import json
 import os
+import shutil
 import threading
 from pathlib import Path
 
@@ -23,6 +25,7 @@ from ncma_torch.experiments import (
     synthesize,
 )
 from ncma_torch.experiments.claims import Claim
+from ncma_torch.experiments.locks import Lock
 from ncma_torch.train import Training, train
 from support.small_training import SMALL
 
@@ -181,3 +184,18 @@ def test_other_outputs_in_the_folder_run_meanwhile():
 
     JOBS["simulate"](None, once(others))
     assert len(os.listdir()) == 7
+
+
+def test_a_folder_that_is_deleted_meanwhile_is_made_again():
+    result = simulate(output="new/run", progress=once(lambda: shutil.rmtree("new")), **SWEEP)
+    assert Result.load("new/run") == result
+
+
+def test_a_finished_training_opens_in_a_read_only_folder(monkeypatch):
+    def read_only(_):
+        raise OSError(errno.EROFS, "Read-only file system")
+
+    first, files = train(output="run", **SMALL), sorted(Path().rglob("*"))
+    monkeypatch.setattr(Lock, "_open_file", read_only)
+    assert train(output="run", **SMALL).history == first.history
+    assert sorted(Path().rglob("*")) == files
