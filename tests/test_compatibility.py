@@ -41,6 +41,7 @@ from ncma_torch.experiments.settings.layouts import LayoutConfig
 from ncma_torch.hw import open_recording
 from ncma_torch.train import train
 from ncma_torch.train.config import TrainingConfig
+from support.stored import subset
 
 FROZEN = Path(__file__).parent / "frozen"
 # Reachable, but in no docstring or page.
@@ -135,14 +136,6 @@ def test_recording_truth_and_files(name, code, tmp_path):
     assert [(f.name, Path(f.path).read_text()) for f in files] == [(n, f"I am {n}") for n in "abc"]
     (point,) = evaluate(FROZEN / name).points
     assert (point.throughput["phy"], point.wrong_packets, point.code) == (4, 0, code)
-
-
-def subset(old, new):
-    if isinstance(old, dict):
-        return all(subset(value, new[key]) for key, value in old.items())
-    return (
-        len(old) == len(new) and all(map(subset, old, new)) if isinstance(old, list) else old == new
-    )
 
 
 def test_results_1(tmp_path):

@@ -48,7 +48,7 @@ def resumed_training(config, output, **settings):
     return " ".join(done.notes)
 
 
-@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("version", [1, 2, 3])
 def test_a_sweep_of_files_resumes_and_its_code_is_checked_from_then_on(version, own):
     channels = Path("room.npz").read_bytes()
     Path("room.npz").write_bytes(channels + b"\0")
@@ -62,7 +62,7 @@ def test_a_sweep_of_files_resumes_and_its_code_is_checked_from_then_on(version, 
         simulate("sweep.yaml", output="sweep")
 
 
-@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("version", [1, 2, 3])
 def test_a_training_on_files_resumes(version, own):
     shutil.copy(FROZEN / "weights-1.safetensors", "other.safetensors")
     with pytest.raises(nt.InputError, match=r"another weights|weights other\S+ has other contents"):
@@ -72,7 +72,7 @@ def test_a_training_on_files_resumes(version, own):
     assert (f"{UNCHECKED} an input file" in notes) == (version < 2)
 
 
-@pytest.mark.parametrize("version", [2])
+@pytest.mark.parametrize("version", [2, 3])
 def test_runs_of_objects_resume_unless_their_settings_differ(version, own):
     def sweep(start=0.5):
         receiver = nt.NcmaReceiver(nt.Scheme.named("sr-ncma"), own.Gain(start=start), 16)
