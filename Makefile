@@ -49,6 +49,7 @@ bench: .venv/installed-dev
 	$(BIN)/python benchmarks/chain.py
 	$(BIN)/python benchmarks/cliffs.py
 	$(BIN)/python benchmarks/ldpc.py
+	$(BIN)/python benchmarks/accuracy.py
 
 figures: .venv/installed
 	$(BIN)/ncma simulate paper-sic paper-users paper-totals paper-bridging --output results

@@ -28,7 +28,8 @@ def explained_imports() -> Iterator[None]:
         broken = [name for name in packages if name in _FRAGILE]
         if not broken or (numpy := sys.modules.get("numpy")) is None:
             raise
-        cause = str(error).strip().partition("\n")[0][:200]
+        # pandas wraps the true cause in advice to build its C code.
+        cause = str(error.__cause__ or error).strip().partition("\n")[0][:200]
         names = " ".join(dict.fromkeys([*_USUAL, *broken]))
         raise InputError(
             f"{broken[-1]} cannot be imported beside numpy {numpy.__version__} ({cause}); get "

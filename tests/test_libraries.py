@@ -11,7 +11,7 @@ from ncma_torch import InputError
 from ncma_torch._libraries import explained_imports
 from ncma_torch.experiments import evaluate, export_demapper
 
-NEWER = "raise ImportError('Please upgrade numpy to >= 2.0.2\\nYour version is older.')"
+NEWER = "raise ImportError('Not built') from ImportError('Upgrade numpy to >= 2.0.2\\nIt is 1.26')"
 OLDER = "raise ValueError('numpy.dtype size changed, may indicate binary incompatibility')"
 
 

@@ -2,6 +2,7 @@
 
 import ast
 import re
+import runpy
 import subprocess
 import sys
 import sysconfig
@@ -10,6 +11,7 @@ from importlib.metadata import packages_distributions
 from pathlib import Path
 
 import pytest
+import setuptools
 
 ROOT = Path(__file__).parents[1]
 FOLDERS = ("ncma_torch", "receivers", "hw", "experiments", "train", "cli")
@@ -30,6 +32,23 @@ def test_the_dependencies_are_what_the_package_imports():
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
     declared = {re.match(r"[\w-]+", line)[0].lower() for line in project["dependencies"]}
     assert declared - {"tensorboard"} == needed  # Lightning imports that one for us.
+
+
+def test_a_change_to_any_c_file_builds_the_kernels_again(monkeypatch):
+    declared = {}
+    monkeypatch.setattr(setuptools, "setup", lambda **given: declared.update(given))
+    monkeypatch.chdir(ROOT)
+    runpy.run_path("setup.py")
+    (kernels,) = declared["ext_modules"]
+    files = {path.as_posix() for path in Path("ncma_torch").rglob("*.[ch]")}
+    assert {*kernels.sources, *kernels.depends} == files
+
+
+def test_the_manual_has_each_line_that_the_install_check_runs():
+    script = (ROOT / "tests/check_install.sh").read_text()
+    manual = "\n".join(page.read_text() for page in (ROOT / "docs").rglob("*.md"))
+    starts = [start for _, start in re.findall(r"""from_the_manual (["'])(.*)\1""", script)]
+    assert [len(re.findall(f"^{start}", manual, re.M)) for start in starts] == [1, 1]
 
 
 def test_a_type_checker_resolves_a_script_in_another_folder(tmp_path):
