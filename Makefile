@@ -18,8 +18,9 @@ demo: .venv/installed links
 test: .venv/installed-dev
 	@$(MAKE) --no-print-directory --jobs 2 lint quick-tests
 
+# Some tests run make themselves, which must not inherit those jobs.
 quick-tests: .venv/installed-dev links
-	$(BIN)/pytest --numprocesses 2 --dist loadgroup --quiet -m 'not slow'
+	MAKEFLAGS= $(BIN)/pytest --numprocesses 2 --dist loadgroup --quiet -m 'not slow'
 
 slow-tests: .venv/installed-dev links
 	$(BIN)/pytest --numprocesses 2 --dist loadgroup --quiet -m slow
