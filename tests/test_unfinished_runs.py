@@ -73,6 +73,16 @@ def test_a_training_on_files_resumes(version, own):
 
 
 @pytest.mark.parametrize("version", [2, 3])
+def test_a_models_module_may_be_renamed_if_its_code_can_be_compared(version, own, monkeypatch):
+    monkeypatch.setitem(sys.modules, "renamed", own)
+    if version < 3:
+        with pytest.raises(nt.InputError, match="renamed:Gain cannot be compared with"):
+            train("training.yaml", output="training", model="renamed:Gain")
+    else:
+        resumed_training("training.yaml", "training", model="renamed:Gain")
+
+
+@pytest.mark.parametrize("version", [2, 3])
 def test_runs_of_objects_resume_unless_their_settings_differ(version, own):
     def sweep(start=0.5):
         receiver = nt.NcmaReceiver(nt.Scheme.named("sr-ncma"), own.Gain(start=start), 16)

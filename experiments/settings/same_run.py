@@ -32,6 +32,7 @@ class Comparison:
         self.names: dict[str, str] = {}
         self.detail = ""
         self._hashed = hashed
+        self._classes: dict[str, str] = {}  # For each present one, that which it stands for.
         self._unchecked: dict[str, dict[str, None]] = {}
 
     def setting(self, before: dict[str, Any], now: dict[str, Any]) -> str | None:
@@ -54,8 +55,9 @@ class Comparison:
     def code(self, before: dict[str, str], now: dict[str, str]) -> str | None:
         """Of the classes that are named as ``module:Class``. Their module may be renamed."""
         for name, value in now.items():
-            alike = (was for old, was in before.items() if _class(old) == _class(name))
-            was = before.get(name) or next(alike, "")
+            was = before.get(old := self._classes.get(name, name), "")
+            if old != name and _is_early(was):
+                return f"{name} cannot be compared with {old}"
             if self._hash_differs(was, value, name):
                 return f"{name} has changed"
         return None
@@ -81,7 +83,9 @@ class Comparison:
         if (was := DESCRIPTION.fullmatch(old)) and (now := DESCRIPTION.fullmatch(new)):
             return self._same_part(was, now)
         if key == "model":
-            return _class(old) == _class(new)
+            alike = ":" in old and ":" in new and old.rpartition(":")[2] == new.rpartition(":")[2]
+            same = self._classes.setdefault(CODE + new, CODE + old) == CODE + old
+            return same and (alike or old == new)
         if key == "model_settings" and is_path(new):
             return True
         if may_be_path(key, old) and may_be_path(key, new) and exists(Path(new)):
@@ -110,7 +114,7 @@ class Comparison:
         return self.paths.setdefault(old, new) == new and not other and (self._hashed or moved)
 
     def _same_part(self, old: re.Match[str], new: re.Match[str]) -> bool:
-        name = re.split(r"[( ]", new[1].lstrip("<"))[0].rpartition(".")[2]
+        name = _kind(new[1])
         if _is_early(old[2]):
             self.cannot_check(f"the code or a weight of {name}", _EARLY)
             return _look_alike(old[1], new[1])
@@ -139,11 +143,15 @@ def _is_early(value: str) -> bool:
 
 def _look_alike(old: str, new: str) -> bool:
     """Whether two texts such as ``Mine(depth=1, a=Linear(bias=True))`` agree where both speak."""
-    kinds = (re.split(r"[( ]", text)[0].rpartition(".")[2] for text in (old, new))
     was, now = _values(old), _values(new)
-    return len(set(kinds)) == 1 and all(
+    return _kind(old) == _kind(new) and all(
         a == b for key in was.keys() & now.keys() for a, b in zip(was[key], now[key], strict=False)
     )
+
+
+def _kind(text: str) -> str:
+    """The class in ``Mine(depth=1)`` or ``<__main__.Mine object>``."""
+    return re.split(r"[( ]", text.lstrip("<"))[0].rpartition(".")[2]
 
 
 def _values(text: str) -> dict[str, list[str]]:
@@ -152,10 +160,6 @@ def _values(text: str) -> dict[str, list[str]]:
         if os.sep not in value:
             found.setdefault(key, []).append(value)
     return found
-
-
-def _class(model: str) -> tuple[bool, str]:
-    return ":" in model, model.rpartition(":")[2]
 
 
 def _last_name(text: str) -> str:

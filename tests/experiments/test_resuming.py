@@ -3,6 +3,7 @@
 import json
 import shutil
 import sys
+import types
 from pathlib import Path
 
 import numpy as np
@@ -197,6 +198,21 @@ def test_datasets_and_objects_that_hold_paths_move_too(project):
     for settings, said in zip(jobs("new"), causes, strict=True):
         with pytest.raises(nt.InputError, match=said):
             train(**settings)
+
+
+def test_two_classes_of_one_name_cannot_change_places(project, monkeypatch):
+    class Other(Scale):
+        gain = 2
+
+    def sweep(first, second):
+        systems = [{"title": str(n), "model": f"{m}:Scale"} for n, m in enumerate((first, second))]
+        learned = {"receiver": "learned", "weights": "old/in/start.safetensors"}
+        simulate(systems=systems, output="out", **learned, **SWEEP)
+
+    monkeypatch.setitem(sys.modules, "other", types.SimpleNamespace(Scale=Other))
+    sweep(Scale.__module__, "other")
+    with pytest.raises(nt.InputError, match="the code of other:Scale has changed"):
+        sweep("other", Scale.__module__)
 
 
 def test_code_without_a_source_is_checked_on_its_own_python_only(tmp_path, monkeypatch):
