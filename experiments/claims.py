@@ -89,11 +89,11 @@ class Claim(contextlib.ExitStack):
         """The place of a file that this run writes."""
         return self._aside[1] / path.name if self._aside and path in self._known else path
 
-    def make_way(self, *paths: Path) -> None:
-        """Move aside if something else has written one of these."""
-        for path in paths:
-            if path in self._known and not self._may_replace(path):
-                self._move_aside(path)
+    def free_place(self, path: Path) -> Path:
+        """For a job that now begins to write all its files in place, as a capture does."""
+        for each in self.paths:
+            self._make_way(each)
+        return self.where(path)
 
     @contextlib.contextmanager
     def replacing(self, path: Path) -> Iterator[Path]:
@@ -140,8 +140,12 @@ class Claim(contextlib.ExitStack):
     def _may_replace(self, path: Path) -> bool:
         return not os.path.isdir(path) and (self.overwrite or _state(path) in self._known[path])
 
+    def _make_way(self, path: Path) -> None:
+        if path in self._known and not self._may_replace(path):
+            self._move_aside(path)
+
     def _place(self, temporary: Path, path: Path) -> None:
-        self.make_way(path)
+        self._make_way(path)
         known = self._known.get(path, set())
         known.add(_state(temporary))  # An interrupt may come right after the next line.
         os.replace(temporary, self.where(path))

@@ -45,8 +45,16 @@ class Recorder:
         interrupt: the signal's exception, if one came.
     """
 
-    def __init__(self, radio: Radio, meta: Path, format: str, **own: Any) -> None:
-        self.radio, self.meta, self.format = radio, meta, format
+    def __init__(
+        self,
+        radio: Radio,
+        meta: Path,
+        format: str,
+        place: Callable[[Path], Path] = Path,
+        **own: Any,
+    ) -> None:
+        """``place`` may name another path for ``meta``. It is asked as the first samples arrive."""
+        self.radio, self.format, self._place = radio, format, place
         self.samples = self.clipped = self.first = self.lost_at_end = 0
         self.captures: list[tuple[int, int]] = []
         self.stopped: str | None = None
@@ -54,11 +62,14 @@ class Recorder:
         self._opened = self._unwritten = False
         self._own, self._began = own, datetime.now(UTC)
         self._channels = len(radio.tuning.rx_gain)
-        self._output = Output(meta, self._channels)
-        self._datas = self._output.datas
+        self._locate(meta)
         self._per_file = self._channels // len(self._datas)
         self._queue: queue.Queue[Block | None] = queue.Queue(QUEUE_BYTES // (self._channels << 17))
         self._stop, self._done = threading.Event(), threading.Event()
+
+    def _locate(self, meta: Path) -> None:
+        self.meta, self._output = meta, Output(meta, self._channels)
+        self._datas = self._output.datas
         self._stored = [
             GrowingMetadata(path, self._metadata("unfinished")) for path in self._output.metas
         ]
@@ -134,6 +145,7 @@ class Recorder:
                 file = None
                 for block in blocks:
                     if file is None:
+                        self._locate(self._place(self.meta))
                         self.meta.parent.mkdir(parents=True, exist_ok=True)
                         self.first, self._began = block.time, datetime.now(UTC)
                         for old in *self._output.displaced(), *self._datas:

@@ -68,6 +68,7 @@ class BaseStation(contextlib.ExitStack):
         live: bool,
         watch: Watch | None,
         time: int | None = None,
+        place: Callable[[Path], Path] = Path,
         **own: Any,
     ) -> Recorded:
         """``time`` is the radio's, of the first sample; by default as soon as can be."""
@@ -77,7 +78,7 @@ class BaseStation(contextlib.ExitStack):
             began = self.radio.now() if time is None else time
             own["simulation"] = {"seed": self.cell.seed, "time": began}
         recorder = self.recorder = Recorder(
-            self.radio, meta, self.format, **own, **self.sent.metadata()
+            self.radio, meta, self.format, place, **own, **self.sent.metadata()
         )
         decoder = self._live = LiveDecoder(recorder, self.sent, self.list_size) if live else None
 
@@ -94,7 +95,7 @@ class BaseStation(contextlib.ExitStack):
             )
             recorder.record(start, max(round(seconds * rate), 1), settle, report)
         recorded = Recorded(
-            recording=meta,
+            recording=recorder.meta,
             samples=recorder.samples,
             sample_rate=rate,
             frequency=tuning.frequency,

@@ -117,9 +117,9 @@ def capture_experiment(
         for station.point, (output, claim) in enumerate(zip(outputs, claims, strict=True)):
             first = (max(radio.now(), ready) // schedule.cycle + _SETTLING_CYCLES) * schedule.cycle
             own = {"tx_gain_db": [steps[station.point] for steps in gains]}
-            claim.make_way(*claim.paths)
-            meta = claim.where(output.path)
-            recorded.append(station.record(meta, seconds, True, watch, first, **own))
+            recorded.append(
+                station.record(output.path, seconds, True, watch, first, claim.free_place, **own)
+            )
             if recorded[-1].samples and station.recorder is not None:
                 _write_truth(
                     station, station.recorder, output.path.with_suffix(truth.SUFFIX), claim

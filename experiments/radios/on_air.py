@@ -90,8 +90,9 @@ def capture(
             base_radio(rig, config, config.beacon_gain) as radio,
             BaseStation(radio, rig, config, config.format, config.list_size) as station,
         ):
-            claim.make_way(*claim.paths)
-            recorded = station.record(claim.where(output.path), config.seconds, live, watch)
+            recorded = station.record(
+                output.path, config.seconds, live, watch, place=claim.free_place
+            )
         if recorded.samples:  # The truth of an overwritten recording would not fit this one.
             claim.remove(output.path.with_suffix(SUFFIX))
     cycle = station.schedule.cycle / recorded.sample_rate

@@ -26,6 +26,8 @@ from ncma_torch.experiments import (
 )
 from ncma_torch.experiments.claims import Claim
 from ncma_torch.experiments.locks import Lock
+from ncma_torch.hw import open_recording
+from ncma_torch.hw.simulated_radio import SimulatedRadio
 from ncma_torch.train import Training, train
 from support.small_training import SMALL
 
@@ -157,6 +159,15 @@ def test_a_file_that_appears_meanwhile_stays_and_so_does_our_work(name, file, wh
     (kept,) = Path().rglob("*-kept-*")
     assert Path(file).read_text() == "theirs" and str(kept) in str(error.value) and whole(kept)
     assert [path for path in kept.parent.iterdir() if path.is_file()] == [Path(file)]
+
+
+def test_a_capture_leaves_a_file_that_appears_while_its_radio_starts(monkeypatch):
+    start, appear = SimulatedRadio.start, once(lambda: Path("run.sigmf-data").write_text("theirs"))
+    monkeypatch.setattr(SimulatedRadio, "start", lambda *given: (appear(), start(*given))[1])
+    with pytest.raises(WriteError, match=r"run\.sigmf-data exists"):
+        capture("run", radio="simulated", seconds=0.001)
+    (meta,) = Path().glob("run-kept-*/run.sigmf-meta")
+    assert open_recording(meta).samples == 5000 and Path("run.sigmf-data").read_text() == "theirs"
 
 
 def test_a_collection_that_moves_aside_keeps_its_hashes():
