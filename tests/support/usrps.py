@@ -23,6 +23,8 @@ def check_times(path):
     for index, count in recording.gaps:
         lost[index:] += count
     times = np.rint(samples.real * 65536).astype(int) - np.arange(recording.samples) - lost
-    assert len(np.unique(times % 32768)) == 1 and not recording.warnings
+    assert len(np.unique(times % 32768)) == 1
+    stopped = "ncma:stopped" in recording.metadata["global"]  # Only that calls for a warning.
+    assert ["its capture" in text for text in recording.warnings] == [True] * stopped
     assert (samples.imag == 0.25 * np.arange(recording.channels)[:, None]).all()
     return recording
