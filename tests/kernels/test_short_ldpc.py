@@ -6,7 +6,6 @@ import torch
 import ncma_torch as nt
 from ncma_torch.coding.ldpc_code import _plain_places
 from ncma_torch.coding.ldpc_graph import lifted_graph
-from ncma_torch.coding.ldpc_places import placed_extrinsic
 from ncma_torch.kernels.ldpc import ldpc_bits, ldpc_extrinsic, placed
 
 
@@ -56,7 +55,7 @@ def test_subnormal_llrs_decode_as_faint_ones_do(scale, native_backend, generator
     llr = llr.round()  # Whole numbers stay exact at the least of these scales.
     assert torch.equal(code.decode(llr * scale), bits)
     places, wanted = _plain_places(code, llr.shape[1], llr.device), torch.ones(20, 1) > 0
-    found, faint = (placed_extrinsic(code, k, llr * s, places, wanted) for s in (scale, 2.0**-60))
+    found, faint = (code._placed_extrinsic(k, llr * s, places, wanted) for s in (scale, 2.0**-60))
     expected = faint.double() * (scale * 2.0**60)
     assert (found - expected).norm() <= 0.2 * expected.norm()
 
