@@ -96,3 +96,12 @@ def test_runs_of_objects_resume_unless_their_settings_differ(version, own):
         train(model=own.Gain(start=0.25), output="object", **BRIEF)
     for notes in sweep(), resumed_training(None, "object", model=own.Gain(), **BRIEF):
         assert (UNCHECKED in notes and "Gain" in notes) == (version < 3)
+
+
+@pytest.mark.filterwarnings("ignore:The shipped model")
+@pytest.mark.parametrize("version", [2])
+def test_runs_of_shipped_models_resume_although_those_were_trained_anew(version, own):
+    brief = {"snr": "all=0:3:3", "slots": 4, "packet_bytes": 16}
+    notes = resumed_sweep(None, "shipped", receiver="learned,learned-iterative", **brief)
+    assert notes.count("has been trained anew since ncma-torch 0.2.0 made the first 2 point") == 2
+    resumed_training(None, "tuned", weights="learned", **BRIEF)

@@ -4,6 +4,7 @@ from typing import Any
 
 from ncma_torch.errors import InputError
 from ncma_torch.experiments.settings.same_run import CODE, Comparison, Hashes
+from ncma_torch.experiments.sources.provenance import as_shipped_now
 from ncma_torch.train.checkpoints import Saved
 from ncma_torch.train.inputs import LATER
 
@@ -48,4 +49,6 @@ def check_inputs(saved: Saved, inputs: dict[str, str], comparison: Comparison) -
 
 
 def _files(inputs: dict[str, str]) -> Hashes:
-    return [(name, value) for name, value in inputs.items() if not name.startswith((CODE, *LATER))]
+    """A checkpoint replaces the starting weights, so those that ship may have been trained anew."""
+    files = (name for name in inputs if not name.startswith((CODE, *LATER)))
+    return [(name, as_shipped_now(inputs[name])) for name in files]

@@ -24,13 +24,14 @@ class Comparison:
         paths: for each stored path of a file, the present one.
         names: the same for the names of models that are called after their files.
         detail: what differs in an object, if that was the difference.
+        remarks: further notes.
     """
 
     def __init__(self, hashed: bool = True) -> None:
         """If the stored run has not ``hashed`` its files, they can move but not be renamed."""
         self.paths: dict[str, str] = {}
         self.names: dict[str, str] = {}
-        self.detail = ""
+        self.detail, self.remarks = "", list[str]()
         self._hashed = hashed
         self._classes: dict[str, str] = {}  # For each present one, that which it stands for.
         self._unchecked: dict[str, dict[str, None]] = {}
@@ -66,7 +67,7 @@ class Comparison:
         self._unchecked.setdefault(why, {})[what] = None
 
     def notes(self) -> list[str]:
-        return [
+        return self.remarks + [
             f"In resuming, it could not be checked whether {' or '.join(whats)} has changed: "
             f"{why}. If it has, start afresh with --overwrite."
             for why, whats in self._unchecked.items()

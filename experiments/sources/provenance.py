@@ -13,6 +13,7 @@ from ncma_torch.experiments.settings.named_models import by_name
 from ncma_torch.experiments.settings.same_run import Comparison
 from ncma_torch.experiments.settings.stored_configs import StoredConfig
 from ncma_torch.experiments.settings.systems import System
+from ncma_torch.experiments.settings.weights import weights_path
 from ncma_torch.experiments.sources.repeated import joined_notes
 
 Named = tuple[str, str, Path]  # A file's role, name and path.
@@ -26,6 +27,17 @@ _NAMING_FILES = {
     "systems",
     "cases",
 }
+# The hashes of the models that shipped up to version 0.2.
+_EARLIER_MODELS = {
+    "8f8c8000b83a10153d5199fdab606f41aeb5647f5b82f00f75a5606e26adf776": "learned",
+    "4aa516c9e15e7043c94e0a910f71d585f0fa4d2e30df78d06a0085f232614275": "learned-iterative",
+}
+
+
+def as_shipped_now(sha256: str) -> str:
+    """For the hash of a model that shipped before, that of its successor. Others stay."""
+    name = _EARLIER_MODELS.get(sha256)
+    return sha256 if name is None else digest(weights_path(name))
 
 
 def weights_of(systems: Iterable[System]) -> list[Named]:

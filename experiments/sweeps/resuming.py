@@ -4,7 +4,6 @@ import hashlib
 import json
 import os
 import warnings
-from collections import Counter
 from pathlib import Path
 from typing import Any
 
@@ -13,9 +12,9 @@ from ncma_torch.experiments.counting.results import Point, Result, summarised
 from ncma_torch.experiments.settings.codes import respelt
 from ncma_torch.experiments.settings.comparing import SHOWING
 from ncma_torch.experiments.settings.parts import DESCRIPTION
-from ncma_torch.experiments.settings.same_run import Comparison, Hashes
+from ncma_torch.experiments.settings.same_run import Comparison
 from ncma_torch.experiments.settings.weights import MODEL_FILE
-from ncma_torch.experiments.sources.provenance import stored_code
+from ncma_torch.experiments.sources.provenance import as_shipped_now, stored_code
 from ncma_torch.experiments.sweeps.simulation_config import SimulationConfig, title_of
 
 
@@ -61,30 +60,37 @@ def _change(
     if key := comparison.setting({k: v for k, v in before.items() if k not in SHOWING}, config):
         return f"its {key} differs{comparison.detail}"
     code = stored_code(earlier.inputs), stored_code(fresh.inputs)
-    return comparison.files(*_files(earlier, fresh, comparison.paths)) or comparison.code(*code)
+    return _changed_file(earlier, fresh, comparison) or comparison.code(*code)
 
 
-def _files(earlier: Result, fresh: Result, paths: dict[str, str]) -> tuple[Hashes, Hashes]:
-    """The stored hashes, which are in the order of their paths then, and the present ones alike."""
+def _changed_file(earlier: Result, fresh: Result, comparison: Comparison) -> str | None:
+    """The stored hashes are in the order of the paths that the files had then."""
     files, named = {file.path: file for file in fresh.input_files}, {}
-    for old, new in paths.items():
+    for old, new in comparison.paths.items():
         there = os.path.abspath(Path(new, MODEL_FILE) if os.path.isdir(new) else new)
         if there in files:
             named[Path(old, "" if old.endswith(".safetensors") else MODEL_FILE)] = files[there]
     now = [named[old] for old in sorted(named)]
     # No setting gives the path of what ships, so its place among the others is not known.
-    shipped = [file for file in files.values() if file not in now]
-    spare, before = Counter(file.sha256 for file in shipped), list[str]()
+    shipped = {file.sha256: file for file in files.values() if file not in now}
+    before: list[str] = []
     for value in (each for each in earlier.inputs if "=" not in each):
-        if spare[value] and value not in [file.sha256 for file in now[len(before) :][:1]]:
-            spare[value] -= 1
-        else:
+        due = [file.sha256 for file in now[len(before) :][:1]]
+        if value in due or not (file := shipped.pop(as_shipped_now(value), None)):
             before.append(value)
-    now += [file for file in shipped if spare[file.sha256]]
-    here = os.getcwd() + os.sep
-    return [("" if len(before) == len(now) else "an input file", value) for value in before], [
-        (f"its {file.role} file {file.path.removeprefix(here)}", file.sha256) for file in now
-    ]
+        elif file.sha256 != value:
+            comparison.remarks.append(
+                f"The shipped model {Path(file.path).stem} has been trained anew since ncma-torch "
+                f"{earlier.version} made the first {len(earlier.points)} point(s) with it. Give "
+                "--overwrite to simulate all points with the new one."
+            )
+    now += shipped.values()
+    here, unnamed = os.getcwd() + os.sep, "" if len(before) == len(now) else "an input file"
+    names = (f"its {file.role} file {file.path.removeprefix(here)}" for file in now)
+    return comparison.files(
+        [(unnamed, value) for value in before],
+        [(name, file.sha256) for name, file in zip(names, now, strict=True)],
+    )
 
 
 def _renamed(
