@@ -4,6 +4,7 @@ from typing import Any
 
 from ncma_torch.errors import InputError
 from ncma_torch.experiments.settings.same_run import CODE, Comparison, Hashes
+from ncma_torch.experiments.settings.weights import MODEL_FILE
 from ncma_torch.experiments.sources.provenance import as_shipped_now
 from ncma_torch.train.checkpoints import Saved
 from ncma_torch.train.inputs import LATER
@@ -20,8 +21,10 @@ def check_config(saved: Saved, config: dict[str, Any]) -> Comparison:
     compared = {key: before[key] for key in config if key in before and key not in free}
     comparison = Comparison(hashed=saved.inputs is not None)
     if key := comparison.setting(compared, config):
+        own = saved.path.with_name(MODEL_FILE)
         raise InputError(
             f"{saved.path} is from a training with another {key}{comparison.detail}; {_REMEDY}"
+            + f". To go on with its own settings, give {own} as the config" * own.is_file()
         )
     if config["steps"] < steps:
         raise InputError(

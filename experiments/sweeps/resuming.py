@@ -58,7 +58,8 @@ def _change(
     if before["code"] is None and config["code"] == "conv" and before["scheme"][0] != "<":
         del before["code"]  # It was the default then, and is spelt out now.
     if key := comparison.setting({k: v for k, v in before.items() if k not in SHOWING}, config):
-        return f"its {key} differs{comparison.detail}"
+        hint = "" if earlier.complete else " (to go on with its own, give that file as the config)"
+        return f"its {key} differs{comparison.detail or hint}"
     code = stored_code(earlier.inputs), stored_code(fresh.inputs)
     return _changed_file(earlier, fresh, comparison) or comparison.code(*code)
 

@@ -174,6 +174,19 @@ def test_a_moved_training_names_the_file_that_has_changed(project):
     refused(r"the recording \S+more/c.sigmf-meta is new|the recording \S+held/\S+ is new")
 
 
+def test_a_run_goes_on_with_its_own_settings_after_its_config_has_changed(project):
+    project(TRAINING | OWN | {"packet_bytes": 16})
+    leave_training("old/run.yaml", "run")
+    leave_sweep(None, "sweep", **SWEEP)
+    with pytest.raises(nt.InputError, match=r"another seed.*give run/model.safetensors as the"):
+        train("old/run.yaml", output="run", seed=1)
+    with pytest.raises(nt.InputError, match=r"its seed differs.*give that file as the config"):
+        simulate(output="sweep", seed=1, **SWEEP)
+    done = train("run/model.safetensors", output="run", model=OWN["model"])
+    assert [row["step"] for row in done.history] == [2, 4]
+    assert simulate("sweep.json", output="sweep").points[0].seconds == 86400
+
+
 class Tabled(Scale):
     def __init__(self, table):
         super().__init__()
