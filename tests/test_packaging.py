@@ -51,6 +51,7 @@ def test_the_manual_has_each_line_that_the_install_check_runs():
     assert [len(re.findall(f"^{start}", manual, re.M)) for start in starts] == [1, 1]
 
 
+@pytest.mark.slow
 def test_a_type_checker_resolves_a_script_in_another_folder(tmp_path):
     if not Path(sysconfig.get_path("purelib"), "ncma_torch_links.pth").exists():
         pytest.skip("this environment was not made by make")

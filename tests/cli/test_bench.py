@@ -72,6 +72,6 @@ def test_a_gpu_report_has_the_twins_one_core_and_the_fallbacks(monkeypatch):
     for name in "front end", "ncma", "iterative", "list 8", "sweep", "training step":
         assert rates[name] == pytest.approx([1000, 250, 125])
     text = run("--device", "cuda").stdout
-    assert all(words in text for words in ("twin", "core", "ldpc (no ptxas)", "Tesla T4"))
+    assert all(each in text for each in ("Plain PyTorch", "core", "ldpc (no ptxas)", "Tesla T4"))
     monkeypatch.setattr(gpu, "works", lambda _: False)
     assert json.loads(run("--device", "cuda", "--json").stdout)["kernels"] == "torch"
