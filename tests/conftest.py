@@ -16,6 +16,7 @@ from ncma_torch.kernels.native import PLAIN, available_kernels
 settings.register_profile("quick", max_examples=30, deadline=None, derandomize=True, database=None)
 settings.load_profile("quick")
 torch.set_num_threads(1)  # The tests run in two processes.
+os.environ.pop("COLUMNS", None)  # Or the terminal of the run would squeeze the tables.
 
 
 def pytest_collection_finish():
