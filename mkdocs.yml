@@ -6,6 +6,7 @@ exclude_docs: |
   *.py
   __pycache__/
 hooks: [docs/hooks.py]
+extra_css: [site.css]
 
 validation:
   omitted_files: warn
