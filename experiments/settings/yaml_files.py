@@ -1,6 +1,9 @@
 """Reading YAML as people save it, in UTF-8 or UTF-16. Nothing in it is evaluated."""
 
+import contextlib
+import gc
 import re
+from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar
 
@@ -32,7 +35,8 @@ def read_yaml(path: Path) -> tuple[dict[str, Any], list[tuple[str, int]]]:
     try:
         spaced = (text := _text(data)).expandtabs(4)
         check_size(yaml.parse(spaced, _SafeLoader))
-        values = (loader := _Loader(spaced)).get_single_data()
+        with _uncollected():
+            values = (loader := _Loader(spaced)).get_single_data()
     except yaml.MarkedYAMLError as error:
         raise InputError(f"{path}{_fault(text, error)}") from None
     except (yaml.YAMLError, ValueError, TypeError) as error:
@@ -41,6 +45,18 @@ def read_yaml(path: Path) -> tuple[dict[str, Any], list[tuple[str, int]]]:
         found = "is empty" if values is None else f"holds {values!r:.40}"
         raise InputError(f"{path} {found}; a config has lines of 'key: value'")
     return values, loader.empty
+
+
+@contextlib.contextmanager
+def _uncollected() -> Iterator[None]:
+    """Looking for garbage among a long file's nodes would take longer than reading it."""
+    collecting = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if collecting:
+            gc.enable()
 
 
 def _text(data: bytes) -> str:

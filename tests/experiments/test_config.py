@@ -1,3 +1,5 @@
+import gc
+
 import pytest
 
 from ncma_torch import InputError
@@ -73,6 +75,14 @@ def test_bad_files(text, message, tmp_path):
     (path := tmp_path / "a.yaml").write_text(text)
     with pytest.raises(InputError, match=message):
         read_yaml(path)
+    assert gc.isenabled()
+
+
+def test_a_long_file_is_read_without_garbage_collections(tmp_path):
+    (path := tmp_path / "a.yaml").write_text(f"a: [{'[1],' * 9000}]")
+    before = gc.get_stats()[0]["collections"]
+    assert len(read_yaml(path)[0]["a"]) == 9000
+    assert gc.get_stats()[0]["collections"] - before < 5 and gc.isenabled()
 
 
 @pytest.mark.parametrize(
