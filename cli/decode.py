@@ -80,14 +80,18 @@ def decode(
     settings = options.given(locals(), "recordings", "phy", "json")
     if phy not in ("ncma", "wifi"):
         raise unknown_choice("--phy", phy, ["ncma", "wifi"])
+    from ncma_torch.experiments.ranks import is_first_rank, joined
+
     if phy == "wifi":
         from ncma_torch.cli.wifi import print_wifi
 
-        print_wifi(recordings, json, settings)
+        with joined() as ranks:
+            ranks.agree({"--phy": phy, "--json": json})
+            ranks.agree(settings | {"recordings": recordings})
+            ranks.first(lambda: print_wifi(recordings, json, settings))
         return
 
     from ncma_torch.cli.packet_list import PacketList
-    from ncma_torch.experiments.ranks import is_first_rank, joined
     from ncma_torch.experiments.recordings import decoding
     from ncma_torch.hw.pipes import is_pipe
 
@@ -95,7 +99,7 @@ def decode(
         _follow(recordings, json, settings)
         return
     with joined() as ranks, PacketList() as packets:
-        ranks.agree({"--json": json})
+        ranks.agree({"--phy": phy, "--json": json})
         if json:
             settings |= {"on_recording": packets.lines.begin, "on_slots": packets.add}
         with progress_bar("Decoding", is_first_rank()) as progress:

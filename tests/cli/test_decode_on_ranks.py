@@ -1,3 +1,5 @@
+import json
+
 import pytest
 
 from support.processes import on_two_ranks
@@ -24,3 +26,10 @@ def test_ranks_with_differing_flags_are_refused(take, tmp_path):
     printed = on_two_ranks(take.recording, program=[script])
     assert "list_size is 1 on rank 0 and 2 on rank 1" in printed
     assert "--json is False on rank 0 and True on rank 1" in printed
+
+
+@pytest.mark.slow
+def test_the_first_rank_alone_decodes_wifi(take, tmp_path):
+    flags = "--phy=wifi", "--json", "--annotations", tmp_path / "marked"
+    assert json.loads(on_two_ranks("decode", take.recording, *flags))["frames"] == []
+    assert (tmp_path / "marked.sigmf-meta").is_file()
