@@ -92,7 +92,11 @@ def capture(
     for text in dict.fromkeys(text for part in parts for text in part.notes):
         note(text)
     if interrupt := parts[-1]._interrupt:
-        note("What was written is kept. To record more, run it again under another name.")
+        interrupt.add_note(
+            "What was written is kept. To record more, run it again under another name."
+            if any(part.samples for part in parts)
+            else "Nothing was recorded."
+        )
         raise interrupt
     if any(part._failed for part in parts):
         raise Exit(1)

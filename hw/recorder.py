@@ -6,7 +6,7 @@ import itertools
 import os
 import queue
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from typing import Any
@@ -22,7 +22,7 @@ from ncma_torch.hw.recording import Recording
 from ncma_torch.hw.sigmf_output import Output
 from ncma_torch.hw.sigmf_writing import interleaved, sigmf_metadata
 from ncma_torch.hw.sources import Interleaved
-from ncma_torch.hw.writing import NamedFile
+from ncma_torch.hw.writing import NamedFile, OldFiles
 
 QUEUE_BYTES = 256 << 20
 _CLIPPED = 0.99
@@ -51,9 +51,15 @@ class Recorder:
         meta: Path,
         format: str,
         place: Callable[[Path], Path] = Path,
+        companions: Sequence[str] = (),
         **own: Any,
     ) -> None:
-        """``place`` may name another path for ``meta``. It is asked as the first samples arrive."""
+        """``place`` may name another path for ``meta``. It is asked as the first samples arrive.
+
+        An older recording of that name goes once they are stored, and so do its files that end in
+        one of the ``companions``.
+        """
+        self._companions, self._old = companions, OldFiles()
         self.radio, self.format, self._place = radio, format, place
         self.samples = self.clipped = self.first = self.lost_at_end = 0
         self.captures: list[tuple[int, int]] = []
@@ -148,11 +154,13 @@ class Recorder:
                         self._locate(self._place(self.meta))
                         self.meta.parent.mkdir(parents=True, exist_ok=True)
                         self.first, self._began = block.time, datetime.now(UTC)
-                        for old in *self._output.displaced(), *self._datas:
-                            old.unlink(missing_ok=True)  # Annotations may link to its samples.
+                        # The old samples are not written over, since annotations may link to them.
+                        self._old.hide(*self._output.displaced(), *self._output.files)
+                        self._old.hide(*map(self.meta.with_suffix, self._companions))
                         files = [stack.enter_context(NamedFile(d, d)) for d in self._datas]
                         file, self._opened = self._output.writer(files, self.format), True
                     self._append(file, block)
+                    self._old.discard()
         except Exception as error:
             self.stopped = self._failure(error)
             self._stop.set()
@@ -161,6 +169,7 @@ class Recorder:
         finally:
             self._done.set()
         self._finish()
+        (self._old.discard if self.samples else self._old.restore)()
 
     def _append(self, file: Any, block: Block) -> None:
         index = block.time - self.first

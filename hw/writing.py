@@ -23,10 +23,14 @@ def hidden(path: Path, ending: str) -> Path:
     return path.with_name(f".{short}.{ending}")
 
 
+def _temporary(path: Path) -> Path:
+    return hidden(path, f"{secrets.token_hex(8)}.part")
+
+
 @contextlib.contextmanager
 def replacing(path: Path, place: Callable[[Path, Path], object] = os.replace) -> Iterator[Path]:
     """A temporary name to write to. If all goes well, ``place`` moves that file to ``path``."""
-    temporary = hidden(path, f"{secrets.token_hex(8)}.part")
+    temporary = _temporary(path)
     try:
         yield temporary
         with writing(path):
@@ -47,6 +51,28 @@ def clear_temporaries(path: Path) -> None:
     with contextlib.suppress(OSError):
         for name in filter(pattern.fullmatch, os.listdir(path.parent)):
             path.with_name(name).unlink()
+
+
+class OldFiles:
+    """Files that make way for ones written in place, and that come back if those fail."""
+
+    def __init__(self) -> None:
+        self._moved: list[tuple[Path, Path]] = []
+
+    def hide(self, *paths: Path) -> None:
+        for path in filter(os.path.lexists, paths):
+            with writing(path):
+                self._moved.append((path.rename(_temporary(path)), path))
+
+    def discard(self) -> None:
+        while self._moved:
+            with contextlib.suppress(OSError):
+                self._moved.pop()[0].unlink()
+
+    def restore(self) -> None:
+        while self._moved:
+            with contextlib.suppress(OSError):
+                os.replace(*self._moved.pop())
 
 
 class NamedFile(io.FileIO):

@@ -11,6 +11,7 @@ from ncma_torch.experiments.counting.results import Point, Record
 from ncma_torch.experiments.radios.beacon import Beacon
 from ncma_torch.experiments.radios.live import LiveDecoder
 from ncma_torch.experiments.radios.rigs import CellSettings, Schedule
+from ncma_torch.experiments.sources import truth
 from ncma_torch.hw.radio import Radio, RadioError, Rig
 from ncma_torch.hw.recorder import Recorder
 
@@ -78,7 +79,7 @@ class BaseStation(contextlib.ExitStack):
             began = self.radio.now() if time is None else time
             own["simulation"] = {"seed": self.cell.seed, "time": began}
         recorder = self.recorder = Recorder(
-            self.radio, meta, self.format, place, **own, **self.sent.metadata()
+            self.radio, meta, self.format, place, [truth.SUFFIX], **own, **self.sent.metadata()
         )
         decoder = self._live = LiveDecoder(recorder, self.sent, self.list_size) if live else None
 

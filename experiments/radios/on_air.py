@@ -18,7 +18,6 @@ from ncma_torch.experiments.radios.uplink import Outbox, Transmission, Uplink
 from ncma_torch.experiments.recordings.destination import named_output, recording_claim
 from ncma_torch.experiments.settings.config import PathName
 from ncma_torch.experiments.settings.values import ListSize, Redundancy, WrittenFormat
-from ncma_torch.experiments.sources.truth import SUFFIX
 from ncma_torch.experiments.transfer.sending import SentFile
 from ncma_torch.hw.formats import sample_bytes
 from ncma_torch.hw.radio import Radio, RadioError, Rig, gain_change
@@ -93,8 +92,6 @@ def capture(
             recorded = station.record(
                 output.path, config.seconds, live, watch, place=claim.free_place
             )
-        if recorded.samples:  # The truth of an overwritten recording would not fit this one.
-            claim.remove(output.path.with_suffix(SUFFIX))
     cycle = station.schedule.cycle / recorded.sample_rate
     enough = math.ceil(20 * cycle) / 10  # Two cycles, as the users sit out the first.
     if (

@@ -115,6 +115,16 @@ def test_a_capture_names_the_file(name, size, file, samples, limit, ncma):
     assert open_recording("r").samples == samples if samples else not os.listdir()
 
 
+@pytest.mark.parametrize("collection", [False, True])
+@pytest.mark.parametrize("name", ["r", "r.sigmf-collection"])
+def test_a_capture_that_stores_no_sample_keeps_the_old_recording(name, collection, limit, ncma):
+    synthesize([], "r", slots=1, collection=collection)
+    before = files()
+    with limit(100):
+        done = ncma("capture", name, "--radio=simulated", "--seconds=0.01", "--overwrite")
+    assert done.status == 1 and "nothing was recorded" in done.err and files() == before
+
+
 @pytest.mark.slow
 def test_models_name_their_file(limit):
     scheme = nt.Scheme.named("ncma-two-user")

@@ -150,7 +150,18 @@ def test_a_signal_gives_its_status_and_keeps_the_samples(bench, ncma, tmp_path, 
     bench.rx_faults = (time.sleep(0.005) or ("short", 10_001) for _ in itertools.count())
     done = ncma("capture", tmp_path / "a", "--seconds", 2, "--json")
     assert done.status == 130
+    assert done.err.splitlines()[-1].startswith("Stopped by Ctrl-C. What was written is kept.")
     assert done.json()["recordings"][0]["samples"] == check_times(tmp_path / "a.sigmf-meta").samples
+
+
+def test_a_signal_before_any_sample_says_so(bench, ncma, tmp_path, monkeypatch):
+    def interrupted(self, *_):
+        self.stopped, self.interrupt = "interrupted", KeyboardInterrupt()
+
+    monkeypatch.setattr(recorder.Recorder, "record", interrupted)
+    done = ncma("capture", tmp_path / "a", "--seconds", 2)
+    assert done.status == 130 and "is kept" not in done.err
+    assert done.err.endswith("Stopped by Ctrl-C. Nothing was recorded.\n")
 
 
 def test_annotations_under_another_name_are_a_conforming_recording(bench, ncma, tmp_path):
