@@ -3,6 +3,7 @@
 import contextlib
 import os
 import secrets
+import time
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import BinaryIO, Self
@@ -11,9 +12,12 @@ from ncma_torch._libraries import import_writers
 from ncma_torch.errors import FULL, InputError, WriteError, writing
 from ncma_torch.experiments.files import check_free
 from ncma_torch.experiments.locks import Busy, Lock
+from ncma_torch.experiments.ranks import launched_as
 from ncma_torch.hw.writing import open_as, replacing
 
 _State = tuple[int, int] | None
+
+_PATIENCE = 60.0  # Seconds, for the other ranks' saves.
 
 
 class Claim(contextlib.ExitStack):
@@ -162,6 +166,18 @@ class Claim(contextlib.ExitStack):
                 for path in self.written:
                     if path in self._known and _state(path) in self._known[path] - {None}:
                         os.replace(path, self.where(path))
+
+
+class BriefClaim(Claim):
+    """For one save, which a script under ``torchrun`` may make on every rank. They take turns."""
+
+    def __enter__(self) -> Self:
+        end = time.monotonic() + _PATIENCE
+        while self.overwrite and launched_as().count > 1 and time.monotonic() < end:
+            with contextlib.suppress(Busy):
+                return super().__enter__()
+            time.sleep(0.05)
+        return super().__enter__()
 
 
 def _encoded(data: bytes | str) -> bytes:

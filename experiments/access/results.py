@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, Literal
 
 from ncma_torch import __version__
-from ncma_torch.experiments.claims import Claim
+from ncma_torch.experiments.claims import BriefClaim, Claim
 from ncma_torch.experiments.counting.results import ErrorRate, Record, Stored, output_paths
 from ncma_torch.experiments.frames import Row, Shown, frame
 from ncma_torch.experiments.settings.config import PathName
@@ -117,7 +117,7 @@ class AccessResult(Shown, Stored):
 
     def save(self, output: PathName, overwrite: bool = False) -> None:
         """Write ``OUTPUT.json``."""
-        with Claim(output_paths(output)[:1], overwrite) as claim:
+        with BriefClaim(output_paths(output)[:1], overwrite) as claim:
             self._write(output, claim)
 
     def _write(self, output: PathName, claim: Claim) -> None:

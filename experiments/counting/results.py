@@ -12,7 +12,7 @@ import pydantic
 
 from ncma_torch import __version__
 from ncma_torch.errors import InputError, unknown_choice
-from ncma_torch.experiments.claims import Claim
+from ncma_torch.experiments.claims import BriefClaim, Claim
 from ncma_torch.experiments.counting import result_tables as tables
 from ncma_torch.experiments.counting.comparing import goal
 from ncma_torch.experiments.counting.journal import journal_path, with_journal
@@ -288,7 +288,7 @@ class Result(Shown, Stored):
     def save(self, output: PathName, overwrite: bool = False) -> None:
         """Write ``OUTPUT.json`` and ``OUTPUT.csv``; of several recordings ``OUTPUT.pooled.csv``."""
         paths = output_paths(output)[:2] + [pooled_path(output)] * bool(self._recordings)
-        with Claim(paths, overwrite) as claim:
+        with BriefClaim(paths, overwrite) as claim:
             self._write(output, claim)
 
     def _write(self, output: PathName, claim: Claim) -> None:

@@ -15,7 +15,7 @@ from ncma_torch._checks import check_count
 from ncma_torch.demapping.joint import Prior
 from ncma_torch.demapping.socket import checked_demapper, demap_with, unwrapped
 from ncma_torch.errors import InputError, printable, writing
-from ncma_torch.experiments.claims import Claim
+from ncma_torch.experiments.claims import BriefClaim
 from ncma_torch.experiments.exporting.checking import reason, relative_error
 from ncma_torch.experiments.exporting.examples import examples, observation_for
 from ncma_torch.experiments.exporting.formats import Onnx, Pt2
@@ -120,7 +120,7 @@ def export_demapper(
     """
     if not isinstance(path, str | os.PathLike) or Path(path).suffix.lower() not in _FORMATS:
         raise InputError(f"path must end in .onnx or .pt2, got {str(path)!r:.200}")
-    claim = Claim([path := Path(path)], overwrite)
+    claim = BriefClaim([path := Path(path)], overwrite)
     claim.check()
     kind = _FORMATS[path.suffix.lower()]()
     check_scheme(scheme := Scheme.named(scheme) if isinstance(scheme, str) else scheme)

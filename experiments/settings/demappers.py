@@ -10,7 +10,7 @@ from torch import nn
 
 from ncma_torch.demapping.socket import unwrapped
 from ncma_torch.errors import InputError
-from ncma_torch.experiments.claims import Claim
+from ncma_torch.experiments.claims import BriefClaim
 from ncma_torch.experiments.settings.config import PathName
 from ncma_torch.experiments.settings.copying import copied
 from ncma_torch.experiments.settings.models import (
@@ -75,7 +75,7 @@ def save_demapper(
     # It may have learnt more since, so of its trainings only the data still hold.
     if data := [each for training in trainings_of(demapper) for each in training.get("data", ())]:
         description.training = {"data": data}
-    with Claim([file], overwrite) as claim:
+    with BriefClaim([file], overwrite) as claim:
         write_tensors(tensors := savable(demapper), description.model_dump(), file, claim)
     try:
         with torch.random.fork_rng(devices=[]):

@@ -99,12 +99,13 @@ def _run_all(
                 ranks.first(functools.partial(on_result, name, results[name], claim))
             except KeyboardInterrupt as interrupt:
                 if results and ranks.rank == 0:
+                    notes = getattr(interrupt, "__notes__", None)
                     again = "To go on, run the same command again"
                     again += " without --overwrite" * sweep.overwrite
-                    interrupt.add_note(
-                        f"{len(results)} of {len(sweeps)} sweeps were finished. "
-                        f"{again if sweep.files else 'Only --output saves them'}."
-                    )
+                    interrupt.__notes__ = [
+                        f"{len(results)} of {len(sweeps)} sweeps were finished.",
+                        *(notes or [f"{again if sweep.files else 'Only --output saves them'}."]),
+                    ]
                 if sweep.finished is not None:
                     on_result(name, sweep.finished, None)
                 raise

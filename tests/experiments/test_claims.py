@@ -6,6 +6,8 @@ import json
 import os
 import shutil
 import threading
+import time
+from functools import partial
 from pathlib import Path
 
 import pytest
@@ -26,7 +28,9 @@ from ncma_torch.experiments import (
 )
 from ncma_torch.experiments.claims import Claim
 from ncma_torch.experiments.locks import Lock
+from ncma_torch.experiments.sweeps.simulation import simulate_each
 from ncma_torch.hw import open_recording
+from ncma_torch.hw.recorder import Recorder
 from ncma_torch.hw.simulated_radio import SimulatedRadio
 from ncma_torch.train import Training, train
 from support.small_training import SMALL
@@ -170,6 +174,43 @@ def test_a_capture_leaves_a_file_that_appears_while_its_radio_starts(monkeypatch
     assert open_recording(meta).samples == 5000 and Path("run.sigmf-data").read_text() == "theirs"
 
 
+@pytest.mark.parametrize(("name", "stem"), [("capture", "run"), ("experiment", "run/point-000")])
+def test_new_samples_never_lie_beside_the_old_truth(name, stem, monkeypatch):
+    """What lies there during a capture is what a kill would leave."""
+    append, seen = Recorder._append, []
+
+    def look(self, *given):
+        if self.samples:
+            seen.append([path.name for path in Path().rglob("*") if "truth.npy" in path.name])
+        append(self, *given)
+
+    synthesize([], stem, slots=1)
+    monkeypatch.setattr(Recorder, "_append", look)
+    monkeypatch.setitem(globals(), "press", lambda press=press: seen and press())
+    JOBS[name](None, lambda: None, overwrite=True)
+    assert seen[0] == [f".{Path(stem).name}.truth.npy.lock"] and not hidden()
+
+
+@pytest.mark.parametrize("name", ["result", "access", "weights"])
+def test_ranks_that_save_the_same_file_take_turns(name, monkeypatch):
+    scheme = nt.Scheme.named("sr-ncma")
+    file, save = {
+        "result": lambda: ("r.json", simulate(**SWEEP).save),
+        "access": lambda: ("r.json", simulate_access(snr=[12], trials=1, slots=100).save),
+        "weights": lambda: ("r", partial(save_demapper, nt.SymbolDemapper(scheme), scheme)),
+    }[name]()
+    with Claim([Path(file)], True) as other_rank:
+        monkeypatch.setattr(time, "sleep", lambda _: other_rank.close())
+        with pytest.raises(nt.InputError, match="another run"):
+            save("r", overwrite=True)
+        for key, value in {"RANK": "1", "WORLD_SIZE": "2", "MASTER_ADDR": "127.0.0.1"}.items():
+            monkeypatch.setenv(key, value)
+        with pytest.raises(nt.InputError, match="another run"):
+            save("r", overwrite=False)
+        save("r", overwrite=True)
+    assert os.path.getsize(file) and not hidden()
+
+
 def test_a_collection_that_moves_aside_keeps_its_hashes():
     appear = once(lambda: Path("run-ch1.sigmf-meta").write_text("theirs"))
     with pytest.raises(WriteError):
@@ -195,6 +236,23 @@ def test_other_outputs_in_the_folder_run_meanwhile():
 
     JOBS["simulate"](None, once(others))
     assert len(os.listdir()) == 7
+
+
+def test_several_sweeps_say_once_how_to_go_on():
+    finished = []
+    for name in "ab":
+        Path(f"{name}.yaml").write_text("slots: 2")
+    with pytest.raises(KeyboardInterrupt) as stop:
+        simulate_each(
+            ["a.yaml", "b.yaml"],
+            output=Path("run"),
+            overwrite=False,
+            progress=lambda *_: finished and Path("run/b.json").exists() and press(),
+            on_result=lambda *given: finished.append(given),
+        )
+    said = " ".join(stop.value.__notes__)
+    assert said.startswith("1 of 2 sweeps were finished.") and said.count("same command") == 1
+    assert said.endswith("To resume, run the same command again.")
 
 
 def test_a_folder_that_is_deleted_meanwhile_is_made_again():
