@@ -32,7 +32,7 @@ def main(arguments: list[str] | None = None) -> None:
 
 
 def _fail(cause: object, status: int) -> NoReturn:
-    print(f"error: {printable(cause)}", file=sys.stderr)
+    sys.stderr.write(f"error: {printable(cause)}\n")  # In one piece, since ranks share the stream.
     sys.exit(status)
 
 

@@ -70,6 +70,14 @@ def test_a_command_names_the_file_and_keeps_the_old_ones(command, size, file, li
     assert done.err.startswith("error: cannot write") and f" {file}: File too large" in done.err
 
 
+def test_an_error_is_one_write_so_that_those_of_two_ranks_stay_apart(limit, ncma, monkeypatch):
+    written = []
+    monkeypatch.setattr(sys.stderr, "write", written.append)
+    with limit(100):
+        ncma("synthesize", "--slots=1", "-o", "r")
+    assert written == ["error: cannot write r.sigmf-meta: File too large\n"]
+
+
 def test_a_figure_that_does_not_fit_leaves_the_result(limit, ncma):
     with limit(15_000):
         done = ncma("simulate", "--snr=all=0", "--slots=1", "-o", "r")
