@@ -12,6 +12,7 @@ import pytest
 
 import ncma_torch as nt
 from ncma_torch.experiments import Result, simulate
+from ncma_torch.experiments.settings.locations import shipped
 from ncma_torch.train import train
 
 FROZEN = Path(__file__).parent / "frozen"
@@ -105,3 +106,26 @@ def test_runs_of_shipped_models_resume_although_those_were_trained_anew(version,
     notes = resumed_sweep(None, "shipped", receiver="learned,learned-iterative", **brief)
     assert notes.count("has been trained anew since ncma-torch 0.2.0 made the first 2 point") == 2
     resumed_training(None, "tuned", weights="learned", **BRIEF)
+
+
+def test_a_sweep_keeps_the_settings_that_its_shipped_config_had(tmp_path):
+    brief = {"output": tmp_path / "sweep", "snr": "all=3", "slots": 2, "packet_bytes": 16}
+    before = simulate(shipped("earlier")["learned"], **brief)
+    before.model_copy(update={"points": before.points[:3], "complete": False}).save(
+        brief["output"], overwrite=True
+    )
+    with pytest.raises(nt.InputError, match="is not this sweep"):
+        simulate("learned", seed=9, **brief)
+    with pytest.warns(UserWarning, match="config learned has changed since this run began"):
+        after = simulate("learned", **brief)
+    assert after.complete and [p.ber for p in after.points] == [p.ber for p in before.points]
+    assert len(simulate("learned", overwrite=True, **brief).points) > len(before.points)
+
+
+@pytest.mark.parametrize("name", ["sr-ncma", "sr-ncma-iterative"])
+def test_a_training_keeps_the_settings_that_its_shipped_config_had(name, tmp_path):
+    train(shipped("earlier")[name], output=tmp_path, **BRIEF | {"steps": 3})
+    with pytest.raises(nt.InputError, match="a training with another"):
+        train(name, output=tmp_path, seed=9, **BRIEF)
+    with pytest.warns(UserWarning, match=f"config {name} has changed since this run began"):
+        resumed_training(name, tmp_path, **BRIEF)

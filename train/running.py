@@ -33,7 +33,7 @@ from ncma_torch.train.lightning_internals import as_rank
 from ncma_torch.train.lineage import lineage
 from ncma_torch.train.module import DemapperModule
 from ncma_torch.train.result import Training
-from ncma_torch.train.same_training import check_config, check_inputs
+from ncma_torch.train.same_training import check_config, check_inputs, has_settings
 from ncma_torch.train.start import starting_model
 
 
@@ -79,9 +79,11 @@ def train(
     """
     if isinstance(settings.get("model"), IterativeReceiver):
         settings = {"receiver": "learned-iterative"} | settings
-    chosen, folder = TrainingConfig.load(config, **settings), Path(output)
+    files = [Path(output, name) for name in (CHECKPOINT_FILE, weights.MODEL_FILE, BEST_FILE)]
+    chosen = TrainingConfig.load_resuming(
+        config, settings, lambda each: overwrite or has_settings(files[0], each)
+    )
     callbacks, device = checked_callbacks(callbacks), open_device(chosen.device)
-    files = [folder / name for name in (CHECKPOINT_FILE, weights.MODEL_FILE, BEST_FILE)]
     claim = Claim(files, overwrite, resume=files[0])
     with joined_for_good("nccl" if device.type == "cuda" else "gloo").holding([[claim]]):
         return _train(chosen, device, claim, callbacks, progress, on_validation)

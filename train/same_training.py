@@ -1,5 +1,6 @@
 """Whether a checkpoint is of the same training, so that it can go on."""
 
+from pathlib import Path
 from typing import Any
 
 from ncma_torch.errors import InputError
@@ -7,9 +8,22 @@ from ncma_torch.experiments.settings.same_run import CODE, Comparison, Hashes
 from ncma_torch.experiments.settings.weights import MODEL_FILE
 from ncma_torch.experiments.sources.provenance import as_shipped_now
 from ncma_torch.train.checkpoints import Saved
+from ncma_torch.train.config import TrainingConfig
+from ncma_torch.train.course import Course
 from ncma_torch.train.inputs import LATER
 
 _REMEDY = "choose another --output, or give --overwrite"
+
+
+def has_settings(checkpoint: Path, config: TrainingConfig) -> bool:
+    """Whether the file holds a training with these."""
+    try:
+        saved = Saved.read(checkpoint)
+        config = config.with_plain_defaults() if Course.of(saved.state).plain_defaults else config
+        check_config(saved, config.model_dump(mode="json", exclude={"device"}))
+    except InputError:
+        return False
+    return True
 
 
 def check_config(saved: Saved, config: dict[str, Any]) -> Comparison:

@@ -1,9 +1,10 @@
 """The one way in which settings are read: safe YAML, checked by a pydantic model."""
 
+import contextlib
 import os
 import typing
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import pydantic
@@ -12,7 +13,7 @@ from torch import Tensor
 from ncma_torch._checks import plain
 from ncma_torch._spelling import in_digits
 from ncma_torch.errors import InputError, unknown_choice
-from ncma_torch.experiments.settings.locations import find_config, located
+from ncma_torch.experiments.settings.locations import earlier_config, find_config, located
 from ncma_torch.experiments.settings.parts import DESCRIPTION
 from ncma_torch.experiments.settings.refusals import describe
 from ncma_torch.experiments.settings.stored_configs import StoredConfig, stored_config
@@ -152,6 +153,25 @@ class Config(Section):
             if key not in changes:
                 text = f"{source}, line {line}: {key} is empty, so it is not set; give it a value"
                 warnings.warn(text, stacklevel=2)
+        return config
+
+    @classmethod
+    def load_resuming(
+        cls, source: Any, changes: dict[str, Any], fits: Callable[[Self], bool]
+    ) -> Self:
+        """As :meth:`load`. A shipped config is read as an earlier release had it, if only that
+        ``fits`` the run that resumes."""
+        config = cls.load(source, **changes)
+        if (earlier := earlier_config(source, cls.folder)) and not fits(config):
+            with contextlib.suppress(InputError):
+                if fits(before := cls.load(earlier, **changes)):
+                    warnings.warn(
+                        f"The shipped config {earlier.stem} has changed since this run began, so "
+                        "the run keeps its earlier settings. Give --overwrite to start afresh "
+                        "with the new ones.",
+                        stacklevel=2,
+                    )
+                    return before
         return config
 
     @classmethod

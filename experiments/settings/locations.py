@@ -104,3 +104,12 @@ def find_config(source: str | os.PathLike[str], folder: str) -> Path:
     raise InputError(
         f"{source} is neither a file nor one of the shipped {folder}: {', '.join(named)}"
     )
+
+
+def earlier_config(source: object, folder: str) -> Path | None:
+    """Of a shipped config that has changed, the file as an earlier release had it."""
+    if not isinstance(source, (str, os.PathLike)):
+        return None
+    path = find_config(source, folder)
+    now = shipped(folder).get(path.stem)
+    return shipped("earlier").get(path.stem) if now and now.samefile(path) else None

@@ -25,10 +25,8 @@ def resumed(fresh: Result, path: Path) -> tuple[Result, bool]:
     """
     config, comparison = fresh.config, Comparison()
     remedy = "choose another name, or give --overwrite"
-    try:
-        earlier = Result.model_validate(respelt(Result.load(path).model_dump()))
-    except InputError:
-        raise InputError(f"{path} is not this sweep; {remedy}") from None
+    if (earlier := _read(path)) is None:
+        raise InputError(f"{path} is not this sweep; {remedy}")
     if earlier.left_as == _digest(config):  # The very objects that made it, as it left them.
         config = _with_objects_of(earlier.config, config)
     if change := _change(earlier, fresh, config, comparison):
@@ -46,22 +44,39 @@ def resumed(fresh: Result, path: Path) -> tuple[Result, bool]:
     return summarised(earlier) if earlier.complete else earlier, redrawn
 
 
+def has_settings(path: Path, config: SimulationConfig) -> bool:
+    """Whether ``path`` holds a sweep with these."""
+    earlier = _read(path)
+    return earlier is not None and not _changed_key(earlier, config.described(), Comparison())
+
+
 def left_as(before: dict[str, Any], now: dict[str, Any]) -> str | None:
     """A hash of the objects in the config, if running has changed one."""
     return _digest(now) if _digest(before) != _digest(now) else None
 
 
+def _read(path: Path) -> Result | None:
+    try:
+        return Result.model_validate(respelt(Result.load(path).model_dump()))
+    except InputError:
+        return None
+
+
 def _change(
     earlier: Result, fresh: Result, config: dict[str, Any], comparison: Comparison
 ) -> str | None:
-    before = SimulationConfig.load().described() | earlier.config  # Later keys have defaults.
-    if before["code"] is None and config["code"] == "conv" and before["scheme"][0] != "<":
-        del before["code"]  # It was the default then, and is spelt out now.
-    if key := comparison.setting({k: v for k, v in before.items() if k not in SHOWING}, config):
+    if key := _changed_key(earlier, config, comparison):
         hint = "" if earlier.complete else " (to go on with its own, give that file as the config)"
         return f"its {key} differs{comparison.detail or hint}"
     code = stored_code(earlier.inputs), stored_code(fresh.inputs)
     return _changed_file(earlier, fresh, comparison) or comparison.code(*code)
+
+
+def _changed_key(earlier: Result, config: dict[str, Any], comparison: Comparison) -> str | None:
+    before = SimulationConfig.load().described() | earlier.config  # Later keys have defaults.
+    if before["code"] is None and config["code"] == "conv" and before["scheme"][0] != "<":
+        del before["code"]  # It was the default then, and is spelt out now.
+    return comparison.setting({k: v for k, v in before.items() if k not in SHOWING}, config)
 
 
 def _changed_file(earlier: Result, fresh: Result, comparison: Comparison) -> str | None:

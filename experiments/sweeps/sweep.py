@@ -51,8 +51,12 @@ class Sweep:
         overwrite: bool,
         **settings: Any,
     ) -> None:
-        self.config = SimulationConfig.load(config, **settings)
-        self.files = None if output is None else SweepFiles(output, overwrite)
+        self.files = files = None if output is None else SweepFiles(output, overwrite)
+        self.config = SimulationConfig.load_resuming(
+            config,
+            settings,
+            lambda each: files is None or overwrite or resuming.has_settings(files.path, each),
+        )
         self.overwrite = overwrite
         self.device = open_device(self.config.device)
         self.finished: Result | None = None
