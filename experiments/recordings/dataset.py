@@ -30,7 +30,8 @@ class SlotDataset(Dataset[dict[str, Any]]):
     It scans the recordings once, and then reads each slot when it is asked for. It holds no open
     file and draws no random numbers, so the workers of a `DataLoader` can share it. `train` and
     `evaluate` take it, or any part of it, in place of recordings. The result of a part runs again
-    only as `evaluate(part, config=...)`.
+    only as `evaluate(part, config=...)`. Faults in a recording are repaired as in `decode`, with a
+    warning for each.
 
     An item is a dict. Its shapes are those of `LabelledSlots`, without the axis of slots.
 
@@ -81,7 +82,8 @@ class SlotDataset(Dataset[dict[str, Any]]):
         self._seeds: tuple[int, ...] = ()
         self._hold(self._shelf.places())
         for source in self._shelf.sources:
-            for text in (*source.capture.recording.warnings, *source.notes()):
+            faults = source.capture.watch.findings.notes()
+            for text in (*source.capture.recording.warnings, *faults, *source.notes()):
                 warnings.warn(text, stacklevel=3)
         if not len(self):
             raise InputError(f"no whole slot found in {recordings!r:.200}; check its layout")

@@ -11,7 +11,8 @@ from torch.utils.data import DataLoader
 
 import ncma_torch as nt
 from ncma_torch._constants import fixed_bytes
-from ncma_torch.experiments import SlotDataset, evaluate, synthesize
+from ncma_torch.experiments import SlotDataset, decode, evaluate, synthesize
+from ncma_torch.hw import open_recording
 
 SMALL = {"packet_bytes": 16, "snr": "all=12"}
 leaves = torch.utils._pytree.tree_leaves
@@ -228,3 +229,15 @@ def test_an_snr_of_any_type_gives_the_same_batch(long):
 
     for snr_db in np.array([5.0, 5.0]), torch.tensor([5.0, 5.0], dtype=torch.float64), [5, 5]:
         torch.testing.assert_close(y(snr_db), y(5))
+
+
+def test_a_fault_that_is_repaired_gives_the_warning_that_decode_notes(tmp_path):
+    take = make(tmp_path / "take", 12, 0).recording
+    samples = open_recording(take).read()
+    samples[1] = samples[1].roll(300)
+    samples.T.contiguous().numpy().tofile(tmp_path / "damaged.cf32")
+    settings = {"channels": 2, "packet_bytes": 16}
+    with pytest.warns(UserWarning, match="lag was undone") as warned:
+        SlotDataset(tmp_path / "damaged.cf32", **settings)
+    notes = decode(tmp_path / "damaged.cf32", **settings).notes
+    assert {str(each.message) for each in warned} <= {*notes}
