@@ -101,7 +101,10 @@ class GridDemapper(nn.Module):
         flat = observation.flatten()
         if flat.pilots is None and (flat.h.shape[1] > 1 or flat.noise_var.shape[2] > 1):
             warnings.warn(_NO_PILOTS, stacklevel=2)  # The ideal link's are constant.
-        if flat.pilots is None or not len(flat.y):
+        if not len(flat.y):  # The weights get zero gradients, as in torch's own layers.
+            llr = self.analytic(observation, scheme, prior)
+            return llr + sum(each.sum() for each in self.parameters())
+        if flat.pilots is None:
             return self.analytic(observation, scheme, prior)
         if self._settings.get("follow") and motion_in(flat.pilots) is not None:
             natives = scheme.replace(equations=scheme.natives)

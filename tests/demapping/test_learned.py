@@ -36,6 +36,9 @@ def test_it_starts_equal_to_the_analytic_one_and_can_learn(kind, name, antennas,
     gradients = torch.cat([p.grad.flatten() for p in model.parameters() if p.grad is not None])
     assert gradients.isfinite().all() and gradients.any()
     assert model(seen[:0], scheme).shape == (0, *llr.shape[1:])
+    model.zero_grad()
+    model(seen[:0], scheme).sum().backward()
+    assert not any(p.grad.any() for p in model.parameters())
     assert model(seen[1], scheme).shape == llr.shape[1:]
 
 
