@@ -16,7 +16,7 @@ _HEADS = {
     "system": "System",
     "snr_db": "SNR (dB)",
     "ebn0_db": "Eb/N0 (dB)",
-    "noise": "Added noise (dB down)",
+    "noise": "Signal/added noise (dB)",
     "channels": "Channels",
 }
 

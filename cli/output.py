@@ -7,7 +7,7 @@ import re
 import sys
 import time
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from rich.cells import cell_len, set_cell_size
@@ -87,10 +87,12 @@ def print_table(
     columns: Sequence[str],
     rows: Iterable[Sequence[object]],
     spare: Sequence[Sequence[int]] = (),
+    legend: Mapping[str, str] | None = None,
 ) -> None:
     """One line a row. To fit a terminal, groups of ``spare`` columns go, and then names are cut.
 
-    In a pipe or a log no table is squeezed, unless ``COLUMNS`` is set.
+    In a pipe or a log no table is squeezed, unless ``COLUMNS`` is set. The ``legend`` explains
+    columns by their heads, in a line for each that is shown.
     """
     lines = [[*map(printable, row), *[""] * (len(columns) - len(row))] for row in (columns, *rows)]
     widths = {i: max(cell_len(line[i]) for line in lines) for i in range(len(columns))}
@@ -110,6 +112,8 @@ def print_table(
         ):
             widths[max(long, key=widths.__getitem__)] -= 1
     head, *body = ((" " * _GAP).join(_fit(line[i], n) for i, n in widths.items()) for line in lines)
+    told = (columns[i] for i in widths)
+    body += [f"{name}: {legend[name]}" for name in told if legend and name in legend]
     say(title)
     print(*(line.rstrip() for line in (head, "-" * width(), *body, "")), sep="\n")
 

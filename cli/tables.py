@@ -9,6 +9,14 @@ from ncma_torch.cli.output import print_table
 if TYPE_CHECKING:
     from ncma_torch.experiments.counting.results import ErrorRate, Point, ReceivedFile, UserResult
 
+_LEGEND = {
+    "mud": "decoded directly, by multiuser decoding",
+    "phy": "with those solved from the XORs decoded in the same slot (PHY bridging)",
+    "mac": "with those solved across slots, by the erasure code (MAC bridging)",
+    "Effective": "the SNR of a flat channel with the same capacity, in dB",
+    "Rests on": "the units that the intervals take as independent",
+}
+
 
 def print_throughput(points: Sequence["Point"], config: dict[str, Any] | None = None) -> None:
     """And the error rates, where the points have them."""
@@ -35,9 +43,9 @@ def print_throughput(points: Sequence["Point"], config: dict[str, Any] | None = 
         rates = (p.users[u].throughput.get(last) if u in p.users else None for u in users)
         row += ["" if rate is None else f"{rate:.2f}" for rate in rates]
         rows.append(row + [p.rests_on or ""] * basis)
-    title = f"Packets per slot, with 95% intervals; bit/s/Hz and users are at the {last} stage"
+    title = f"Packets per slot, with 95% intervals; bit/s/Hz and users' shares are for {last}"
     spare = [*([i + 1] for i in others), list(own), [own[0] - 1], [len(shown)]]
-    print_table(title, columns, rows, spare + [[i] for i in others])
+    print_table(title, columns, rows, spare + [[i] for i in others], _LEGEND)
     if any(point.per or point.ber for point in points):
         print_table(
             "Error rates after decoding and PHY bridging, with 95% intervals",
@@ -75,7 +83,7 @@ def print_signals(points: Sequence["Point"]) -> None:
             "Slots",
             "Mean SNR (dB)",
             "Effective",
-            "Offset (Hz)",
+            "CFO (Hz)",
             "Doppler (Hz)",
             "Delay spread (ns)",
         ],
@@ -85,6 +93,7 @@ def print_signals(points: Sequence["Point"]) -> None:
             for name, user in point.users.items()
         ),
         [[len(shown) + 6], [len(shown) + 3]],
+        _LEGEND,
     )
     rows = [
         [*labels(point, shown), str(antenna), f"{snr:.1f}"]
@@ -93,7 +102,7 @@ def print_signals(points: Sequence["Point"]) -> None:
         for antenna, snr in zip(point.channels or range(len(snrs)), snrs, strict=False)
     ]
     if rows:
-        print_table("All users together", [*heads(shown), "Antenna", "SNR (dB)"], rows)
+        print_table("SNR of all users together", [*heads(shown), "Antenna", "SNR (dB)"], rows)
 
 
 def _other_unit(point: "Point") -> bool:

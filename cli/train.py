@@ -213,8 +213,8 @@ def train(
         return
     slots = " and ".join(f"{n:,} {name}" for name, n in done.history[-1].get("slots", {}).items())
     print_table(
-        f"Validation{f' on {slots} slots' if slots else ''}: learned (analytic)",
-        ["Step", "Loss", "Mutual information", "Packet error rate", "Throughput", ""],
+        f"Validation{f' on {slots} slots' if slots else ''}: learned (analytic) demapper",
+        ["Step", "Loss", "Mutual information", "Packet error rate", "Packets per slot", ""],
         (
             [
                 row["step"],
@@ -227,7 +227,7 @@ def train(
     own = f" --model {done.model}" * (":" in done.model)
     say(f"Use it with: --receiver {done.receiver} --weights {done.weights}{own}")
     if done.best is not None:
-        say(f"Those are the last. The best are of step {done.best_step:,}: --weights {done.best}")
+        say(f"The weights that validated best, at step {done.best_step:,}: --weights {done.best}")
     say(f"Curves: tensorboard --logdir {output}")
 
 

@@ -49,7 +49,9 @@ def test_the_fixed_interface(ncma, take, hashes):
     assert listed(done) == hashes and [p["stream"] for p in packets[:4]] == ["A", "B", "C_I", "C_Q"]
     assert np.abs([p["start"] for p in packets[::4]] - np.load(take.truth)["start"]).max() <= 5
     assert point["users"]["B"]["signal"]["snr_db"] == pytest.approx(14, abs=1.5)
-    assert "Effective" in ncma("decode", take.recording).out
+    table = ncma("decode", take.recording).out
+    assert "\nEffective: the SNR of" in table and "\nphy: with those solved" in table
+    assert "\nmac: " not in table  # It has no such column.
     sigmf.fromfile(take.recording).validate()
 
 

@@ -99,8 +99,10 @@ def test_a_row_is_one_line_at_80_columns(result, suffix, monkeypatch, capsys):
     monkeypatch.setenv("COLUMNS", "80")
     print_throughput(changed(result, lambda p: {"system": p.system + suffix}).points)
     lines = capsys.readouterr().out.splitlines()
-    assert len(lines) == 2 * (4 + 6) and max(map(len, lines)) <= 80
-    assert lines[3].startswith("ncma") and "BER" in lines[11]
+    legend = [line[:3] for line in lines if line[3:5] == ": "]
+    assert legend == [head for head in lines[1].split() if head in ("mud", "phy", "mac")]
+    assert len(lines) == 2 * (4 + 6) + len(legend) and max(map(len, lines)) <= 80
+    assert lines[3].startswith("ncma") and "BER" in lines[11 + len(legend)]
 
 
 def test_a_finished_sweep_is_redrawn(ncma, tmp_path):

@@ -82,7 +82,7 @@ def test_a_released_run_loads_and_is_extended_with_its_own_defaults(ncma, tmp_pa
     assert [row["step"] for row in old.history] == [2] and old.best is None
     flags = "train", FROZEN / "training-1.yaml", "-o", tmp_path
     table = ncma(*flags, "--steps", 5)
-    assert "The best are of step" in table.out and "up to step 2 are an earlier" in table.err
+    assert "validated best, at step" in table.out and "up to step 2 are an earlier" in table.err
     printed = json.loads(ncma(*flags, "--steps", 6, "--json").out)
     assert [row["step"] for row in printed["history"]] == [2, 4, 5, 6]
     assert printed["history"][0] == old.history[0] and Path(printed["best"]).is_file()
