@@ -15,6 +15,7 @@ from ncma_torch.experiments.ranks import joined_for_good, launched_as, watching_
 from ncma_torch.experiments.settings import weights
 from ncma_torch.experiments.settings.config import PathName
 from ncma_torch.experiments.settings.devices import open_device
+from ncma_torch.experiments.settings.held_state import as_outputs
 from ncma_torch.experiments.sources.scanning import Progress
 from ncma_torch.receivers.iterative import IterativeReceiver
 from ncma_torch.train.board import Board
@@ -85,7 +86,8 @@ def train(
     )
     callbacks, device = checked_callbacks(callbacks), open_device(chosen.device)
     claim = Claim(files, overwrite, resume=files[0])
-    with joined_for_good("nccl" if device.type == "cuda" else "gloo").holding([[claim]]):
+    ranks = joined_for_good("nccl" if device.type == "cuda" else "gloo")
+    with as_outputs(files), ranks.holding([[claim]]):
         return _train(chosen, device, claim, callbacks, progress, on_validation)
 
 

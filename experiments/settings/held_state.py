@@ -4,7 +4,8 @@ import contextlib
 import functools
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextvars import ContextVar
 from typing import Any
 
 import torch
@@ -14,6 +15,7 @@ _COMPILER = ("dynamo_ctx", "forward", "_forward", "get_compiler_config")
 _LAZY = ("_load_hook", "_initialize_hook")
 _NOTES = ("_ncma_", "_torchdynamo_")  # What this package and the compiler note on a module.
 _OF_EVERY_MODULE = frozenset([*vars(nn.Module()), "_compiled_call_impl"])
+_OUTPUTS = ContextVar("outputs", default=frozenset[str]())
 
 
 def state_of(part: object) -> dict[str, Any]:
@@ -35,9 +37,21 @@ def is_path(value: object) -> bool:
 
 
 def is_filled(path: str) -> bool:
-    """A file that is empty, as a flag is, counts as missing. So do source code and logs."""
+    """An empty file, as a flag is, counts as missing. So do source code, logs and outputs."""
     readable = os.path.isfile(path) and os.access(path, os.R_OK)
-    return readable and os.path.getsize(path) > 0 and not path.endswith((".py", ".log"))
+    if not readable or path.endswith((".py", ".log")):
+        return False
+    return os.path.getsize(path) > 0 and os.path.realpath(path) not in _OUTPUTS.get()
+
+
+@contextlib.contextmanager
+def as_outputs(paths: Iterable[os.PathLike[str]]) -> Iterator[None]:
+    """A model may hold the path of a file that its run writes. That file is no input."""
+    token = _OUTPUTS.set(frozenset(map(os.path.realpath, paths)))
+    try:
+        yield
+    finally:
+        _OUTPUTS.reset(token)
 
 
 def _of_module(part: nn.Module, values: dict[str, Any]) -> dict[str, Any]:

@@ -138,7 +138,9 @@ def _imported(name: str) -> type[nn.Module]:
     try:
         kind = getattr(importlib.import_module(module), attribute, None)
     except ImportError as error:
-        raise InputError(f"cannot import model {name}: {error}") from None
+        remedy = "; run in the folder that holds it, or add that folder to PYTHONPATH"
+        missing = isinstance(error, ModuleNotFoundError) and error.name == module.partition(".")[0]
+        raise InputError(f"cannot import model {name}: {error}{remedy * missing}") from None
     finally:
         sys.path.remove(os.getcwd())
     if not (isinstance(kind, type) and issubclass(kind, nn.Module)):

@@ -134,7 +134,7 @@ class Comparison:
             self.cannot_check(name, f"it had no source file, and ran on Python {version}")
         elif old_code != code:
             return "code"
-        return "weights or other values" if was != now else None
+        return "weights, values or files" if was != now else None
 
 
 def _is_early(value: str) -> bool:

@@ -13,6 +13,7 @@ from ncma_torch.experiments.counting.results import (
 from ncma_torch.experiments.progress import reporter
 from ncma_torch.experiments.ranks import joined
 from ncma_torch.experiments.settings.config import PathName
+from ncma_torch.experiments.settings.held_state import as_outputs
 from ncma_torch.experiments.sources.scanning import Progress
 from ncma_torch.experiments.sweeps.sweep import Sweep
 
@@ -88,7 +89,8 @@ def _run_all(
 ) -> dict[str, Result]:
     results: dict[str, Result] = {}
     claims = [sweep.files.claim for sweep in sweeps.values() if sweep.files]
-    with joined(alone) as ranks, ranks.holding([claims]):
+    outputs = (path for claim in claims for path in claim.paths)
+    with as_outputs(outputs), joined(alone) as ranks, ranks.holding([claims]):
         for sweep in sweeps.values():
             ranks.agree(sweep.config.described())
         earlier = [ranks.first(sweep.resumed) for sweep in sweeps.values()]

@@ -1,6 +1,7 @@
 """A sweep or a training resumes wherever its files lie, and only if they hold the same."""
 
 import json
+import os
 import shutil
 import sys
 import types
@@ -207,7 +208,7 @@ def test_datasets_and_objects_that_hold_paths_move_too(project):
     move(rename=False)
     assert [train(**settings).history[-1]["step"] for settings in jobs("new")] == [4, 4]
     exchange("new/in/a.npz", "new/in/b.npz")
-    causes = "weights or other values of Tabled", "a file in model_settings has changed"
+    causes = "weights, values or files of Tabled", "a file in model_settings has changed"
     for settings, said in zip(jobs("new"), causes, strict=True):
         with pytest.raises(nt.InputError, match=said):
             train(**settings)
@@ -285,3 +286,21 @@ def test_an_object_that_running_changes_still_resumes(tmp_path):
         simulate(channel=c, output=tmp_path / "r", **SMALL) for c in (channel, channel, Counted())
     ]
     assert channel.calls == 1 and results[0] == results[1] == results[2]
+
+
+@pytest.mark.parametrize("spelt", [str, Path, os.path.abspath])
+def test_a_model_may_hold_the_paths_of_its_runs_outputs(spelt, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    trained, swept = Scale(), Scale()
+    trained.files = [spelt(f"run/{name}.safetensors") for name in ("checkpoint", "model")]
+    swept.file = spelt("sweep.json")
+    settings = TRAINING | {"model": trained, "simulation": {"link": "ideal"}, "packet_bytes": 16}
+    leave_training(None, "run", **settings)
+    assert train(output="run", **settings).history == train(output="whole", **settings).history
+    leave_sweep(None, "sweep", receiver=swept, **SWEEP)
+    assert simulate(output="sweep", receiver=swept, **SWEEP).points[0].seconds == 86400
+
+
+def test_a_models_module_that_is_out_of_reach_gets_a_remedy(tmp_path):
+    with pytest.raises(nt.InputError, match="No module named 'nets'; run in the folder that holds"):
+        train(model="nets:Net", output=tmp_path)
