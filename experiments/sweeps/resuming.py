@@ -66,7 +66,7 @@ def _change(
     earlier: Result, fresh: Result, config: dict[str, Any], comparison: Comparison
 ) -> str | None:
     if key := _changed_key(earlier, config, comparison):
-        hint = "" if earlier.complete else " (to go on with its own, give that file as the config)"
+        hint = "" if earlier.complete else " (to keep its settings, give that file as the config)"
         return f"its {key} differs{comparison.detail or hint}"
     code = stored_code(earlier.inputs), stored_code(fresh.inputs)
     return _changed_file(earlier, fresh, comparison) or comparison.code(*code)

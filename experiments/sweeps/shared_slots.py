@@ -16,6 +16,8 @@ from ncma_torch.experiments.pipeline import Counter, Outcome
 from ncma_torch.experiments.ranks import Ranks
 from ncma_torch.experiments.seeds import seeded
 from ncma_torch.experiments.settings.devices import samples_at_once
+from ncma_torch.experiments.settings.hashing import hash_of
+from ncma_torch.experiments.settings.held_state import is_path
 from ncma_torch.experiments.settings.systems import System
 from ncma_torch.experiments.sources.simulated import Link, LinkSettings
 from ncma_torch.experiments.sweeps.curves import Curve
@@ -42,8 +44,11 @@ class Task:
 
     @property
     def slots_met(self) -> str:
-        """Equal for tasks that meet the same slots, but for the levels."""
-        settings = self.curve.model_dump_json(include=set(LinkSettings.model_fields))
+        """Equal for tasks that meet the same slots, but for the levels. Files count by contents."""
+        named = {"channel": self.curve.channel, "layout": self.curve.layout}
+        files = {k: hash_of(v) for k, v in named.items() if isinstance(v, str) and is_path(v)}
+        curve = self.curve.model_copy(update=files)
+        settings = curve.model_dump_json(include=set(LinkSettings.model_fields))
         return hashlib.sha256(
             f"{settings} {self.system.in_turns} {self.boost_db}".encode()
         ).hexdigest()[:8]

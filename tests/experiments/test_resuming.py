@@ -97,7 +97,7 @@ def leave_training(config, output, **settings):
 
 
 def counts(result):
-    return [(p.system, p.case, p.snr_db, p.packets) for p in result.points]
+    return [(p.system, p.case, p.snr_db, p.packets, p.outcomes) for p in result.points]
 
 
 @pytest.mark.parametrize("rename", [False, True])
