@@ -127,7 +127,9 @@ class StoredConfig(pydantic.BaseModel):
         moves += [(start, each) for each in (start, self.folder, Path(), *self.folder.parents)]
         places = [new / os.path.relpath(path, old) for old, new in moves]
         if not self.saved_in and not path.is_relative_to(start):
-            places += [self.folder.joinpath(*path.parts[n:]) for n in range(1, len(path.parts))]
+            # A training's files lie in a folder of their own, beside its inputs.
+            for home in self.folder, *[self.folder.parent] * (self.job == "training"):
+                places += [home.joinpath(*path.parts[n:]) for n in range(1, len(path.parts))]
         return [Path(os.path.abspath(place)) for place in places]
 
 

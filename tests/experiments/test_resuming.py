@@ -304,3 +304,14 @@ def test_a_model_may_hold_the_paths_of_its_runs_outputs(spelt, tmp_path, monkeyp
 def test_a_models_module_that_is_out_of_reach_gets_a_remedy(tmp_path):
     with pytest.raises(nt.InputError, match="No module named 'nets'; run in the folder that holds"):
         train(model="nets:Net", output=tmp_path)
+
+
+@pytest.mark.parametrize("name", TRAININGS)
+def test_a_moved_training_goes_on_from_its_weights_as_the_refusal_advises(project, name):
+    project(TRAINING | OWN | TRAININGS[name])
+    leave_training("old/run.yaml", "old/out")
+    move(rename=False)
+    with pytest.raises(nt.InputError, match=r"give new/out/model\.safetensors as the config"):
+        train("new/run.yaml", output="new/out", seed=9)
+    resumed = train("new/out/model.safetensors", output="new/out")
+    assert resumed.history == train("new/run.yaml", output="whole").history
