@@ -89,8 +89,11 @@ class Lock:
             )
             found = False
         except FileExistsError:
-            mode = os.O_RDWR if os.access(self.file, os.W_OK) else os.O_RDONLY  # Another user's.
-            self._descriptor, found = os.open(self.file, _FLAGS | mode), True
+            found = True
+            try:
+                self._descriptor = os.open(self.file, _FLAGS | os.O_RDWR)
+            except PermissionError:  # It is another user's.
+                self._descriptor = os.open(self.file, _FLAGS | os.O_RDONLY)
         _open.add(self)
         return found
 
