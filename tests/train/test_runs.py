@@ -31,6 +31,9 @@ def weight(path):
 
 
 def curves(folder):
+    # The files are read by name. Within one second, that of writer 10 would come before 9's.
+    for path in [*folder.glob("tensorboard/events.*")]:
+        path.rename(path.with_suffix(f".{path.suffix[1:]:0>6}"))
     events = EventAccumulator(str(folder / "tensorboard")).Reload()
     tags = events.Tags()["scalars"]
     return {tag: [(each.step, each.value) for each in events.Scalars(tag)] for tag in tags}
