@@ -244,14 +244,22 @@ def test_a_killed_capture_is_readable(tmp_path):
 @pytest.mark.skipif(not os.environ.get("NCMA_SOAK"), reason="takes minutes: make soak")
 @pytest.mark.parametrize("job", ["simulate", "decode"])
 def test_soak(job, tmp_path):
-    """A million slots below the threshold, and a minute of noise, each beside a hundredth of it."""
-    peaks, random = [], np.random.default_rng(1)
-    for share in 1, 100:
-        arguments = ["simulate", "--snr=all=-4", f"--slots={10_000 * share}", "--seed=7"]
+    """A million slots below the threshold, and a minute of noise, each beside twice as much.
+
+    Less would not reach the peak, since a point keeps the outcomes of its first million slots. The
+    noise begins with clicks, since to remove one takes memory, and noise sometimes passes for one.
+    """
+    peaks = []
+    for times in 1, 2:
+        arguments = ["simulate", "--snr=all=-4", f"--slots={1_000_000 * times}", "--seed=7"]
         if job == "decode":
-            with (tmp_path / "noise.sc16").open("wb") as file:
-                for _ in range(share):
-                    file.write((900 * random.standard_normal(12_000_000, np.float32)).astype("<i2"))
+            random = np.random.default_rng(1)
+            with (tmp_path / "noise.sc16").open("ab") as file:
+                for piece in range(100):
+                    values = (900 * random.standard_normal(12_000_000, np.float32)).astype("<i2")
+                    if piece < 5:
+                        values[::4001] = 30_000
+                    file.write(values)
             arguments = ["decode", tmp_path / "noise.sc16", "--channels=2", "--sample-rate=5e6"]
         with subprocess.Popen(
             [*NCMA, *arguments, "--json"], stdout=subprocess.PIPE, env=ONE_THREAD

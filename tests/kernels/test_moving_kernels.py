@@ -99,7 +99,11 @@ def test_the_reported_spreads_equal_their_twins(native_backend):
         given = torch.cat([p.channel, 0 * p.channel]), p.noise_var.expand(2, -1, -1), doppler
         given += cells_of(p.layout, *spread_cases.CPU).subcarriers, p.layout.fft_size
         expected = spread_cases.TWINS["spread_terms"](*given)
-        torch.testing.assert_close(spread_terms(*given), expected, rtol=3e-3, atol=0)
+        found = spread_terms(*given)
+        torch.testing.assert_close(found[:3], expected[:3], rtol=1e-5, atol=0)
+        # The last term is a small difference of two sums of this size, with their rounding.
+        size = expected[2] * p.layout.fft_size**2 / (2 * torch.pi**2)
+        assert ((found[3] - expected[3]).abs() <= 2e-6 * size).all()
     for given in edges:
         assert unexplained(*given).tolist() == [False, True]
         assert not unexplained(*given, torch.tensor([True, False])).any()
