@@ -1,5 +1,6 @@
 """Whether a stored sweep or training is the one that is asked for. Contents count, not paths."""
 
+import itertools
 import os
 import re
 from collections.abc import Sequence
@@ -34,6 +35,7 @@ class Comparison:
         self.detail, self.remarks = "", list[str]()
         self._hashed = hashed
         self._classes: dict[str, str] = {}  # For each present one, that which it stands for.
+        self._stored_paths: dict[str, str] = {}  # Likewise.
         self._unchecked: dict[str, dict[str, None]] = {}
 
     def setting(self, before: dict[str, Any], now: dict[str, Any]) -> str | None:
@@ -43,8 +45,7 @@ class Comparison:
 
     def files(self, before: Hashes, now: Hashes) -> str | None:
         """Both are in the order in which the run uses them."""
-        for place in range(max(len(before), len(now))):
-            (old, was), (new, value) = ([*each, ("", "")][place] for each in (before, now))
+        for (old, was), (new, value) in itertools.zip_longest(before, now, fillvalue=("", "")):
             if was != value:
                 if len(before) != len(now):
                     return f"{new} is new" if len(now) > len(before) else f"{old} is gone"
@@ -111,7 +112,7 @@ class Comparison:
     def _same_place(self, old: str, new: str) -> bool:
         """Two settings that named one file must still do so, and the other way round."""
         moved = _last_name(old) == _last_name(new) or (os.path.isdir(new) and not exists(Path(old)))
-        other = any(now == new and was != old for was, now in self.paths.items())
+        other = self._stored_paths.setdefault(new, old) != old
         return self.paths.setdefault(old, new) == new and not other and (self._hashed or moved)
 
     def _same_part(self, old: re.Match[str], new: re.Match[str]) -> bool:

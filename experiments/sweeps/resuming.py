@@ -38,7 +38,11 @@ def resumed(fresh: Result, path: Path) -> tuple[Result, bool]:
     redrawn = any(earlier.config.get(key) != config[key] for key in SHOWING)
     if earlier.complete and not redrawn:
         return earlier, False
-    points = [_renamed(p, earlier.config, fresh.config, comparison.names) for p in earlier.points]
+    systems, cases = (
+        dict(zip(map(title_of, earlier.config[key]), map(title_of, fresh.config[key]), strict=True))
+        for key in ("systems", "cases")
+    )
+    points = [_renamed(point, systems, cases, comparison.names) for point in earlier.points]
     inputs = {key: getattr(fresh, key) for key in ("inputs", "input_files", "working_folder")}
     earlier = earlier.model_copy(update=inputs | {"config": config, "points": points})
     return summarised(earlier) if earlier.complete else earlier, redrawn
@@ -110,13 +114,9 @@ def _changed_file(earlier: Result, fresh: Result, comparison: Comparison) -> str
 
 
 def _renamed(
-    point: Point, before: dict[str, Any], now: dict[str, Any], models: dict[str, str]
+    point: Point, systems: dict[str, str], cases: dict[str, str], models: dict[str, str]
 ) -> Point:
     """Curves and panels without a title are called after their settings, paths included."""
-    systems, cases = (
-        dict(zip(map(title_of, before[key]), map(title_of, now[key]), strict=True))
-        for key in ("systems", "cases")
-    )
     titles = (each for each in systems if f"{point.system}, ".startswith(f"{each}, "))
     title = max(titles, key=len, default="")
     model, bracket, kind = point.system.removeprefix(title).removeprefix(", ").partition(" (")
