@@ -37,6 +37,7 @@ def _fail(cause: object, status: int) -> NoReturn:
 
 
 def __getattr__(name: str) -> Any:
+    """``app`` stays importable from here, though it loads only once signals are handled."""
     if name != "app":
         raise AttributeError(name)
     from ncma_torch.cli.commands import app

@@ -13,6 +13,7 @@ from ncma_torch.experiments.settings.channels import is_channel_file
 from ncma_torch.experiments.settings.grids import is_file
 from ncma_torch.experiments.settings.hashing import hash_of
 from ncma_torch.experiments.settings.held_state import is_path
+from ncma_torch.experiments.settings.same_run import values_in
 from ncma_torch.experiments.sources.inputs import capture_files
 from ncma_torch.hw import Recording
 from ncma_torch.train.checkpoints import BEST_FILE
@@ -51,7 +52,7 @@ class Inputs:
         if config.validation:
             found[_HELD_OUT] = hash_of([*map(self._samples, held)])
         if config.model_settings:
-            found[_OF_SETTINGS] = hash_of([*_paths(config.model_settings)])
+            found[_OF_SETTINGS] = hash_of([*filter(is_path, values_in(config.model_settings))])
         return found
 
     def _files(self, recorded: bool) -> Iterator[tuple[str, Path]]:
@@ -82,15 +83,6 @@ class Inputs:
 def _taken(places: list[int]) -> int:
     """Copies of a recording have a place each."""
     return places.pop(0) if len(places) > 1 else places[0]
-
-
-def _paths(value: object) -> Iterator[object]:
-    if isinstance(value, dict):
-        value = [value[key] for key in sorted(value)]
-    if isinstance(value, (list, tuple)):
-        yield from (path for item in value for path in _paths(item))
-    elif is_path(value):
-        yield value
 
 
 def _samples(recording: Recording) -> str:

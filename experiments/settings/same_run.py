@@ -3,7 +3,7 @@
 import itertools
 import os
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -136,6 +136,16 @@ class Comparison:
         elif old_code != code:
             return "code"
         return "weights, values or files" if was != now else None
+
+
+def values_in(setting: object) -> Iterator[object]:
+    """Those inside its lists and mappings, whatever the order in which the keys were written."""
+    if isinstance(setting, dict):
+        setting = [setting[key] for key in sorted(setting)]
+    if isinstance(setting, (list, tuple)):
+        yield from (value for item in setting for value in values_in(item))
+    else:
+        yield setting
 
 
 def _is_early(value: str) -> bool:

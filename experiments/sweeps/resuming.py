@@ -12,7 +12,7 @@ from ncma_torch.experiments.counting.results import Point, Result, summarised
 from ncma_torch.experiments.settings.codes import respelt
 from ncma_torch.experiments.settings.comparing import SHOWING
 from ncma_torch.experiments.settings.parts import DESCRIPTION
-from ncma_torch.experiments.settings.same_run import Comparison
+from ncma_torch.experiments.settings.same_run import Comparison, values_in
 from ncma_torch.experiments.settings.weights import MODEL_FILE
 from ncma_torch.experiments.sources.provenance import as_shipped_now, stored_code
 from ncma_torch.experiments.sweeps.simulation_config import SimulationConfig, title_of
@@ -125,12 +125,11 @@ def _renamed(
     return point.model_copy(update=names)
 
 
-def _objects(value: Any) -> list[str]:
+def _objects(config: dict[str, Any]) -> list[str]:
     """The descriptions of objects in a config."""
-    if isinstance(value, (dict, list)):
-        items = [value[key] for key in sorted(value)] if isinstance(value, dict) else value
-        return [text for item in items for text in _objects(item)]
-    return [value] if isinstance(value, str) and DESCRIPTION.fullmatch(value) else []
+    return [
+        each for each in values_in(config) if isinstance(each, str) and DESCRIPTION.fullmatch(each)
+    ]
 
 
 def _with_objects_of(other: dict[str, Any], config: dict[str, Any]) -> dict[str, Any]:
